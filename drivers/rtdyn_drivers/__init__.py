@@ -1,0 +1,1 @@
+"""One module a device, and file replay. rtdyn finds them through entry points."""

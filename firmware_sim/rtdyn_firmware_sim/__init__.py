@@ -1,0 +1,1 @@
+"""Phantoms, and device firmware on pseudo-terminals."""

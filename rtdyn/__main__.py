@@ -1,0 +1,6 @@
+"""``python -m rtdyn``."""
+
+from rtdyn.cli.main import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""What is read from frames and images: breaths, indices, electrode quality."""

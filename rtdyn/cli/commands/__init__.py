@@ -1,0 +1,1 @@
+"""One module a command. Heavy packages are imported inside the command that needs them."""

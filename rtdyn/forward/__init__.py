@@ -1,0 +1,1 @@
+"""Physics: meshes, electrodes, patterns, the complete electrode model, heads, rays."""

@@ -1,0 +1,61 @@
+"""Tables of drive and sense electrodes.
+
+A row (a, b, m, n) means that current enters at a and leaves at b, and the value is U[m] − U[n].
+"""
+
+from typing import Literal
+
+import numpy as np
+
+from rtdyn.arrays import Array
+from rtdyn.errors import RtdynError
+
+Order = Literal["fixed", "rotating", "grid"]
+
+
+def ring_pattern(
+    electrodes: int, drive_span: int = 1, sense_span: int | None = None, order: Order = "fixed"
+) -> Array:
+    """Channels x 4: drives (d, d + span), and for each the values U[m + span] − U[m].
+
+    A span is skip + 1; opposite drive has `electrodes // 2`. In fixed order m starts at 0 and in
+    rotating order at d. Both leave out the pairs that touch a driven electrode; grid order keeps
+    them. With these signs, adjacent values on a uniform disc are positive.
+    """
+    sense_span = drive_span if sense_span is None else sense_span
+    if not (0 < drive_span < electrodes and 0 < sense_span < electrodes):
+        raise RtdynError(f"On {electrodes} electrodes --skip must be from 0 to {electrodes - 2}.")
+    a, n = np.divmod(np.arange(electrodes**2), electrodes)
+    if order == "rotating":
+        n = (n + a) % electrodes
+    pairs = np.column_stack([a, (a + drive_span) % electrodes, (n + sense_span) % electrodes, n])
+    return pairs if order == "grid" else pairs[~senses_on_drive(pairs)]
+
+
+def senses_on_drive(pairs: Array) -> Array:
+    """Which channels measure on an electrode that carries current."""
+    mask: Array = (pairs[:, :2, None] == pairs[:, None, 2:]).any(axis=(1, 2))
+    return mask
+
+
+def reciprocals(pairs: Array) -> tuple[Array, Array]:
+    """For each channel, the one with drive and sense exchanged (−1 if none), and their sign.
+
+    By reciprocity `v[k] == sign[k] * v[partner[k]]`.
+    """
+    rows = pairs.tolist()
+    channel = {
+        (min(a, b), max(a, b), min(m, n), max(m, n)): k for k, (a, b, m, n) in enumerate(rows)
+    }
+    partner = np.array(
+        [channel.get((min(m, n), max(m, n), min(a, b), max(a, b)), -1) for a, b, m, n in rows]
+    )
+    handed = np.sign(pairs[:, 0] - pairs[:, 1]) * np.sign(pairs[:, 2] - pairs[:, 3])
+    return partner, np.where(partner >= 0, handed * handed[partner], 0)
+
+
+def injections(pairs: Array) -> tuple[Array, Array]:
+    """The distinct drive pairs in order of first use (drives x 2), and each channel's drive."""
+    numbers: dict[tuple[int, int], int] = {}
+    drive = [numbers.setdefault((a, b), len(numbers)) for a, b in pairs[:, :2].tolist()]
+    return np.array(list(numbers)), np.array(drive)

@@ -1,0 +1,86 @@
+"""The one settings model behind flags, TOML files and Python keywords."""
+
+import dataclasses
+import difflib
+from collections.abc import Mapping
+from typing import Any, Self
+
+from rtdyn.errors import RtdynError
+from rtdyn.settings.analysis import AnalysisSettings
+from rtdyn.settings.devices import DeviceSettings
+from rtdyn.settings.eeg import EegSettings
+from rtdyn.settings.files import FileSettings
+from rtdyn.settings.imaging import InverseSettings, ModelSettings
+from rtdyn.settings.option import checked
+from rtdyn.settings.running import LimitSettings, NetworkSettings, RunSettings, ViewSettings
+from rtdyn.settings.source import PlaybackSettings, StreamSettings
+
+# The groups that shape a source, and those that shape its images.
+READING = (StreamSettings, FileSettings)
+SOURCE = (*READING, PlaybackSettings, DeviceSettings)
+IMAGING = (ModelSettings, InverseSettings, EegSettings, AnalysisSettings)
+
+# Two ways to state one thing: giving either withdraws the other.
+RIVALS = {"lam": "noise_figure", "noise_figure": "lam"}
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Settings(
+    StreamSettings,
+    FileSettings,
+    PlaybackSettings,
+    DeviceSettings,
+    ModelSettings,
+    InverseSettings,
+    EegSettings,
+    AnalysisSettings,
+    LimitSettings,
+    RunSettings,
+    ViewSettings,
+    NetworkSettings,
+):
+    """Every setting. Make one with `Settings.of`, which checks the values.
+
+    `given` names the settings that the user chose; they win over those stored in a recording.
+    """
+
+    given: frozenset[str] = frozenset()
+
+    @classmethod
+    def of(cls, **values: Any) -> Self:
+        """The defaults with the user's `values`; None leaves a default in place."""
+        return cls().giving({name: value for name, value in values.items() if value is not None})
+
+    def giving(self, values: Mapping[str, Any]) -> Self:
+        """Like `changed`, and the values count as the user's own."""
+        return dataclasses.replace(self.changed(values), given=self.given | values.keys())
+
+    def changed(self, values: Mapping[str, Any]) -> Self:
+        """A copy with `values` checked and put in."""
+        new = {name: checked(field_named(name), value) for name, value in values.items()}
+        for name, rival in RIVALS.items():
+            if new.get(name) is not None and new.setdefault(rival, None) is not None:
+                raise RtdynError("--lam and --noise-figure both set the strength; give only one.")
+        result = dataclasses.replace(self, **new)
+        if (new.get("lag") or 0) > result.window:
+            raise RtdynError(
+                f"--lag {result.lag} is more than --window {result.window}, and only frames in "
+                "the window can be awaited. Lower the lag or widen the window."
+            )
+        return result
+
+    def values(self, *groups: type) -> dict[str, Any]:
+        """The settings of some groups, by name."""
+        return {f.name: getattr(self, f.name) for g in groups for f in dataclasses.fields(g)}
+
+
+FIELDS = {f.name: f for f in dataclasses.fields(Settings) if "option" in f.metadata}
+
+
+def field_named(name: str) -> dataclasses.Field[Any]:
+    """The declaration of a setting; a misspelt name is an error, never a silent default."""
+    if name not in FIELDS:
+        close = difflib.get_close_matches(name, FIELDS, n=1)
+        hint = f"Did you mean {close[0]!r}?" if close else "`rtdyn run --help` lists them."
+        raise RtdynError(f"There is no setting {name!r}. {hint}")
+    return FIELDS[name]

@@ -1,0 +1,8 @@
+"""Settings of devices."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class DeviceSettings:
+    """How a device is set up."""

@@ -1,0 +1,59 @@
+"""Settings of the model and its inverse."""
+
+from dataclasses import dataclass
+
+from rtdyn.settings.option import option
+
+MAX_WINDOW = 50
+
+Contour = tuple[tuple[float, float], ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelSettings:
+    """The body, the pixels and what images are differences from."""
+
+    body: str | Contour | dict[str, Contour] | None = option(
+        None,
+        "Shape of the body.  [default: thorax]",
+        "thorax|disc|OUTLINE.csv",
+        words=("thorax", "disc"),
+        path=True,
+    )
+    dimensions: int | None = option(
+        None, "Model the body in 2-D or 3-D.  [default: 3; a disc by its fit]", "2|3", low=2, high=3
+    )
+    grid: int = option(32, "Pixels a side.", "N", low=8, high=256)
+    difference: str = option(
+        "normalised", "How frames are compared with the reference.", words=("normalised", "plain")
+    )
+    reference: str | None = option(
+        None, "The mean of this recording is the reference frame.", "FILE", path=True
+    )
+    reference_variable: str | None = option(None, "The reference's array in a .mat file.", "NAME")
+    reference_seconds: float = option(
+        0.25, "Frames this long are averaged into an automatic reference.", "S", low=0, high=60
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class InverseSettings:
+    """The solver and its strength in space and time."""
+
+    method: str | None = option(None, "The solver; see docs/imaging.md.", "NAME")
+    window: int = option(3, "Frames used on each side of an image.", "D", low=0, high=MAX_WINDOW)
+    lag: int | None = option(
+        None, "Future frames awaited.  [default: the window]", "L", low=0, high=MAX_WINDOW
+    )
+    gamma: float | str = option(
+        0.8, "Correlation of neighbouring frames.", "G|auto", low=0, high=0.9999, words=("auto",)
+    )
+    lam: float | None = option(None, "Regularisation strength λ.", "X", low=1e-9, high=1e9)
+    noise_figure: float | None = option(
+        None, "Choose λ for this noise figure.  [default: 0.5]", "NF", low=1e-3, high=1e3
+    )
+
+    @property
+    def awaited(self) -> int:
+        """The future frames that an image waits for."""
+        return self.window if self.lag is None else min(self.lag, self.window)

@@ -1,0 +1,1 @@
+"""Absolute imaging and the outlines of regions."""

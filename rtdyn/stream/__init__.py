@@ -1,0 +1,1 @@
+"""What travels between nodes: descriptions, frames, images, their codec and sockets."""

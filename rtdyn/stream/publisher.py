@@ -1,0 +1,205 @@
+"""The serving end of a stream.
+
+One ROUTER socket carries messages out and requests in. Unlike PUB it knows each subscriber, so it
+can describe the stream to a newcomer, let a replay wait for some and drop for others.
+"""
+
+import logging
+import math
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Self
+
+import zmq
+
+from rtdyn.errors import RtdynError
+from rtdyn.settings.running import NetworkSettings
+from rtdyn.stream import codec, security
+from rtdyn.stream.link import Beat, Hello, Reply
+from rtdyn.stream.messages import Description, Message, host_time
+
+log = logging.getLogger(__name__)
+
+BEAT_SECONDS = 0.25
+# Bytes that a subscriber may have unread before bulk messages are dropped for it.
+LOSSLESS_QUEUE_BYTES = 48 * 2**20
+VIEWER_QUEUE_BYTES = 4 * 2**20
+# A replay pauses while a lossless subscriber has this much unread.
+REPLAY_MESSAGES = 32
+REPLAY_BYTES = 2 * 2**20
+MAX_REQUEST_BYTES = 2**20
+_MAX_QUEUED_MESSAGES = 200_000  # the backstop for messages that are not bulk
+_REQUESTS_AT_ONCE = 64
+
+_MORE = int(zmq.SNDMORE | zmq.NOBLOCK)
+_NOBLOCK, _EVENTS, _POLLIN = int(zmq.NOBLOCK), int(zmq.EVENTS), int(zmq.POLLIN)
+
+
+@dataclass
+class _Peer:
+    lossless: bool
+    ready: bool = False
+    unread: deque[tuple[int, int]] = field(default_factory=deque)  # (sequence, bytes)
+    unread_bytes: int = 0
+
+
+class Publisher:
+    """Binds an endpoint. Never blocks: a source that can wait asks `congested` first.
+
+    `on_request` carries out a subscriber's request, or raises `RtdynError` to refuse it.
+    """
+
+    def __init__(
+        self,
+        endpoint: str,
+        network: NetworkSettings | None = None,
+        on_request: Callable[[Message], None] | None = None,
+    ) -> None:
+        self._context = zmq.Context()
+        self.socket = self._context.socket(zmq.ROUTER)
+        self._release: Callable[[], None] = lambda: None
+        self._on_request = on_request
+        self._peers: dict[bytes, _Peer] = {}
+        self._retained: dict[type, bytes] = {}
+        self._stream = ""
+        self._sequence = 0
+        self._next_beat = 0.0
+        self.malformed = 0
+        try:
+            self._bind(endpoint, network or NetworkSettings())
+        except BaseException:
+            self.close()
+            raise
+        self.endpoint = self.socket.getsockopt_string(zmq.LAST_ENDPOINT)
+
+    def _bind(self, endpoint: str, network: NetworkSettings) -> None:
+        socket = self.socket
+        socket.router_mandatory = True
+        socket.sndhwm = _MAX_QUEUED_MESSAGES
+        socket.maxmsgsize = MAX_REQUEST_BYTES
+        socket.ipv6 = "[" in endpoint
+        socket.heartbeat_ivl, socket.heartbeat_timeout = 5_000, 30_000
+        self._release = security.guard_server(socket, endpoint, network)
+        try:
+            socket.bind(endpoint.replace("//localhost:", "//127.0.0.1:"))
+        except zmq.ZMQError as error:
+            if error.errno == zmq.EADDRINUSE:
+                remedy = (
+                    "the port is already in use. Stop the program that has it, or choose another"
+                )
+            else:
+                remedy = f"{zmq.strerror(error.errno or 0)}. Use an address of this machine"
+            raise RtdynError(f"Cannot publish on {endpoint}: {remedy}.") from error
+
+    def publish(self, message: Message) -> None:
+        """Send to every subscriber that has room."""
+        if isinstance(message, Description):
+            self._stream = message.stream
+            self._retained.clear()
+        self._sequence += 1
+        raw = codec.encode(message, self._stream, self._sequence, host_time())
+        if message.retained:
+            self._retained[type(message)] = raw
+        for identity, peer in list(self._peers.items()):
+            room = LOSSLESS_QUEUE_BYTES if peer.lossless else VIEWER_QUEUE_BYTES
+            if (peer.unread_bytes < room or not message.bulk) and self._send(identity, raw):
+                peer.unread.append((self._sequence, len(raw)))
+                peer.unread_bytes += len(raw)
+
+    def forget(self, *kinds: type[Message]) -> None:
+        """Stop repeating retained messages that no longer hold."""
+        for kind in kinds:
+            self._retained.pop(kind, None)
+
+    def serve(self, timeout: float = 0.0) -> None:
+        """Answer subscribers, waiting up to `timeout` seconds for one to speak. Call it often."""
+        if timeout > 0:
+            self.socket.poll(math.ceil(timeout * 1000))
+        for _ in range(_REQUESTS_AT_ONCE):
+            if not int(self.socket.get(_EVENTS)) & _POLLIN:
+                break
+            parts = self.socket.recv_multipart()
+            self._answer(parts[0], parts[-1])
+        if host_time() >= self._next_beat:  # also how a subscriber's departure is noticed
+            self._next_beat = host_time() + BEAT_SECONDS
+            for identity in list(self._peers):
+                self._tell(identity, Beat())
+
+    def ready(self, lossless_only: bool = False) -> int:
+        """How many subscribers can take frames."""
+        return sum(p.ready and (p.lossless or not lossless_only) for p in self._peers.values())
+
+    @property
+    def congested(self) -> bool:
+        """Whether a lossless subscriber is so far behind that a replay should pause."""
+        return any(
+            peer.lossless
+            and (len(peer.unread) >= REPLAY_MESSAGES or peer.unread_bytes > REPLAY_BYTES)
+            for peer in self._peers.values()
+        )
+
+    @property
+    def delivered(self) -> bool:
+        """Whether every lossless subscriber has taken all that was sent."""
+        return not any(peer.lossless and peer.unread for peer in self._peers.values())
+
+    def _answer(self, identity: bytes, raw: bytes) -> None:
+        try:
+            _, sequence, _, request = codec.decode(raw)
+        except codec.MalformedMessage as error:
+            self.malformed += 1
+            if self.malformed.bit_count() == 1:  # the 1st, 2nd, 4th, ...: a flood stays readable
+                log.warning("Ignored malformed request number %d. %s", self.malformed, error)
+            return
+        if isinstance(request, Hello):
+            self._greet(identity, request)
+            return
+        try:
+            if request is None or self._on_request is None:
+                raise RtdynError("This node takes no such request.")
+            self._on_request(request)
+            self._tell(identity, Reply(request=sequence))
+        except RtdynError as error:
+            self._tell(identity, Reply(request=sequence, error=str(error)))
+
+    def _greet(self, identity: bytes, hello: Hello) -> None:
+        newcomer = identity not in self._peers
+        peer = self._peers.setdefault(identity, _Peer(hello.lossless))
+        peer.ready = hello.ready
+        while peer.unread and peer.unread[0][0] <= hello.received:
+            peer.unread_bytes -= peer.unread.popleft()[1]
+        if hello.clock is not None:
+            self._tell(identity, Beat(echo=hello.clock))
+        if newcomer:
+            for raw in self._retained.values():
+                self._send(identity, raw)
+
+    def _tell(self, identity: bytes, message: Message) -> None:
+        self._send(identity, codec.encode(message, self._stream, 0, host_time()))
+
+    def _send(self, identity: bytes, raw: bytes) -> bool:
+        try:
+            self.socket.send(identity, _MORE)
+            self.socket.send(raw, _NOBLOCK)
+        except zmq.Again:
+            return False
+        except zmq.ZMQError as error:
+            if error.errno != zmq.EHOSTUNREACH:
+                raise
+            self._peers.pop(identity, None)
+            return False
+        return True
+
+    def close(self) -> None:
+        """Give what is queued a moment to leave, and unbind."""
+        if not self.socket.closed:
+            self.socket.close(linger=200)
+            self._release()
+            self._context.term()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

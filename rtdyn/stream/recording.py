@@ -1,0 +1,125 @@
+"""Frames that can be read in any order: a file, or a phantom."""
+
+import bisect
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from rtdyn.arrays import Array
+from rtdyn.errors import RtdynError
+from rtdyn.stream.info import StreamInfo
+from rtdyn.stream.messages import Annotation, Frames
+
+BLOCK_VALUES = 2**18  # values read at once
+
+
+class Recording(ABC):
+    """A description, frames and annotations. Only `data` and `time` load it whole.
+
+    A *row* counts the frames that are there; a frame's *index* also counts those that were lost.
+    """
+
+    info: StreamInfo
+    annotations: Sequence[Annotation] = ()  # in order of `index`
+
+    @abstractmethod
+    def __len__(self) -> int:
+        """The number of rows."""
+
+    @abstractmethod
+    def frames(self, start: int, stop: int) -> Frames:
+        """Rows `start` to `stop`, where 0 <= start < stop <= len(self)."""
+
+    def blocks(self, start: int = 0, stop: int | None = None) -> Iterator[Frames]:
+        """Rows `start` to `stop` in blocks of a few megabytes at most."""
+        stop = len(self) if stop is None else min(stop, len(self))
+        size = max(1, BLOCK_VALUES // self.info.channels)
+        for row in range(start, stop, size):
+            yield self.frames(row, min(row + size, stop))
+
+    def messages(self, start: int = 0, stop: int | None = None) -> Iterator[Frames | Annotation]:
+        """Those rows and the annotations among them, in the order in which they happened."""
+        stop = len(self) if stop is None else min(stop, len(self))
+        marks = self.annotations
+        at = 0
+        if start and marks:
+            before = self.frames(start - 1, start).index[0]
+            at = bisect.bisect_right(marks, before, key=lambda mark: mark.index)
+        for block in self.blocks(start, stop):
+            while at < len(marks) and marks[at].index <= block.index[-1]:
+                cut = int(np.searchsorted(block.index, marks[at].index))
+                if cut:
+                    yield block[:cut]
+                    block = block[cut:]
+                yield marks[at]
+                at += 1
+            yield block
+        if stop == len(self):
+            yield from marks[at:]
+
+    def time_of(self, row: int) -> float:
+        """Seconds."""
+        return float(self.frames(row, row + 1).time[0])
+
+    def row_at(self, seconds: float) -> int:
+        """The first row at or after that time; `len(self)` if there is none."""
+        return bisect.bisect_left(range(len(self)), seconds, key=self.time_of)
+
+    @cached_property
+    def data(self) -> Array:
+        """Frames x channels."""
+        return np.concatenate([block.data for block in self.blocks()])
+
+    @cached_property
+    def time(self) -> Array:
+        """Seconds, one a frame."""
+        return np.concatenate([block.time for block in self.blocks()])
+
+    def __repr__(self) -> str:
+        info = self.info
+        return (
+            f"<Recording: {info.modality}, {len(self)} frames of {info.channels} channels "
+            f"at {info.rate_hz:g} Hz>"
+        )
+
+
+class ArrayRecording(Recording):
+    """A recording of arrays. Steps in `time` of several frame periods count as lost frames."""
+
+    def __init__(
+        self,
+        info: StreamInfo,
+        data: Array,
+        time: Array | None = None,
+        contact: Array | None = None,
+        annotations: Sequence[Annotation] = (),
+    ) -> None:
+        if data.ndim != 2 or data.shape[1] != info.channels or not len(data):
+            raise RtdynError(
+                f"The data have shape {data.shape}, but should be one or more frames of "
+                f"{info.channels} channels. Put a frame in each row."
+            )
+        self.info, self.annotations = info, annotations
+        self._data, self._contact = data, contact
+        self._time = (
+            np.arange(len(data)) / info.rate_hz if time is None else np.asarray(time, float)
+        )
+        if self._time.shape != (len(data),) or not np.all(np.diff(self._time) > 0):
+            raise RtdynError("The times must rise, and there must be one for each frame.")
+        self._index = frame_numbers(self._time, info.rate_hz)
+
+    def __len__(self) -> int:
+        return len(self._data)
+
+    def frames(self, start: int, stop: int) -> Frames:
+        rows = slice(start, stop)
+        contact = None if self._contact is None else self._contact[rows]
+        return Frames.of(self._data[rows], self._index[rows], self._time[rows], contact)
+
+
+def frame_numbers(time: Array, rate_hz: float) -> Array:
+    """Frame numbers from 0 for rising times, leaving out those of the frames that are missing."""
+    steps = np.clip(np.rint(np.diff(time) * rate_hz), 1, 2**31).astype(np.int64)
+    return np.concatenate([[0], np.cumsum(steps)])

@@ -1,0 +1,68 @@
+"""What a driver implements, and how one is found."""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Self
+
+from rtdyn.errors import RtdynError
+from rtdyn.settings import Settings
+from rtdyn.stream.info import StreamInfo
+from rtdyn.stream.messages import Message, Seek
+
+ENTRY_POINTS = "rtdyn.sources"
+
+
+class Source(ABC):
+    """A device, a phantom or a file being played.
+
+    An entry point in the group ``rtdyn.sources``, named for the part of a SOURCE before the colon,
+    is called with the rest and the `Settings`, and returns one of these with `info` filled in.
+    """
+
+    info: StreamInfo
+    waits = False  # whether `read` may be put off without loss; never true of a device
+
+    @abstractmethod
+    def read(self, timeout: float) -> Sequence[Message]:
+        """Return what has arrived, waiting at most about `timeout` seconds for it.
+
+        That is `Frames`, whose `index` skips the frames that were lost; a `Notice` or `Event`; and
+        `End` when nothing more will come. The first call starts the measurement.
+        """
+
+    def seek(self, request: Seek) -> None:
+        """Pause, jump or change speed."""
+        raise RtdynError("A live source cannot pause or seek. Record it, then replay the file.")
+
+    def close(self) -> None:  # noqa: B027  (a source need hold nothing)
+        """Stop measuring and let go. Called on every way out, perhaps twice."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def split_source(source: str) -> tuple[str, str]:
+    """A SOURCE as (driver, address). What exists on disk, or has no driver's prefix, is a file."""
+    match = re.fullmatch(r"([A-Za-z][\w-]+):(.*)", source, re.DOTALL)
+    if match is None or Path(source).exists():
+        return "file", source
+    return match[1].lower(), match[2]
+
+
+def open_source(source: str, settings: Settings) -> Source:
+    """Open a file, a phantom or a device."""
+    from importlib.metadata import entry_points
+
+    driver, address = split_source(source)
+    drivers = entry_points(group=ENTRY_POINTS)
+    if driver not in drivers.names:
+        known = ", ".join(f"{name}:" for name in sorted(drivers.names - {"file"}))
+        raise RtdynError(f"{source!r} is no file, and no driver is called {driver!r}. Try {known}")
+    opened: Source = drivers[driver].load()(address, settings)
+    opened.info = opened.info.oriented(settings)
+    return opened

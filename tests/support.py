@@ -1,0 +1,71 @@
+"""What many tests need: the command line as a real process, and waiting on a condition."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import psutil
+
+ROOT = Path(__file__).parents[1]
+SHARED = ROOT.parent / "shared"
+
+
+def environment(extra=None):
+    """The caller's environment without its screen, plus `extra`."""
+    hidden = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
+    return {k: v for k, v in os.environ.items() if k not in hidden} | (extra or {})
+
+
+def command_line(*arguments):
+    return [sys.executable, "-m", "rtdyn", *map(str, arguments)]
+
+
+def rtdyn_cli(*arguments, status=0, env=None, cwd=None):
+    """Run a command to its end and check its exit status."""
+    done = subprocess.run(
+        command_line(*arguments), capture_output=True, text=True, env=environment(env), cwd=cwd
+    )
+    assert done.returncode == status, done.stderr
+    assert "Traceback" not in done.stderr, done.stderr
+    return done
+
+
+def rtdyn_json(*arguments, **options):
+    return json.loads(rtdyn_cli(*arguments, "--json", **options).stdout)
+
+
+def refusal(*arguments, **options):
+    """The one message of a command that must exit with status 2."""
+    done = rtdyn_cli(*arguments, status=2, **options)
+    errors = [line for line in done.stderr.splitlines() if line.startswith("Error: ")]
+    assert len(errors) == 1 and not done.stdout, done.stderr
+    return errors[0]
+
+
+@contextmanager
+def started(*arguments, env=None, **options):
+    """A command in the background; it and its children are killed afterwards."""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options
+    with subprocess.Popen(command_line(*arguments), env=environment(env), **pipes) as process:
+        try:
+            yield process
+        finally:
+            if process.poll() is None:
+                children = psutil.Process(process.pid).children(recursive=True)
+                process.kill()
+                for child in children:
+                    if child.is_running():
+                        child.kill()
+
+
+def wait_until(condition, timeout=60):
+    """The first true value of `condition()`."""
+    deadline = time.monotonic() + timeout
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "the condition never held"
+        time.sleep(0.01)
+    return value
