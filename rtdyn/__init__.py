@@ -11,9 +11,11 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from rtdyn.errors import RtdynError as RtdynError
+    from rtdyn.inverse.temporal import TemporalSolver as TemporalSolver
 
 _HOMES = {
     "RtdynError": "rtdyn.errors",
+    "TemporalSolver": "rtdyn.inverse.temporal",
 }
 __all__ = list(_HOMES)
 

@@ -1,0 +1,150 @@
+"""Outlines of bodies, and where a belt's electrodes lie on them.
+
++x is the patient's left and +y ventral. A body is centred, and its longer half-axis is 1.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rtdyn.arrays import Array
+from rtdyn.errors import RtdynError
+
+MAX_OUTLINE_POINTS = 5_000
+_THINNEST = 0.2  # least ratio of a body's depth and width
+
+
+@dataclass(frozen=True, eq=False)
+class Body:
+    """A cross-section. `boundary` runs clockwise from the top of the midline, and is not closed."""
+
+    name: str
+    boundary: Array  # (points, 2)
+    lungs: tuple[Array, ...] = ()
+
+    @cached_property
+    def _arc(self) -> Array:
+        steps = np.linalg.norm(np.roll(self.boundary, -1, axis=0) - self.boundary, axis=1)
+        return np.concatenate([[0], np.cumsum(steps)])
+
+    @property
+    def perimeter(self) -> float:
+        """Length of the boundary."""
+        return float(self._arc[-1])
+
+    def along(self, turns: Array) -> Array:
+        """Points (n, 2) at fractions of the perimeter, clockwise from the top."""
+        arc = self._arc[:-1] / self.perimeter
+        return np.column_stack([np.interp(turns, arc, axis, period=1) for axis in self.boundary.T])
+
+
+def belt_turns(electrodes: int, first_degrees: float = 0, counterclockwise: bool = False) -> Array:
+    """Evenly spaced electrodes as fractions of the perimeter; 90° is a quarter of it."""
+    return (
+        first_degrees / 360 + (-1 if counterclockwise else 1) * np.arange(electrodes) / electrodes
+    )
+
+
+def disc() -> Body:
+    """The unit disc."""
+    angle = np.linspace(0, 2 * np.pi, 720, endpoint=False)
+    return Body("disc", np.column_stack([np.sin(angle), np.cos(angle)]))
+
+
+def thorax() -> Body:
+    """A generic chest at the fifth rib: a rounded box, broader at the back, grooved there."""
+    angle = np.linspace(0, 2 * np.pi, 240, endpoint=False)
+    sin, cos = np.sin(angle), np.cos(angle)
+    radius = (np.abs(sin) ** 2.4 + np.abs(cos / 0.78) ** 2.4) ** (-1 / 2.4)
+    radius *= 1 - 0.04 * np.exp(-(((angle - np.pi) / 0.22) ** 2))
+    boundary = np.column_stack([radius * sin * (1 - 0.06 * cos), radius * cos])
+    return Body("thorax", _normalised(boundary, boundary), _generic_lungs(0.78))
+
+
+def outlined(contours: Mapping[str, Array]) -> Body:
+    """A user's body from its "boundary" and, if given, "right_lung" and "left_lung", in any unit."""
+    points = np.asarray(contours.get("boundary", ()), dtype=float).reshape(-1, 2)
+    points = points[np.any(points != np.roll(points, 1, axis=0), axis=1)]
+    if not 3 <= len(points) <= MAX_OUTLINE_POINTS or not np.isfinite(points).all():
+        raise RtdynError(f"An outline needs 3 to {MAX_OUTLINE_POINTS} distinct x, y points.")
+    extent = np.ptp(points, axis=0)
+    if extent.min() < _THINNEST * extent.max():
+        raise RtdynError(
+            f"The outline is {extent[0]:g} wide and {extent[1]:g} deep, too thin for a body. "
+            "Give x and y in the same unit."
+        )
+    boundary = _normalised(points, points)
+    if _crosses_itself(boundary):
+        raise RtdynError("The outline crosses itself. List its points in order around the body.")
+    if signed_area(boundary) > 0:
+        boundary = boundary[::-1]
+    lungs = tuple(
+        _normalised(np.asarray(contours[name], dtype=float), points)
+        for name in ("right_lung", "left_lung")
+        if name in contours
+    )
+    depth = float(extent[1] / extent.max())
+    return Body(
+        "outline", _from_top(boundary), lungs or _generic_lungs(depth, extent[0] / extent.max())
+    )
+
+
+def contains(polygon: Array, points: Array) -> Array:
+    """Which points (..., 2) lie inside, by the parity of a ray's crossings."""
+    x, y = points[..., 0], points[..., 1]
+    inside = np.zeros(x.shape, dtype=bool)
+    for (x0, y0), (x1, y1) in zip(polygon.tolist(), np.roll(polygon, -1, 0).tolist(), strict=True):
+        if y0 != y1:
+            inside ^= ((y0 > y) != (y1 > y)) & (x < x0 + (y - y0) * ((x1 - x0) / (y1 - y0)))
+    return inside
+
+
+def signed_area(polygon: Array) -> float:
+    """Positive for a counterclockwise polygon."""
+    return float(_cross(polygon, np.roll(polygon, -1, axis=0)).sum() / 2)
+
+
+def _generic_lungs(half_depth: float, half_width: float = 1.0) -> tuple[Array, ...]:
+    """Right and left lung; the heart takes a bite from the front of the left one."""
+    angle = np.linspace(0, 2 * np.pi, 48, endpoint=False)
+    lungs = []
+    for side, bite in ((-1, 0.12), (1, 0.42)):
+        radius = 1 - bite * np.exp(-(((angle - 5.3) / 0.55) ** 2))
+        x, y = 0.45 + 0.33 * radius * np.sin(angle), -0.04 + 0.66 * radius * np.cos(angle)
+        lungs.append(np.column_stack([side * half_width * x, half_depth * y]))
+    return tuple(lungs)
+
+
+def _normalised(points: Array, boundary: Array) -> Array:
+    low, high = boundary.min(axis=0), boundary.max(axis=0)
+    scaled: Array = (points - (low + high) / 2) / ((high - low).max() / 2)
+    return scaled
+
+
+def _from_top(boundary: Array) -> Array:
+    """Start the clockwise polygon where it crosses x = 0 highest up."""
+    after = np.roll(boundary, -1, axis=0)
+    edges = np.flatnonzero((boundary[:, 0] <= 0) & (after[:, 0] > 0))
+    step = after[edges] - boundary[edges]
+    crossings = boundary[edges] - step * (boundary[edges, :1] / step[:, :1])
+    top = int(np.argmax(crossings[:, 1]))
+    rest = np.roll(boundary, -edges[top] - 1, axis=0)
+    return np.vstack([crossings[top], rest[np.linalg.norm(rest - crossings[top], axis=1) > 1e-12]])
+
+
+def _cross(u: Array, v: Array) -> Array:
+    product: Array = u[..., 0] * v[..., 1] - u[..., 1] * v[..., 0]
+    return product
+
+
+def _crosses_itself(polygon: Array) -> bool:
+    ends = np.roll(polygon, -1, axis=0)
+    steps = ends - polygon
+    for start, end, step in zip(polygon, ends, steps, strict=True):
+        straddle = _cross(step, polygon - start) * _cross(step, ends - start) < -1e-18
+        straddled = _cross(steps, start - polygon) * _cross(steps, end - polygon) < -1e-18
+        if (straddle & straddled).any():
+            return True
+    return False

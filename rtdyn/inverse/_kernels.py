@@ -1,0 +1,74 @@
+"""The numba kernels of the per-mode window. They are compiled once and cached on disk."""
+
+import numba
+import numpy as np
+
+from rtdyn.arrays import Array
+
+TILE = 256  # outputs synthesised together: their running sums stay in the first-level cache
+GROUP = 8  # modes added in one pass over a tile
+
+# Everything but the assumption that there is no NaN, which marks a missing frame.
+_FAST = {"reassoc", "contract", "nsz", "arcp"}
+
+
+@numba.njit(cache=True, fastmath=_FAST, nogil=True)  # type: ignore[untyped-decorator]
+def advance_window(
+    z: Array,
+    times: Array,
+    row: int,
+    ring: Array,
+    ring_times: Array,
+    count: int,
+    weights: Array,
+    out: Array,
+) -> int:
+    """Feed `z[row:]` (frames x modes) through the ring; `count` frames went in before `z[0]`.
+
+    `out[i]` is the weighted sum of the window that ends with `z[i]`. Stops at the first frame whose
+    window is not whole and evenly spaced, with that frame in the ring, and returns its row;
+    `len(z)` if there is none. A frame that is not finite gets the time NaN.
+    """
+    span, modes = ring.shape
+    for i in range(row, len(z)):
+        newest = (count + i) % span
+        total = 0.0
+        for k in range(modes):
+            ring[newest, k] = z[i, k]
+            total += z[i, k]
+        ring_times[newest] = times[i] if np.isfinite(total) else np.nan
+        for k in range(modes):
+            out[i, k] = 0.0
+        slot = newest
+        for j in range(span):  # oldest first
+            slot = slot + 1 if slot + 1 < span else 0
+            if not abs(ring_times[newest] - ring_times[slot] - (span - 1 - j)) < 1e-9:
+                return i
+            for k in range(modes):
+                out[i, k] += weights[j, k] * ring[slot, k]
+    return len(z)
+
+
+@numba.njit(cache=True, fastmath=_FAST, nogil=True)  # type: ignore[untyped-decorator]
+def synthesise_tiles(coefficients: Array, tiles: Array, backwards: bool, out: Array) -> None:
+    """`out` (tiles · TILE) = coefficients (modes) times the tiled matrix (tiles, modes, TILE).
+
+    The matrix is larger than a core's cache. Walking it in alternate directions starts each frame
+    on the tiles that the last one left there; the sums are the same either way.
+    """
+    count, modes, _ = tiles.shape
+    a = np.zeros(modes, tiles.dtype)
+    for k in range(len(coefficients)):
+        a[k] = coefficients[k]
+    for step in range(count):
+        tile = count - 1 - step if backwards else step
+        sums = out[tile * TILE : (tile + 1) * TILE]
+        for i in range(TILE):
+            sums[i] = 0
+        for k in range(0, modes, GROUP):
+            s = tiles[tile, k : k + GROUP]
+            a0, a1, a2, a3 = a[k], a[k + 1], a[k + 2], a[k + 3]
+            a4, a5, a6, a7 = a[k + 4], a[k + 5], a[k + 6], a[k + 7]
+            for i in range(TILE):
+                first = a0 * s[0, i] + a1 * s[1, i] + a2 * s[2, i] + a3 * s[3, i]
+                sums[i] += first + a4 * s[4, i] + a5 * s[5, i] + a6 * s[6, i] + a7 * s[7, i]

@@ -1,0 +1,111 @@
+"""The decomposition J P Jᵀ = U diag(s²) Uᵀ, which turns a space-time inverse into scalar filters.
+
+project      z = Uᵀ y
+filter       a[k] = Σ_j w[j, k] z_j[k]
+synthesise   x = P Jᵀ U a
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from rtdyn.arrays import Array
+from rtdyn.errors import RtdynError
+from rtdyn.inverse import _kernels
+
+# Modes that reach the image less than this, against the strongest, are the null space's rounding.
+_NULL = 1e-10
+_BLOCK_FROM = 6  # frames; from here on a matrix product beats the one-frame kernel
+
+
+@dataclass(frozen=True, eq=False)
+class Modes:
+    """r modes, strongest first."""
+
+    basis: Array  # U: measurements x r, orthonormal columns
+    power: Array  # s²: r
+    patterns: Array  # (P Jᵀ U)ᵀ: r x unknowns, or r x pixels after a linear map
+
+
+def decompose(jacobian: Array, prior: Any = None) -> Modes:
+    """The modes of J (measurements x unknowns) under the prior covariance P.
+
+    `prior` is None for the identity, a diagonal, or anything symmetric with a shape and `@`: a
+    dense or sparse matrix, or a `scipy.sparse.linalg.LinearOperator`.
+    """
+    spread = times_prior(jacobian, prior)
+    power, basis = np.linalg.eigh(spread @ jacobian.T)
+    if not power[-1] > 0 or power[0] < -1e-6 * power[-1]:
+        raise RtdynError(
+            "J P Jᵀ is zero or indefinite. J must not be zero, nor the prior negative."
+        )
+    patterns = basis.T @ spread
+    # Tiny eigenvalues drown in rounding long before their patterns do.
+    reach = np.sqrt(np.einsum("ku,ku->k", patterns, patterns))
+    kept = np.flatnonzero(reach > _NULL * reach.max())[::-1]
+    return Modes(np.ascontiguousarray(basis[:, kept]), np.maximum(power[kept], 0), patterns[kept])
+
+
+def times_prior(jacobian: Array, prior: Any) -> Array:
+    """J P, after checking the prior's shape and values."""
+    if prior is None:
+        return jacobian
+    unknowns = jacobian.shape[1]
+    if not hasattr(prior, "shape"):
+        prior = np.asarray(prior, dtype=float)
+    if prior.shape not in ((unknowns,), (unknowns, unknowns)):
+        raise RtdynError(
+            f"The prior has shape {prior.shape}, but J has {unknowns} unknowns. "
+            f"Give {unknowns} variances or a {unknowns} x {unknowns} covariance."
+        )
+    diagonal = len(prior.shape) == 1
+    spread = np.asarray(jacobian * prior if diagonal else (prior @ jacobian.T).T)
+    if not np.isfinite(spread).all() or (diagonal and (prior < 0).any()):
+        raise RtdynError("The prior holds variances that are negative or not finite.")
+    return spread
+
+
+class Synthesis:
+    """Mode coefficients to images, by a kernel for single frames and BLAS for blocks."""
+
+    def __init__(self, patterns: Array, dtype: DTypeLike = np.float32) -> None:
+        self._patterns = np.ascontiguousarray(patterns, dtype=dtype)
+        self._dtype = self._patterns.dtype
+        self._outputs = patterns.shape[1]
+        self._backwards = False
+
+    @cached_property
+    def _tiles(self) -> Array:
+        modes, outputs = self._patterns.shape
+        padded = np.pad(
+            self._patterns, ((0, -modes % _kernels.GROUP), (0, -outputs % _kernels.TILE))
+        )
+        tiled = padded.reshape(len(padded), -1, _kernels.TILE).transpose(1, 0, 2)
+        # Starting on a cache line keeps vector loads from straddling two.
+        memory = np.empty(tiled.nbytes + 64, np.uint8)
+        start = -memory.ctypes.data % 64
+        tiles = memory[start : start + tiled.nbytes].view(self._dtype).reshape(tiled.shape)
+        tiles[...] = tiled
+        return tiles
+
+    def one(self, coefficients: Array) -> Array:
+        """A new image (outputs) from float64 coefficients (r)."""
+        tiles = self._tiles
+        out = np.empty(len(tiles) * _kernels.TILE, self._dtype)
+        self._backwards = not self._backwards
+        _kernels.synthesise_tiles(coefficients, tiles, self._backwards, out)
+        return out[: self._outputs]
+
+    def block(self, coefficients: Array, out: Array | None = None) -> Array:
+        """Frames x outputs from frames x r."""
+        if out is None:
+            out = np.empty((len(coefficients), self._outputs), self._dtype)
+        if len(coefficients) >= _BLOCK_FROM:
+            np.matmul(coefficients.astype(self._dtype), self._patterns, out=out)
+        else:
+            for row, frame in enumerate(coefficients):
+                out[row] = self.one(frame)
+        return out

@@ -1,0 +1,108 @@
+"""The ±d window of Dai, Soleimani and Adler (equations 11 and 12), one scalar filter a mode."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Protocol
+
+import numpy as np
+
+from rtdyn.arrays import Array
+from rtdyn.inverse._kernels import advance_window
+
+# From the frames' times against the imaged one's (which is 0) to their prior covariance Γ.
+Covariance = Callable[[Array], Array]
+
+
+class ModeFilter(Protocol):
+    """Turns projected frames into mode coefficients: one row for each, in order, `lag` rows late.
+
+    Times count frame periods. A row that is not finite is a lost frame; its own row comes out NaN.
+    """
+
+    lag: int
+
+    def push(self, z: Array, times: Array) -> Array:
+        """Take frames x r; return the rows that are now complete."""
+
+    def flush(self) -> Array:
+        """Return the rest, and start afresh."""
+
+    def response(self) -> tuple[Array, Array]:
+        """For each mode, far from any end: the gain for a steady signal, and for noise power."""
+
+
+def exponential(gamma: float) -> Covariance:
+    """Γ[i, j] = γ^|t_i − t_j| (equation 10)."""
+
+    def covariance(times: Array) -> Array:
+        result: Array = gamma ** np.abs(times[:, None] - times)
+        return result
+
+    return covariance
+
+
+def window_weights(power: Array, lam: float, covariance: Array, centre: int) -> Array:
+    """Frames x r: row `centre` of Γ (s² Γ + λ² I)⁻¹ for each mode, through Γ = Q diag(g) Qᵀ."""
+    g, q = np.linalg.eigh(covariance)
+    g = np.maximum(g, 0)[:, None]
+    weights: Array = (q * q[centre]) @ (g / (g * power + lam**2))
+    return weights
+
+
+class WindowFilter:
+    """A `ModeFilter` over `window` past frames, the present one and `lag` future ones.
+
+    At the ends, around lost frames and at uneven times Γ is built from the frames that are there.
+    """
+
+    def __init__(
+        self, power: Array, lam: float, covariance: Covariance, window: int, lag: int
+    ) -> None:
+        self.lag = lag
+        self._window = window
+
+        @lru_cache(maxsize=64)
+        def weights(offsets: tuple[float, ...]) -> Array:
+            return window_weights(
+                power, lam, covariance(np.array(offsets, float)), offsets.index(0)
+            )
+
+        self._weights_for = weights
+        self._weights = weights(tuple(range(-window, lag + 1)))
+        self._ring = np.zeros((window + lag + 1, len(power)))
+        self._times = np.full(len(self._ring), np.nan)
+        self._count = 0
+
+    def push(self, z: Array, times: Array) -> Array:
+        """Take frames x r and their times, both contiguous float64."""
+        rows, count = len(z), self._count
+        out = np.empty(z.shape)
+        row = 0
+        while row < rows:
+            row = advance_window(z, times, row, self._ring, self._times, count, self._weights, out)
+            if row < rows:
+                out[row] = self._uneven(count + row)
+                row += 1
+        self._count = count + rows
+        return out if count >= self.lag else out[self.lag - count :]
+
+    def flush(self) -> Array:
+        """The last `lag` rows, or as many as were pushed."""
+        rest = self.push(np.full((self.lag, self._ring.shape[1]), np.nan), np.zeros(self.lag))
+        self._times[:] = np.nan
+        self._count = 0
+        return rest
+
+    def response(self) -> tuple[Array, Array]:
+        """Σ w and Σ w² of each mode."""
+        return self._weights.sum(axis=0), (self._weights**2).sum(axis=0)
+
+    def _uneven(self, newest: int) -> Array | float:
+        slots = np.arange(newest + 1, newest + 1 + len(self._ring)) % len(self._ring)
+        offsets = self._times[slots] - self._times[slots[self._window]]
+        present = (offsets > -self._window - 0.5) & (offsets < self.lag + 0.5)
+        if not present.any():
+            return np.nan
+        weights = self._weights_for(tuple(offsets[present].tolist()))
+        coefficients: Array = np.einsum("jk,jk->k", weights, self._ring[slots[present]])
+        return coefficients
