@@ -9,4 +9,14 @@ from rtdyn.settings.option import option
 class FileSettings:
     """Choices that a file leaves open."""
 
-    variable: str | None = option(None, "The array to read from a .mat file.", "NAME")
+    variable: str | None = option(
+        None, "The array of a .mat file, the average of a FIF file or the XDF stream.", "NAME"
+    )
+    channel_order: str | None = option(
+        None,
+        "Order of EIT values that a file does not label.  [default: by reciprocity]",
+        words=("fixed", "rotating"),
+    )
+    eeg_unit: str | None = option(
+        None, "Unit of EEG samples in a table or an XDF file.", words=("v", "mv", "uv")
+    )

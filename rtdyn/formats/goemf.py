@@ -1,0 +1,98 @@
+"""Goe-MF II `.get` with its `.prl` sidecar, and the old Draeger `.get` that adds a header."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rtdyn.arrays import Array
+from rtdyn.errors import RtdynError
+from rtdyn.formats.faults import damaged, opened
+from rtdyn.formats.limits import MAX_HEADER_BYTES, RATES_HZ
+from rtdyn.formats.streamed import FileRecording, read_run, whole_frames
+from rtdyn.formats.text import read_text
+from rtdyn.formats.timeline import Timeline, assumed_rate
+from rtdyn.forward.patterns import reciprocals, ring_pattern
+from rtdyn.settings import Settings
+from rtdyn.stream.info import StreamInfo, as_pairs
+from rtdyn.stream.recording import Recording
+
+DRAEGER_SIGNATURE = b"---Draeger EIT-Software---"
+FULL_RATE_HZ = 13.0
+HALF_RATE_HZ = 44.0
+PAIRS = ring_pattern(16, order="rotating")
+
+_FRAME = np.dtype(
+    [("values", "<f4", 208), ("current", "<f4", 16), ("voltage", "<f4", 16), ("aux", "<f4", 16)]
+)
+_SKIPPED = PAIRS[:, 3] < PAIRS[:, 0]  # the slots that half-frame mode leaves at 0
+
+
+def read(path: Path, settings: Settings) -> Recording:
+    """16 electrodes, adjacent, magnitudes in rotating order."""
+    header = _draeger_header(path)
+    count, notes = whole_frames(path, len(header), _FRAME.itemsize)
+    first = read_run(path, len(header), _FRAME, min(count, 64))["values"]
+    check_plausible(path, first, "Goe-MF II", 1e-6, 1e3)
+    half = bool((first[:, _SKIPPED] == 0).mean() > 0.99)
+    source = np.where(_SKIPPED & half, reciprocals(PAIRS)[0], np.arange(len(PAIRS)))
+
+    def load(start: int, stop: int) -> tuple[Array, Array]:
+        frames = read_run(path, len(header) + start * _FRAME.itemsize, _FRAME, stop - start)
+        voltage = frames["voltage"]  # 0 for the drives that half-frame mode leaves out
+        return frames["values"][:, source], np.where(voltage > 0, voltage, np.float32("nan"))
+
+    rate = _rate(header.decode("latin-1") or _sidecar(path), half)
+    info = StreamInfo(
+        modality="eit",
+        format="draeger-get" if header else "goemf-get",
+        unit="a.u.",
+        values="magnitude",
+        pairs=as_pairs(PAIRS),
+        electrodes=16,
+        reciprocals_copied=half,
+        **rate | {"notes": rate.get("notes", ()) + notes},
+    )
+    return FileRecording(info, Timeline(count, info.rate_hz), load)
+
+
+def check_plausible(path: Path, values: Array, device: str, low: float, high: float) -> None:
+    """Tell measurements, which lie from `low` to `high`, from other bytes read as floats."""
+    filled = values[values != 0]
+    if filled.size < values.size / 8 or np.mean((filled > low) & (filled < high)) < 0.9:
+        raise RtdynError(
+            f"{path} is named like a {device} recording, but its bytes are not measurements. "
+            "Check that it is the file you meant, and copy it again."
+        )
+
+
+def _draeger_header(path: Path) -> bytes:
+    with opened(path) as file:
+        if file.read(len(DRAEGER_SIGNATURE)) != DRAEGER_SIGNATURE:
+            return b""
+        text, end, _ = file.read(MAX_HEADER_BYTES).partition(b"\r\n" * 3)
+    if not end:
+        raise damaged(path, "its header has no end")
+    return DRAEGER_SIGNATURE + text + end
+
+
+def _sidecar(path: Path) -> str:
+    for suffix in (".prl", ".PRL", ".Prl"):
+        try:
+            return read_text(path.with_suffix(suffix), MAX_HEADER_BYTES)
+        except RtdynError:  # absent or unreadable: the note on the rate says what follows
+            continue
+    return ""
+
+
+def _rate(text: str, half: bool) -> dict[str, Any]:
+    found = re.search(r"(?im)^[ \t]*frame ?rate[^=:\n]{0,20}[=:][ \t]*(\d+(?:[.,]\d+)?)", text)
+    stated = float(found[1].replace(",", ".")) if found else 0.0
+    if not RATES_HZ[0] <= stated <= RATES_HZ[1]:
+        usual = HALF_RATE_HZ if half else FULL_RATE_HZ
+        return assumed_rate(usual, "Neither the file nor a .prl beside it states the frame rate")
+    if half and stated == FULL_RATE_HZ:
+        why = "The stated 13 frames/s is what the device writes, wrongly, in half-frame mode"
+        return assumed_rate(HALF_RATE_HZ, why)
+    return {"rate_hz": stated}

@@ -1,0 +1,136 @@
+"""Which measurement is which, in files that hold nothing but the values of one ring."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from rtdyn.arrays import Array
+from rtdyn.errors import RtdynError
+from rtdyn.forward.patterns import Order, reciprocals, ring_pattern, senses_on_drive
+from rtdyn.settings import Settings
+from rtdyn.stream.info import as_pairs
+
+RING_SIZES = (8, 16, 32, 64)  # tried unless --electrodes names another
+RECIPROCAL = 0.25  # largest median mismatch of a real ring; devices give 0.01 to 0.03
+
+
+class Ring(NamedTuple):
+    """A reading of a file's values: those in `columns` are the measurements `pairs`."""
+
+    electrodes: int
+    span: int
+    order: str
+    pairs: Array
+    columns: Array
+
+    def fields(self) -> dict[str, Any]:
+        """Those of a `StreamInfo`, with a note of what was taken for granted."""
+        pattern = "adjacent" if self.span == 1 else f"skip {self.span - 1}"
+        note = (
+            f"The file does not label its values. They are taken as {self.electrodes} electrodes, "
+            f"{pattern}, order {self.order}; if not, give --electrodes, --skip or --channel-order."
+        )
+        pairs = as_pairs(self.pairs)
+        return {"modality": "eit", "pairs": pairs, "electrodes": self.electrodes, "notes": (note,)}
+
+
+def beside_drive(pairs: Array, electrodes: int) -> Array:
+    """Which channels measure on a driven electrode or on its neighbour."""
+    apart = (pairs[:, :2, None] - pairs[:, None, 2:]) % electrodes
+    return np.asarray(np.isin(apart, (0, 1, electrodes - 1)).any(axis=(1, 2)))
+
+
+def kind_of_values(frames: Array) -> Literal["signed", "magnitude", "complex"]:
+    """Values that are never negative get their signs from the model, which is right either way."""
+    if frames.dtype.kind == "c":
+        return "complex"
+    return "signed" if (frames < 0).any() else "magnitude"
+
+
+def rings_of(count: int, settings: Settings) -> Iterator[Ring]:
+    """Every usual pattern that has `count` values a frame, the most usual first."""
+    for n in (settings.electrodes,) if settings.electrodes else RING_SIZES:
+        if count not in (n * n, n * (n - 3), n * (n - 4), n * (n - 9)):
+            continue
+        if count == n * (n - 4) and settings.skip == n // 2 - 1:
+            order: Order = "rotating" if settings.channel_order == "rotating" else "fixed"
+            pairs = ring_pattern(n, n // 2, 1, order)
+            yield Ring(n, n // 2, f"{order} with adjacent measurement", pairs, np.arange(count))
+            continue
+        spans = range(1, n // 2) if settings.skip is None else (settings.skip + 1,)
+        for span in sorted(spans, key=lambda span: count == n * (n - 9) and span != 5):
+            if count == n * n:
+                grid = ring_pattern(n, span, order="grid")
+                usable = np.flatnonzero(~senses_on_drive(grid))
+                yield Ring(n, span, "grid", grid[usable], usable)
+                continue
+            for order in ("fixed", "rotating"):
+                pairs = ring_pattern(n, span, order=order)
+                if len(pairs) != count:
+                    pairs = pairs[~beside_drive(pairs, n)]
+                if len(pairs) == count and settings.channel_order in (None, order):
+                    yield Ring(n, span, order, pairs, np.arange(count))
+
+
+def identify_ring(path: Path, frames: Array, settings: Settings) -> Ring:
+    """The pattern of some frames (frames x values).
+
+    The span is the usual one unless the values plainly follow another's on a uniform disc. Fixed
+    and rotating order are told apart by reciprocity.
+    """
+    rings = list(rings_of(frames.shape[1], settings))
+    if not rings:
+        raise RtdynError(
+            f"{path} has {frames.shape[1]} values a frame, which fits no usual pattern (208 or 256 "
+            "for 16 electrodes; 736, 928 or 1024 for 32). Give --electrodes and --skip, or save an "
+            ".npz with `pairs` for EIT or `labels` for EEG."
+        )
+    typical = typical_frame(frames)
+    likeness = [_likeness(ring, typical) for ring in rings]
+    usual = [k for k, ring in enumerate(rings) if ring[:2] == rings[0][:2]]
+    best = int(np.argmax(likeness))
+    if likeness[best] < max(0.8, *(likeness[k] + 0.05 for k in usual)):
+        best = 0
+    rivals = [ring for ring in rings if ring[:2] == rings[best][:2]]
+    if len(rivals) == 1:
+        return rivals[0]
+    errors = [reciprocity_error(ring, typical) for ring in rivals]
+    if not min(errors) < 0.5 * max(errors):
+        raise RtdynError(
+            f"Reciprocity does not tell whether the values in {path} are in fixed or rotating "
+            f"order (they miss it by {errors[0]:.0%} and {errors[1]:.0%}). Check that they are "
+            "EIT frames, and give --channel-order."
+        )
+    return rivals[int(np.argmin(errors))]
+
+
+def typical_frame(frames: Array) -> Array:
+    """Each channel's median real part, with 0 for what is not finite."""
+    with np.errstate(all="ignore"):
+        real = np.clip(frames.real.astype(np.float64), -1e100, 1e100)
+    typical: Array = np.median(np.nan_to_num(real), axis=0)
+    return typical
+
+
+def reciprocity_error(ring: Ring, frame: Array) -> float:
+    """The median relative mismatch of the channels with their reciprocals; 0 if they have none."""
+    partner, _ = reciprocals(ring.pairs)
+    size = np.abs(frame[ring.columns])
+    one, other = size[partner >= 0], size[partner[partner >= 0]]
+    mismatch = 2 * np.abs(one - other) / np.maximum(one + other, 1e-300)
+    return float(np.median(mismatch)) if len(mismatch) else 0.0
+
+
+def _likeness(ring: Ring, frame: Array) -> float:
+    """Correlation with a uniform disc, where point electrodes give U ∝ ln(r_b / r_a)."""
+    points = np.exp(2j * np.pi * ring.pairs / ring.electrodes)
+    logs = np.log(np.abs(points[:, :2, None] - points[:, None, 2:]))
+    model, values = logs[:, 1, 0] - logs[:, 0, 0] - logs[:, 1, 1] + logs[:, 0, 1], frame
+    if (values >= 0).all():
+        model = np.abs(model)
+    # Roots, so that the few largest values do not decide alone.
+    a, b = (np.sign(x) * np.sqrt(np.abs(x)) for x in (model, values[ring.columns]))
+    a, b = a - a.mean(), b - b.mean()
+    return float(abs(a @ b) / max(np.linalg.norm(a) * np.linalg.norm(b), 1e-300))
