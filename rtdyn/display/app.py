@@ -1,0 +1,93 @@
+"""Opens the window and keeps it up to date. Importing this does not import Qt."""
+
+import sys
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from typing import TYPE_CHECKING
+
+from rtdyn.display.bed import Bed
+from rtdyn.display.qt import require_opengl, start_qt
+from rtdyn.settings import Settings
+from rtdyn.stream.messages import host_time
+
+if TYPE_CHECKING:
+    from rtdyn.display.window import Window
+
+FRAME_SECONDS = 1 / 33
+_POLL_MILLISECONDS = 5
+_POLL_SECONDS = 0.015  # spent on messages at a time, so that a flood cannot stop the drawing
+
+
+def show(
+    endpoints: Sequence[str],
+    settings: Settings,
+    *,
+    should_close: Callable[[], bool],
+    start_recording: Callable[[str], None],
+    close_at_end: bool,
+) -> None:
+    """Show streams of images until the window is closed, then save `settings.screenshot`.
+
+    The window also closes when `should_close()`, or with `close_at_end` when every stream has
+    ended. `start_recording` gets the endpoint of a stream's raw frames and may raise `RtdynError`.
+    """
+    with ExitStack() as stack:
+        beds = []
+        for endpoint in endpoints:
+            beds.append(Bed(endpoint, settings, start_recording))
+            stack.callback(beds[-1].close)
+        start_qt()
+        require_opengl()
+        from rtdyn.display.screen import save_png
+        from rtdyn.display.window import Window
+
+        def finished() -> bool:
+            ended = all(bed.condition in ("ended", "failed") for bed in beds)
+            return should_close() or (close_at_end and ended)
+
+        window = Window(beds, settings.size, keep_live=settings.screenshot is not None)
+        stack.callback(window.close)
+        try:
+            _run(window, beds, finished)
+        finally:
+            if settings.screenshot is not None:
+                save_png(window.last_live(), settings.screenshot)
+
+
+def _run(window: "Window", beds: Sequence[Bed], finished: Callable[[], bool]) -> None:
+    """Qt would print an exception and carry on, leaving a dead screen that looks alive."""
+    from PySide6.QtCore import QEventLoop, Qt, QTimer
+
+    loop, due = QEventLoop(), 0.0
+    failures: list[BaseException] = []
+
+    def tick() -> None:
+        nonlocal due
+        closing = finished() or not window.isVisible()
+        for bed in beds:
+            bed.poll(_POLL_SECONDS / len(beds))
+        if closing or (now := host_time()) >= due:
+            window.refresh()
+            due = 0.0 if closing else max(due + FRAME_SECONDS, now)
+        if closing:
+            loop.quit()
+
+    def fail(_kind: object, error: BaseException, _traceback: object) -> None:
+        failures.append(error)
+        loop.quit()
+
+    timer = QTimer(interval=_POLL_MILLISECONDS, timerType=Qt.TimerType.PreciseTimer)
+    timer.timeout.connect(tick)
+    hook, sys.excepthook = sys.excepthook, fail
+    try:
+        window.refresh()
+        window.show()
+        window.activateWindow()
+        timer.start()
+        if not failures:
+            loop.exec()
+    finally:
+        timer.stop()
+        sys.excepthook = hook
+    if failures:
+        raise failures[0]

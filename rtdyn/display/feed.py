@@ -1,0 +1,157 @@
+"""What is known of one stream from the messages so far. No sockets and no Qt."""
+
+import math
+import statistics
+from collections import deque
+from typing import Any, Literal
+
+from rtdyn.display import modality
+from rtdyn.stream.images import Tuning
+from rtdyn.stream.messages import (
+    Block,
+    Description,
+    End,
+    Event,
+    Frames,
+    Message,
+    Notice,
+    Playback,
+    RecorderStatus,
+    Rewind,
+)
+from rtdyn.stream.tally import Tally
+
+Condition = Literal["waiting", "live", "paused", "stale", "ended", "failed"]
+
+STALE_SECONDS = 1.5  # without a sign of life, or without an image from a fast stream
+STALE_FRAMES = 3  # without an image from a slow one
+RECORDER_SECONDS = 5.0  # without a word from a recorder
+_BURST_SECONDS = 0.1  # blocks closer together than this came as one delivery
+_RAW = Notice(
+    text="These are raw frames. View the endpoint that `rtdyn reconstruct` publishes.",
+    level="error",
+)
+
+
+class Feed:
+    """Follows a stream. Times named `now` are `host_time`."""
+
+    def __init__(self) -> None:
+        self.description: Description | None = None
+        self.state: Any = None  # the modality's `StreamState`
+        self.tally = Tally()
+        self.tuning: Tuning | None = None
+        self.playback: Playback | None = None
+        self.end: End | None = None
+        self.events: deque[Event] = deque(maxlen=1000)
+        self.notices: deque[tuple[float, Notice]] = deque(maxlen=20)
+        self.recorders: dict[str, tuple[float, RecorderStatus]] = {}  # by path
+        self.arrived: float | None = None  # when the newest image came
+        self.stamp = math.nan  # its `Block.stamp`
+        self._resumed = -math.inf
+        self._intervals: deque[float] = deque(maxlen=5)  # between deliveries
+
+    def take(self, message: Message, now: float) -> None:
+        """Take note of any message."""
+        if isinstance(message, Frames):
+            if not self.notices or self.notices[-1][1] is not _RAW:
+                self.notices.append((now, _RAW))
+            return
+        self.tally.count(message)
+        if isinstance(message, Block):
+            self._note_arrival(message, now)
+        elif isinstance(message, Description):
+            self._open(message, now)
+            return
+        else:
+            self._note(message, now)
+        if self.state is not None:
+            self.state.take(message)
+
+    def _note_arrival(self, block: Block, now: float) -> None:
+        if len(block):
+            if self.arrived is not None and self.arrived > self._resumed:
+                interval = now - self.arrived
+                self._intervals.append(interval if interval > _BURST_SECONDS else 0.0)
+            self.arrived, self.stamp, self.end = now, block.stamp[-1], None
+
+    def _open(self, description: Description, now: float) -> None:
+        """The same stream is described again after a reconnection, and its history stays."""
+        known, self.description = self.description, description
+        if known is None or (known.stream, known.info) != (description.stream, description.info):
+            self.state = modality.part(description.info, "state", "StreamState")(description.info)
+            self.tuning = self.playback = self.end = self.arrived = None
+            self.events.clear()
+            self._intervals.clear()
+            self.notices.extend((now, Notice(text=t, level="info")) for t in description.info.notes)
+
+    def _note(self, message: Message, now: float) -> None:
+        match message:
+            case Tuning():
+                self.tuning = message
+            case Playback():
+                if self.playback is not None and self.playback.paused:
+                    self._resumed = now
+                self.playback = message
+            case Event():
+                self.events.append(message)
+            case Notice():
+                self.notices.append((now, message))
+            case RecorderStatus(state="finished"):
+                self.recorders.pop(message.path, None)
+                self.notices.append((now, Notice(text=f"Saved {message.path}", level="info")))
+            case RecorderStatus():
+                self.recorders[message.path] = now, message
+            case Rewind():
+                self.events.clear()
+                self.end, self._resumed = None, now
+            case End():
+                self.end = message
+
+    @staticmethod
+    def answers(now: float, heard: float | None) -> bool:
+        """Whether a publisher that was last `heard` then is still there."""
+        return heard is not None and now - heard <= STALE_SECONDS
+
+    def condition(self, now: float, heard: float | None) -> Condition:
+        """How the stream is doing, given when its publisher was last `heard`."""
+        if self.end is not None:
+            return "failed" if self.end.error else "ended"
+        if not self.answers(now, heard):
+            return "waiting" if self.arrived is None else "stale"
+        if self.playback is not None and self.playback.paused:
+            return "paused"
+        if self.arrived is None:
+            return "waiting"
+        return "stale" if now - max(self.arrived, self._resumed) > self.patience else "live"
+
+    @property
+    def patience(self) -> float:
+        """Seconds without an image after which the stream is stale."""
+        period = statistics.median_low(self._intervals) if len(self._intervals) > 2 else 0.0
+        if self.description is not None:
+            speed = min(self.playback.speed, 1.0) if self.playback else 1.0
+            period = max(period, 1 / (self.description.info.rate_hz * speed))
+        return max(STALE_SECONDS, STALE_FRAMES * period)
+
+    def recording(self, now: float) -> RecorderStatus | None:
+        """A recorder that is at work."""
+        for heard, status in self.recorders.values():
+            if status.state == "recording" and now - heard <= RECORDER_SECONDS:
+                return status
+        return None
+
+    def recording_failure(self, now: float) -> str:
+        """Why a recording is not being written; empty if all is well. A killed recorder is mute."""
+        for heard, status in self.recorders.values():
+            if status.state == "failed":
+                return status.error or f"{status.path} cannot be written."
+            if self.arrived is not None and min(now, self.arrived) - heard > RECORDER_SECONDS:
+                return f"The recorder of {status.path} no longer answers."
+        return ""
+
+    def acknowledge(self, now: float) -> None:
+        """The operator has seen the notices and any failure of a recording."""
+        self.notices.clear()
+        working = self.recording(now)
+        self.recorders = {path: was for path, was in self.recorders.items() if was[1] is working}

@@ -1,0 +1,208 @@
+"""Widgets that paint themselves in points: a 1280 x 720 window has one pixel to a point.
+
+Everything grows with the window. Text is only ever drawn as plain text.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import numpy as np
+from PySide6.QtCore import QPointF, QRectF, Qt
+from PySide6.QtGui import (
+    QColor,
+    QFont,
+    QFontMetricsF,
+    QMouseEvent,
+    QPaintDevice,
+    QPainter,
+    QPaintEvent,
+    QPen,
+    QPolygonF,
+    QResizeEvent,
+)
+from PySide6.QtWidgets import QWidget
+
+from rtdyn.arrays import Array
+from rtdyn.display import palette
+
+LEFT = Qt.AlignmentFlag.AlignLeft
+RIGHT = Qt.AlignmentFlag.AlignRight
+CENTRE = Qt.AlignmentFlag.AlignHCenter
+GAP = 8  # between cards
+DASHES = "– –"  # a value that is not known
+
+
+@cache
+def font(size: int, bold: bool = False) -> QFont:
+    """The window's typeface, `size` points high."""
+    result = QFont()
+    result.setFamilies(["Segoe UI", "Helvetica Neue", "Liberation Sans", "Noto Sans", "Arial"])
+    result.setPixelSize(size)
+    result.setBold(bold)
+    result.setHintingPreference(QFont.HintingPreference.PreferNoHinting)
+    return result
+
+
+def text_width(text: str, size: int, bold: bool = False) -> float:
+    """In points."""
+    return QFontMetricsF(font(size, bold)).horizontalAdvance(text)
+
+
+class Painter(QPainter):
+    """A painter with the few strokes that the screen is made of."""
+
+    def text(
+        self,
+        area: QRectF,
+        text: str,
+        size: int = 14,
+        colour: str = palette.DIM,
+        align: Qt.AlignmentFlag = LEFT,
+        bold: bool = False,
+    ) -> float:
+        """One line, centred in height and shortened to fit. Returns its width."""
+        self.setFont(font(size, bold))
+        self.setPen(QColor(colour))
+        metrics = QFontMetricsF(font(size, bold))
+        line = metrics.elidedText(" ".join(text.split()), Qt.TextElideMode.ElideRight, area.width())
+        self.drawText(area, align | Qt.AlignmentFlag.AlignVCenter | Qt.TextFlag.TextDontClip, line)
+        return metrics.horizontalAdvance(line)
+
+    def paragraph(
+        self,
+        area: QRectF,
+        text: str,
+        size: int = 14,
+        colour: str = palette.DIM,
+        align: Qt.AlignmentFlag = Qt.AlignmentFlag.AlignCenter,
+    ) -> None:
+        """Text over as many lines as it needs."""
+        self.setFont(font(size))
+        self.setPen(QColor(colour))
+        self.drawText(area, align | Qt.TextFlag.TextWordWrap, text)
+
+    def box(self, area: QRectF, colour: str, radius: float = 5) -> None:
+        """A filled rectangle with round corners."""
+        self.setPen(Qt.PenStyle.NoPen)
+        self.setBrush(QColor(colour))
+        self.drawRoundedRect(area, radius, radius)
+
+    def dot(self, x: float, y: float, radius: float, colour: str) -> None:
+        """A filled circle."""
+        self.box(QRectF(x - radius, y - radius, 2 * radius, 2 * radius), colour, radius)
+
+    def rule(self, x0: float, y0: float, x1: float, y1: float, colour: str) -> None:
+        """A sharp line of one pixel."""
+        self.setRenderHint(QPainter.RenderHint.Antialiasing, False)
+        self.setPen(QPen(QColor(colour), 0))
+        self.drawLine(QPointF(x0, y0), QPointF(x1, y1))
+        self.setRenderHint(QPainter.RenderHint.Antialiasing)
+
+    def curve(self, x: Array, y: Array, colour: str, width: float = 2.0) -> None:
+        """A smooth line through points, broken at NaN.
+
+        It is made of hairlines side by side, which Qt draws many times faster than a wide pen.
+        """
+        known = np.isfinite(y)
+        edges = np.flatnonzero(np.diff(known, prepend=False, append=False)).reshape(-1, 2)
+        pixel = 1 / self.deviceTransform().m11()
+        strokes = max(1, round(width / pixel))
+        offsets = (np.arange(strokes) - (strokes - 1) / 2) * 0.75 * pixel
+        for start, stop in edges.tolist():
+            if stop - start == 1:
+                self.dot(x[start], y[start], width, colour)
+                continue
+            points = list(map(QPointF, x[start:stop].tolist(), y[start:stop].tolist()))
+            self.setPen(QPen(QColor(colour), 0))
+            line = QPolygonF(points)
+            for offset in offsets.tolist():
+                self.drawPolyline(line.translated(0, offset))
+                self.drawPolyline(line.translated(offset, 0))
+
+
+@contextmanager
+def painting(device: QPaintDevice, unit: float) -> Iterator[Painter]:
+    """Paint on a widget or an image, with `unit` pixels to a point."""
+    painter = Painter(device)
+    try:
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
+        painter.scale(unit, unit)
+        yield painter
+    finally:
+        painter.end()
+
+
+class Painted(QWidget):
+    """Override `paint`, and `arrange` if there are children.
+
+    `paint` draws only what was last given to `present`, so a frozen screen stays as it is.
+    """
+
+    background = palette.BACKGROUND
+    zoom = 1.0  # the size of a point, against the parent's
+
+    def __init__(self, parent: QWidget | None) -> None:
+        super().__init__(parent)
+        self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
+        self.shown: Any = None
+        self._targets: list[tuple[QRectF, Callable[[], object]]] = []
+
+    @property
+    def unit(self) -> float:
+        """Pixels to a point."""
+        if isinstance(parent := self.parent(), Painted):
+            return self.zoom * parent.unit
+        return min(self.window().width() / 1280, self.window().height() / 720)
+
+    @property
+    def area(self) -> QRectF:
+        """The whole widget, in points."""
+        return QRectF(0, 0, self.width() / self.unit, self.height() / self.unit)
+
+    def present(self, *content: object) -> None:
+        """Keep `content` as `shown`, and repaint if it differs. Arrays count by identity."""
+        if self.shown is None or not all(map(_same, content, self.shown)):
+            self.shown = content
+            self.update()
+
+    def paint(self, painter: Painter, area: QRectF) -> None:
+        """Draw `shown` into `area`. Not called before the first `present`."""
+
+    def arrange(self, area: QRectF) -> None:
+        """`place` the children."""
+
+    def place(self, child: QWidget, x: float, y: float, width: float, height: float) -> None:
+        """Put a child at a rectangle given in points."""
+        left, top, right, bottom = (round(v * self.unit) for v in (x, y, x + width, y + height))
+        child.setGeometry(left, top, max(right - left, 1), max(bottom - top, 1))
+
+    def clickable(self, area: QRectF, action: Callable[[], object]) -> None:
+        """While painting: let a click on `area` call `action`."""
+        self._targets.append((area, action))
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        self._targets = []
+        with painting(self, self.unit) as painter:
+            painter.fillRect(self.area.adjusted(-1, -1, 1, 1), QColor(self.background))
+            if self.shown is not None:
+                self.paint(painter, self.area)
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        self.arrange(self.area)
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        for area, action in self._targets:
+            if area.contains(event.position() / self.unit):
+                action()
+                return
+        event.ignore()
+
+
+def _same(new: object, old: object) -> bool:
+    if isinstance(new, tuple) and isinstance(old, tuple):
+        return len(new) == len(old) and all(map(_same, new, old))
+    arrays = isinstance(new, np.ndarray) or isinstance(old, np.ndarray)
+    return new is old or (not arrays and new == old)

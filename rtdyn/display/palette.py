@@ -1,0 +1,17 @@
+"""The colours of everything but the images, for the window and for stills."""
+
+BACKGROUND = "#0a0e14"
+CARD = "#141a23"
+RAISED = "#222b38"  # buttons, grid lines
+LINE = "#46556a"
+DIM = "#8b9bb0"
+TEXT = "#e9eff6"
+
+BLUE = "#5db4ff"  # air
+GREEN = "#5fd39a"  # all is well
+AMBER = "#ffbe3d"  # needs attention
+RED = "#ff5a52"  # failed
+ROSE = "#ff8f9b"  # the heart
+ORANGE = "#ff961e"  # overdistension, conductive objects
+
+REGIONS = ("#8fdcf0", "#6cc0f5", "#8aa6fa", "#b79cf5")

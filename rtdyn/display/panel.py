@@ -1,0 +1,70 @@
+"""The part of a bed's screen that a modality supplies, and the actions that it may add."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+from PySide6.QtCore import QRectF
+from PySide6.QtWidgets import QWidget
+
+from rtdyn.display import palette
+from rtdyn.display.bed import Bed
+from rtdyn.display.entry import Question
+from rtdyn.display.painting import RIGHT, Painted, Painter, text_width
+
+
+@dataclass(frozen=True)
+class Action:
+    """Something the operator can do. If `run` returns a question, the screen asks it."""
+
+    key: str  # as Qt spells it: "B", "Space", "Left"
+    help: str
+    run: Callable[[], Question | object]
+    button: str = ""  # its label, if it has a button
+    engaged: Callable[[], bool] = bool  # whether the button is lit
+
+
+class Panel(Painted):
+    """Made anew for each stream. `self.state` is the modality's `StreamState`."""
+
+    def __init__(self, parent: QWidget, bed: Bed) -> None:
+        super().__init__(parent)
+        self.bed = bed
+        self.state = bed.feed.state
+
+    def refresh(self) -> None:
+        """Hand the children what to draw: about 30 times a second, and never while frozen.
+
+        Unless `self.bed.trusted`, images must be greyed and numbers replaced by dashes.
+        """
+        raise NotImplementedError
+
+    def operations(self) -> list[Action]:
+        """Buttons and keys beyond those of every screen. Asked again for each frame."""
+        return []
+
+
+class Card(Painted):
+    """A titled rectangle of a panel."""
+
+    background = palette.CARD
+    TITLE = 32  # points of height
+
+    def title(self, painter: Painter, text: str, remark: str = "") -> None:
+        """Draw the heading, and a `remark` at its right."""
+        row = QRectF(12, 2, self.area.width() - 24, self.TITLE - 2)
+        used = painter.text(row, text, 16, palette.TEXT, bold=True)
+        painter.text(row.adjusted(used + 12, 0, 0, 0), remark, 13, align=RIGHT)
+
+    def tabs(
+        self, painter: Painter, names: tuple[str, ...], chosen: str, choose: Callable[[str], None]
+    ) -> QRectF:
+        """Draw headings to choose from by a click. Returns what is left of their row."""
+        row = QRectF(12, 2, self.area.width() - 24, self.TITLE - 2)
+        for name in names:
+            width = text_width(name, 16, bold=True) + 20
+            colour = palette.TEXT if name == chosen else palette.DIM
+            painter.text(row, name, 16, colour, bold=name == chosen)
+            self.clickable(QRectF(row.left() - 10, 0, width, self.TITLE), partial(choose, name))
+            row = row.adjusted(width, 0, 0, 0)
+        return row

@@ -1,0 +1,43 @@
+"""A still of a stream, made without a screen, Qt or OpenGL."""
+
+from pathlib import Path
+
+from rtdyn.atomic import atomic_path
+from rtdyn.display import modality, palette
+from rtdyn.display.feed import Feed
+from rtdyn.errors import RtdynError
+from rtdyn.stream.messages import Message, host_time
+
+DISCLAIMER = "For research only. Not a medical device."
+_INCHES = 12.8  # the figure's width, whatever its pixels
+
+
+class Picture:
+    """Give it every message of a stream of images, then `save`."""
+
+    def __init__(self, size: tuple[int, int] = (1280, 720)) -> None:
+        self._size = size
+        self._feed = Feed()
+
+    def take(self, message: Message) -> None:
+        """Take note of any message."""
+        self._feed.take(message, host_time())
+
+    def save(self, path: str | Path) -> None:
+        """Write a PNG file."""
+        from matplotlib.figure import Figure
+
+        feed = self._feed
+        if feed.description is None or feed.arrived is None:
+            raise RtdynError(f"No image came, so {path} was not made. Let the stream run longer.")
+        info = feed.description.info
+        width, height = self._size
+        figure = Figure((_INCHES, _INCHES * height / width), dpi=width / _INCHES)
+        figure.set_facecolor(palette.BACKGROUND)
+        figure.text(0.02, 0.945, info.name[:60], color=palette.TEXT, size=16, parse_math=False)
+        figure.text(0.98, 0.945, DISCLAIMER, color=palette.DIM, size=11, ha="right")
+        counts = f"{feed.tally.received:,} frames at {info.rate_hz:g}/s, {feed.tally.lost:,} lost"
+        figure.text(0.02, 0.025, counts, color=palette.DIM, size=11)
+        modality.part(info, "still", "draw_still")(figure, feed)
+        with atomic_path(path) as scratch:
+            figure.savefig(scratch, format="png")

@@ -1,0 +1,173 @@
+"""A bed's full screen: all that EIT and EEG have in common, around the modality's panel."""
+
+import itertools
+import time
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtCore import QRectF
+from PySide6.QtGui import QPixmap
+from PySide6.QtWidgets import QWidget
+
+from rtdyn.atomic import atomic_path
+from rtdyn.display import modality, status
+from rtdyn.display.bars import Buttons, Header, StatusLine
+from rtdyn.display.bed import Bed
+from rtdyn.display.entry import Entry, Question
+from rtdyn.display.painting import GAP, Painted
+from rtdyn.display.panel import Action, Panel
+from rtdyn.display.replay_bar import ReplayBar
+from rtdyn.display.tuning import KeyList, TuningPanel
+from rtdyn.errors import RtdynError
+from rtdyn.stream.messages import Event, Retake, host_time
+
+# Sizes in points.
+HEADER, _REPLAY, _BUTTONS, _STATUS, _SIDE = 46, 28, 34, 26, 270
+_FIGURES_SECONDS = 0.5  # numbers that change faster cannot be read
+
+
+def save_png(pixmap: QPixmap, path: str | Path) -> None:
+    """Write a picture whole or not at all."""
+    with atomic_path(path) as scratch:
+        if not pixmap.save(str(scratch), "PNG"):
+            raise OSError("the picture could not be stored")
+
+
+class BedView(Painted):
+    """A header over the modality's panel of class `panel_name`, made anew for each stream."""
+
+    panel_name: str
+
+    def __init__(self, parent: QWidget, bed: Bed) -> None:
+        super().__init__(parent)
+        self.bed = bed
+        self.frozen = False
+        self.header = Header(self)
+        self.panel: Panel | None = None
+
+    def refresh(self) -> None:
+        """Show the stream as it is now."""
+        bed, feed = self.bed, self.bed.feed
+        if feed.description and (self.panel is None or self.panel.state is not feed.state):
+            if self.panel is not None:
+                self.panel.hide()
+                self.panel.deleteLater()
+            panel = modality.part(feed.description.info, "panel", self.panel_name)(self, bed)
+            self.panel, self.frozen = panel, False
+            self.arrange(self.area)
+            panel.show()
+        if self.panel is not None and not self.frozen:
+            self.panel.refresh()
+        self.header.present(status.headline(bed, self.frozen), bed.name, status.recording(bed))
+
+
+class BedScreen(BedView):
+    """`extra` are the window's own actions."""
+
+    panel_name = "MainPanel"
+
+    def __init__(self, parent: QWidget, bed: Bed, extra: Sequence[Action]) -> None:
+        super().__init__(parent, bed)
+        self._extra = extra
+        self._replay = ReplayBar(self, bed)
+        self._buttons = Buttons(self, self.press)
+        self._entry = Entry(self)
+        self._status = StatusLine(self)
+        self._tuning, self._keys = TuningPanel(self, bed), KeyList(self)
+        self._side: Painted | None = None
+        self._figures, self._figures_due = status.figures(bed), 0.0
+        self._marks = itertools.count(1)
+        for widget in (self._replay, self._tuning, self._keys):
+            widget.hide()
+
+    def operations(self) -> list[Action]:
+        """Everything that the operator can do now, in the order of the buttons."""
+        bed, recording = self.bed, bool(status.recording(self.bed))
+        return [
+            Action("F", "Freeze the screen", self._freeze, "Freeze", lambda: self.frozen),
+            Action("R", "Retake the reference", self._retake, "Reference"),
+            Action("M", "Mark this moment", self._mark, "Mark"),
+            Action("N", "Mark with a note", self._ask_note, "Note"),
+            *(self.panel.operations() if self.panel else ()),
+            Action(
+                "C", "Start or stop recording", bed.toggle_recording, "Record", lambda: recording
+            ),
+            Action("S", "Save a snapshot", self._snapshot, "Snapshot"),
+            self._side_action("T", "Tune the image", self._tuning, "Tuning"),
+            self._side_action("K", "List the keys", self._keys, "Keys"),
+            Action("A", "Acknowledge a notice", lambda: bed.feed.acknowledge(host_time())),
+            *(self._replay.operations() if bed.feed.playback else ()),
+            *self._extra,
+        ]
+
+    def press(self, key: str) -> None:
+        """Carry out the action of a key, if it has one."""
+        for action in self.operations():
+            if action.key == key and isinstance(question := action.run(), Question):
+                self._entry.ask(question)
+
+    def refresh(self) -> None:
+        super().refresh()
+        bed, playback = self.bed, self.bed.feed.playback
+        if self._replay.isHidden() != (playback is None):
+            self._replay.setVisible(playback is not None)
+            self.arrange(self.area)
+        if playback is not None:
+            self._replay.present(playback)
+        self._tuning.refresh()
+        actions = self.operations()
+        self._buttons.present(tuple((a.button, a.key, a.engaged()) for a in actions if a.button))
+        self._keys.present(tuple((action.key, action.help) for action in actions))
+        if host_time() >= self._figures_due or bed.feed.end is not None:
+            self._figures, self._figures_due = status.figures(bed), host_time() + _FIGURES_SECONDS
+        self._status.present(self._figures, status.notice(bed))
+
+    def arrange(self, area: QRectF) -> None:
+        width, bottom = area.width() - 2 * GAP, area.height() - _STATUS
+        self.place(self.header, 0, 0, area.width(), HEADER)
+        self.place(self._status, 0, bottom, area.width(), _STATUS)
+        for row in (self._buttons, self._entry):
+            self.place(row, GAP, bottom - _BUTTONS, width, _BUTTONS)
+        bottom -= _BUTTONS + GAP
+        if not self._replay.isHidden():
+            self.place(self._replay, GAP, bottom - _REPLAY, width, _REPLAY)
+            bottom -= _REPLAY + GAP
+        if self._side is not None:
+            self.place(self._side, GAP + width - _SIDE, HEADER, _SIDE, bottom - HEADER)
+            width -= _SIDE + GAP
+        if self.panel is not None:
+            self.place(self.panel, GAP, HEADER, width, bottom - HEADER)
+
+    def _side_action(self, key: str, meaning: str, side: Painted, label: str) -> Action:
+        return Action(key, meaning, partial(self._toggle, side), label, lambda: self._side is side)
+
+    def _toggle(self, side: Painted) -> None:
+        self._side = None if self._side is side else side
+        for widget in (self._tuning, self._keys):
+            widget.setVisible(widget is self._side)
+        self.arrange(self.area)
+
+    def _freeze(self) -> None:
+        self.frozen = not self.frozen
+
+    def _retake(self) -> None:
+        if self.bed.send(Retake()):
+            self.bed.tell("Taking a new reference.")
+
+    def _mark(self, text: str = "") -> None:
+        self.bed.send(Event(text=text or f"Mark {next(self._marks)}"))
+
+    def _ask_note(self) -> Question:
+        return Question(("Note",), self._mark, "It is stored in recordings.", width=520)
+
+    def _snapshot(self) -> None:
+        stem = time.strftime("rtdyn-%Y%m%d-%H%M%S")
+        names = (f"{stem}-{n}.png" if n > 1 else f"{stem}.png" for n in itertools.count(1))
+        path = next(Path(name).absolute() for name in names if not Path(name).exists())
+        try:
+            save_png(self.grab(), path)
+        except RtdynError as error:
+            self.bed.tell(str(error), "error")
+        else:
+            self.bed.tell(f"Saved {path}")

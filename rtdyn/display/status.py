@@ -1,0 +1,77 @@
+"""What a screen or a tile says about its stream, in words. No Qt."""
+
+from typing import NamedTuple
+
+from rtdyn.display import palette
+from rtdyn.display.bed import Bed
+from rtdyn.stream.messages import host_time
+
+_NOTICE_SECONDS = {"info": 6.0, "warning": 20.0, "error": 60.0}
+_NOTICE_COLOURS = {"info": palette.TEXT, "warning": palette.AMBER, "error": palette.RED}
+
+
+class Headline(NamedTuple):
+    """A `loud` one fills the whole header with its colour."""
+
+    word: str
+    colour: str
+    detail: str = ""
+    loud: bool = False
+
+
+def clock(seconds: float) -> str:
+    """As m:ss, or h:mm:ss from an hour on."""
+    minutes, second = divmod(int(max(seconds, 0)), 60)
+    hours, minute = divmod(minutes, 60)
+    return f"{hours}:{minute:02}:{second:02}" if hours else f"{minute}:{second:02}"
+
+
+def headline(bed: Bed, frozen: bool = False) -> Headline:
+    """The one thing that the operator must know about the stream."""
+    feed, now = bed.feed, host_time()
+    if bed.condition == "failed" and feed.end is not None:
+        return Headline("STOPPED", palette.RED, feed.end.error, loud=True)
+    if bed.condition == "stale":
+        cause = "The source sends nothing." if bed.connected else "The connection is lost."
+        age = clock(now - (feed.arrived or now))
+        return Headline("NO DATA", palette.AMBER, f"for {age}. {cause}", loud=True)
+    if failure := feed.recording_failure(now):
+        return Headline("RECORDING FAILED", palette.RED, failure, loud=True)
+    if frozen:
+        return Headline("FROZEN", palette.BLUE, "The stream goes on. F returns to it.", loud=True)
+    if bed.condition == "waiting":
+        awaited = "the first image" if bed.connected else bed.endpoint
+        return Headline("WAITING", palette.DIM, f"for {awaited}")
+    if bed.condition == "ended":
+        return Headline("ENDED", palette.DIM, "", loud=not bed.trusted)
+    if bed.condition == "paused":
+        return Headline("PAUSED", palette.BLUE)
+    return Headline("REPLAY", palette.BLUE) if feed.playback else Headline("LIVE", palette.GREEN)
+
+
+def recording(bed: Bed) -> str:
+    """How much has been recorded; empty unless a recorder is at work."""
+    status, description = bed.feed.recording(host_time()), bed.feed.description
+    if status is None or description is None:
+        return ""
+    return f"REC {clock(status.frames / description.info.rate_hz)}"
+
+
+def notice(bed: Bed) -> tuple[str, str]:
+    """The text and colour of the newest notice that has not had its time."""
+    now = host_time()
+    for since, message in reversed(bed.feed.notices):
+        if now - since < _NOTICE_SECONDS[message.level]:
+            return message.text, _NOTICE_COLOURS[message.level]
+    return "", palette.TEXT
+
+
+def figures(bed: Bed) -> tuple[tuple[str, str], ...]:
+    """Rate, losses and latency, each with its colour."""
+    rate, latency, lost = bed.rate, bed.latency, bed.feed.tally.lost
+    speed = "–" if rate is None else f"{rate:,.0f}" if rate >= 100 else f"{rate:.3g}"
+    return (
+        (f"{speed} frames/s", palette.DIM),
+        (f"{lost:,} lost", palette.AMBER if lost else palette.DIM),
+        ("latency –" if latency is None else f"latency {1000 * latency:,.0f} ms", palette.DIM),
+    )

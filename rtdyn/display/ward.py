@@ -1,0 +1,88 @@
+"""Several beds at once, as a tile each."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from PySide6.QtCore import QRectF
+from PySide6.QtGui import QMouseEvent
+from PySide6.QtWidgets import QWidget
+
+from rtdyn.display import palette, status
+from rtdyn.display.bars import StatusLine
+from rtdyn.display.bed import Bed
+from rtdyn.display.painting import GAP, Painted, Painter
+from rtdyn.display.screen import BedView
+
+_HEADER, _FOOTER, _STATUS = 42, 24, 26  # points of height
+_ASPECT = 1.5  # the best width of a tile, over its height
+_SMALLEST = 300  # points of width, below which a tile shrinks as a whole
+
+
+class Tile(BedView):
+    """One bed in brief. Shows (text, colour) in its last line."""
+
+    panel_name = "TilePanel"
+    background = palette.CARD
+
+    def __init__(self, parent: QWidget, bed: Bed, number: int, opened: Callable[[], None]) -> None:
+        super().__init__(parent, bed)
+        self.header.background = palette.CARD
+        self._number, self._opened = number, opened
+
+    def refresh(self) -> None:
+        super().refresh()
+        headline, lost = status.headline(self.bed), self.bed.feed.tally.lost
+        notice = status.notice(self.bed)
+        if headline.loud and headline.detail:
+            notice = f"{headline.word.capitalize()} {headline.detail}", headline.colour
+        elif not notice[0]:
+            notice = f"{self.bed.endpoint} · {lost:,} lost", palette.AMBER if lost else palette.DIM
+        self.present(*notice)
+
+    def arrange(self, area: QRectF) -> None:
+        self.place(self.header, 0, 0, area.width(), _HEADER)
+        if self.panel is not None:
+            self.place(self.panel, 0, _HEADER, area.width(), area.height() - _HEADER - _FOOTER)
+
+    def paint(self, painter: Painter, area: QRectF) -> None:
+        row = QRectF(12, area.height() - _FOOTER, area.width() - 24, _FOOTER - 2)
+        used = painter.text(row, str(self._number), 14, palette.TEXT, bold=True)
+        painter.text(row.adjusted(used + 10, 0, 0, 0), self.shown[0], 13, self.shown[1])
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        self._opened()
+
+
+class Ward(Painted):
+    """A click on a tile calls `open_bed` with its place among the beds."""
+
+    def __init__(
+        self, parent: QWidget, beds: Sequence[Bed], open_bed: Callable[[int], None]
+    ) -> None:
+        super().__init__(parent)
+        self._tiles = [Tile(self, bed, n + 1, partial(open_bed, n)) for n, bed in enumerate(beds)]
+        self._status = StatusLine(self)
+        self._status.present((), ("Click a bed, or press its number, to open it.", palette.DIM))
+
+    def refresh(self) -> None:
+        """Show every stream as it is now."""
+        for tile in self._tiles:
+            tile.refresh()
+
+    def arrange(self, area: QRectF) -> None:
+        count, height = len(self._tiles), area.height() - _STATUS
+        self.place(self._status, 0, height, area.width(), _STATUS)
+
+        def size(columns: int) -> tuple[float, float]:
+            return (area.width() - GAP) / columns, height / math.ceil(count / columns)
+
+        def fitted(columns: int) -> float:
+            return min(size(columns)[0], _ASPECT * size(columns)[1])
+
+        columns = max(range(1, count + 1), key=fitted)
+        wide, high = size(columns)
+        for place, tile in enumerate(self._tiles):
+            row, column = divmod(place, columns)
+            tile.zoom = min(1.0, fitted(columns) / _SMALLEST)
+            self.place(tile, GAP + column * wide, GAP + row * high, wide - GAP, high - GAP)

@@ -1,0 +1,115 @@
+"""The window: one bed's screen, or the ward that opens to each."""
+
+from collections.abc import Sequence
+
+from PySide6.QtCore import QRectF, Qt
+from PySide6.QtGui import QKeyEvent, QKeySequence, QPixmap
+
+from rtdyn.display.bed import Bed
+from rtdyn.display.painting import Painted
+from rtdyn.display.panel import Action
+from rtdyn.display.screen import BedScreen
+from rtdyn.display.ward import Ward
+
+_REPEATING = ("Left", "Right", "PgUp", "PgDown")  # keys that may be held down
+_RUNNING = ("live", "paused")
+
+
+class Window(Painted):
+    """Call `refresh` for each frame. With `keep_live` it keeps a picture for `last_live`."""
+
+    def __init__(self, beds: Sequence[Bed], size: tuple[int, int], keep_live: bool) -> None:
+        super().__init__(None)
+        self._beds, self._keep_live = beds, keep_live
+        self._kept: QPixmap | None = None
+        self._drawn: list[float | None] = [None] * len(beds)  # `Feed.arrived` at the last refresh
+        self._actions = [Action("F11", "Fill the screen", self._toggle_full_screen)]
+        self._screens: dict[int, BedScreen] = {}
+        self._ward = Ward(self, beds, self._open) if len(beds) > 1 else None
+        if self._ward is not None:
+            self._actions.insert(0, Action("Esc", "Back to all beds", self._leave, "Beds"))
+        self.page: Ward | BedScreen = self._ward or self._screen(0)
+        self.setWindowTitle("rtdyn")
+        self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        self.setMinimumSize(320, 320)
+        self.resize(*size)
+
+    def refresh(self) -> None:
+        """Bring the page up to date with the streams."""
+        conditions = [bed.assess() for bed in self._beds]
+        if self._keep_live and not any(condition in _RUNNING for condition in conditions):
+            self._keep_last_live()
+        for bed, condition in zip(self._beds, conditions, strict=True):
+            if condition != bed.condition and condition in ("stale", "failed"):
+                self._tell_of(bed, condition)
+            bed.condition = condition
+        self._draw()
+
+    def last_live(self) -> QPixmap:
+        """The window as it is, or as it was just before the last stream stopped."""
+        running = any(bed.condition in _RUNNING for bed in self._beds)
+        return self.grab() if running or self._kept is None else self._kept
+
+    def _draw(self) -> None:
+        for bed in self._beds:
+            bed.note_drawn()
+        self._drawn = [bed.feed.arrived for bed in self._beds]
+        self.page.refresh()
+
+    def _keep_last_live(self) -> None:
+        """A fast replay can begin and end between two refreshes."""
+        for bed, drawn in zip(self._beds, self._drawn, strict=True):
+            if bed.feed.arrived not in (None, drawn) and bed.condition not in _RUNNING:
+                bed.condition = "live"
+        if any(bed.condition in _RUNNING for bed in self._beds):
+            self._draw()
+            self._kept = self.grab()
+
+    def _tell_of(self, bed: Bed, condition: str) -> None:
+        """An open bed hides the others, so it passes on their troubles."""
+        if isinstance(self.page, BedScreen) and self.page.bed is not bed:
+            trouble = "sends no data" if condition == "stale" else "has stopped"
+            number = self._beds.index(bed) + 1
+            self.page.bed.tell(f"Bed {number} ({bed.name}) {trouble}.", "warning")
+
+    def _screen(self, place: int) -> BedScreen:
+        if place not in self._screens:
+            self._screens[place] = BedScreen(self, self._beds[place], self._actions)
+        return self._screens[place]
+
+    def _open(self, place: int) -> None:
+        self._turn_to(self._screen(place))
+
+    def _leave(self) -> None:
+        if self._ward is not None:
+            self._turn_to(self._ward)
+
+    def _turn_to(self, page: Ward | BedScreen) -> None:
+        if isinstance(self.page, BedScreen):
+            self.page.frozen = False
+        self.page.hide()
+        self.page = page
+        self.arrange(self.area)
+        page.refresh()
+        page.show()
+        self.setFocus()
+
+    def _toggle_full_screen(self) -> None:
+        self.setWindowState(self.windowState() ^ Qt.WindowState.WindowFullScreen)
+
+    def arrange(self, area: QRectF) -> None:
+        self.page.setGeometry(self.rect())
+        for child in self.page.findChildren(Painted):  # the unit may change where a size does not
+            child.arrange(child.area)
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        key = QKeySequence(event.key()).toString()
+        held = Qt.KeyboardModifier.ControlModifier | Qt.KeyboardModifier.AltModifier
+        if event.modifiers() & held or (event.isAutoRepeat() and key not in _REPEATING):
+            return
+        if self._ward is not None and key.isdecimal() and 1 <= int(key) <= len(self._beds):
+            self._open(int(key) - 1)
+        elif isinstance(self.page, BedScreen):
+            self.page.press(key)
+        elif key == "F11":
+            self._toggle_full_screen()
