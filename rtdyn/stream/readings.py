@@ -27,6 +27,7 @@ class Breath(Message, kw_only=True):
     silent_dependent: float | None  # per cent of the anatomical lung
     silent_non_dependent: float | None
     pendelluft: float | None  # per cent
+    delay: Array | None = None  # (rows, columns): per cent of inspiration; NaN where unventilated
 
 
 class Vitals(Message, kw_only=True):

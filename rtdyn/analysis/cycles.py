@@ -1,0 +1,107 @@
+"""Rises and falls of the global waveform, on whatever time scale it has."""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from rtdyn.arrays import Array
+
+SLOWEST = 3 / 60  # Hz
+LONGEST_PHASE = 15.0  # seconds of inspiration or expiration; anything longer is a hold
+SMALLEST = 0.25  # of the typical swing, as in eitprocessing
+ABOVE_NOISE = 20.0  # power of a rhythm over the median of the spectrum
+SCANNED_PERIODS = 30
+
+
+class Cycle(NamedTuple):
+    """Sample positions of a trough, a peak and a trough."""
+
+    start: int
+    peak: int
+    end: int
+
+
+@functools.lru_cache(maxsize=8)
+def taper(length: int) -> Array:
+    """A Hann window without its zeros, of sum 1."""
+    window: Array = np.hanning(length + 2)[1:-1]
+    window /= window.sum()
+    return window
+
+
+def dominant_period(wave: Array, rate_hz: float) -> float | None:
+    """The period, in samples, of the strongest rhythm; None if nothing stands out of the noise.
+
+    A step or a drift has a spectrum that only falls, which the running minimum takes away.
+    Weighting by frequency errs towards short periods, which merely smooth too little.
+    """
+    window = taper(len(wave))
+    size = 1 << max(6, len(wave).bit_length())
+    power = np.abs(np.fft.rfft(window * (wave - window @ wave), size)) ** 2
+    lowest = min(max(1, int(SLOWEST / rate_hz * size)), size // 8)
+    band = power[lowest:]
+    best = int(np.argmax((band - np.minimum.accumulate(band)) * np.arange(lowest, len(power))))
+    noise = np.partition(band, len(band) // 2)[len(band) // 2]
+    return size / (lowest + best) if band[best] > ABOVE_NOISE * noise else None
+
+
+def smoothed(wave: Array, width: float) -> Array:
+    """The centred mean over about `width` samples; over those that exist, near the ends."""
+    half = int(width / 2)
+    if not half:
+        return wave
+    total = np.concatenate([[0.0], np.cumsum(wave)])
+    place = np.arange(len(wave))
+    low, high = np.maximum(place - half, 0), np.minimum(place + half + 1, len(wave))
+    mean: Array = (total[high] - total[low]) / (high - low)
+    return mean
+
+
+def find_cycles(wave: Array, period: float, rate_hz: float, closing: bool) -> list[Cycle]:
+    """The complete cycles among the latest samples.
+
+    They are found in the waveform smoothed over a quarter period, which all but removes the
+    heartbeat, and then placed on the extremes of the waveform itself. A cycle is complete when the
+    next has begun; with `closing`, also when the data end with it back near its start.
+    """
+    skipped = max(0, len(wave) - round(SCANNED_PERIODS * period))
+    wave = wave[skipped:]
+    peaks, rising, swing = _peaks(smoothed(wave, period / 4))
+    longest = max(2, round(LONGEST_PHASE * rate_hz))
+    last = len(wave) - 1
+    bounds = [0, *peaks, last]
+    cycles = []
+    for k, (before, top, after) in enumerate(zip(bounds, peaks, bounds[2:], strict=False)):
+        low = max(before, top - longest)
+        start = low + int(wave[low : top + 1].argmin())
+        end = top + int(wave[top : min(after, top + longest) + 1].argmin())
+        peak = start + int(wave[start : end + 1].argmax())
+        rise, fall = wave[peak] - wave[start], wave[peak] - wave[end]
+        if min(rise, fall) < SMALLEST * swing or (start == 0 and (skipped or rise < 0.9 * fall)):
+            continue
+        followed = k + 1 < len(peaks) or rising or last - top >= longest
+        if followed or (closing and fall > 0.8 * rise):
+            cycles.append(Cycle(skipped + start, skipped + peak, skipped + end))
+    return cycles
+
+
+def _peaks(wave: Array) -> tuple[list[int], bool, float]:
+    """The peaks that stand out on both sides, whether a new rise has begun, and the usual swing."""
+    up = wave[1:] > wave[:-1]
+    turns = np.concatenate([[0], np.flatnonzero(up[1:] != up[:-1]) + 1, [len(wave) - 1]])
+    levels = wave[turns]
+    # The flank that halves the distance travelled: neither ripples nor a sigh can move it far.
+    flanks = np.sort(np.abs(levels[1:] - levels[:-1]))
+    travelled = np.cumsum(flanks)
+    swing = float(flanks[travelled.searchsorted(travelled[-1] / 2)])
+
+    peaks, rising, extreme, place = [], False, float(levels[0]), 0
+    for turn, level in zip(turns.tolist(), levels.tolist(), strict=True):
+        if (level > extreme) == rising:
+            extreme, place = level, turn
+        elif abs(level - extreme) > SMALLEST * swing:
+            if rising:
+                peaks.append(place)
+            rising, extreme, place = not rising, level, turn
+    return peaks, rising, swing

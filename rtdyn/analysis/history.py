@@ -1,0 +1,128 @@
+"""The last half minute of images, evenly sampled and no faster than the analysis needs."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from rtdyn.arrays import Array
+from rtdyn.stream.images import Images
+
+SECONDS = 32.0
+SLOWEST_HZ = 50.0  # after averaging; enough for oscillatory ventilation at 15 Hz
+LONGEST_GAP = 0.5  # seconds of missing images that are bridged by a straight line
+PATCHES = 5  # a side, of the coarse image in which the heartbeat is sought
+
+
+class Averager:
+    """Turns images into samples: means of the frames whose numbers share `index // factor`."""
+
+    def __init__(self, inside: Array, rate_hz: float) -> None:
+        self.factor = max(1, int(rate_hz / SLOWEST_HZ))
+        self._inside = np.flatnonzero(inside)
+        self._waiting: list[Images] = []
+        self._due = -1  # the frame number that completes the sample in hand
+
+    def push(self, images: Images) -> tuple[Array, Array, Array] | None:
+        """The completed samples, if any: numbers (n,), times (n,) and values (n, pixels inside)."""
+        factor = self.factor
+        if factor == 1:
+            flat = images.pixels.reshape(len(images), -1)
+            return images.index, images.time, flat.take(self._inside, axis=1)
+        self._waiting.append(images)
+        last = int(images.index[-1])
+        if last < self._due:
+            return None
+        index = np.concatenate([block.index for block in self._waiting])
+        time = np.concatenate([block.time for block in self._waiting])
+        pixels = np.concatenate([block.pixels for block in self._waiting])
+        self._due = (last + 1) // factor * factor + factor - 1
+        done = int(index.searchsorted(self._due + 1 - factor))
+        rest = slice(done, None)
+        self._waiting = [
+            Images(index=index[rest], time=time[rest], stamp=time[rest], pixels=pixels[rest])
+        ]
+        if not done:
+            return None
+        number = index[:done] // factor
+        edges = [0, *(np.flatnonzero(number[1:] != number[:-1]) + 1).tolist(), done]
+        spans = list(pairwise(edges))
+        flat = pixels.reshape(len(pixels), -1)
+        values = np.array([flat[a:b].sum(axis=0).take(self._inside) / (b - a) for a, b in spans])
+        return number[edges[:-1]], np.array([time[a:b].sum() / (b - a) for a, b in spans]), values
+
+
+class History:
+    """An unbroken run of samples. Positions count from the start of the run."""
+
+    def __init__(self, inside: Array, rate_hz: float) -> None:
+        self.span = max(16, math.ceil(SECONDS * rate_hz))  # samples offered to the analysis
+        self._capacity = self.span + 2 * math.ceil(rate_hz) + 2
+        self._bridged = max(1, int(LONGEST_GAP * rate_hz))
+        rows, columns = np.nonzero(inside)
+        patch = _bands(rows) * PATCHES + _bands(columns)
+        self._to_patches = (patch[:, None] == np.unique(patch)).astype(np.float32)
+        self._values = np.zeros((self._capacity, len(rows)), dtype=np.float32)
+        # These two are written twice, `capacity` apart, so that any stretch is one slice.
+        self._time = np.zeros(2 * self._capacity)
+        self._patches = np.zeros((2 * self._capacity, self._to_patches.shape[1]))
+        self.count = 0
+        self._number = 0  # of the last sample
+
+    def clear(self) -> None:
+        """Start a new run."""
+        self.count = 0
+
+    def continues(self, number: int) -> bool:
+        """Whether a sample with this number can join the run."""
+        return not self.count or 0 < number - self._number <= self._bridged + 1
+
+    def breaks(self, numbers: Array) -> list[int]:
+        """The places among these samples where a gap is too long to bridge."""
+        places: list[int] = (np.flatnonzero(np.diff(numbers) > self._bridged + 1) + 1).tolist()
+        return places
+
+    def extend(self, numbers: Array, time: Array, values: Array) -> None:
+        """Add about a second of samples that continue the run, filling short gaps among them."""
+        first = self._number + 1 if self.count else int(numbers[0])
+        if numbers[-1] - first + 1 > len(numbers):
+            if self.count:
+                numbers = np.concatenate([[self._number], numbers])
+                time = np.concatenate([self._time[[(self.count - 1) % self._capacity]], time])
+                values = np.concatenate([self.images([self.count - 1]), values])
+            place = np.interp(np.arange(first, numbers[-1] + 1), numbers, np.arange(len(numbers)))
+            low, high = np.floor(place).astype(int), np.ceil(place).astype(int)
+            time = time[low] + (place - low) * (time[high] - time[low])
+            values = values[low] + (place - low)[:, None] * (values[high] - values[low])
+        slots = np.arange(self.count, self.count + len(time)) % self._capacity
+        self._values[slots] = values
+        both = np.array([slots, slots + self._capacity])
+        self._time[both] = time
+        self._patches[both] = values @ self._to_patches
+        self.count += len(time)
+        self._number = int(numbers[-1])
+
+    def window(self) -> tuple[int, Array, Array]:
+        """The latest samples: the first one's position, times (n,) and patch sums (n, patches)."""
+        first = max(0, self.count - self.span)
+        rows = slice(first % self._capacity, first % self._capacity + self.count - first)
+        return first, self._time[rows], self._patches[rows]
+
+    def images(self, positions: Array | list[int]) -> Array:
+        """The samples at these positions of the window: (n, pixels inside)."""
+        return self._values.take(positions, axis=0, mode="wrap")
+
+    def combine(self, weights: Array, first: int) -> Array:
+        """`weights @ images` for the samples from position `first` on, without copying them."""
+        weights = weights.astype(np.float32)
+        slot, count = first % self._capacity, weights.shape[1]
+        head = min(count, self._capacity - slot)
+        result: Array = weights[:, :head] @ self._values[slot : slot + head]
+        if head < count:
+            result += weights[:, head:] @ self._values[: count - head]
+        return result
+
+
+def _bands(positions: Array) -> Array:
+    bands: Array = (positions - positions.min()) * PATCHES // (np.ptp(positions) + 1)
+    return bands

@@ -1,0 +1,103 @@
+"""Indices of a tidal image and of the pixels' curves over a breath. docs/analysis.md has formulas.
+
+Images are rows x columns with NaN outside the body; row 0 is ventral, column 0 the patient's right.
+"""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from rtdyn.arrays import Array
+
+SILENT = 0.10  # of the largest tidal change in the anatomical lung
+FILLED = 0.40  # of a pixel's inspiratory rise: the moment that defines its delay
+
+
+class Distribution(NamedTuple):
+    """Where the air of a tidal image goes; the fields are those of `Breath`."""
+
+    share: dict[str, float]
+    layers: tuple[float, ...]
+    quadrants: tuple[float, ...]
+    centre_of_ventilation: float
+    global_inhomogeneity: float
+    silent_dependent: float | None
+    silent_non_dependent: float | None
+
+
+def ventilated(tidal: Array, threshold: float) -> Array:
+    """The functional lung region: pixels of at least `threshold` times the largest."""
+    region: Array = (tidal >= threshold * np.fmax.reduce(tidal, axis=None)) & (tidal > 0)
+    return region
+
+
+def distribution(tidal: Array, region: Array, lungs: Array | None) -> Distribution:
+    """The indices over `region`, which must not be empty. `lungs` is the anatomical region."""
+    air = np.where(region, tidal, 0).astype(np.float64)
+    total = air.sum()
+    rows, columns = air.shape
+    by_row = air.sum(axis=1) / total
+    quadrants = (bands(rows, 2) @ air @ bands(columns, 2).T / total).ravel().tolist()
+    ventral_right, ventral_left, dorsal_right, dorsal_left = quadrants
+    depth = (np.arange(rows) + 0.5) / rows
+    centre = float(by_row @ depth)
+    values = np.sort(air[region])
+    median = (values[len(values) // 2] + values[(len(values) - 1) // 2]) / 2
+    dependent, non_dependent = _silent_spaces(tidal, lungs, depth > centre)
+    return Distribution(
+        share={
+            "right": ventral_right + dorsal_right,
+            "left": ventral_left + dorsal_left,
+            "ventral": ventral_right + ventral_left,
+            "dorsal": dorsal_right + dorsal_left,
+        },
+        layers=tuple((bands(rows, 4) @ by_row).tolist()),
+        quadrants=tuple(quadrants),
+        centre_of_ventilation=100 * centre,
+        global_inhomogeneity=float(np.abs(values - median).sum() / total),  # Zhao et al. 2009
+        silent_dependent=dependent,
+        silent_non_dependent=non_dependent,
+    )
+
+
+@functools.cache
+def bands(length: int, count: int) -> Array:
+    """Count x length: the part of each row that lies in each of `count` equal bands."""
+    edges = np.linspace(0, length, count + 1)[:, None]
+    return np.diff(np.clip(edges - np.arange(length), 0, 1), axis=0)
+
+
+def _silent_spaces(
+    tidal: Array, lungs: Array | None, dorsal_rows: Array
+) -> tuple[float, float] | tuple[None, None]:
+    """Per cent of the anatomical lung that is silent, behind and before the centre."""
+    if lungs is None or not (lungs := lungs & np.isfinite(tidal)).any():
+        return None, None
+    silent = (lungs & (tidal <= SILENT * tidal[lungs].max())).sum(axis=1)
+    percent = 100 * silent / np.count_nonzero(lungs)
+    return float(percent[dorsal_rows].sum()), float(percent[~dorsal_rows].sum())
+
+
+def ventilation_delay(curves: Array) -> Array:
+    """Per cent of inspiration at which each pixel first passes 40 % of its rise.
+
+    `curves` is moments x pixels, evenly spaced from the start of inspiration to its end. A pixel
+    that never rises gets NaN.
+    """
+    rise = curves - curves[0]
+    level = FILLED * rise.max(axis=0)
+    level[level <= 0] = np.nan
+    after = (rise >= level).argmax(axis=0)
+    pixels = np.arange(rise.shape[1])
+    low, high = rise[after - 1, pixels], rise[after, pixels]
+    delay: Array = 100 * (after - (high - level) / (high - low)) / (len(curves) - 1)
+    return delay
+
+
+def pendelluft(curves: Array) -> float | None:
+    """Per cent by which the pixels' own swings exceed that of their sum; moments x pixels."""
+    together = float(np.ptp(curves.sum(axis=1)))
+    if together <= 0:
+        return None
+    return max(0.0, 100 * (float(np.ptp(curves, axis=0).sum()) / together - 1))
