@@ -30,6 +30,7 @@ class PlaybackSettings:
         1.0, "Playback speed of a file or phantom.", "X|max", low=1e-3, high=1e6, words=("max",)
     )
     loop: bool = option(False, "Start a file again at its end.")
+    hold: bool = option(False, "Pause at the end of a file instead of ending.")
     noise: float | None = option(
         None, "Noise of a phantom, as a fraction of a typical value.", "X", low=0, high=10
     )

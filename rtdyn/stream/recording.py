@@ -10,7 +10,7 @@ import numpy as np
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.stream.info import StreamInfo
-from rtdyn.stream.messages import Annotation, Frames
+from rtdyn.stream.messages import Annotation, Frames, State
 
 BLOCK_VALUES = 2**18  # values read at once
 
@@ -43,10 +43,7 @@ class Recording(ABC):
         """Those rows and the annotations among them, in the order in which they happened."""
         stop = len(self) if stop is None else min(stop, len(self))
         marks = self.annotations
-        at = 0
-        if start and marks:
-            before = self.frames(start - 1, start).index[0]
-            at = bisect.bisect_right(marks, before, key=lambda mark: mark.index)
+        at = self._marks_before(start)
         for block in self.blocks(start, stop):
             while at < len(marks) and marks[at].index <= block.index[-1]:
                 cut = int(np.searchsorted(block.index, marks[at].index))
@@ -58,6 +55,25 @@ class Recording(ABC):
             yield block
         if stop == len(self):
             yield from marks[at:]
+
+    def state_at(self, row: int) -> list[State]:
+        """The last `State` that `messages(row)` would miss, if there is one."""
+        earlier = self.annotations[: self._marks_before(row)]
+        return [mark for mark in earlier if isinstance(mark, State)][-1:]
+
+    def _marks_before(self, row: int) -> int:
+        if not (row and self.annotations):
+            return 0
+        previous = self.index_of(row - 1)
+        return bisect.bisect_right(self.annotations, previous, key=lambda mark: mark.index)
+
+    def index_of(self, row: int) -> int:
+        """The frame number."""
+        return int(self.frames(row, row + 1).index[0])
+
+    def row_numbered(self, index: int) -> int:
+        """The first row with that frame number or a later one."""
+        return bisect.bisect_left(range(len(self)), index, key=self.index_of)
 
     def time_of(self, row: int) -> float:
         """Seconds."""

@@ -1,0 +1,152 @@
+"""`sim:` sources. EIT phantoms mix nonlinear solutions on a mesh that no inverse uses."""
+
+from functools import cached_property
+
+import numpy as np
+
+from rtdyn.arrays import Array
+from rtdyn.cache import cached
+from rtdyn.errors import RtdynError
+from rtdyn.forward.body import Body, belt_turns
+from rtdyn.forward.patterns import injections, ring_pattern
+from rtdyn.imaging.geometry import body_of
+from rtdyn.settings import Settings
+from rtdyn.stream.info import StreamInfo, as_pairs
+from rtdyn.stream.messages import Frames
+from rtdyn.stream.player import Player
+from rtdyn.stream.recording import Recording
+from rtdyn_firmware_sim.loose import loosen
+from rtdyn_firmware_sim.scenes import SCENES
+
+DEFAULT_RATE = 50.0
+DEFAULT_NOISE = 0.001  # of the median channel
+ENDLESS = 2**48  # frames
+_OHMS = 25.0  # resistivity over half-width, about that of an adult chest
+_AMPERES = 1e-3
+_LEVELS = np.array([0, 0.05, 0.12, 0.2, 0.3, 0.48, 0.7, 1.1])
+_NOISE_FRAMES = 64  # drawn together, from their own seed, so that any frame can be made again
+_REVISION = 1  # raise it when the mesh or a scene's states change
+
+
+def open_phantom(name: str, settings: Settings) -> Player:
+    """The entry point of `sim:NAME`."""
+    return Player(eit_phantom(name, settings), settings, live=True)
+
+
+def eit_phantom(name: str, settings: Settings, pairs: Array | None = None) -> "EitPhantom":
+    """A scene measured with `pairs`; by default with the settings' electrodes and skip."""
+    if name not in SCENES:
+        known = ", ".join(f"sim:{scene}" for scene in (*SCENES, "eeg"))
+        raise RtdynError(f"There is no phantom sim:{name}. Choose one of {known}.")
+    if pairs is None:
+        pairs = ring_pattern(settings.electrodes or 16, (settings.skip or 0) + 1)
+    return EitPhantom(name, settings, pairs)
+
+
+class EitPhantom(Recording):
+    """An endless recording."""
+
+    def __init__(self, name: str, settings: Settings, pairs: Array) -> None:
+        body, electrodes = body_of(settings), int(pairs.max()) + 1
+        if settings.loose and settings.loose[0] not in range(1, electrodes + 1):
+            raise RtdynError(f"--loose must start with an electrode from 1 to {electrodes}.")
+        self.info = StreamInfo(
+            modality="eit",
+            rate_hz=settings.rate or DEFAULT_RATE,
+            format="phantom",
+            name=f"sim:{name}",
+            pairs=as_pairs(pairs),
+            electrodes=electrodes,
+            body=None if body.name == "outline" else body.name,
+        ).oriented(settings)
+        self._scene, self._settings, self._pairs = SCENES[name], settings, pairs
+        self._drives, self._drive_of = injections(pairs)
+        turns = belt_turns(electrodes, self.info.first_electrode, self.info.counterclockwise)
+        resistance = cached(
+            f"{name} phantom of {electrodes} electrodes",
+            (_REVISION, body.boundary, *body.lungs, turns, settings.dimensions == 2),
+            lambda: {"resistance": self._solve(body, turns)},
+        )["resistance"]
+        a, b = self._drives.T
+        self._potentials = _OHMS * _AMPERES * (resistance[:, a] - resistance[:, b])
+        self._values = self._sensed(self._potentials).astype(np.float32)
+        level = DEFAULT_NOISE if settings.noise is None else settings.noise
+        self._noise = level * float(np.median(np.abs(self._values[0])))
+        self._rng = np.random.default_rng(settings.seed)
+
+    def __len__(self) -> int:
+        return ENDLESS
+
+    def time_of(self, row: int) -> float:
+        return row / self.info.rate_hz
+
+    def index_of(self, row: int) -> int:
+        return row
+
+    def frames(self, start: int, stop: int) -> Frames:
+        index = np.arange(start, stop)
+        times = index / self.info.rate_hz
+        weights = self._scene.mix(times).astype(np.float32)
+        data, contact = weights @ self._values, weights @ self._contacts
+        if (loose := self._loose_at(times)).any():
+            rng = np.random.default_rng((self._settings.seed, 1, start))
+            potentials = self._measured(times[loose], rng)
+            data[loose], contact[loose] = self._sensed(potentials), self._driven(potentials)
+        first = start // _NOISE_FRAMES
+        noise = np.concatenate(
+            [self._unit_noise(part) for part in range(first, (stop - 1) // _NOISE_FRAMES + 1)]
+        )
+        data += self._noise * noise[start - first * _NOISE_FRAMES :][: len(data)]
+        return Frames.of(data, index, times, contact)
+
+    def potentials(self, times: Array) -> Array:
+        """Volts at 1 mA, with fresh noise: (times, drives in order of first use, electrodes)."""
+        clean = self._measured(np.asarray(times, dtype=float), self._rng)
+        noisy: Array = clean + self._noise / np.sqrt(2) * self._rng.standard_normal(clean.shape)
+        return noisy
+
+    def _measured(self, times: Array, rng: np.random.Generator) -> Array:
+        potentials = np.tensordot(self._scene.mix(times), self._potentials, 1)
+        if self._settings.loose and (loose := self._loose_at(times)).any():
+            electrode = int(self._settings.loose[0]) - 1
+            potentials[loose] = loosen(potentials[loose], self._drives, electrode, rng)
+        return potentials
+
+    def _loose_at(self, times: Array) -> Array:
+        _, start, stop = self._settings.loose or (0, 0, 0)
+        return (start <= times) & (times < stop)
+
+    def _sensed(self, potentials: Array) -> Array:
+        m, n = self._pairs[:, 2:].T
+        values: Array = potentials[:, self._drive_of, m] - potentials[:, self._drive_of, n]
+        return values
+
+    def _driven(self, potentials: Array) -> Array:
+        drive, (a, b) = np.arange(len(self._drives)), self._drives.T
+        values: Array = potentials[:, drive, a] - potentials[:, drive, b]
+        return values
+
+    @cached_property
+    def _contacts(self) -> Array:
+        return self._driven(self._potentials).astype(np.float32)
+
+    def _unit_noise(self, part: int) -> Array:
+        rng = np.random.default_rng((self._settings.seed, 0, part))
+        return rng.standard_normal((_NOISE_FRAMES, self.info.channels), dtype=np.float32)
+
+    def _solve(self, body: Body, turns: Array) -> Array:
+        """Resistance matrices: (states, electrodes, electrodes)."""
+        from rtdyn.forward.belt import upper_half  # finite elements are slow to import
+        from rtdyn.forward.cem import ElectrodeModel
+        from rtdyn.forward.meshing import mesh_body
+
+        edge_size = max(0.018, body.perimeter / len(turns) / 10)
+        mesh = mesh_body(body, turns, size=0.05, coverage=0.2, edge_size=edge_size)
+        if self._settings.dimensions == 2:
+            points, share = np.pad(mesh.centres, ((0, 0), (0, 1))), 1.0
+        else:
+            mesh = upper_half(mesh, _LEVELS)
+            points, share = mesh.centres, 0.5
+        model = ElectrodeModel(mesh, 0.02)
+        states = self._scene.states(body, points)
+        return share * np.array([model.solve(state).resistance.copy() for state in states])

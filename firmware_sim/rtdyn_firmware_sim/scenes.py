@@ -1,0 +1,106 @@
+"""What EIT phantoms show: a few solved states, and how they mix over time."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtdyn.arrays import Array
+from rtdyn.forward.body import Body, contains
+
+BREATHS_PER_MINUTE = 15.0
+BEATS_PER_MINUTE = 72.0
+ORBIT_SECONDS = 4.0
+ORBIT_RADIUS = 0.55  # against the body's half-axes
+ROD_CENTRE = (0.45, 0.25)
+ROD_APPEARS = 1.0  # seconds
+_TARGET_RADIUS = 0.15
+_INSULATOR = 0.05  # conductivity against the background's
+_ORBIT_STATES = 24
+_BREATH_STATES = 4
+
+
+@dataclass(frozen=True)
+class Scene:
+    """`states` maps a body and points (n, 3) to conductivities (states, n); `mix` maps times to
+    the states' weights (times, states), which sum to 1."""
+
+    states: Callable[[Body, Array], Array]
+    mix: Callable[[Array], Array]
+
+
+def _lung_states(body: Body, points: Array) -> Array:
+    """Steps from expiration to inspiration, then expiration in systole."""
+    depth = np.abs(body.boundary[:, 1]).max()
+    tall = points[:, 2] < 0.7
+    if body.lungs:
+        right, left = (contains(lung, points[:, :2]) & tall for lung in body.lungs)
+    else:
+        right, left = (
+            tall & (np.hypot((points[:, 0] - x) / 0.3, points[:, 1] / 0.55) < 1)
+            for x in (-0.45, 0.45)
+        )
+    heart = (np.linalg.norm(points - [0.12, 0.42 * depth, 0], axis=1) < 0.22) & ~right & ~left
+
+    def state(air: float, systole: float) -> Array:
+        lungs = 0.5 * (1 + 0.006 * systole) / (1 + air * np.where(right, 0.26, 0.22))
+        return np.where(right | left, lungs, np.where(heart, 2 * (1 - 0.09 * systole), 1.0))
+
+    return np.array([*(state(air, 0) for air in np.linspace(0, 1, _BREATH_STATES)), state(0, 1)])
+
+
+def _lung_mix(times: Array) -> Array:
+    # Inspiration takes the first 40 % of a breath. The stream starts in the pause before one.
+    phase = (times * BREATHS_PER_MINUTE / 60 - 0.08) % 1
+    air = np.sin(np.pi / 2 * np.interp(phase, [0, 0.4, 0.9, 1], [0, 1, 0, 0])) ** 2
+    steps = _between(air * (_BREATH_STATES - 1), _BREATH_STATES)
+    beat = 2 * np.pi * times * BEATS_PER_MINUTE / 60
+    systole = 0.5 - 0.45 * np.cos(beat) + 0.12 * np.sin(2 * beat)
+    steps[:, 0] -= systole
+    return np.column_stack([steps, systole])
+
+
+def _insulator(points: Array, centre: Array | tuple[float, float]) -> Array:
+    # A soft edge keeps the object's size steady as it crosses elements.
+    distance = np.linalg.norm(points[:, :2] - centre, axis=1)
+    inside = np.clip((_TARGET_RADIUS - distance) / 0.05 + 0.5, 0, 1) * (points[:, 2] < 0.3)
+    conductivity: Array = 1 + (_INSULATOR - 1) * inside
+    return conductivity
+
+
+def _orbit_states(body: Body, points: Array) -> Array:
+    """Clockwise from the top; the last state is the empty tank."""
+    angle = 2 * np.pi * np.arange(_ORBIT_STATES) / _ORBIT_STATES
+    centres = (
+        ORBIT_RADIUS * body.boundary.max(axis=0) * np.column_stack([np.sin(angle), np.cos(angle)])
+    )
+    return np.array([*(_insulator(points, centre) for centre in centres), np.ones(len(points))])
+
+
+def _orbit_mix(times: Array) -> Array:
+    # The tank is empty at first, so that an automatic reference holds no ghost of the object.
+    present = np.clip((times - 0.3) / 0.1, 0, 1)[:, None]
+    steps = _between(times / ORBIT_SECONDS % 1 * _ORBIT_STATES, _ORBIT_STATES + 1)
+    steps[:, 0] += steps[:, -1]
+    return np.hstack([present * steps[:, :-1], 1 - present])
+
+
+def _rod_states(_body: Body, points: Array) -> Array:
+    return np.array([np.ones(len(points)), _insulator(points, ROD_CENTRE)])
+
+
+def _rod_mix(times: Array) -> Array:
+    return _between((times >= ROD_APPEARS).astype(float), 2)
+
+
+def _between(position: Array, states: int) -> Array:
+    """Weights (positions, states) of linear interpolation."""
+    weights: Array = np.maximum(0, 1 - np.abs(position[:, None] - np.arange(states)))
+    return weights
+
+
+SCENES = {
+    "lungs": Scene(_lung_states, _lung_mix),
+    "orbit": Scene(_orbit_states, _orbit_mix),
+    "rod": Scene(_rod_states, _rod_mix),
+}

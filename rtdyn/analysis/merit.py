@@ -1,0 +1,38 @@
+"""GREIT's figures of merit (Adler et al. 2009), from the image of one small target."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rtdyn.arrays import Array
+
+
+class Merit(NamedTuple):
+    """Lengths are in the unit of the pixel centres."""
+
+    amplitude: float  # the image's sum; divide by a central target's for the amplitude response
+    position_error: float  # positive toward the centre
+    ringing: float
+    resolution: float
+    shape_deformation: float
+
+
+def figures_of_merit(image: Array, x: Array, y: Array, target: tuple[float, float]) -> Merit:
+    """For an image (rows x columns, NaN outside) in which the target is positive.
+
+    Q holds the pixels above a quarter of the maximum, and C is the disc of equal area about Q's
+    centroid. The body's centre is (0, 0).
+    """
+    inside = np.isfinite(image)
+    values, points = image[inside], np.stack(np.meshgrid(x, y), axis=-1)[inside]
+    quarter = values >= values.max() / 4
+    centroid = points[quarter].mean(axis=0)
+    area = quarter.sum() * abs((x[1] - x[0]) * (y[1] - y[0]))
+    circle = ((points - centroid) ** 2).sum(axis=1) <= area / np.pi
+    return Merit(
+        amplitude=float(values.sum()),
+        position_error=float(np.hypot(*target) - np.hypot(*centroid)),
+        ringing=float(-np.minimum(values[~circle], 0).sum() / values[circle].sum()),
+        resolution=float(np.sqrt(quarter.mean())),
+        shape_deformation=float((quarter & ~circle).sum() / quarter.sum()),
+    )

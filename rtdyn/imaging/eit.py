@@ -1,0 +1,236 @@
+"""EIT difference images: the reference, the electrodes in use, and the inverse that follows."""
+
+import dataclasses
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+
+import msgspec
+import numpy as np
+
+from rtdyn.analysis.electrodes import ElectrodeMonitor
+from rtdyn.arrays import Array
+from rtdyn.errors import RtdynError
+from rtdyn.imaging.differences import calibrate, measurable
+from rtdyn.imaging.feed import Feed, Filtered
+from rtdyn.imaging.fit import POOR_FIT, candidate_models, chosen_model, fit_to
+from rtdyn.imaging.geometry import body_of, layout_of, turns_of
+from rtdyn.imaging.imager import Imager
+from rtdyn.imaging.linear import ENOUGH, LinearInverse, Projector, linear_inverse
+from rtdyn.imaging.methods import METHODS, method_name, tuned_filter
+from rtdyn.imaging.reference import ReferenceTaker, stored_reference
+from rtdyn.settings import Settings
+from rtdyn.stream.images import Images, Layout, Quality, Rebased
+from rtdyn.stream.info import StreamInfo
+from rtdyn.stream.messages import Annotation, Frames, Message, Notice, Retake
+
+_MESSAGE_PIXELS = 2**18
+_NOISE_FIGURE_TOLERANCE = 1.05
+
+
+class EitImager(Imager):
+    """One image a frame.
+
+    When an electrode fails its channels are withheld at once, and a thread decomposes the rest.
+    That inverse takes over at a frame fixed beforehand, so that a replay gives the same images.
+    """
+
+    layout: Layout
+
+    def __init__(self, info: StreamInfo, settings: Settings) -> None:
+        self.check(settings)
+        self._info, self._settings, self._pairs = info, settings, info.pair_table()
+        self._measurable = measurable(self._pairs)
+        self.layout = layout_of(body_of(settings, info.body), turns_of(info), settings.grid)
+        stored = stored_reference(settings, info)
+        self._candidates = candidate_models(info, settings)
+        self._model = self._candidates[0]
+        self._monitor = ElectrodeMonitor(info)
+        self._faulty: set[int] = set()
+        self._faulty_in_reference: set[int] = set()
+        self._taker: ReferenceTaker | None = ReferenceTaker(info, settings.reference_seconds)
+        self._inverse: LinearInverse | None = None  # None until frames meet the present reference
+        self._successor: tuple[int, Future[LinearInverse]] | None = None
+        self._feed: Feed | None = None
+        self._from_file = stored is not None
+        if stored is not None:
+            self.adopt(stored)
+
+    def check(self, settings: Settings) -> None:
+        method_name(settings)
+
+    def adopt(self, reference: Array) -> None:
+        if reference.shape != (self._info.channels,):
+            raise RtdynError("The stored reference does not fit the stream. Take it again.")
+        if self.reference is None or not np.array_equal(reference, self.reference, equal_nan=True):
+            verdicts = ElectrodeMonitor(self._info).push(Frames.of(reference, 0, 0))
+            checked = verdicts if self._settings.electrode_check else []
+            self._faulty_in_reference = {number for each in checked for number in each.faulty}
+            self.reference, self._taker, self._inverse = reference, None, None
+
+    def annotate(self, annotation: Annotation) -> Iterator[Message]:
+        if isinstance(annotation, Retake):
+            yield from self._retake()
+
+    def configure(self, settings: Settings) -> Iterator[Message]:
+        self._settings = settings
+        if self._inverse is not None and self._taker is None:
+            same = self._inverse.spatial == METHODS[method_name(settings)].spatial
+            if not same:
+                self._successor = None
+            yield from self._use(self._inverse if same else self._built(self._allowed()))
+
+    def push(self, frames: Frames) -> Iterator[Message]:
+        for quality in self._monitor.push(frames) if self._settings.electrode_check else ():
+            cut = int(np.searchsorted(frames.index, quality.index))
+            yield from self._take(frames[:cut])
+            frames = frames[cut:]
+            yield from self._judge(quality)
+        yield from self._take(frames)
+
+    def flush(self) -> Iterator[Message]:
+        yield from self._finish_reference()
+        if self._feed is not None:
+            yield from self._images(self._feed.flush())
+        if self._successor is not None:
+            yield from self._succeed()
+
+    def _take(self, frames: Frames) -> Iterator[Message]:
+        while self._taker is not None and len(frames):
+            frames = self._taker.take(frames)
+            if self._taker.complete:
+                yield from self._finish_reference()
+        if len(frames):
+            yield from self._image(frames)
+
+    def _retake(self) -> Iterator[Message]:
+        yield from self._finish_reference()
+        self._taker = ReferenceTaker(self._info, self._settings.reference_seconds)
+        self._from_file = False
+
+    def _finish_reference(self) -> Iterator[Message]:
+        if self._taker is None or (taken := self._taker.result()) is None:
+            return
+        reference, frames = taken
+        self._taker = None
+        if np.mean((np.isfinite(reference) & (reference != 0))[self._measurable]) < ENOUGH:
+            # No reference can come from empty frames: they get no image, and the next are tried.
+            if self._feed is not None:
+                yield from self._images(self._feed.flush())
+            blank = np.full((len(frames), *self.layout.inside.shape), np.nan, np.float32)
+            yield Images(index=frames.index, time=frames.time, stamp=frames.stamp, pixels=blank)
+            self._taker = ReferenceTaker(self._info, self._settings.reference_seconds)
+            return
+        self.reference, self.reference_index = reference, int(frames.index[0])
+        self._faulty_in_reference = set(self._faulty)
+        yield from self._rebase(frames)
+        yield from self._image(frames)
+
+    def _rebase(self, frames: Frames) -> Iterator[Message]:
+        assert self.reference is not None
+        model = chosen_model(self._candidates, self._info, self.reference)
+        if model is not self._model:
+            self._model, self._inverse = model, None
+        allowed = self._allowed()
+        if (fit := fit_to(model, self._info, np.where(allowed, self.reference, 0))) < POOR_FIT:
+            yield Notice(
+                text=f"The reference fits the model poorly (correlation {fit:.2f}). Unless the "
+                "device's channels have unequal gains, the measurement pattern or the order of the "
+                "electrodes is wrong, and so are the images."
+            )
+        if self._feed is not None:
+            index, time = self._feed.first_waiting() or (
+                int(frames.index[0]),
+                float(frames.time[0]),
+            )
+            yield Rebased(index=index, time=time)
+        self._successor = None
+        yield from self._use(self._built(allowed if self._enough(allowed) else self._measurable))
+
+    def _image(self, frames: Frames) -> Iterator[Message]:
+        if self._inverse is None:
+            yield from self._rebase(frames)
+        assert self._feed is not None
+        if self._successor is not None and frames.index[-1] >= self._successor[0]:
+            if cut := int(np.searchsorted(frames.index, self._successor[0])):
+                yield from self._images(self._feed.push(frames[:cut]))
+            frames = frames[cut:]
+            yield from self._succeed()
+        yield from self._images(self._feed.push(frames))
+
+    def _images(self, filtered: Filtered) -> Iterator[Images]:
+        index, time, stamp, coefficients = filtered
+        step = max(1, _MESSAGE_PIXELS // self.layout.inside.size)
+        for start in range(0, len(index), step):
+            assert self._inverse is not None
+            rows = slice(start, start + step)
+            pixels = self._inverse.synthesis.block(coefficients[rows])
+            pixels = pixels.reshape(-1, *self.layout.inside.shape)
+            yield Images(index=index[rows], time=time[rows], stamp=stamp[rows], pixels=pixels)
+
+    def _judge(self, quality: Quality) -> Iterator[Message]:
+        changed, self._faulty = self._faulty != set(quality.faulty), set(quality.faulty)
+        if self._faulty_in_reference - self._faulty and not self._from_file:
+            self._faulty_in_reference = set()
+            if self._taker is None:
+                yield Notice(
+                    text="An electrode that was loose in the reference is back: retaking it."
+                )
+                yield from self._retake()
+        allowed = self._allowed()
+        yield msgspec.structs.replace(
+            quality,
+            faulty=tuple(sorted(self._faulty | self._faulty_in_reference)),
+            usable=float(allowed.sum() / self._measurable.sum()),
+            enough=self._enough(allowed),
+        )
+        if changed and self._inverse is not None and self._taker is None:
+            self._successor = None
+            yield from self._use(self._inverse)
+            if self._enough(allowed):
+                seconds = 0.2 + (allowed.sum() / 900) ** 2.5  # ample for the decomposition
+                worker = ThreadPoolExecutor(1)
+                due = quality.index + max(1, round(seconds * self._info.rate_hz))
+                self._successor = due, worker.submit(self._built, allowed)
+                worker.shutdown(wait=False)
+
+    def _allowed(self) -> Array:
+        faulty = list(self._faulty | self._faulty_in_reference)
+        allowed: Array = self._measurable & ~np.isin(self._pairs, faulty).any(axis=1)
+        return allowed
+
+    def _enough(self, allowed: Array) -> bool:
+        return bool(allowed.sum() >= ENOUGH * self._measurable.sum())
+
+    def _built(self, allowed: Array) -> LinearInverse:
+        assert self.reference is not None
+        settings, present = self._settings, self._inverse
+        differences = calibrate(
+            self._model,
+            self.reference,
+            allowed,
+            magnitudes=self._info.values == "magnitude",
+            normalised=settings.difference == "normalised",
+        )
+        spatial = METHODS[method_name(settings)].spatial
+        if present is not None and present.serves(spatial, differences):
+            return dataclasses.replace(present, differences=differences)
+        return linear_inverse(self._model, differences, spatial, self.layout)
+
+    def _succeed(self) -> Iterator[Message]:
+        assert self._successor is not None
+        inverse, self._successor = self._successor[1].result(), None
+        yield from self._use(inverse)
+
+    def _use(self, inverse: LinearInverse) -> Iterator[Message]:
+        self._inverse = inverse
+        mode_filter, tuning = tuned_filter(inverse.modes.power, inverse.figure, self._settings)
+        wanted, reached = self._settings.noise_figure, tuning.noise_figure
+        if wanted and reached and max(wanted / reached, reached / wanted) > _NOISE_FIGURE_TOLERANCE:
+            yield Notice(text=f"No λ gives a noise figure of {wanted:g}; using {reached:.2g}.")
+        yield tuning
+        allowed = self._allowed()
+        project = Projector(inverse, tuning.lam, ~(allowed & self._enough(allowed)))
+        if self._feed is None:
+            self._feed = Feed(project, mode_filter)
+        else:
+            yield from self._images(self._feed.exchange(project, mode_filter))

@@ -1,0 +1,40 @@
+"""The linearised model of a stream's belt, cached on disk."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rtdyn.arrays import Array
+from rtdyn.cache import cached
+from rtdyn.forward.body import Body
+
+_REVISION = 1  # raise it when `belt_sensitivity` changes its results
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A uniform body under unit current; the unknowns are relative changes of conductivity."""
+
+    voltages: Array  # (channels,)
+    jacobian: Array  # (channels, cells)
+    centres: Array  # (cells, 2)
+    areas: Array  # (cells,)
+
+    @cached_property
+    def swing(self) -> Array:
+        """Σ |J| of each channel: the size of what it sees, even where that cancels to nothing."""
+        total: Array = np.abs(self.jacobian).sum(axis=1, dtype=float)
+        return total
+
+
+def belt_model(body: Body, turns: Array, pairs: Array, dimensions: int) -> Model:
+    """The model of one ring of electrodes."""
+
+    def build() -> dict[str, Array]:
+        from rtdyn.forward.belt import belt_sensitivity  # finite elements are slow to import
+
+        return belt_sensitivity(body, turns, pairs, dimensions)
+
+    name = f"{dimensions}-D {body.name} model of {len(turns)} electrodes"
+    return Model(**cached(name, (_REVISION, body.boundary, turns, pairs), build))

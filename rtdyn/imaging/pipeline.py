@@ -1,0 +1,190 @@
+"""The one reconstruction path. The live node and every offline command feed it messages."""
+
+import dataclasses
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from rtdyn.analysis.monitor import LungMonitor
+from rtdyn.errors import RtdynError
+from rtdyn.imaging.geometry import with_outline_read
+from rtdyn.imaging.imager import Imager, create_imager
+from rtdyn.settings import FIELDS, IMAGING, RIVALS, Settings
+from rtdyn.settings.imaging import InverseSettings
+from rtdyn.settings.option import flag
+from rtdyn.stream.images import Layout
+from rtdyn.stream.messages import (
+    Annotation,
+    Change,
+    Description,
+    End,
+    Frames,
+    Message,
+    Notice,
+    Retake,
+    Rewind,
+    State,
+)
+
+CHANGEABLE = {field.name for field in dataclasses.fields(InverseSettings)} | {"band"}
+_REFERENCE_SETTINGS = {"reference", "reference_variable", "reference_seconds"}
+
+
+class Pipeline:
+    """Turns the messages of a stream of frames into those of a stream of images.
+
+    Everything but frames is passed on. A `State` that comes out is this pipeline's own; one that
+    goes in counts only before the first frame or after a `Rewind`.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self._own = self.settings = with_outline_read(settings)
+        self._description: Description | None = None
+        self._imager: Imager | None = None
+        self._monitor: LungMonitor | None = None
+        self._changed: set[str] = set()
+        self._layout_sent = False
+        self._last_index: int | None = None  # None until frames flow
+        self._announced: object = None  # the reference in the last `State`
+        self.rejected = 0
+
+    def handle(self, message: Message) -> Iterator[Message]:
+        """Yield what follows from a message, images first."""
+        if isinstance(message, Description):
+            yield from self._describe(message)
+        elif self._imager is None:
+            if isinstance(message, Notice | End):
+                yield message
+        elif isinstance(message, Frames):
+            yield from self._push(self._imager, message)
+        elif isinstance(message, State):
+            if self._last_index is None:
+                self._join(self._imager, message)
+        elif isinstance(message, Change):
+            yield from self._change(self._imager, message)
+        elif isinstance(message, Annotation):
+            if isinstance(message, Retake) and not message.recorded:
+                self._changed.add("reference")
+            yield from self._analysed(self._imager.annotate(message))
+            yield from self._analysed([message])
+        elif isinstance(message, Rewind | End):
+            yield from self.flush()
+            yield from self._analysed([message]) if isinstance(message, Rewind) else [message]
+        else:
+            yield message
+
+    def flush(self) -> Iterator[Message]:
+        """Finish the frames that still wait for their images."""
+        if self._imager is not None:
+            yield from self._analysed(self._imager.flush())
+        if self._monitor is not None:
+            yield from self._monitor.flush()
+        self._last_index = None
+
+    def settings_after(self, change: Change) -> Settings:
+        """The settings that a change would lead to; `RtdynError` if it cannot be made."""
+        values = self._yielding(change.settings) if change.recorded else change.settings
+        settings = self.settings.changed(values)
+        if fixed := values.keys() - CHANGEABLE:
+            raise RtdynError(f"{flag(min(fixed))} cannot change on a running stream. Start again.")
+        if self._imager is not None:
+            self._imager.check(settings)
+        return settings
+
+    def state(self, index: int, time: float = 0.0) -> State:
+        """What another pipeline needs to carry on from frame `index`."""
+        values = self.settings.values(*IMAGING)
+        self._announced = reference = self._imager.reference if self._imager else None
+        return State(
+            index=index,
+            time=time,
+            settings={k: v for k, v in values.items() if k == "body" or not _names_a_file(k)},
+            changed=tuple(sorted(self._changed)),
+            reference=reference,
+        )
+
+    def _describe(self, description: Description) -> Iterator[Message]:
+        if self._description is None or description.stream != self._description.stream:
+            yield from self.flush()
+            self._description, self._layout_sent, self._monitor = description, False, None
+            self._changed.discard("reference")
+            yield description
+            self._imager = create_imager(description.info, self.settings)
+
+    def _push(self, imager: Imager, frames: Frames) -> Iterator[Message]:
+        assert self._description is not None
+        info, last = self._description.info, self._last_index
+        if not _follows(frames, last) or frames.data.shape[1] != info.channels:
+            self.rejected += 1
+            if self.rejected.bit_count() == 1:
+                yield Notice(text=f"{self.rejected} messages of frames did not fit the stream.")
+            return
+        if not self._layout_sent:
+            self._layout_sent = True
+            yield imager.layout
+            if isinstance(imager.layout, Layout):
+                self._monitor = LungMonitor(imager.layout, info, self.settings)
+        if last is None:
+            yield self.state(int(frames.index[0]), float(frames.time[0]))
+        self._last_index = int(frames.index[-1])
+        yield from self._analysed(imager.push(frames))
+        if imager.reference is not self._announced:
+            yield self.state(imager.reference_index, float(frames.time[0]))
+
+    def _change(self, imager: Imager, change: Change) -> Iterator[Message]:
+        try:
+            self.settings = self.settings_after(change)
+        except RtdynError as error:
+            yield Notice(text=str(error), level="error")
+            return
+        if not change.recorded:
+            self._changed |= change.settings.keys()
+        yield change
+        yield from self._analysed(imager.configure(self.settings))
+        yield self.state(change.index, change.time)
+
+    def _join(self, imager: Imager, state: State) -> None:
+        """The user's settings win over a state's, except those changed on this running stream."""
+        assert self._description is not None
+        if not state.recorded:
+            self._changed |= set(state.changed)
+        known = self.settings.values(*IMAGING)
+        values = self._yielding({k: v for k, v in state.settings.items() if k in known})
+        values |= {k: state.settings[k] for k in state.changed if k in known and not state.recorded}
+        if self._layout_sent:
+            values = {name: value for name, value in values.items() if name in CHANGEABLE}
+        if values.get("lag") is not None:
+            values["lag"] = min(values["lag"], values.get("window", self.settings.window))
+        settings = self.settings.changed(values)
+        if settings != self.settings:
+            self.settings = settings
+            if self._layout_sent:
+                list(imager.configure(settings))  # no frame waits, and the next brings the tuning
+            else:
+                self._imager = imager = create_imager(self._description.info, settings)
+        own_reference = self._own.given & _REFERENCE_SETTINGS and "reference" not in self._changed
+        if state.reference is not None and not own_reference:
+            imager.adopt(state.reference)
+
+    def _yielding(self, values: dict[str, Any]) -> dict[str, Any]:
+        """`values` without those that the user gave."""
+        given = self._own.given | {RIVALS[name] for name in self._own.given & RIVALS.keys()}
+        return {name: value for name, value in values.items() if name not in given}
+
+    def _analysed(self, messages: Iterable[Message]) -> Iterator[Message]:
+        for message in messages:
+            yield message
+            if self._monitor is not None:
+                yield from self._monitor.handle(message)
+
+
+def _names_a_file(name: str) -> bool:
+    return name == "reference_variable" or bool(FIELDS[name].metadata["option"].path)
+
+
+def _follows(frames: Frames, last: int | None) -> bool:
+    index = frames.index
+    if not len(index) or (last is not None and index[0] <= last):
+        return False
+    return len(index) == 1 or bool(np.all(index[1:] > index[:-1]))

@@ -1,0 +1,87 @@
+"""The frame that images are differences from."""
+
+import numpy as np
+
+from rtdyn.arrays import Array
+from rtdyn.errors import RtdynError
+from rtdyn.settings import Settings
+from rtdyn.stream.info import StreamInfo
+from rtdyn.stream.messages import Frames
+from rtdyn.stream.recording import Recording
+
+_MOST_VALUES = 2**23  # held while a reference is taken
+
+
+def with_reference_in(settings: Settings, source: str) -> Settings:
+    """`--reference-variable` alone names an array in the source's own file."""
+    if settings.reference_variable and not settings.reference:
+        return settings.giving({"reference": source})
+    return settings
+
+
+def stored_reference(settings: Settings, info: StreamInfo) -> Array | None:
+    """The mean of the recording that the settings name, if any, in the stream's channel order."""
+    if settings.reference is None:
+        if settings.reference_variable:
+            raise RtdynError("--reference-variable needs --reference, the file that holds it.")
+        return None
+    from rtdyn.formats.reading import read_recording
+
+    reading = settings.changed({"variable": settings.reference_variable})
+    try:
+        return mean_frame(read_recording(settings.reference, reading), info)
+    except RtdynError as error:
+        remedy = str(error).replace("--variable", "--reference-variable")
+        raise RtdynError(f"In the reference: {remedy}") from error
+
+
+def mean_frame(recording: Recording, info: StreamInfo) -> Array:
+    """The mean of a recording's finite values, with its channels in the order of `info`."""
+    place = {pair: channel for channel, pair in enumerate(recording.info.pairs)}
+    if not all(pair in place for pair in info.pairs) or recording.info.modality != info.modality:
+        raise RtdynError(
+            "It was measured with another pattern than the frames. "
+            "Use a recording from the same device and set-up."
+        )
+    sums = [_finite_sums(block.data) for block in recording.blocks()]
+    mean = _mean(np.sum([total for total, _ in sums], 0), np.sum([count for _, count in sums], 0))
+    return (
+        mean if recording.info.pairs == info.pairs else mean[[place[pair] for pair in info.pairs]]
+    )
+
+
+class ReferenceTaker:
+    """Holds frames back until there are enough for a reference."""
+
+    def __init__(self, info: StreamInfo, seconds: float) -> None:
+        self._needed = max(1, min(round(seconds * info.rate_hz), _MOST_VALUES // info.channels))
+        self._held: list[Frames] = []
+
+    @property
+    def complete(self) -> bool:
+        """Whether `result` can be taken."""
+        return self._needed == 0
+
+    def take(self, frames: Frames) -> Frames:
+        """Hold as many of the frames as are needed, and return the others."""
+        count = min(self._needed, len(frames))
+        self._held.append(frames[:count])
+        self._needed -= count
+        return frames[count:]
+
+    def result(self) -> tuple[Array, Frames] | None:
+        """The mean of the frames held, and those frames; None if there are none."""
+        if not self._held:
+            return None
+        frames = Frames.joined(self._held)
+        frames.stamp = np.full(len(frames), frames.stamp[-1])  # each needs the last one
+        return _mean(*_finite_sums(frames.data)), frames
+
+
+def _finite_sums(data: Array) -> tuple[Array, Array]:
+    finite = np.isfinite(data)
+    return np.where(finite, data, 0).sum(axis=0, dtype=np.result_type(data, float)), finite.sum(0)
+
+
+def _mean(total: Array, count: Array) -> Array:
+    return np.where(count > 0, total / np.maximum(count, 1), np.nan)

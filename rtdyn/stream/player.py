@@ -1,0 +1,157 @@
+"""Plays a recording, or a phantom, as a source."""
+
+import math
+import time
+from collections.abc import Iterable
+
+from rtdyn.errors import RtdynError
+from rtdyn.settings import Settings
+from rtdyn.stream.messages import (
+    End,
+    Event,
+    Frames,
+    Message,
+    Playback,
+    Rewind,
+    Seek,
+    host_time,
+)
+from rtdyn.stream.recording import Recording
+from rtdyn.stream.source import Source
+
+_BLOCK_VALUES = 2**16  # the most in one message
+_STATUS_SECONDS = 0.1
+_LONGEST_CATCH_UP = 0.25  # seconds; a replay that was held up longer goes on at its pace
+_SHORTEST_SLEEP = {"eit": 0.0005, "eeg": 0.02}  # seconds; what falls due meanwhile forms a block
+_MOST_MARKS = 1_000
+
+
+class Player(Source):
+    """Gives each frame when it is due.
+
+    A `live` player is a device in all but name: it cannot be steered, and it waits for nobody
+    unless its speed is "max". With `hold`, a file pauses at its end instead of ending.
+    """
+
+    def __init__(self, recording: Recording, settings: Settings, *, live: bool = False) -> None:
+        self.info, self._recording, self._live = recording.info, recording, live
+        self._speed = math.inf if settings.speed == "max" else float(settings.speed)
+        self._loop, self._hold = settings.loop, settings.hold
+        self.waits = not live or math.isinf(self._speed)
+        self._block = max(1, _BLOCK_VALUES // self.info.channels)
+        self._paused = False
+        self._row = self._steps = 0
+        self._anchor: tuple[float, float] | None = None  # one moment, by host and by data time
+        self._ahead: list[Message] = []  # read, but not yet due
+        self._read_to = 0
+        self._notices: list[Message] = []
+        self._next_status = 0.0
+        self._span = recording.time_of(0), recording.time_of(len(recording) - 1)
+        self._position = self._span[0]
+        events = (mark for mark in recording.annotations if isinstance(mark, Event))
+        self._marks = tuple(events)[:_MOST_MARKS]
+
+    def read(self, timeout: float) -> list[Message]:
+        messages, self._notices = self._notices, []
+        if not self._ahead and self._read_to < len(self._recording):
+            start, self._read_to = self._read_to, self._read_to + self._block
+            self._ahead.extend(reversed(list(self._recording.messages(start, self._read_to))))
+        if self._paused and not self._steps:
+            time.sleep(timeout)
+        elif not self._ahead:
+            messages += self._at_end()
+        elif isinstance(frames := self._ahead[-1], Frames):
+            messages += self._due(frames, timeout)
+        else:
+            messages.append(self._ahead.pop())
+        if not self._live and host_time() >= self._next_status:
+            self._next_status = host_time() + _STATUS_SECONDS
+            messages.insert(0, self._status())
+        return messages
+
+    def seek(self, request: Seek) -> None:
+        if self._live:
+            super().seek(request)
+        if (request.speed is not None and not request.speed > 0) or math.isnan(
+            request.position or 0
+        ):
+            raise RtdynError("A replay needs a speed above 0, and a position in seconds.")
+        last = len(self._recording) - 1
+        if request.position is not None:
+            self._jump(min(self._recording.row_at(request.position), last))
+        elif request.step < 0:
+            self._jump(max(0, self._row - 1 + request.step))
+        elif request.paused is False and self._row > last:
+            self._jump(0)
+        self._speed = request.speed or self._speed
+        self._loop = self._loop if request.loop is None else request.loop
+        self._paused = bool(request.step) or (
+            self._paused if request.paused is None else request.paused
+        )
+        jumped = request.position is not None or request.step < 0
+        self._steps = (1 if jumped else self._steps + request.step) if self._paused else 0
+        self._anchor, self._next_status = None, 0.0
+
+    def resume(self, index: int) -> None:
+        """Go on from that frame number, as after a restart."""
+        self._row = self._read_to = self._recording.row_numbered(index)
+
+    def _due(self, frames: Frames, timeout: float) -> Iterable[Message]:
+        count = min(len(frames), self._steps) if self._paused else self._count_due(frames, timeout)
+        if not count:
+            return ()
+        self._ahead.pop()
+        if count < len(frames):
+            self._ahead.append(frames[count:])
+        due = Frames.of(
+            frames.data[:count],
+            frames.index[:count],
+            frames.time[:count],
+            None if frames.contact is None else frames.contact[:count],
+        )
+        self._row += count
+        self._position = float(due.time[-1])
+        if self._paused:
+            self._steps -= count
+            self._next_status = 0.0
+        return [due]
+
+    def _count_due(self, frames: Frames, timeout: float) -> int:
+        if math.isinf(self._speed):
+            return len(frames)
+        now, first = host_time(), float(frames.time[0])
+        host, data = self._anchor or (now, first)
+        wait = host + (first - data) / self._speed - now
+        if self.waits and wait < -_LONGEST_CATCH_UP:
+            host, data = now, first
+        self._anchor = host, data
+        if wait > 0:
+            time.sleep(min(timeout, max(wait, _SHORTEST_SLEEP[self.info.modality])))
+        return int(frames.time.searchsorted(data + (host_time() - host) * self._speed, "right"))
+
+    def _at_end(self) -> list[Message]:
+        self._steps, self._next_status = 0, 0.0
+        if self._loop and not self._paused:
+            self._jump(0)
+        elif self._hold:
+            self._paused = True
+        else:
+            return [End()]
+        return []
+
+    def _jump(self, row: int) -> None:
+        self._row = self._read_to = row
+        self._ahead, self._anchor = [], None
+        self._position = self._recording.time_of(row)
+        self._notices += [Rewind(), *self._recording.state_at(row)]
+
+    def _status(self) -> Playback:
+        return Playback(
+            position=self._position,
+            start=self._span[0],
+            stop=self._span[1],
+            paused=self._paused,
+            speed=self._speed,
+            loop=self._loop,
+            marks=self._marks,
+        )
