@@ -8,6 +8,7 @@ import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
+from rtdyn.formats.detection import sibling
 from rtdyn.formats.faults import damaged, opened
 from rtdyn.formats.limits import MAX_HEADER_BYTES, RATES_HZ
 from rtdyn.formats.streamed import FileRecording, read_run, whole_frames
@@ -78,12 +79,11 @@ def _draeger_header(path: Path) -> bytes:
 
 
 def _sidecar(path: Path) -> str:
-    for suffix in (".prl", ".PRL", ".Prl"):
-        try:
-            return read_text(path.with_suffix(suffix), MAX_HEADER_BYTES)
-        except RtdynError:  # absent or unreadable: the note on the rate says what follows
-            continue
-    return ""
+    sidecar = sibling(path, path.stem + ".prl")
+    try:
+        return read_text(sidecar, MAX_HEADER_BYTES) if sidecar else ""
+    except RtdynError:  # the note on the rate says what follows from this
+        return ""
 
 
 def _rate(text: str, half: bool) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from rtdyn.errors import RtdynError
 MAX_CHANNELS = 8192
 MAX_ELECTRODES = 256
 MAX_HEADER_BYTES = 2**20  # also a settings file
+MAX_RECORD_BYTES = 64 * 2**20  # one record of a binary file
 MAX_LINE_CHARACTERS = 2**20
 MAX_TEXT_BYTES = 64 * 2**20  # text that is read whole: outlines, positions, sinograms
 MAX_LOADED_BYTES = 2**31  # an array that its format does not let us stream

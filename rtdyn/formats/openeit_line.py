@@ -9,7 +9,7 @@ from rtdyn.errors import RtdynError
 
 SATURATED = 134217727.9375  # ohms: the firmware's largest number
 
-_VALUE = re.compile(rb"\d{1,9}\.\d{4}")
+_VALUE = re.compile(rb"\d{1,9}\.\d{4}|0")  # the prototypes print a bare 0
 
 
 def parse_line(line: bytes) -> Array:

@@ -4,11 +4,11 @@ from importlib import import_module
 from pathlib import Path
 
 import msgspec
+import numpy as np
 
 from rtdyn.errors import RtdynError
-from rtdyn.formats.faults import opened
+from rtdyn.formats.detection import detect
 from rtdyn.formats.streamed import Retimed
-from rtdyn.formats.text import HEAD_BYTES
 from rtdyn.settings import Settings
 from rtdyn.stream.recording import Recording
 
@@ -18,20 +18,27 @@ def read_recording(path: str | Path, settings: Settings) -> Recording:
 
     Whatever had to be assumed or left out is in `info.notes`, for the caller to show.
     """
-    path = Path(path)
-    with opened(path) as file:
-        head = file.read(HEAD_BYTES)
-    reader = "npz" if head.startswith(b"PK") else "goemf" if path.suffix.lower() == ".get" else ""
-    if not reader:
-        raise RtdynError(f"{path} is in no format that rtdyn reads. See docs/formats.md.")
-    recording: Recording = import_module(f"rtdyn.formats.{reader}").read(path, settings)
+    reader, path = detect(Path(path))
+    module = import_module(f"rtdyn.formats.{reader}")
+    try:
+        with np.errstate(all="ignore"):  # damaged numbers are refused, or become NaN
+            recording: Recording = (
+                module.McapRecording(path)
+                if reader == "mcap_reader"
+                else module.read(path, settings)
+            )
+    except OSError as error:
+        raise RtdynError(
+            f"Cannot read {path}: {error.strerror or error}. Check the disk, and that the folder "
+            "for temporary files has room."
+        ) from error
     if settings.rate is not None:
         recording = Retimed(recording, settings.rate)
     info = recording.info.oriented(settings)
-    recording.info = msgspec.structs.replace(info, name=info.name or printable(path.name))
+    recording.info = msgspec.structs.replace(info, name=info.name or _printable(path.name))
     return recording
 
 
-def printable(name: str) -> str:
+def _printable(name: str) -> str:
     """A file name that can be sent and shown, even if its bytes are in a foreign encoding."""
     return name.encode("utf-8", "replace").decode()

@@ -24,14 +24,19 @@ class Ring(NamedTuple):
     order: str
     pairs: Array
     columns: Array
+    reciprocal: bool = True  # the values bear this reading out
 
     def fields(self) -> dict[str, Any]:
         """Those of a `StreamInfo`, with a note of what was taken for granted."""
         pattern = "adjacent" if self.span == 1 else f"skip {self.span - 1}"
+        if 2 * self.span == self.electrodes:
+            pattern = "opposite drive"
         note = (
             f"The file does not label its values. They are taken as {self.electrodes} electrodes, "
-            f"{pattern}, order {self.order}; if not, give --electrodes, --skip or --channel-order."
+            f"{pattern}, in {self.order} order; if not, give --electrodes, --skip or --channel-order."
         )
+        if not self.reciprocal:
+            note += " Read so, they do not obey reciprocity: distrust the images."
         pairs = as_pairs(self.pairs)
         return {"modality": "eit", "pairs": pairs, "electrodes": self.electrodes, "notes": (note,)}
 
@@ -57,7 +62,7 @@ def rings_of(count: int, settings: Settings) -> Iterator[Ring]:
         if count == n * (n - 4) and settings.skip == n // 2 - 1:
             order: Order = "rotating" if settings.channel_order == "rotating" else "fixed"
             pairs = ring_pattern(n, n // 2, 1, order)
-            yield Ring(n, n // 2, f"{order} with adjacent measurement", pairs, np.arange(count))
+            yield Ring(n, n // 2, order, pairs, np.arange(count))
             continue
         spans = range(1, n // 2) if settings.skip is None else (settings.skip + 1,)
         for span in sorted(spans, key=lambda span: count == n * (n - 9) and span != 5):
@@ -85,28 +90,49 @@ def identify_ring(path: Path, frames: Array, settings: Settings) -> Ring:
         raise RtdynError(
             f"{path} has {frames.shape[1]} values a frame, which fits no usual pattern (208 or 256 "
             "for 16 electrodes; 736, 928 or 1024 for 32). Give --electrodes and --skip, or save an "
-            ".npz with `pairs` for EIT or `labels` for EEG."
+            ".npz that names its channels."
         )
-    typical = typical_frame(frames)
+    typical = _typical_frame(frames)
+    if np.mean(typical[rings[0].columns] == 0) > 0.4:
+        raise RtdynError(
+            f"Most values in {path} are zero or missing, so they are not whole EIT frames. "
+            "Name the measurements themselves, or save an .npz with `pairs`."
+        )
     likeness = [_likeness(ring, typical) for ring in rings]
     usual = [k for k, ring in enumerate(rings) if ring[:2] == rings[0][:2]]
     best = int(np.argmax(likeness))
     if likeness[best] < max(0.8, *(likeness[k] + 0.05 for k in usual)):
         best = 0
     rivals = [ring for ring in rings if ring[:2] == rings[best][:2]]
-    if len(rivals) == 1:
-        return rivals[0]
-    errors = [reciprocity_error(ring, typical) for ring in rivals]
-    if not min(errors) < 0.5 * max(errors):
+    errors = [_reciprocity_error(ring, typical) for ring in rivals]
+    if len(rivals) > 1 and not min(errors) < 0.5 * max(errors):
         raise RtdynError(
             f"Reciprocity does not tell whether the values in {path} are in fixed or rotating "
             f"order (they miss it by {errors[0]:.0%} and {errors[1]:.0%}). Check that they are "
             "EIT frames, and give --channel-order."
         )
-    return rivals[int(np.argmin(errors))]
+    return rivals[int(np.argmin(errors))]._replace(reciprocal=min(errors) < RECIPROCAL)
 
 
-def typical_frame(frames: Array) -> Array:
+def identify_layout(path: Path, ways: list[Array], settings: Settings) -> tuple[int, Ring]:
+    """Which way to read a matrix, and its pattern: the first of `ways` that obeys reciprocity.
+
+    Each way is some frames (frames x values).
+    """
+    found, errors = [], []
+    for way, frames in enumerate(ways):
+        try:
+            ring = identify_ring(path, frames, settings)
+        except RtdynError as error:
+            errors.append((not any(rings_of(frames.shape[1], settings)), way, error))
+        else:
+            found.append((not ring.reciprocal, way, ring))
+    if not found:
+        raise min(errors)[2]
+    return min(found)[1:]
+
+
+def _typical_frame(frames: Array) -> Array:
     """Each channel's median real part, with 0 for what is not finite."""
     with np.errstate(all="ignore"):
         real = np.clip(frames.real.astype(np.float64), -1e100, 1e100)
@@ -114,7 +140,7 @@ def typical_frame(frames: Array) -> Array:
     return typical
 
 
-def reciprocity_error(ring: Ring, frame: Array) -> float:
+def _reciprocity_error(ring: Ring, frame: Array) -> float:
     """The median relative mismatch of the channels with their reciprocals; 0 if they have none."""
     partner, _ = reciprocals(ring.pairs)
     size = np.abs(frame[ring.columns])

@@ -10,6 +10,7 @@ import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
+from rtdyn.formats.spool import Spool
 from rtdyn.formats.table_dialect import COMMENTS, Dialect, is_number, sniff, split
 from rtdyn.formats.text import check_size, read_lines
 
@@ -52,7 +53,7 @@ def name_and_unit(heading: str) -> tuple[str, str]:
 def read_table(path: str | Path) -> Table:
     """A whole table. A cell that is no number, or a row of another length, is an error."""
     check_size(Path(path))
-    parts = list(table_blocks(Path(path)))
+    parts = list(_blocks(Path(path)))
     texts = zip(*(part.texts for part in parts), strict=True)
     return Table(
         values=np.concatenate([part.values for part in parts]),
@@ -64,11 +65,20 @@ def read_table(path: str | Path) -> Table:
     )
 
 
-def table_blocks(path: Path, notes: list[str] | None = None) -> Iterator[Table]:
-    """A table of any length, in parts of at least one row.
+def spooled_table(path: Path, notes: list[str]) -> tuple[Table, Spool]:
+    """A table of any length: its first rows, and all its numbers on disk.
 
-    Given a list of `notes`, a last row that was cut short is left out and noted there.
+    A last row that was cut short is left out, with a sentence added to `notes`.
     """
+    parts = _blocks(path, notes)
+    first = next(parts)
+    spool = Spool(first.values.shape[1:], np.float64)
+    for part in chain([first], parts):
+        spool.append(part.values)
+    return first, spool
+
+
+def _blocks(path: Path, notes: list[str] | None = None) -> Iterator[Table]:
     lines = ((n, x) for n, x in enumerate(read_lines(path), 1) if x.strip(' \t\n,;"'))
     head = _take(lines, SNIFF_LINES, 12)
     if not head:
@@ -87,7 +97,7 @@ def table_blocks(path: Path, notes: list[str] | None = None) -> Iterator[Table]:
         if not following:
             _trim_end(block, dialect, notes)
         numbers, values, texts = _parse(path, block, dialect, numeric)
-        if numbers:
+        if numbers and numeric:
             yield Table(values, names, texts, text_names, np.array(numbers), title)
         block, rows = following, rows + len(numbers)
     if not rows or not numeric:

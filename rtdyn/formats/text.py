@@ -41,6 +41,11 @@ def _codec(head: bytes) -> tuple[str, str]:
     return "utf-8-sig", "rtdyn-1252"
 
 
+def decoded(raw: bytes) -> str:
+    """A text field of a binary file: UTF-8, or else Windows-1252."""
+    return raw.decode("utf-8", "rtdyn-1252")
+
+
 def as_text(head: bytes) -> str | None:
     """The first bytes of a file, decoded; None if they are not text."""
     text = head.decode(*_codec(head))

@@ -1,6 +1,6 @@
 """When a file's frames were taken, and which were lost."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, Self
 
@@ -15,10 +15,21 @@ UNKNOWN_EEG_RATE_HZ = 250.0
 PROBE_ROWS = 256  # frames from one look at a long file's clock to the next
 
 
-def assumed_rate(rate_hz: float, why: str = "The file states no frame rate") -> dict[str, Any]:
-    """The fields of a `StreamInfo` whose rate is an assumption."""
-    note = f"{why}; {rate_hz:g} frames/s is assumed. Give the true one with --rate."
-    return {"rate_hz": rate_hz, "rate_assumed": True, "notes": (note,)}
+def assumed_rate(
+    rate_hz: float, why: str = "The file states no frame rate", notes: Iterable[str] = ()
+) -> dict[str, Any]:
+    """The fields of a `StreamInfo` whose rate is an assumption, with any other `notes`."""
+    note = f"{why}; {rate_hz:g} Hz is assumed. Give the true one with --rate."
+    return {"rate_hz": rate_hz, "rate_assumed": True, "notes": (*notes, note)}
+
+
+def rate_fields(
+    stated: float | None, otherwise: float, notes: Iterable[str] = ()
+) -> dict[str, Any]:
+    """The fields of a `StreamInfo` for the rate that a file states, if it states a usable one."""
+    if stated is not None and RATES_HZ[0] <= stated <= RATES_HZ[1]:
+        return {"rate_hz": float(stated), "notes": tuple(notes)}
+    return assumed_rate(otherwise, notes=notes)
 
 
 def typical_rate(path: Path, steps: Array) -> float | None:
@@ -53,6 +64,13 @@ class Timeline:
                 f"{time[row]:g}. Mend them, or leave them out and give --rate."
             )
         return cls(len(time), rate_hz, np.arange(len(time)), time)
+
+    @classmethod
+    def of_steps(cls, steps: Array, rate_hz: float) -> Self:
+        """From the steps of a frame counter. One that stands or goes back counts as one frame."""
+        numbers = np.concatenate([[0], np.cumsum(np.clip(steps, 1, 2**31))])
+        rows = np.concatenate([[0], np.flatnonzero(steps > 1) + 1])
+        return cls(len(numbers), rate_hz, rows, numbers[rows] / rate_hz)
 
     @classmethod
     def of_clock(

@@ -1,0 +1,55 @@
+"""`rtdyn info`."""
+
+from typing import Any
+
+import click
+
+from rtdyn.cli.options import json_option, print_json, settings_options
+from rtdyn.settings import READING, Settings
+
+EVENTS_SHOWN = 10
+
+
+@click.command()
+@click.argument("file")
+@json_option
+@settings_options(*READING)
+def command(file: str, as_json: bool, settings: Settings) -> None:
+    """Say what a recording holds, and what had to be assumed about it."""
+    from rtdyn.formats.reading import read_recording
+    from rtdyn.formats.summary import summarise
+
+    summary = summarise(read_recording(file, settings))
+    if as_json:
+        print_json(summary)
+        return
+    for name, text in _rows(summary):
+        # A file's own text must not steer the terminal, nor fail on its code page.
+        line = "".join(c if c.isprintable() else " " for c in f"{name:<12}{text}")
+        encoding = click.get_text_stream("stdout").encoding or "ascii"
+        click.echo(line.encode(encoding, "replace").decode(encoding))
+
+
+def _rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    lost, assumed, seconds = (summary[k] for k in ("frames_lost", "assumed_rate_hz", "duration_s"))
+    rows = [
+        ("Format", f"{summary['format']} ({summary['modality'].upper()})"),
+        ("Frames", f"{summary['frames']}" + (f", and {lost} lost" if lost else "")),
+        ("Rate", f"{assumed:g} Hz, assumed" if assumed else f"{summary['rate_hz']:g} Hz"),
+        ("Duration", "unknown" if seconds is None else f"{seconds:.6g} s"),
+        ("Channels", f"{summary['channels']}, in {summary['unit']}"),
+    ]
+    if summary["modality"] == "eit":
+        turn = "counterclockwise" if summary["counterclockwise"] else "clockwise"
+        rows += [
+            ("Electrodes", f"{summary['electrodes']}; {summary['pattern']}"),
+            ("Belt", f"taken to run {turn} from {summary['first_electrode']:g} degrees"),
+        ]
+    else:
+        rows.append(("Labels", ", ".join(label or "(none)" for label in summary["labels"])))
+    events = summary["events"]
+    for event in events[:EVENTS_SHOWN]:
+        rows.append(("Event", f"{event['time']:.3f} s  {(event['text'] or event['kind'])[:80]}"))
+    if len(events) > EVENTS_SHOWN:
+        rows.append(("", f"and {len(events) - EVENTS_SHOWN} more; --json lists them all"))
+    return rows + [("Note", note) for note in summary["notes"]]

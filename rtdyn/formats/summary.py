@@ -1,0 +1,55 @@
+"""What a recording holds, for `rtdyn info`."""
+
+from typing import Any
+
+import numpy as np
+
+from rtdyn.arrays import Array
+from rtdyn.stream.info import StreamInfo
+from rtdyn.stream.messages import Event
+from rtdyn.stream.recording import Recording
+
+# These files state no rate either, but their devices are known to run at the one that is assumed.
+_KNOWN_DEVICES = ("goemf-get", "sheffield-raw")
+
+
+def summarise(recording: Recording) -> dict[str, Any]:
+    """Plain values by name, with None for what cannot be known. Reads only two frames."""
+    info, count = recording.info, len(recording)
+    first, last = recording.frames(0, 1), recording.frames(count - 1, count)
+    known = not info.rate_assumed or info.format in _KNOWN_DEVICES
+    summary = {
+        "format": info.format,
+        "modality": info.modality,
+        "frames": count,
+        "channels": info.channels,
+        "rate_hz": info.rate_hz if known else None,
+        "assumed_rate_hz": info.rate_hz if info.rate_assumed else None,
+        "duration_s": float(last.time[0] - first.time[0]) + 1 / info.rate_hz if known else None,
+        "frames_lost": int(last.index[0] - first.index[0]) + 1 - count,
+        "unit": info.unit,
+    }
+    if info.modality == "eit":
+        summary |= {
+            "values": info.values,
+            "electrodes": info.electrodes,
+            "pattern": _pattern(info),
+            "first_electrode": info.first_electrode,
+            "counterclockwise": info.counterclockwise,
+        }
+    else:
+        summary["labels"] = list(info.labels)
+    events = [mark for mark in recording.annotations if isinstance(mark, Event)]
+    summary["events"] = [{"time": e.time, "kind": e.kind, "text": e.text} for e in events]
+    return summary | {"notes": list(info.notes)}
+
+
+def _pattern(info: StreamInfo) -> str:
+    def spacing(pairs: Array) -> str:
+        apart = np.abs(pairs[:, 0] - pairs[:, 1])
+        span, *others = np.unique(np.minimum(apart, info.electrodes - apart)).tolist()
+        named = {1: "adjacent", info.electrodes / 2: "opposite"}
+        return "mixed" if others else named.get(span, f"skip {span - 1}")
+
+    table = info.pair_table()
+    return f"{spacing(table[:, :2])} drive, {spacing(table[:, 2:])} measurement"
