@@ -14,6 +14,7 @@ from PySide6.QtGui import (
     QColor,
     QFont,
     QFontMetricsF,
+    QImage,
     QMouseEvent,
     QPaintDevice,
     QPainter,
@@ -31,7 +32,6 @@ LEFT = Qt.AlignmentFlag.AlignLeft
 RIGHT = Qt.AlignmentFlag.AlignRight
 CENTRE = Qt.AlignmentFlag.AlignHCenter
 GAP = 8  # between cards
-DASHES = "– –"  # a value that is not known
 
 
 @cache
@@ -100,6 +100,12 @@ class Painter(QPainter):
         self.drawLine(QPointF(x0, y0), QPointF(x1, y1))
         self.setRenderHint(QPainter.RenderHint.Antialiasing)
 
+    def picture(self, area: QRectF, rgba: Array) -> None:
+        """Stretch colours, rows x columns x 4 bytes, over `area`."""
+        rows, columns, _ = rgba.shape
+        pixels = rgba.tobytes()
+        self.drawImage(area, QImage(pixels, columns, rows, QImage.Format.Format_RGBA8888))
+
     def curve(self, x: Array, y: Array, colour: str, width: float = 2.0) -> None:
         """A smooth line through points, broken at NaN.
 
@@ -166,7 +172,11 @@ class Painted(QWidget):
         """Keep `content` as `shown`, and repaint if it differs. Arrays count by identity."""
         if self.shown is None or not all(map(_same, content, self.shown)):
             self.shown = content
-            self.update()
+            self.repaint_soon()
+
+    def repaint_soon(self) -> None:
+        """Have `shown` drawn again."""
+        self.update()
 
     def paint(self, painter: Painter, area: QRectF) -> None:
         """Draw `shown` into `area`. Not called before the first `present`."""

@@ -14,4 +14,6 @@ RED = "#ff5a52"  # failed
 ROSE = "#ff8f9b"  # the heart
 ORANGE = "#ff961e"  # overdistension, conductive objects
 
+DASHES = "– –"  # in place of a value that is not known
+
 REGIONS = ("#8fdcf0", "#6cc0f5", "#8aa6fa", "#b79cf5")

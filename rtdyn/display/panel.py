@@ -56,15 +56,28 @@ class Card(Painted):
         used = painter.text(row, text, 16, palette.TEXT, bold=True)
         painter.text(row.adjusted(used + 12, 0, 0, 0), remark, 13, align=RIGHT)
 
-    def tabs(
-        self, painter: Painter, names: tuple[str, ...], chosen: str, choose: Callable[[str], None]
-    ) -> QRectF:
-        """Draw headings to choose from by a click. Returns what is left of their row."""
+
+class TabbedCard(Card):
+    """A card that shows one of several things, `chosen` from its `names`."""
+
+    names: tuple[str, ...]
+
+    def __init__(self, parent: QWidget) -> None:
+        super().__init__(parent)
+        self.chosen = self.names[0]
+
+    def turn(self) -> None:
+        """Choose the next."""
+        self.chosen = self.names[(self.names.index(self.chosen) + 1) % len(self.names)]
+
+    def tabs(self, painter: Painter, shown: str) -> QRectF:
+        """Draw the names, to be chosen by a click. Returns what is left of their row."""
         row = QRectF(12, 2, self.area.width() - 24, self.TITLE - 2)
-        for name in names:
+        for name in self.names:
             width = text_width(name, 16, bold=True) + 20
-            colour = palette.TEXT if name == chosen else palette.DIM
-            painter.text(row, name, 16, colour, bold=name == chosen)
-            self.clickable(QRectF(row.left() - 10, 0, width, self.TITLE), partial(choose, name))
+            colour = palette.TEXT if name == shown else palette.DIM
+            painter.text(row, name, 16, colour, bold=name == shown)
+            choose = partial(setattr, self, "chosen", name)
+            self.clickable(QRectF(row.left() - 10, 0, width, self.TITLE), choose)
             row = row.adjusted(width, 0, 0, 0)
         return row

@@ -67,12 +67,19 @@ class Traces:
         """Forget everything."""
         self._count = 0
 
+    def cut(self, time: float) -> None:
+        """Forget what came from `time` on."""
+        self._count = int(np.searchsorted(self._store.time[: self._count], time))
+
     def add(self, time: Array, values: Array) -> None:
-        """Append samples: times (n,), rising, and values (n, channels), NaN where unknown."""
+        """Append samples: times (n,), rising, and values (n, channels), NaN where unknown.
+
+        They replace any samples that are not older.
+        """
         if not len(time):
             return
-        if time[0] < self.newest:  # the device's clock began again
-            self.clear()
+        if time[0] < self.newest:
+            self.cut(time[0])
         kept = max(self._count - 1, 0)  # the last bin may still be filling
         parts = zip(self._store, (time, values, values), strict=True)
         new = Stretch(*(np.concatenate([old[kept : self._count], add]) for old, add in parts))

@@ -1,0 +1,146 @@
+"""The two images of the screen: the live one, and the last breath's."""
+
+import numpy as np
+from PySide6.QtCore import QRectF
+from PySide6.QtWidgets import QWidget
+
+from rtdyn import colours
+from rtdyn.display import palette
+from rtdyn.display.eit.body import Decor
+from rtdyn.display.eit.images import Colourist, MovingView, StillView, colour_bar
+from rtdyn.display.eit.state import StreamState
+from rtdyn.display.painting import RIGHT, Painter
+from rtdyn.display.panel import Card, TabbedCard
+from rtdyn.stream.images import Layout, Quality
+
+_FOOTER = 26  # points of height
+_OLD_SECONDS = 10  # from this age on, a tidal image says how old it is
+
+
+def electrode_summary(quality: Quality | None) -> tuple[str, str]:
+    """A line about the electrodes, numbered as on the belt, and its colour."""
+
+    def named(electrodes: tuple[int, ...]) -> str:
+        if len(electrodes) > 4:
+            return f"{len(electrodes)} electrodes"
+        numbers = ", ".join(str(k + 1) for k in sorted(electrodes))
+        return f"Electrode{'s' * (len(electrodes) > 1)} {numbers}"
+
+    if quality is None:
+        return "", palette.DIM
+    if quality.faulty:
+        return f"{named(quality.faulty)} off, {quality.usable:.0%} usable", palette.RED
+    if quality.poor:
+        return f"{named(quality.poor)} poor", palette.AMBER
+    return "No electrode fault found", palette.DIM
+
+
+class LiveLook:
+    """The colours and decor of the live image, on a screen or a tile."""
+
+    def __init__(self, state: StreamState, layout: Layout) -> None:
+        self._state, self._layout, self._colourist = state, layout, Colourist(layout)
+        self.scale = colours.scale_for(layout.body)
+        self.zeroed = state.breathing
+        self.full, self.against = 0.0, ""
+
+    def __call__(self, trusted: bool) -> tuple[object, Decor]:
+        """What a view presents."""
+        state, message = self._state, ""
+        pixels = None
+        if live := state.live(self.zeroed):
+            pixels, self.full, self.against = live
+        if not state.imaging:
+            pixels, message = None, "No image:\ntoo few electrodes"
+        elif pixels is not None and not np.isfinite(pixels[self._layout.inside]).all():
+            message = "No image:\nunusable frames"
+        elif pixels is not None and not trusted:
+            message = "Not live"
+        outlines = None if message else state.outlines
+        decor = Decor(self._layout, True, True, state.quality, outlines, message)
+        return self._colourist(pixels, self.scale, self.full, trusted), decor
+
+
+class LiveCard(Card):
+    """The moving image, with the electrodes."""
+
+    def __init__(self, parent: QWidget, state: StreamState) -> None:
+        super().__init__(parent)
+        self._state = state
+        self._view = MovingView(self)
+        self._look: LiveLook | None = None
+
+    def lay_out(self, layout: Layout) -> None:
+        """Start on another body."""
+        self._look = LiveLook(self._state, layout)
+
+    def switch_zero(self) -> None:
+        """Between the end of expiration and the reference."""
+        if self._look is not None:
+            self._look.zeroed = not self._look.zeroed
+
+    def refresh(self, trusted: bool) -> None:
+        """Follow the stream."""
+        if (look := self._look) is not None:
+            self._view.present(*look(trusted))
+            summary = electrode_summary(self._state.quality if trusted else None)
+            self.present(look.against, look.scale, look.full, summary)
+
+    def arrange(self, area: QRectF) -> None:
+        self.place(self._view, 0, self.TITLE, area.width(), area.height() - self.TITLE - _FOOTER)
+
+    def paint(self, painter: Painter, area: QRectF) -> None:
+        against, scale, full, (summary, colour) = self.shown
+        self.title(painter, "Image", against and f"change from {against}  (Z)")
+        self.clickable(QRectF(0, 0, area.width(), self.TITLE), self.switch_zero)
+        row = QRectF(12, area.height() - _FOOTER, area.width() - 24, _FOOTER - 4)
+        colour_bar(painter, row, scale, full)
+        alert = colour != palette.DIM
+        painter.text(row, summary, 15 if alert else 13, colour, bold=alert)
+
+
+class TidalCard(TabbedCard):
+    """Where the last breath went, or the amplitude at the heart rate."""
+
+    names = ("Tidal", "Pulsatile")
+
+    def __init__(self, parent: QWidget, state: StreamState) -> None:
+        super().__init__(parent)
+        self._state = state
+        self._view = StillView(self)
+        self._colourist: Colourist | None = None
+
+    def lay_out(self, layout: Layout) -> None:
+        """Start on another body."""
+        self._colourist = Colourist(layout)
+
+    def refresh(self, trusted: bool) -> None:
+        """Follow the stream."""
+        state, remark = self._state, ""
+        if state.layout is None or self._colourist is None:
+            return
+        decor = Decor(state.layout)
+        if self.chosen == "Pulsatile":
+            image, scale = state.vitals.pulsatile if state.vitals else None, colours.PULSATILE
+            full = 0.0 if image is None else colours.largest(image)
+            decor = decor._replace(message="No heartbeat found" if image is None else "")
+        elif (breath := state.breath) is None:
+            image, scale, full = None, colours.VENTILATION, 0.0
+            decor = decor._replace(message="No breath found")
+        else:
+            image, scale, full = breath.tidal, colours.VENTILATION, state.levels.tidal.full
+            if trusted:
+                decor = decor._replace(corners=tuple(f"{q:.0%}" for q in breath.quadrants))
+            if (age := state.time - breath.end) >= _OLD_SECONDS:
+                remark = f"{age:.0f} s ago"
+        self._view.present(self._colourist(image, scale, full, trusted), decor)
+        self.present(self.chosen, remark, scale, full)
+
+    def arrange(self, area: QRectF) -> None:
+        self.place(self._view, 0, self.TITLE, area.width(), area.height() - self.TITLE)
+
+    def paint(self, painter: Painter, area: QRectF) -> None:
+        chosen, remark, scale, full = self.shown
+        row = self.tabs(painter, chosen)
+        colour_bar(painter, row, scale, full)
+        painter.text(row, remark, 14, palette.AMBER, RIGHT)

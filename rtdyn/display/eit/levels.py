@@ -1,0 +1,123 @@
+"""What a moving image is compared with, and how much of it fills the colour scale."""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from rtdyn.arrays import Array
+from rtdyn.colours import largest
+from rtdyn.stream.readings import Breath
+
+BREATH_SECONDS = 40.0  # for this long a breath's level and figures hold
+LEAST_FULL_SCALE = 0.002  # of relative impedance change; a breath is about 0.01 to 0.1
+_HEADROOM = 1.05
+_UNDERUSED = 0.6  # a scale of which only this much is used shrinks
+
+
+class Moment(NamedTuple):
+    """An image, its time and its score."""
+
+    score: float
+    time: float
+    image: Array
+
+
+class RecentBest:
+    """The image with the highest score in the last `seconds` to 2 x `seconds`."""
+
+    def __init__(self, seconds: float) -> None:
+        self._seconds = seconds
+        self._period = -math.inf
+        self._best: deque[Moment] = deque(maxlen=2)  # of the period before, and of this one
+
+    def offer(self, scores: Array, time: Array, images: Array) -> None:
+        """Consider some images; those that score NaN do not count."""
+        k = int(np.argmax(np.where(np.isnan(scores), -np.inf, scores)))
+        if not math.isfinite(scores[k]):
+            return
+        if not 0 <= time[k] - self._period < self._seconds:
+            self._period = time[k]
+        elif scores[k] > self._best[-1].score:
+            self._best.pop()
+        else:
+            return
+        self._best.append(Moment(float(scores[k]), float(time[k]), images[k].copy()))
+
+    @property
+    def best(self) -> Moment | None:
+        """None before the first image."""
+        return max(self._best, key=lambda moment: moment.score, default=None)
+
+
+class SteadyScale:
+    """A full scale that holds still: it grows at once, and shrinks only if long underused."""
+
+    def __init__(self, seconds: float) -> None:
+        self._seconds = seconds
+        self._peaks: deque[tuple[float, float]] = deque(maxlen=256)  # (time, magnitude), falling
+        self.full = LEAST_FULL_SCALE
+
+    def fit(self, magnitude: float, time: float) -> float:
+        """Take note of an image's largest magnitude, and return the full scale."""
+        peaks = self._peaks
+        while peaks and peaks[-1][1] <= magnitude:
+            peaks.pop()
+        if len(peaks) != peaks.maxlen:
+            peaks.append((time, magnitude))
+        while len(peaks) > 1 and not 0 <= time - peaks[0][0] <= self._seconds:
+            peaks.popleft()
+        needed = max(peaks[0][1], LEAST_FULL_SCALE)
+        if not _UNDERUSED * self.full <= needed <= _HEADROOM * self.full:
+            self.full = needed
+        return self.full
+
+
+class LiveImage(NamedTuple):
+    """An image as it is to be shown."""
+
+    pixels: Array
+    full: float
+    against: str  # what it is the change from, in words
+
+
+class Levels:
+    """The end-expiratory level and the full scales, for images with one reference."""
+
+    def __init__(self, period: float) -> None:
+        self._shortest = 3 * period  # some devices take half a minute for a frame
+        self.tidal = SteadyScale(max(15, self._shortest))
+        self._breath: Breath | None = None
+        self.forget_images()
+
+    def forget_images(self) -> None:
+        """Keep only what is known from breaths."""
+        self.lowest, self.highest = (RecentBest(max(10, self._shortest)) for _ in range(2))
+        self._scales = {zeroed: SteadyScale(max(60, self._shortest)) for zeroed in (False, True)}
+        self._offered = 0
+
+    def add_images(self, totals: Array, time: Array, images: Array) -> None:
+        """Take note of images and their sums."""
+        self._offered += len(time)
+        self.highest.offer(totals, time, images)
+        self.lowest.offer(-totals, time, images)
+
+    def add_breath(self, breath: Breath) -> None:
+        """Take note of a breath."""
+        self._breath = breath
+        self.tidal.fit(largest(breath.tidal), breath.end)
+
+    def live(self, pixels: Array, time: float, zeroed: bool) -> LiveImage:
+        """An image against the recent end of expiration if `zeroed`, as far as that is known."""
+        if zeroed and self._breath and abs(time - self._breath.end) <= BREATH_SECONDS:
+            return LiveImage(
+                pixels - self._breath.end_expiratory, self.tidal.full, "end-expiration"
+            )
+        against = "the reference"
+        zeroed = zeroed and self._offered > 1
+        if zeroed and (lowest := self.lowest.best):
+            pixels, against = pixels - lowest.image, "the recent low"
+        full = self._scales[zeroed].fit(largest(pixels), time)
+        # In a breath hold, heartbeat and noise must not grow to look like ventilation.
+        return LiveImage(pixels, max(full, self.tidal.full), against)

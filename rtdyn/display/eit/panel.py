@@ -1,0 +1,144 @@
+"""The middle of an EIT screen, and of a tile."""
+
+from functools import partial
+
+from PySide6.QtCore import QRectF
+from PySide6.QtWidgets import QWidget
+
+from rtdyn.display import palette
+from rtdyn.display.bed import Bed
+from rtdyn.display.eit.image_cards import LiveCard, LiveLook, TidalCard
+from rtdyn.display.eit.images import StillView
+from rtdyn.display.eit.numbers import NumberCard
+from rtdyn.display.eit.peep import ask_step
+from rtdyn.display.eit.readings import readings
+from rtdyn.display.eit.state import StreamState
+from rtdyn.display.eit.trends import HistoryCard
+from rtdyn.display.eit.volume import VolumeCard
+from rtdyn.display.eit.waveforms import SPANS, GlobalWaveform, WaveformCard, waves_of
+from rtdyn.display.painting import GAP
+from rtdyn.display.panel import Action, Panel
+from rtdyn.stream.images import Layout
+from rtdyn.stream.messages import Event, host_time
+
+_NUMBERS = 216  # points of width
+_TILE_SECONDS = 0.08  # between a tile's images, so that a ward costs about as much as one screen
+
+
+class MainPanel(Panel):
+    """A chest gets the whole monitor; a tank, a large image beside its waveforms."""
+
+    state: StreamState
+
+    def __init__(self, parent: QWidget, bed: Bed) -> None:
+        super().__init__(parent, bed)
+        self._live, self._tidal = LiveCard(self, self.state), TidalCard(self, self.state)
+        self._waveforms = WaveformCard(self, self.state, bed.feed)
+        self._history = HistoryCard(self, self.state, bed.feed)
+        self._numbers = NumberCard(self)
+        self._volume: VolumeCard | None = None
+        self._layout: Layout | None = None
+
+    def operations(self) -> list[Action]:
+        chest = [
+            Action("B", "Mark the baseline of ΔEELI", self._mark_baseline, "Baseline"),
+            Action("P", "Mark a step of a PEEP trial", partial(ask_step, self.bed), "PEEP"),
+            Action("H", "Tidal or pulsatile image", self._tidal.turn),
+            Action("V", "Trends or PEEP trial", self._history.turn),
+            Action("W", "Length of the trends", self._history.next_span),
+        ]
+        return [
+            *(chest if self.state.breathing else ()),
+            Action("Z", "End-expiration or reference", self._live.switch_zero),
+            Action("G", "Layers or quadrants", self._waveforms.turn),
+            Action("+", "Zoom the waveforms in", partial(self._waveforms.stretch, -1)),
+            Action("-", "Zoom the waveforms out", partial(self._waveforms.stretch, 1)),
+        ]
+
+    def _mark_baseline(self) -> None:
+        self.bed.send(Event(kind="baseline", text="Baseline"))
+
+    def refresh(self) -> None:
+        state, trusted = self.state, self.bed.trusted
+        state.settle()
+        if state.layout is not None and state.layout is not self._layout:
+            self._layout = state.layout
+            self._live.lay_out(state.layout)
+            self._tidal.lay_out(state.layout)
+            self.arrange(self.area)
+        if state.voxels is not None and self._volume is None:
+            self._volume = VolumeCard(self, state)
+            self.arrange(self.area)
+            self._volume.show()
+        for card in (self._live, self._waveforms, self._volume):
+            if card is not None:
+                card.refresh(trusted)
+        if state.breathing:
+            self._tidal.refresh(trusted)
+            self._history.refresh(trusted)
+            self._numbers.present(readings(state, trusted))
+
+    def arrange(self, area: QRectF) -> None:
+        chest, width, height = self.state.breathing, area.width(), area.height()
+        for card in (self._tidal, self._history, self._numbers):
+            card.setVisible(chest)
+        left = 0.33 * width if chest else min(0.44 * width, height)
+        middle = width - left - GAP - (_NUMBERS + GAP) * chest
+        if chest:
+            self._stack(0, left, [(self._live, 0.58), (self._tidal, 0.42)])
+            self.place(self._numbers, width - _NUMBERS, 0, _NUMBERS, height)
+        else:
+            self.place(self._live, 0, 0, left, height)
+        column: list[tuple[QWidget, float]] = [(self._waveforms, 0.64)]
+        if self._volume is not None:
+            column.insert(0, (self._volume, 0.5 if chest else 0.8))
+        if chest:
+            column.append((self._history, 0.36))
+        self._stack(left + GAP, middle, column)
+
+    def _stack(self, x: float, width: float, cards: list[tuple[QWidget, float]]) -> None:
+        """Share the height among cards by their weights."""
+        top, each = 0.0, (self.area.height() + GAP) / sum(weight for _, weight in cards)
+        for card, weight in cards:
+            self.place(card, x, top, width, each * weight - GAP)
+            top += each * weight
+
+
+class TilePanel(Panel):
+    """The live image, the first three numbers and the global waveform."""
+
+    state: StreamState
+    background = palette.CARD
+
+    def __init__(self, parent: QWidget, bed: Bed) -> None:
+        super().__init__(parent, bed)
+        self._image, self._numbers = StillView(self), NumberCard(self)
+        self._waveform = GlobalWaveform(self)
+        self._look: LiveLook | None = None
+        self._layout: Layout | None = None
+        self._drawn: tuple[object, bool] = (None, False)
+        self._due = 0.0
+
+    def refresh(self) -> None:
+        state, trusted = self.state, self.bed.trusted
+        if host_time() < self._due and trusted == self._drawn[1] and self.bed.feed.end is None:
+            return
+        self._due = host_time() + _TILE_SECONDS
+        state.settle()
+        if state.layout is not None and state.layout is not self._layout:
+            self._layout, self._look = state.layout, LiveLook(state, state.layout)
+            self.arrange(self.area)
+        if self._look is not None:
+            self._image.present(*self._look(trusted))
+        sizes = zip(readings(state, trusted), (40, 40, 24), strict=False)
+        self._numbers.present(tuple(reading._replace(size=size) for reading, size in sizes))
+        if self._drawn != (state.newest, trusted):
+            self._drawn = state.newest, trusted
+            self._waveform.present(waves_of(state, SPANS[3], columns=150), trusted)
+
+    def arrange(self, area: QRectF) -> None:
+        numbers, upper = 124 * self.state.breathing, 0.8 * area.height()
+        self._numbers.setVisible(self.state.breathing)
+        self.place(self._image, 0, 0, area.width() - numbers, upper)
+        self.place(self._numbers, area.width() - numbers, 0, numbers, upper)
+        self.place(self._waveform, 0, upper, area.width(), area.height() - upper)

@@ -1,0 +1,103 @@
+"""The PEEP trial: entering a step's pressures, and the curves and maps so far."""
+
+import numpy as np
+from PySide6.QtCore import QRectF
+
+from rtdyn import colours
+from rtdyn.arrays import Array
+from rtdyn.display import palette
+from rtdyn.display.bed import Bed
+from rtdyn.display.entry import Question
+from rtdyn.display.painting import CENTRE, RIGHT, Painter
+from rtdyn.display.panel import Card
+from rtdyn.errors import RtdynError
+from rtdyn.stream.images import Layout
+from rtdyn.stream.messages import Event
+from rtdyn.stream.readings import PeepTrial
+
+_HIGHEST = 100.0  # cmH2O; more is a typing error
+_LEGEND = 128  # points of width
+_INVITATION = "At the start of each step, press P and enter its PEEP and plateau pressure."
+
+
+def step_event(peep_text: str, plateau_text: str) -> Event:
+    """The mark of a step, from what the operator typed; without pressures, the end of the trial."""
+    if not peep_text and not plateau_text:
+        return Event(kind="peep", text="Trial ends")
+    peep, plateau = _pressure(peep_text, "PEEP"), _pressure(plateau_text, "The plateau pressure")
+    if plateau <= peep:
+        raise RtdynError("The plateau pressure must be above the PEEP.")
+    return Event(kind="peep", text=f"PEEP {peep:g}", peep=peep, plateau=plateau)
+
+
+def _pressure(text: str, name: str) -> float:
+    try:
+        if 0 <= (value := float(text.replace(",", "."))) <= _HIGHEST:
+            return value
+    except ValueError:
+        pass
+    raise RtdynError(f"{name} must be a number from 0 to {_HIGHEST:g} cmH₂O.")
+
+
+def ask_step(bed: Bed) -> Question:
+    """Ask for the pressures of a step."""
+    hint = "In cmH₂O, from now on. Leave both empty to end the trial."
+    return Question(("PEEP", "Plateau"), lambda *texts: bed.send(step_event(*texts)), hint)
+
+
+class PeepView(Card):
+    """Shows (trial, layout): the curves, with each step's map below its PEEP."""
+
+    def paint(self, painter: Painter, area: QRectF) -> None:
+        trial, layout = self.shown
+        if trial is None or layout is None or not trial.peep:
+            painter.paragraph(area.adjusted(20, 0, -20, -10), _INVITATION, 15)
+            return
+        steps = np.array(trial.peep)
+        closest = np.diff(steps).min() / (np.ptp(steps) or 1) if len(steps) > 1 else 1.0
+        plot = area.adjusted(_LEGEND + 66, 6, -36, 0)
+        side = min(max(plot.width() * closest - 2, 16), 0.3 * area.height(), 60)
+        plot.setBottom(area.bottom() - side - 22)
+        ends = (steps[0], steps[-1]) if len(steps) > 1 else (steps[0] - 1, steps[0] + 1)
+
+        def x_of(peep: float) -> float:
+            return float(np.interp(peep, ends, (plot.left(), plot.right())))
+
+        x = np.array([x_of(peep) for peep in steps])
+        top = 10 * np.ceil(
+            max(colours.largest(np.array(trial.collapse + trial.overdistension)), 1) / 10
+        )
+        for value, y in ((0, plot.bottom()), (top, plot.top())):
+            painter.rule(plot.left(), y, plot.right(), y, palette.RAISED)
+            painter.text(QRectF(plot.left() - 54, y - 8, 44, 16), f"{value:g}%", 12, align=RIGHT)
+        if trial.crossing is not None:
+            at = x_of(trial.crossing)
+            painter.rule(at, plot.top(), at, plot.bottom(), palette.GREEN)
+        for values, colour in (
+            (trial.collapse, palette.TEXT),
+            (trial.overdistension, palette.ORANGE),
+        ):
+            y = plot.bottom() - plot.height() * np.array(values) / top
+            painter.curve(x, y, colour)
+            for point in zip(x, y, strict=True):
+                painter.dot(*point, 3.5, colour)
+        for at, peep, loss in zip(x, steps, trial.maps, strict=True):
+            painter.text(QRectF(at - 24, plot.bottom() + 3, 48, 16), f"{peep:g}", 13, align=CENTRE)
+            self._map(painter, QRectF(at - side / 2, plot.bottom() + 18, side, side), loss, layout)
+        self._legend(painter, trial)
+
+    @staticmethod
+    def _map(painter: Painter, square: QRectF, loss: Array, layout: Layout) -> None:
+        if loss.shape == layout.inside.shape:
+            body = np.where(layout.inside, np.nan_to_num(loss), np.nan)
+            painter.picture(square, colours.to_rgba(body, colours.COMPLIANCE_LOSS, 1.0))
+
+    @staticmethod
+    def _legend(painter: Painter, trial: PeepTrial) -> None:
+        row = QRectF(12, 2, _LEGEND, 20)
+        painter.text(row, "Collapse", 14, palette.TEXT)
+        painter.text(row.translated(0, 20), "Overdistension", 14, palette.ORANGE)
+        painter.text(row.translated(0, 52), "Curves cross at", 13)
+        crossing = palette.DASHES if trial.crossing is None else f"{trial.crossing:.1f}"
+        painter.text(row.adjusted(0, 72, 0, 86), crossing, 34, palette.GREEN, bold=True)
+        painter.text(row.translated(0, 106), "cmH₂O PEEP", 13)

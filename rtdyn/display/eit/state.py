@@ -1,0 +1,200 @@
+"""What the window and the still keep of a stream of EIT images."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from rtdyn.analysis.indices import bands
+from rtdyn.arrays import Array
+from rtdyn.display.eit.levels import BREATH_SECONDS, Levels, LiveImage
+from rtdyn.display.traces import Traces
+from rtdyn.stream.images import Images, Layout, Outlines, Quality, Rebased
+from rtdyn.stream.info import StreamInfo
+from rtdyn.stream.messages import Message, Rewind
+from rtdyn.stream.readings import Breath, PeepTrial, Vitals
+
+WAVEFORM_SECONDS = 60.0
+TREND_SECONDS = 12 * 3600
+# The channels of `waveforms`, after the global one.
+LAYERS, QUADRANTS = slice(1, 5), slice(5, 9)
+_STEP_SECONDS = 2.0  # a replay that jumps back no further keeps its waveforms and levels
+_BATCH_BYTES = 2**20  # images are summed this many at a time, or when they are needed
+_BREATH_MARKS = 1024
+
+
+class StreamState:
+    """Call `settle` before reading anything."""
+
+    def __init__(self, info: StreamInfo) -> None:
+        self.period = 1 / info.rate_hz
+        self.layout: Layout | None = None
+        self.quality: Quality | None = None
+        self.trial: PeepTrial | None = None
+        self.waveforms = Traces(9, WAVEFORM_SECONDS)  # sums of pixels: global, layers, quadrants
+        # A breath's rate, tidal variation, end-expiratory level and centre of ventilation.
+        self.trends = Traces(4, TREND_SECONDS, points=TREND_SECONDS)
+        self.troughs: deque[float] = deque(maxlen=_BREATH_MARKS)  # times at which breaths end
+        self.rebases: deque[float] = deque(maxlen=_BREATH_MARKS)  # times of new references
+        self.newest: Images | None = None  # its last image is the newest
+        self.time = 0.0  # of that image
+        self._pending: list[Images] = []
+        self._inside: Array = np.empty(0, int)  # flat indices
+        self._regions: Array = np.empty((0, 9))
+        self._rewound = False
+        self._levels_since = -math.inf
+        self._forget_levels()
+
+    def _forget_levels(self) -> None:
+        self.levels = Levels(self.period)
+        self.tidal_variation = 0.0  # of the last breath, however long ago
+        self._forget_readings()
+
+    def _forget_readings(self) -> None:
+        self._breath: Breath | None = None
+        self._vitals: Vitals | None = None
+        self._outlines: Outlines | None = None
+
+    def take(self, message: Message) -> None:
+        """Take note of any message."""
+        if isinstance(message, Images):
+            if len(message) and self._fits(message.pixels[0]):
+                self._pending.append(message)
+                if len(self._pending) * message.pixels.nbytes >= _BATCH_BYTES:
+                    self.settle()
+            return
+        self.settle()
+        match message:
+            case Layout():
+                self._lay_out(message)
+            case Quality():
+                if message.faulty != (self.quality.faulty if self.quality else ()):
+                    self.levels.forget_images()  # a loose electrode spoils some before it is found
+                self.quality = message
+            case Breath() if self._fits(message.tidal) and self._fits(message.end_expiratory):
+                self._add_breath(message)
+            case Vitals():
+                self._vitals = message
+            case PeepTrial():
+                self.trial = message
+            case Outlines():
+                self._outlines = message
+            case Rebased():
+                self._forget_levels()
+                self._levels_since = message.time
+                self.rebases.append(message.time)
+                self.trends.add(np.array([message.time]), np.full((1, 4), np.nan))
+            case Rewind():
+                self._forget_readings()
+                self._rewound, self.trial = True, None
+
+    def _forget_history(self) -> None:
+        self._forget_levels()
+        self._levels_since = -math.inf
+        for history in (self.waveforms, self.trends, self.troughs, self.rebases):
+            history.clear()
+
+    def _go_to(self, time: float) -> None:
+        self._rewound = False
+        if time < self._levels_since or not 0 <= self.time - time <= self._lasting(_STEP_SECONDS):
+            self._forget_history()
+        for traces in (self.waveforms, self.trends):
+            traces.cut(time)
+        while self.troughs and self.troughs[-1] >= time:
+            self.troughs.pop()
+
+    def _lasting(self, seconds: float) -> float:
+        return max(seconds, 3 * self.period)
+
+    def _fits(self, image: Array) -> bool:
+        return self.layout is not None and image.shape == self.layout.inside.shape
+
+    def _lay_out(self, layout: Layout) -> None:
+        if self.layout is not None and not np.array_equal(self.layout.inside, layout.inside):
+            self._forget_history()
+            self.newest = None
+        self.layout = layout
+        self._inside = np.flatnonzero(layout.inside)
+        self._regions = _region_weights(layout.inside)
+
+    def _add_breath(self, breath: Breath) -> None:
+        if breath.start < self._levels_since or (self.troughs and breath.end <= self.troughs[-1]):
+            return  # it spans two references, or came again after a reconnection
+        self._breath, self.tidal_variation = breath, breath.tidal_variation
+        self.troughs.append(breath.end)
+        self.levels.add_breath(breath)
+        rate = self.vitals and self.vitals.respiratory_rate
+        row = rate, breath.tidal_variation, breath.eeli, breath.centre_of_ventilation
+        self.trends.add(np.array([breath.end]), np.array([row], dtype=float))
+
+    def settle(self) -> None:
+        """Put the images taken so far into the waveforms and levels."""
+        blocks, self._pending = self._pending, []
+        if not blocks:
+            return
+        time = np.concatenate([block.time for block in blocks])
+        pixels = np.concatenate([block.pixels for block in blocks])
+        if self._rewound or (self.newest is not None and time[0] < self.time):
+            self._go_to(float(time[0]))
+        sums = pixels.reshape(len(pixels), -1).take(self._inside, axis=1) @ self._regions
+        self.waveforms.add(time, sums)
+        self.levels.add_images(
+            np.where(time >= self._levels_since, sums[:, 0], np.nan), time, pixels
+        )
+        self.newest, self.time = blocks[-1], float(time[-1])
+
+    @property
+    def breathing(self) -> bool:
+        """Whether the body is a chest and not a tank."""
+        return self.layout is None or self.layout.body != "disc"
+
+    @property
+    def imaging(self) -> bool:
+        """Whether enough electrodes are left for an image."""
+        return self.quality is None or self.quality.enough
+
+    def _recent(self, time: float, seconds: float) -> bool:
+        return self.imaging and self.time - time <= self._lasting(seconds)
+
+    @property
+    def breath(self) -> Breath | None:
+        """The last breath, unless it is too old to show."""
+        breath = self._breath
+        return breath if breath and self._recent(breath.end, BREATH_SECONDS) else None
+
+    @property
+    def vitals(self) -> Vitals | None:
+        """The rates, unless they have stopped coming."""
+        return self._vitals if self._vitals and self._recent(self._vitals.time, 5) else None
+
+    @property
+    def outlines(self) -> Outlines | None:
+        """The tracker's outlines, unless it has fallen far behind."""
+        return self._outlines if self._outlines and self._recent(self._outlines.time, 5) else None
+
+    @property
+    def voxels(self) -> Array | None:
+        """The newest volume, if the stream has volumes."""
+        if self.newest is None or self.layout is None or self.layout.z is None:
+            return None
+        shape = len(self.newest), len(self.layout.z), *self.layout.inside.shape
+        voxels = self.newest.voxels
+        return voxels[-1] if voxels is not None and voxels.shape == shape else None
+
+    def live(self, zeroed: bool) -> LiveImage | None:
+        """The newest image, against the recent end of expiration if `zeroed`."""
+        if self.newest is None:
+            return None
+        return self.levels.live(self.newest.pixels[-1], self.time, zeroed)
+
+
+def _region_weights(inside: Array) -> Array:
+    """Pixels inside x 9: each one's part in the whole, the layers and the quadrants."""
+    rows, columns = inside.shape
+    parts = [
+        np.outer(down, across)[inside]
+        for count_down, count_across in ((1, 1), (4, 1), (2, 2))
+        for down in bands(rows, count_down)
+        for across in bands(columns, count_across)
+    ]
+    return np.array(parts, dtype=np.float32).T

@@ -1,0 +1,109 @@
+"""The breaths of the last minutes or hours, and the PEEP trial, on one card."""
+
+import math
+
+import numpy as np
+from PySide6.QtCore import QRectF
+from PySide6.QtWidgets import QWidget
+
+from rtdyn.display import palette
+from rtdyn.display.eit.lanes import AXIS, TimeAxis, duration, limits, marks_of
+from rtdyn.display.eit.peep import PeepView
+from rtdyn.display.eit.state import TREND_SECONDS, StreamState
+from rtdyn.display.feed import Feed
+from rtdyn.display.painting import RIGHT, Painter
+from rtdyn.display.panel import Card, TabbedCard
+from rtdyn.stream.messages import host_time
+
+_SPANS = (30, 60, 120, 300, 900, 1800, 3600, 7200, 14400, 28800, TREND_SECONDS)
+_CHOICES = (None, 300, 1800, 7200)  # None fits all that there is
+_COLUMNS = 400
+_GAP_SECONDS = 40  # without a breath, which break a line
+_REDRAW_SECONDS = 0.5
+
+
+class TrendView(Card):
+    """Shows (now, span, time, values, marks, trusted)."""
+
+    def paint(self, painter: Painter, area: QRectF) -> None:
+        now, span, time, values, marks, trusted = self.shown
+        plot = area.adjusted(104, 2, -22, -AXIS - 2)
+        axis = TimeAxis(painter, plot, now, span)
+        axis.grid()
+        axis.marks(marks, labelled=False)
+        tidal = limits(values[:, 1], 1e-30)[1]
+        # Each lane has a least range, so that a steady patient gives a steady line.
+        lanes = (
+            ("Breathing", palette.BLUE, 10.0, ".0f"),
+            ("Tidal", palette.REGIONS[0], tidal / 2, ".3g"),
+            ("EELI", palette.REGIONS[3], tidal, ".3g"),
+            ("Centre", palette.TEXT, 10.0, ".0f"),
+        )
+        height = plot.height() / len(lanes)
+        for k, (name, colour, least, form) in enumerate(lanes):
+            lane = QRectF(plot.left(), plot.top() + k * height, plot.width(), height)
+            painter.rule(12, lane.top(), lane.right(), lane.top(), palette.RAISED)
+            painter.text(QRectF(12, lane.top(), 88, height), name, 13)
+            if np.isfinite(values[:, k]).any():
+                ends = limits(values[:, k], least)
+                colour = colour if trusted else palette.LINE
+                axis.trace(lane.adjusted(0, 5, 0, -5), time, values[:, k], ends, colour)
+                for value, top in zip(ends, (lane.bottom() - 14, lane.top() + 2), strict=True):
+                    label = format(value, form).replace("-", "−")
+                    painter.text(QRectF(40, top, 60, 12), label, 10, align=RIGHT)
+
+
+class HistoryCard(TabbedCard):
+    """Turns to the PEEP trial by itself when one begins."""
+
+    names = ("Trends", "PEEP trial")
+
+    def __init__(self, parent: QWidget, state: StreamState, feed: Feed) -> None:
+        super().__init__(parent)
+        self._state, self._feed = state, feed
+        self._trends, self._peep = TrendView(self), PeepView(self)
+        self._span: int | None = None
+        self._had_trial = False
+        self._drawn, self._due = (math.nan, 0, False), 0.0
+
+    def next_span(self) -> None:
+        """Show another length of time."""
+        self._span = _CHOICES[(_CHOICES.index(self._span) + 1) % len(_CHOICES)]
+        self._drawn, self._due = (math.nan, 0, False), 0.0
+
+    def refresh(self, trusted: bool) -> None:
+        """Follow the stream."""
+        state = self._state
+        if state.trial is not None and not self._had_trial:
+            self.chosen = "PEEP trial"
+        self._had_trial = state.trial is not None
+        self._trends.setVisible(self.chosen == "Trends")
+        self._peep.setVisible(self.chosen == "PEEP trial")
+        self._peep.present(state.trial, state.layout)
+        self.present(self.chosen, self._span)
+        source = state.time, len(state.trends), trusted
+        due = host_time() >= self._due or trusted != self._drawn[2] or self._feed.end is not None
+        if source != self._drawn and due:
+            self._drawn, self._due = source, host_time() + _REDRAW_SECONDS
+            self._refresh_trends(trusted)
+
+    def _refresh_trends(self, trusted: bool) -> None:
+        state = self._state
+        stretch = state.trends.since(state.time - (self._span or TREND_SECONDS))
+        age = state.time - stretch.time[0] if len(stretch.time) else 0
+        span = self._span or next((span for span in _SPANS if span >= age), TREND_SECONDS)
+        line = stretch.merged(span / _COLUMNS).line(max(_GAP_SECONDS, 2.5 * span / _COLUMNS))
+        marks = marks_of(self._feed.events, state.rebases, state.time - span)
+        self._trends.present(state.time, span, *line, marks, trusted)
+
+    def arrange(self, area: QRectF) -> None:
+        for view in (self._trends, self._peep):
+            self.place(view, 0, self.TITLE, area.width(), area.height() - self.TITLE)
+
+    def paint(self, painter: Painter, area: QRectF) -> None:
+        chosen, span = self.shown
+        row = self.tabs(painter, chosen)
+        if chosen == "Trends":
+            extent = f"last {duration(span)}" if span else "all breaths"
+            painter.text(row, f"{extent}  (W)", 13, align=RIGHT)
+            self.clickable(row, self.next_span)

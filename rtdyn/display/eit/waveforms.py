@@ -1,0 +1,119 @@
+"""The global waveform above four regional ones."""
+
+from typing import NamedTuple
+
+import numpy as np
+from PySide6.QtCore import QRectF
+from PySide6.QtWidgets import QWidget
+
+from rtdyn.arrays import Array
+from rtdyn.display import palette
+from rtdyn.display.eit.lanes import AXIS, TimeAxis, limits, marks_of
+from rtdyn.display.eit.state import LAYERS, QUADRANTS, StreamState
+from rtdyn.display.feed import Feed
+from rtdyn.display.painting import RIGHT, Painter
+from rtdyn.display.panel import Card, TabbedCard
+
+SPANS = (2.0, 5.0, 10.0, 20.0, 60.0)  # seconds
+_LEAST_FRAMES = 30  # across the plot, for a slow device
+_COLUMNS = 400  # points of a line, at most
+_NAMES = {
+    (True, "Layers"): ("Ventral", "Mid-ventral", "Mid-dorsal", "Dorsal"),
+    (True, "Quadrants"): ("Ventral R", "Ventral L", "Dorsal R", "Dorsal L"),
+    (False, "Layers"): ("Top", "Upper", "Lower", "Bottom"),
+    (False, "Quadrants"): ("Top left", "Top right", "Bottom left", "Bottom right"),
+}
+
+
+class Waves(NamedTuple):
+    """The waveforms as they are drawn."""
+
+    now: float
+    span: float
+    time: Array
+    values: Array  # (points, 9)
+    least: float  # range of the global one, so that a breath hold looks flat
+
+
+def waves_of(state: StreamState, span: float, columns: int = _COLUMNS) -> Waves:
+    """The last `span` seconds, or more if frames are rare."""
+    span = max(span, 10 * round(_LEAST_FRAMES * state.period / 10))
+    stretch = state.waveforms.since(state.time - span).merged(span / columns)
+    gap = 2.5 * max(state.period, span / columns, state.waveforms.resolution)
+    return Waves(state.time, span, *stretch.line(gap), state.tidal_variation / 2)
+
+
+class WaveformCard(TabbedCard):
+    """The regional waveforms share one scale, so their heights compare."""
+
+    names = ("Layers", "Quadrants")
+
+    def __init__(self, parent: QWidget, state: StreamState, feed: Feed) -> None:
+        super().__init__(parent)
+        self._state, self._feed = state, feed
+        self._span = SPANS[3]
+        self._made_from: object = None
+        self._waves = waves_of(state, self._span)
+
+    def stretch(self, steps: int) -> None:
+        """Show a longer time, or with negative `steps` a shorter one."""
+        self._span = SPANS[min(max(SPANS.index(self._span) + steps, 0), len(SPANS) - 1)]
+
+    def refresh(self, trusted: bool) -> None:
+        """Follow the stream."""
+        state = self._state
+        if (source := (state.newest, self._span, len(state.waveforms))) != self._made_from:
+            self._made_from, self._waves = source, waves_of(state, self._span)
+        start = self._waves.now - self._waves.span
+        shares: tuple[str, ...] = (palette.DASHES,) * 4 if state.breathing else ()
+        if state.breathing and trusted and (breath := state.breath):
+            fractions = breath.layers if self.chosen == "Layers" else breath.quadrants
+            shares = tuple(f"{fraction:.0%}" for fraction in fractions)
+        troughs = tuple(t for t in state.troughs if t >= start) if state.breathing else ()
+        marks = marks_of(self._feed.events, state.rebases, start)
+        self.present(self._waves, self.chosen, shares, troughs, marks, trusted)
+
+    def paint(self, painter: Painter, area: QRectF) -> None:
+        waves, chosen, shares, troughs, marks, trusted = self.shown
+        painter.text(self.tabs(painter, chosen), "impedance change", 13, align=RIGHT)
+        plot = area.adjusted(104, self.TITLE + 2, -22, -AXIS - 2)
+        axis = TimeAxis(painter, plot, waves.now, waves.span)
+        axis.grid()
+        height = plot.height() / 6
+        self._global(painter, axis, QRectF(plot.left(), plot.top(), plot.width(), 2 * height))
+        if len(troughs) < plot.width() / 8:
+            for x in axis.x(np.array(troughs)).tolist():
+                foot = plot.top() + 2 * height
+                painter.rule(x, foot - 8, x, foot, palette.DIM)
+
+        regional = waves.values[:, LAYERS if chosen == "Layers" else QUADRANTS].T
+        tallest = max(waves.least / 3, *(np.ptp(limits(wave, 1e-30)) for wave in regional))
+        for k, name in enumerate(_NAMES[bool(shares), chosen]):
+            lane = QRectF(plot.left(), plot.top() + (2 + k) * height, plot.width(), height)
+            colour = palette.REGIONS[k] if trusted else palette.LINE
+            painter.rule(12, lane.top(), lane.right(), lane.top(), palette.RAISED)
+            ends = limits(regional[k], tallest)
+            axis.trace(lane.adjusted(0, 4, 0, -4), waves.time, regional[k], ends, colour)
+            label = QRectF(12, lane.center().y() - (24 if shares else 10), 88, 20)
+            painter.text(label, name, 13)
+            if shares:
+                painter.text(label.adjusted(0, 20, 0, 26), shares[k], 24, colour, bold=True)
+        axis.marks(marks, labelled=True)
+
+    def _global(self, painter: Painter, axis: TimeAxis, lane: QRectF) -> None:
+        waves, trusted = self.shown[0], self.shown[-1]
+        colour, total = palette.TEXT if trusted else palette.LINE, waves.values[:, 0]
+        painter.text(QRectF(12, lane.top(), 88, lane.height()), "Global", 15, colour)
+        ends = limits(total, waves.least)
+        axis.trace(lane.adjusted(0, 14, 0, -10), waves.time, total, ends, colour, 2.5)
+
+
+class GlobalWaveform(Card):
+    """For a tile. Shows (waves, trusted)."""
+
+    def paint(self, painter: Painter, area: QRectF) -> None:
+        waves, trusted = self.shown
+        plot, total = area.adjusted(12, 4, -12, -4), waves.values[:, 0]
+        colour = palette.TEXT if trusted else palette.LINE
+        axis = TimeAxis(painter, plot, waves.now, waves.span)
+        axis.trace(plot, waves.time, total, limits(total, waves.least), colour, 1.5)
