@@ -65,7 +65,7 @@ def to_rgba(image: Array, scale: Array = VENTILATION, full: float | None = None)
     full = largest(image) if full is None else full
     known = np.isfinite(image)
     fraction = np.clip(np.where(known, image, 0), -full, full) / (full or 1.0)
-    rgba = np.empty((*np.shape(image), 4), dtype=np.uint8)
-    rgba[..., :3] = scale[np.rint((fraction + 1) * (LEVELS // 2)).astype(np.intp)]
-    rgba[..., 3] = 255 * known
+    opaque = np.column_stack([scale, np.full(LEVELS, 255, np.uint8)])
+    rgba: Array = opaque.take(np.rint((fraction + 1) * (LEVELS // 2)).astype(np.intp), axis=0)
+    rgba[~known, 3] = 0
     return rgba

@@ -86,6 +86,7 @@ class Bed:
 
     def send(self, request: Message) -> bool:
         """Send a request, and tell the operator if it cannot go. A refusal comes as a notice."""
+        self.poll(0)
         if self.feed.end is None and self.connected and self._subscriber.send(request):
             return True
         self.tell("That was not done: the stream is not running.", "error")

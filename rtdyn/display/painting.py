@@ -4,12 +4,12 @@ Everything grows with the window. Text is only ever drawn as plain text.
 """
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any
 
 import numpy as np
-from PySide6.QtCore import QPointF, QRectF, Qt
+from PySide6.QtCore import QByteArray, QDataStream, QPoint, QPointF, QRectF, Qt
 from PySide6.QtGui import (
     QColor,
     QFont,
@@ -20,6 +20,7 @@ from PySide6.QtGui import (
     QPainter,
     QPaintEvent,
     QPen,
+    QPixmap,
     QPolygonF,
     QResizeEvent,
 )
@@ -120,9 +121,8 @@ class Painter(QPainter):
             if stop - start == 1:
                 self.dot(x[start], y[start], width, colour)
                 continue
-            points = list(map(QPointF, x[start:stop].tolist(), y[start:stop].tolist()))
             self.setPen(QPen(QColor(colour), 0))
-            line = QPolygonF(points)
+            line = polygon(x[start:stop], y[start:stop])
             for offset in offsets.tolist():
                 self.drawPolyline(line.translated(0, offset))
                 self.drawPolyline(line.translated(offset, 0))
@@ -170,9 +170,11 @@ class Painted(QWidget):
 
     def present(self, *content: object) -> None:
         """Keep `content` as `shown`, and repaint if it differs. Arrays count by identity."""
-        if self.shown is None or not all(map(_same, content, self.shown)):
-            self.shown = content
-            self.repaint_soon()
+        with suppress(ValueError):  # arrays that are not the same object
+            if content == self.shown:
+                return
+        self.shown = content
+        self.repaint_soon()
 
     def repaint_soon(self) -> None:
         """Have `shown` drawn again."""
@@ -193,6 +195,19 @@ class Painted(QWidget):
         """While painting: let a click on `area` call `action`."""
         self._targets.append((area, action))
 
+    def painted_elsewhere(self) -> QImage | None:
+        """What covers the widget on the screen without Qt's knowledge."""
+        return None
+
+    def capture(self) -> QPixmap:
+        """A picture of the widget and its children."""
+        picture = self.grab()
+        with painting(picture, 1.0) as painter:
+            for child in self.findChildren(Painted):
+                if child.isVisibleTo(self) and (image := child.painted_elsewhere()) is not None:
+                    painter.drawImage(child.rect().translated(child.mapTo(self, QPoint())), image)
+        return picture
+
     def paintEvent(self, event: QPaintEvent) -> None:
         self._targets = []
         with painting(self, self.unit) as painter:
@@ -211,8 +226,9 @@ class Painted(QWidget):
         event.ignore()
 
 
-def _same(new: object, old: object) -> bool:
-    if isinstance(new, tuple) and isinstance(old, tuple):
-        return len(new) == len(old) and all(map(_same, new, old))
-    arrays = isinstance(new, np.ndarray) or isinstance(old, np.ndarray)
-    return new is old or (not arrays and new == old)
+def polygon(x: Array, y: Array) -> QPolygonF:
+    """Points for Qt, read from its serialised form: making each by itself takes far longer."""
+    points = np.column_stack([x, y]).astype(">f8")
+    result, stored = QPolygonF(), QByteArray(len(points).to_bytes(4, "big") + points.tobytes())
+    QDataStream(stored) >> result
+    return result

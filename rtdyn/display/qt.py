@@ -19,7 +19,7 @@ _GL_RENDERER, _GL_VERSION = 0x1F01, 0x1F02
 def start_qt() -> "QApplication":
     """The process's application object, or `RtdynError` if it can have no window."""
     require_screen()
-    from PySide6.QtCore import QMessageLogContext, Qt, QtMsgType, qInstallMessageHandler
+    from PySide6.QtCore import QMessageLogContext, QtMsgType, qInstallMessageHandler
     from PySide6.QtWidgets import QApplication
 
     def report(kind: QtMsgType, _context: QMessageLogContext, text: str) -> None:
@@ -32,7 +32,6 @@ def start_qt() -> "QApplication":
     if isinstance(running := QApplication.instance(), QApplication):
         return running
     qInstallMessageHandler(report)
-    QApplication.setAttribute(Qt.ApplicationAttribute.AA_DontCreateNativeWidgetSiblings)
     return QApplication(["rtdyn"])
 
 

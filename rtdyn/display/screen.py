@@ -166,7 +166,7 @@ class BedScreen(BedView):
         names = (f"{stem}-{n}.png" if n > 1 else f"{stem}.png" for n in itertools.count(1))
         path = next(Path(name).absolute() for name in names if not Path(name).exists())
         try:
-            save_png(self.grab(), path)
+            save_png(self.capture(), path)
         except RtdynError as error:
             self.bed.tell(str(error), "error")
         else:

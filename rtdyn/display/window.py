@@ -48,7 +48,7 @@ class Window(Painted):
     def last_live(self) -> QPixmap:
         """The window as it is, or as it was just before the last stream stopped."""
         running = any(bed.condition in _RUNNING for bed in self._beds)
-        return self.grab() if running or self._kept is None else self._kept
+        return self.capture() if running or self._kept is None else self._kept
 
     def _draw(self) -> None:
         for bed in self._beds:
@@ -63,7 +63,7 @@ class Window(Painted):
                 bed.condition = "live"
         if any(bed.condition in _RUNNING for bed in self._beds):
             self._draw()
-            self._kept = self.grab()
+            self._kept = self.capture()
 
     def _tell_of(self, bed: Bed, condition: str) -> None:
         """An open bed hides the others, so it passes on their troubles."""

@@ -3,13 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
-from PySide6.QtCore import QPointF, QRectF, QSize, Qt
+from PySide6.QtCore import QRectF, QSize, Qt
 from PySide6.QtGui import QColor, QImage, QPainterPath, QPen, QPolygonF
 
 from rtdyn.arrays import Array
 from rtdyn.display import palette
 from rtdyn.display.eit.enlarging import extent
-from rtdyn.display.painting import CENTRE, Painter, painting
+from rtdyn.display.painting import CENTRE, Painter, painting, polygon
 from rtdyn.stream.images import Layout, Outlines, Quality
 
 _NUMBERED = 16  # of more electrodes than this, only some are numbered
@@ -42,7 +42,7 @@ class Frame:
         self._origin = np.array([area.center().x(), area.center().y()]) - middle * self._scale
 
     def _polygon(self, points: Array) -> QPolygonF:
-        return QPolygonF([QPointF(*xy) for xy in (self._origin + points * self._scale).tolist()])
+        return polygon(*(self._origin + points * self._scale).T)
 
     @property
     def pixels(self) -> QRectF:
@@ -76,17 +76,17 @@ class Frame:
         return image
 
     @staticmethod
-    def _stroke(painter: Painter, polygon: QPolygonF, colour: str, width: float) -> None:
+    def _stroke(painter: Painter, shape: QPolygonF, colour: str, width: float) -> None:
         painter.setPen(QPen(QColor(colour), width, j=Qt.PenJoinStyle.RoundJoin))
         painter.setBrush(Qt.BrushStyle.NoBrush)
-        painter.drawPolygon(polygon)
+        painter.drawPolygon(shape)
 
     def _objects(self, painter: Painter, outlines: Outlines) -> None:
         kinds = (outlines.resistive, palette.GREEN), (outlines.conductive, palette.ROSE)
         for shapes, colour in kinds:
-            for polygon in map(self._polygon, shapes):
-                self._stroke(painter, polygon, palette.BACKGROUND, 4.5)
-                self._stroke(painter, polygon, colour, 2.5)
+            for shape in map(self._polygon, shapes):
+                self._stroke(painter, shape, palette.BACKGROUND, 4.5)
+                self._stroke(painter, shape, colour, 2.5)
 
     def _label_sides(self, painter: Painter, body: QRectF) -> None:
         centre, out = body.center(), self._ring_room + 11

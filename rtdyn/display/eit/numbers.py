@@ -25,12 +25,13 @@ class NumberCard(Card):
 
     @staticmethod
     def _draw(painter: Painter, cell: QRectF, reading: Reading) -> None:
-        colour = palette.DIM if reading.value == palette.DASHES else reading.colour
+        known = reading.value != palette.DASHES
+        colour = reading.colour if known else palette.DIM
         heading = QRectF(cell.left(), cell.top(), cell.width(), 20)
         painter.text(heading, reading.label, SMALL)
         if reading.size > SMALL:
             painter.text(heading, reading.unit, 13, align=RIGHT)
             below = cell.adjusted(0, 20, 0, 0)
-            painter.text(below, reading.value, reading.size, colour, RIGHT, bold=True)
+            painter.text(below, reading.value, reading.size, colour, RIGHT, bold=known)
         else:
             painter.text(heading, f"{reading.value} {reading.unit}", 15, colour, RIGHT)
