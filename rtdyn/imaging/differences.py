@@ -11,7 +11,7 @@ from rtdyn.imaging.model import Model
 
 # A channel whose model voltage is under this part of its swing lies near a zero crossing: its size
 # and sign in a real body say nothing about its gain.
-_CANCELLING = 0.25
+_CANCELLING = 0.5
 # A reference value under this part of what its peers suggest is no gain either, but a dead channel.
 _NEAR_ZERO = 0.15
 

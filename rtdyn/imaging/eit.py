@@ -52,6 +52,12 @@ class EitImager(Imager):
         self._successor: tuple[int, Future[LinearInverse]] | None = None
         self._feed: Feed | None = None
         self._from_file = stored is not None
+        # Most references leave every channel in use, so the first frames find their inverse ready.
+        ideal = np.abs(self._model.voltages) if info.values == "magnitude" else self._model.voltages
+        self._prepared: LinearInverse | None = None
+        self._prepared = self._built(self._measurable, ideal)
+        mode_filter, _ = tuned_filter(self._prepared.modes.power, self._prepared.figure, settings)
+        self._prepared.warm_up(mode_filter)
         if stored is not None:
             self.adopt(stored)
 
@@ -127,9 +133,7 @@ class EitImager(Imager):
 
     def _rebase(self, frames: Frames) -> Iterator[Message]:
         assert self.reference is not None
-        model = chosen_model(self._candidates, self._info, self.reference)
-        if model is not self._model:
-            self._model, self._inverse = model, None
+        self._model = model = chosen_model(self._candidates, self._info, self.reference)
         allowed = self._allowed()
         if (fit := fit_to(model, self._info, np.where(allowed, self.reference, 0))) < POOR_FIT:
             yield Notice(
@@ -201,19 +205,21 @@ class EitImager(Imager):
     def _enough(self, allowed: Array) -> bool:
         return bool(allowed.sum() >= ENOUGH * self._measurable.sum())
 
-    def _built(self, allowed: Array) -> LinearInverse:
-        assert self.reference is not None
-        settings, present = self._settings, self._inverse
+    def _built(self, allowed: Array, reference: Array | None = None) -> LinearInverse:
+        reference = self.reference if reference is None else reference
+        assert reference is not None
+        settings = self._settings
         differences = calibrate(
             self._model,
-            self.reference,
+            reference,
             allowed,
             magnitudes=self._info.values == "magnitude",
             normalised=settings.difference == "normalised",
         )
         spatial = METHODS[method_name(settings)].spatial
-        if present is not None and present.serves(spatial, differences):
-            return dataclasses.replace(present, differences=differences)
+        for known in (self._inverse, self._prepared):
+            if known is not None and known.serves(self._model, spatial, differences):
+                return dataclasses.replace(known, differences=differences)
         return linear_inverse(self._model, differences, spatial, self.layout)
 
     def _succeed(self) -> Iterator[Message]:

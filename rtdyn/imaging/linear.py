@@ -12,6 +12,7 @@ from rtdyn.imaging.model import Model
 from rtdyn.imaging.spatial import Spatial, central_target
 from rtdyn.inverse.modes import Modes, Synthesis
 from rtdyn.inverse.noise_figure import NoiseFigure
+from rtdyn.inverse.window import ModeFilter
 from rtdyn.stream.images import Layout
 
 ENOUGH = 0.3  # the least fraction of the measurements that makes an image
@@ -22,20 +23,28 @@ _CACHED_FROM = 1_200  # channels; with more, decomposing takes seconds
 class LinearInverse:
     """Everything but the filter in time."""
 
+    model: Model
     spatial: Spatial
     differences: Differences
     modes: Modes
     figure: NoiseFigure
     synthesis: Synthesis  # to the whole grid, with NaN outside the body
 
-    def serves(self, spatial: Spatial, differences: Differences) -> bool:
+    def serves(self, model: Model, spatial: Spatial, differences: Differences) -> bool:
         """Whether the decomposition holds for those too; only the reference may differ."""
         mine = self.differences
         return (
-            spatial == self.spatial
+            model is self.model
+            and spatial == self.spatial
             and np.array_equal(mine.used, differences.used)
             and np.array_equal(mine.row_scale, differences.row_scale)
         )
+
+    def warm_up(self, mode_filter: ModeFilter) -> None:
+        """Load or compile the kernels now, so that the first frame need not wait for them."""
+        nothing = np.zeros((1, len(self.modes.power)))
+        mode_filter.push(nothing, np.zeros(1))
+        self.synthesis.block(nothing)
 
 
 def linear_inverse(
@@ -56,7 +65,7 @@ def linear_inverse(
     grid = np.full((len(modes.power), layout.inside.size), np.nan, np.float32)
     grid[:, layout.inside.ravel()] = modes.patterns
     figure = NoiseFigure(modes, central_target(model, jacobian))
-    return LinearInverse(spatial, differences, modes, figure, Synthesis(grid))
+    return LinearInverse(model, spatial, differences, modes, figure, Synthesis(grid))
 
 
 class Projector:

@@ -9,7 +9,7 @@ from rtdyn.arrays import Array
 from rtdyn.cache import cached
 from rtdyn.forward.body import Body
 
-_REVISION = 1  # raise it when `belt_sensitivity` changes its results
+_REVISION = 2  # raise it when `belt_sensitivity` changes its results
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,9 +23,12 @@ class Model:
 
     @cached_property
     def swing(self) -> Array:
-        """Σ |J| of each channel: the size of what it sees, even where that cancels to nothing."""
+        """The size that each channel's voltage would have if its parts did not cancel.
+
+        That is Σ |J|, scaled so that it equals the voltage of a typical channel.
+        """
         total: Array = np.abs(self.jacobian).sum(axis=1, dtype=float)
-        return total
+        return total * float(np.median(np.abs(self.voltages) / total))
 
 
 def belt_model(body: Body, turns: Array, pairs: Array, dimensions: int) -> Model:

@@ -9,6 +9,8 @@ from rtdyn.stream.info import StreamInfo
 from rtdyn.stream.messages import Frames
 from rtdyn.stream.recording import Recording
 
+AUTOMATIC_SECONDS = 0.25
+AUTOMATIC_FRAMES = 32  # at most: their mean is already quieter than any window
 _MOST_VALUES = 2**23  # held while a reference is taken
 
 
@@ -53,8 +55,12 @@ def mean_frame(recording: Recording, info: StreamInfo) -> Array:
 class ReferenceTaker:
     """Holds frames back until there are enough for a reference."""
 
-    def __init__(self, info: StreamInfo, seconds: float) -> None:
-        self._needed = max(1, min(round(seconds * info.rate_hz), _MOST_VALUES // info.channels))
+    def __init__(self, info: StreamInfo, seconds: float | None) -> None:
+        if seconds is None:
+            wanted = min(round(AUTOMATIC_SECONDS * info.rate_hz), AUTOMATIC_FRAMES)
+        else:
+            wanted = round(seconds * info.rate_hz)
+        self._needed = max(1, min(wanted, _MOST_VALUES // info.channels))
         self._held: list[Frames] = []
 
     @property

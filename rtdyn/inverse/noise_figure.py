@@ -33,6 +33,7 @@ class NoiseFigure:
             np.einsum("kp,kp->k", modes.patterns, modes.patterns) / modes.patterns.shape[1]
         )
         self._largest = math.sqrt(modes.power[0])
+        self._found: dict[tuple[bytes, float], float] = {}
 
     def of(self, gain: Array, noise_gain: Array) -> float:
         """The noise figure of a filter with that response."""
@@ -41,6 +42,13 @@ class NoiseFigure:
 
     def strength(self, response: Response, wanted: float) -> float:
         """The largest λ with that noise figure, or the λ that comes closest."""
+        # A filter is known by its response at one λ; the last search is not done twice.
+        key = np.concatenate(response(self._largest / 10)).tobytes(), wanted
+        if key not in self._found:
+            self._found = {key: self._search(response, wanted)}
+        return self._found[key]
+
+    def _search(self, response: Response, wanted: float) -> float:
         weakest, lam = (limit * self._largest for limit in _RANGE)
         figures = {lam: self.of(*response(lam))}
         while lam > weakest:

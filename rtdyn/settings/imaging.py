@@ -31,8 +31,8 @@ class ModelSettings:
         None, "The mean of this recording is the reference frame.", "FILE", path=True
     )
     reference_variable: str | None = option(None, "The reference's array in a .mat file.", "NAME")
-    reference_seconds: float = option(
-        0.25, "Frames this long are averaged into an automatic reference.", "S", low=0, high=60
+    reference_seconds: float | None = option(
+        None, "Length of an automatic reference.  [default: 0.25, up to 32 frames]", "S", low=0
     )
 
 

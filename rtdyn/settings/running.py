@@ -21,6 +21,9 @@ class RunSettings:
     record: str | None = option(None, "Record the raw frames.", "F.mcap", path=True)
     overwrite: bool = option(False, "Let a recording replace an existing file.")
     output: str | None = option(None, "Save every image.", "F.npz", path=True)
+    publish: str | None = option(
+        None, "Where others can subscribe to the images.  [default: a free local port]", "ENDPOINT"
+    )
     track: bool = option(False, "Track the outlines of objects beside the image.")
 
 
