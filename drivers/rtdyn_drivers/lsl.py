@@ -1,0 +1,135 @@
+"""An EEG stream of the Lab Streaming Layer, found by its name."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from rtdyn.arrays import Array
+from rtdyn.errors import RtdynError, import_extra
+from rtdyn.settings import Settings
+from rtdyn.stream.info import StreamInfo
+from rtdyn.stream.messages import host_time
+from rtdyn_drivers.counter import StampCounter
+from rtdyn_drivers.device import Device
+from rtdyn_drivers.port import LinkLost
+from rtdyn_drivers.timeline import Batch
+
+SEARCH_SECONDS = 5.0
+LARGEST_CHUNK = 4096  # samples
+VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6, "nv": 1e-9}
+SPELLINGS = (("volts", "v"), ("volt", "v"), ("milli", "m"), ("micro", "u"), ("nano", "n"))
+
+
+def open_device(address: str, settings: Settings) -> "Inlet":
+    """Wait a few seconds for the stream called `address`."""
+    return Inlet(address, settings).connected()
+
+
+class Inlet(Device):
+    """Channels in volts, with the labels and types that the outlet declares."""
+
+    no_frames_hint = "Start the measurement in the program that offers the stream."
+
+    def __init__(self, stream: str, settings: Settings) -> None:
+        super().__init__(f"The LSL stream {stream!r}")
+        self._lsl = import_extra("pylsl", "lsl")
+        self._stream, self._settings = stream, settings
+        self._inlet: Any = None
+        self._scales = np.empty(0)  # volts a unit, for each channel; empty until connected
+
+    def _connect(self) -> None:
+        self._inlet = self._lsl.StreamInlet(self._find(), max_buflen=30, recover=False)
+        try:
+            info, scales = _describe(self._inlet.info(SEARCH_SECONDS), self._settings)
+            self._inlet.open_stream(SEARCH_SECONDS)
+        except RuntimeError as error:  # all of pylsl's own errors
+            raise RtdynError(
+                f"{self.name} was found but does not answer ({error}). Check the firewall."
+            ) from error
+        if not len(self._scales):
+            self.info = info
+        elif (info.labels, info.rate_hz) != (self.info.labels, self.info.rate_hz):
+            raise RtdynError(f"{self.name} now has other channels or another rate. Start again.")
+        self._scales = scales
+
+    def _find(self) -> Any:
+        resolver = self._lsl.ContinuousResolver()
+        deadline = host_time() + SEARCH_SECONDS
+        while not self._closing.wait(0.05) and host_time() < deadline:
+            if any(found.name() == self._stream for found in resolver.results()):
+                self._closing.wait(0.25)  # for any namesake to answer too
+                break
+        streams = resolver.results()
+        matches = [found for found in streams if found.name() == self._stream]
+        if len(matches) > 1:
+            raise RtdynError(
+                f"{len(matches)} LSL streams are called {self._stream!r}. Rename all but one."
+            )
+        if not matches:
+            names = ", ".join(sorted({repr(found.name()) for found in streams}))
+            remedy = f"These are: {names}." if names else "Start its program; check the firewall."
+            raise RtdynError(f"No LSL stream called {self._stream!r} is on offer. {remedy}")
+        return matches[0]
+
+    def _start(self) -> None:
+        self._counter = StampCounter(self.info.rate_hz)
+
+    def _disconnect(self) -> None:
+        self._inlet = None  # pylsl closes an inlet when it is let go
+
+    def _receive(self, timeout: float) -> Batch | None:
+        try:  # asking for a chunk would wait for a full one
+            first, stamp = self._inlet.pull_sample(timeout)
+            if first is None:
+                return None
+            rest, stamps = self._inlet.pull_chunk(0.0, LARGEST_CHUNK)
+        except RuntimeError as error:
+            raise LinkLost("Its outlet has closed.") from error
+        numbers = self._counter.number(np.array([stamp, *stamps]))
+        volts = np.array([first, *rest], dtype=np.float64) * self._scales
+        return Batch(volts, numbers, numbers / self.info.rate_hz)
+
+
+def _describe(stream: Any, settings: Settings) -> tuple[StreamInfo, Array]:
+    """The description, and the volts that each channel's unit stands for."""
+    rate = settings.rate or stream.nominal_srate()
+    if stream.channel_format() == 3 or not rate:  # 3 is liblsl's code for text
+        raise RtdynError(
+            f"The LSL stream {stream.name()!r} holds markers or has no regular rate. "
+            "Name the amplifier's stream, or give --rate."
+        )
+    labels, kinds, scales, assumed = [], [], [], False
+    channel = stream.desc().child("channels").child("channel")
+    for _ in range(stream.channel_count()):
+        kind = channel.child_value("type").strip().lower() or "eeg"
+        scale = _volts(channel.child_value("unit"))
+        if kind == "eeg" and settings.eeg_unit:
+            scale = VOLTS[settings.eeg_unit]
+        elif kind == "eeg" and scale is None:
+            scale, assumed = VOLTS["uv"], True
+        labels.append(channel.child_value("label").strip())
+        kinds.append(kind)
+        scales.append(scale or 1.0)
+        channel = channel.next_sibling("channel")
+    note = "The stream states no known unit; microvolts are assumed (--eeg-unit gives another)."
+    info = StreamInfo(
+        modality="eeg",
+        rate_hz=rate,
+        format="lsl",
+        name=stream.name(),
+        labels=tuple(labels),
+        kinds=tuple(kinds),
+        notes=(note,) if assumed else (),
+    )
+    return info, np.array(scales)
+
+
+def _volts(unit: str) -> float | None:
+    """Outlets spell a unit out or abbreviate it; MNE-LSL gives its power of ten."""
+    unit = unit.strip().lower().replace("µ", "u").replace("μ", "u")
+    if re.fullmatch(r"-?\d", unit):
+        return float(10.0 ** int(unit))
+    for word, letter in SPELLINGS:
+        unit = unit.replace(word, letter)
+    return VOLTS.get(unit)

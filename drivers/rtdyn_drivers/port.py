@@ -1,0 +1,100 @@
+"""A serial port whose failures name their remedy. Only a port that the user named is opened."""
+
+import errno
+import os
+import stat
+import threading
+from pathlib import Path
+
+import serial
+
+from rtdyn.errors import RtdynError
+from rtdyn.stream.messages import host_time
+
+TICK = 0.02  # seconds that one wait for bytes may take
+LARGEST_READ = 2**18  # bytes
+
+
+class LinkLost(RtdynError):
+    """The link failed in a way that connecting again may mend."""
+
+
+class Port:
+    """8N1 without flow control. Once `closing` is set, every read raises `LinkLost`."""
+
+    def __init__(self, path: str, baud: int, closing: threading.Event) -> None:
+        self.path = path
+        self._closing = closing
+        try:
+            if os.name == "posix" and not stat.S_ISCHR(Path(path).stat().st_mode):
+                raise RtdynError(
+                    f"{path} is no serial port. Name a recording without the driver's prefix; "
+                    "`rtdyn doctor` lists the ports."
+                )
+            self._serial = serial.Serial(path, baud, timeout=TICK, write_timeout=1, exclusive=True)
+        except RtdynError:
+            raise
+        except (OSError, ValueError) as error:
+            raise RtdynError(refusal(path, error)) from error
+
+    def read(self, timeout: float) -> bytes:
+        """All that has arrived, waiting about `timeout` seconds for the first byte."""
+        deadline = host_time() + timeout
+        data = b""
+        try:
+            while True:
+                if self._closing.is_set():
+                    raise LinkLost("the driver is closing")
+                while len(data) < LARGEST_READ and (waiting := self._serial.in_waiting):
+                    data += self._serial.read(waiting)
+                if data or host_time() >= deadline:
+                    return data
+                data = self._serial.read(1)
+        except OSError as error:
+            if data:  # the next read will meet the error again
+                return data
+            raise self._gone() from error
+
+    def write(self, data: bytes) -> None:
+        """Send in one call, since devices time out within a command."""
+        try:
+            self._serial.write(data)
+        except OSError as error:
+            raise self._gone() from error
+
+    def discard_until_quiet(self, quiet: float, patience: float) -> bool:
+        """Drop input until none comes for `quiet` seconds; false if that takes over `patience`."""
+        deadline = host_time() + patience
+        while self.read(quiet):
+            if host_time() > deadline:
+                return False
+        return True
+
+    def close(self) -> None:
+        self._serial.close()
+
+    def _gone(self) -> LinkLost:
+        return LinkLost(
+            f"The port {self.path} has gone. Check the cable, and that no other program uses it."
+        )
+
+
+def refusal(path: str, error: Exception) -> str:
+    """Why a port did not open, and what to do. On Windows pyserial gives only a text."""
+    code, text = getattr(error, "errno", None), str(error)
+    if code in (errno.ENOENT, errno.ENODEV, errno.ENXIO) or "FileNotFoundError" in text:
+        return (
+            f"There is no port {path}. Plug the device in and switch it on; "
+            "`rtdyn doctor` lists the ports."
+        )
+    if code in (errno.EBUSY, errno.EAGAIN) or "PermissionError" in text:
+        return (
+            f"The port {path} is busy. Close the program that uses it: "
+            "another rtdyn, the vendor's software or a serial monitor."
+        )
+    if code in (errno.EACCES, errno.EPERM):
+        return (
+            f"You may not open {path}. Join the group that owns it (on Debian and Ubuntu: "
+            "sudo usermod -aG dialout $USER), then log in again."
+        )
+    return f"{path} does not work as a serial port ({text}). `rtdyn doctor` lists the ports."

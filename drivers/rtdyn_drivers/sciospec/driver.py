@@ -1,0 +1,131 @@
+"""The Sciospec as a source of complex differential voltages."""
+
+import logging
+
+import numpy as np
+
+from rtdyn.errors import RtdynError
+from rtdyn.forward.patterns import injections
+from rtdyn.settings import Settings
+from rtdyn.stream.info import StreamInfo, as_pairs
+from rtdyn.stream.messages import host_time
+from rtdyn_drivers.port import TICK, LinkLost
+from rtdyn_drivers.sciospec import codec
+from rtdyn_drivers.sciospec.frames import Assembler, Frame
+from rtdyn_drivers.sciospec.guard import Guard
+from rtdyn_drivers.sciospec.handshake import prepare
+from rtdyn_drivers.sciospec.setup import Setup, plan
+from rtdyn_drivers.serial_device import SerialDevice
+from rtdyn_drivers.timeline import Batch
+
+log = logging.getLogger(__name__)
+
+
+def open_device(address: str, settings: Settings) -> "Sciospec":
+    """Stop the unit on the port `address` and set it up. The first `read` starts the current."""
+    return Sciospec(address, settings).connected()
+
+
+class Sciospec(SerialDevice):
+    """Measures single-ended and subtracts here, so that any sense pattern is possible."""
+
+    no_frames_hint = "Check the cable, or lower --rate."
+
+    def __init__(self, path: str, settings: Settings) -> None:
+        super().__init__("The Sciospec", "sciospec", path, settings)
+        self._setup = plan(settings)
+        self._drives, self._drive_of_channel = injections(self._setup.pairs)
+        self._serial_number: str | None = None
+        self._guard: Guard | None = None
+        self._driving = False  # started, and not known to have been told to stop
+
+    def close(self) -> None:
+        super().close()
+        guard, self._guard = self._guard, None
+        if guard is not None and not guard.release(stopped=not self._driving):
+            log.warning(
+                "%s could not be told to stop, and may still drive current. Switch it off.",
+                self.name,
+            )
+
+    def _connect(self) -> None:
+        first = self._serial_number is None
+        self._serial_number = prepare(self._open_port(), self._setup, self._serial_number)
+        if first:
+            self.info = _describe(self._setup, self._serial_number)
+
+    def _start(self) -> None:
+        setup, rejected = self._setup, self.traffic.rejected
+        self._splitter = codec.Splitter(rejected)
+        self._assembler = Assembler(
+            setup.injections, setup.electrodes, setup.row, setup.rate_hz, rejected
+        )
+        self._guard = self._guard or Guard(self._path, self._baud, codec.STOP)
+        self._driving = True
+        self._write(codec.START)
+
+    def _disconnect(self) -> None:
+        if self._close_port(farewell=codec.STOP):
+            self._driving = False
+
+    def _receive(self, timeout: float) -> Batch | None:
+        data = self._read_bytes(min(timeout, TICK))
+        frames = []
+        for message in self._splitter.feed(data, quiet=host_time() - self._heard >= TICK):
+            if message[0] == codec.STATUS:
+                self._take_status(message[2])
+            elif frame := self._assembler.add(message):
+                frames.append(frame)
+        return self._subtract(frames) if frames else None
+
+    def _watch(self, now: float) -> None:
+        channels = self._assembler.groups_seen * codec.GROUP_CHANNELS
+        if 0 < channels < self._setup.electrodes:
+            self.no_frames_hint = f"It sends only {channels} channels: lower --electrodes."
+        super()._watch(now)
+
+    def _take_status(self, code: int) -> None:
+        if code == codec.BOOTED:
+            raise LinkLost("It has restarted.")
+        if code in codec.REFUSALS and not self._assembler.groups_seen:
+            raise (LinkLost if self._timeline.next_index else RtdynError)(
+                f"{self.name} refused to start: it {codec.REFUSALS[code]}. "
+                "Lower --rate, or switch it off and on."
+            )
+        if code not in codec.HARMLESS:
+            self.traffic.rejected[f"hold-up, the host read too slowly (status {code:02X})"] += 1
+
+    def _subtract(self, frames: list[Frame]) -> Batch:
+        potentials = np.stack([frame.potentials for frame in frames])
+        pairs, drive, (a, b) = self._setup.pairs, self._drive_of_channel, self._drives.T
+        each = np.arange(len(a))
+        rail = self._setup.adc_range
+        if rail and np.abs(potentials).max() * self._setup.gain > 0.98 * rail:
+            self._say_once(
+                f"{self.name} is at the end of its input range, so values may be clipped. "
+                "Check the electrodes, lower --current-ma or --gain, or raise --adc-range."
+            )
+        return Batch(
+            data=potentials[:, drive, pairs[:, 2]] - potentials[:, drive, pairs[:, 3]],
+            numbers=np.array([frame.number for frame in frames]),
+            seconds=np.array([frame.seconds for frame in frames]),
+            contact=np.abs(potentials[:, each, a] - potentials[:, each, b]),
+        )
+
+
+def _describe(setup: Setup, serial_number: str) -> StreamInfo:
+    imaged = setup.frequencies[setup.row]
+    notes = [f"Sciospec {serial_number} drives {setup.amperes * 1000:g} mA at {imaged:.0f} Hz."]
+    if len(setup.frequencies) > 1:
+        others = len(setup.frequencies) - 1
+        notes.append(f"The sweep's other frequencies ({others}) are neither imaged nor recorded.")
+    return StreamInfo(
+        modality="eit",
+        rate_hz=setup.rate_hz,
+        format="sciospec",
+        name="Sciospec",
+        values="complex",
+        pairs=as_pairs(setup.pairs),
+        electrodes=setup.electrodes,
+        notes=tuple(notes),
+    )

@@ -1,0 +1,57 @@
+"""A small process that stops the Sciospec if its driver dies without doing so.
+
+No handler runs in a process that is killed or crashes, and the device would go on driving current.
+The guard waits on a pipe from the driver; if that closes while it is on duty, it opens the
+port and sends the stop command. It is run as a script, so that it loads nothing but pyserial.
+"""
+
+import contextlib
+import signal
+import subprocess
+import sys
+import time
+
+import serial
+
+
+class Guard:
+    """The driver's end."""
+
+    def __init__(self, path: str, baud: int, stop: bytes) -> None:
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", __file__, path, str(baud), stop.hex()],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,  # out of reach of signals to the terminal's process group
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        )
+
+    def release(self, stopped: bool) -> bool:
+        """Dismiss the guard, or have it try the port once more; true if the device is stopped."""
+        if stopped:
+            self._process.kill()
+        try:
+            self._process.communicate(timeout=1)
+        except subprocess.TimeoutExpired:
+            self._process.kill()
+            self._process.wait()
+        return stopped or self._process.returncode == 0
+
+
+def _stand_by(path: str, baud: int, stop: bytes) -> int:
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):  # a service manager signals every process at once
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.SIG_IGN)
+    sys.stdin.buffer.read()
+    for _ in range(10):  # the dying driver may hold the port a moment longer than the pipe
+        with contextlib.suppress(OSError), serial.Serial(path, baud, exclusive=True) as port:
+            port.write(stop)
+            port.flush()
+            return 0
+        time.sleep(0.02)
+    return 1
+
+
+if __name__ == "__main__":
+    sys.exit(_stand_by(sys.argv[1], int(sys.argv[2]), bytes.fromhex(sys.argv[3])))

@@ -1,0 +1,84 @@
+"""`rtdyn doctor`: why there is no image."""
+
+import dataclasses
+import shutil
+import textwrap
+from typing import TYPE_CHECKING
+
+import click
+
+from rtdyn.cli.options import json_option, print_json, settings_options
+from rtdyn.errors import RtdynError
+from rtdyn.settings import IMAGING, READING, Settings
+from rtdyn.settings.devices import DeviceSettings
+from rtdyn.settings.running import LimitSettings
+
+if TYPE_CHECKING:
+    from rtdyn.nodes.diagnosis import Finding
+
+COLOURS = {"ok": "green", "warning": "yellow", "failed": "red"}
+MARGIN = 20  # columns of status and stage
+
+
+@click.command("doctor")
+@click.argument("source", required=False)
+@json_option
+@settings_options(*READING, DeviceSettings, LimitSettings, "noise", "loose", "seed", *IMAGING)
+def command(source: str | None, settings: Settings, as_json: bool) -> None:
+    """Check the installation, and say why there is no image.
+
+    With a SOURCE, measure for a few seconds and follow it from the port to an image. No other port
+    is opened. If a stage fails, the exit status is 2.
+    """
+    from rtdyn.nodes import diagnosis
+
+    findings: list[Finding] = []
+
+    def report(finding: "Finding") -> None:
+        findings.append(finding)
+        if not as_json:
+            _show(finding)
+
+    for finding in diagnosis.examine_installation():
+        report(finding)
+    installed = not any(f.stage == "libraries" and f.status == "failed" for f in findings)
+    report(diagnosis.attempt("OpenGL", _renderer, "warning"))
+    ports = diagnosis.serial_ports() if installed else []
+    for finding in diagnosis.port_findings(ports) if installed else ():
+        report(finding)
+    figures = None
+    if source is not None and installed:
+        from rtdyn.nodes.diagnosis_source import Measured, examine_source
+
+        measured = Measured()
+        for finding in examine_source(source, settings, measured):
+            report(finding)
+        figures = dataclasses.asdict(measured)
+
+    failures = [finding for finding in findings if finding.status == "failed"]
+    if as_json:
+        print_json(
+            {
+                "ok": not failures,
+                "checks": [dataclasses.asdict(finding) for finding in findings],
+                "ports": [dataclasses.asdict(port) for port in ports],
+                "source": figures,
+            }
+        )
+    if failures:
+        raise RtdynError(failures[0].text)
+
+
+def _renderer() -> str:
+    from rtdyn.display.availability import opengl_renderer, require_screen
+
+    require_screen()
+    return opengl_renderer()
+
+
+def _show(finding: "Finding") -> None:
+    width = shutil.get_terminal_size((100, 24)).columns - MARGIN
+    text = "".join(c if c.isprintable() else " " for c in finding.text)  # a stream names itself
+    lines = textwrap.wrap(text, max(width, 40), break_long_words=False, break_on_hyphens=False)
+    status = click.style(f"{finding.status:<8}", fg=COLOURS[finding.status])
+    click.echo(f"{status}{finding.stage:<{MARGIN - 8}}" + ("\n" + " " * MARGIN).join(lines))

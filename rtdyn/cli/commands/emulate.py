@@ -1,0 +1,95 @@
+"""`rtdyn emulate`: a device's firmware on a pseudo-terminal."""
+
+import inspect
+import logging
+import math
+import signal
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from rtdyn.cli.options import Command, settings_options
+from rtdyn.errors import RtdynError
+from rtdyn.settings import Settings
+from rtdyn.settings.files import FileSettings
+from rtdyn.settings.option import flag
+
+log = logging.getLogger(__name__)
+
+ENTRY_POINTS = "rtdyn.emulators"
+MODEL_OPTIONS = ("groups", "rate_factor", "first_timestamp", "abi", "daisy")
+
+
+class _Number(click.FloatRange):
+    """A range that NaN is outside of."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = super().convert(value, param, ctx)
+        if math.isnan(number):
+            self.fail(f"{value!r} is not a number.", param, ctx)
+        return number
+
+
+def _chance(name: str, help: str) -> Callable[[Command], Command]:
+    return click.option(name, type=_Number(0, 1), default=0.0, metavar="P", help=help)
+
+
+def _spans(name: str, help: str) -> Callable[[Command], Command]:
+    return click.option(name, type=_Number(0), nargs=2, multiple=True, metavar="AT FOR", help=help)
+
+
+@click.command("emulate")
+@click.argument("device")
+@click.argument("source", required=False)
+@click.option("--link", metavar="PATH", help="Offer the port under this name too.")
+@_chance("--drop", "The chance that a byte is lost.")
+@_chance("--insert", "The chance that a random byte comes before it.")
+@_chance("--corrupt", "The chance that one of its bits flips.")
+@click.option(
+    "--bunch", type=_Number(0, 60), default=0.0, metavar="S", help="Deliver only this often."
+)
+@_spans("--stall", "Hold bytes back at this second, for this long.")
+@_spans("--blackout", "Lose all bytes at this second, for this long.")
+@_spans("--unplug", "Take the port away at this second, for this long.")
+@click.option("--keep-power", is_flag=True, help="The device runs on while it is unplugged.")
+@click.option("--groups", type=click.IntRange(1, 8), help="Sciospec: groups of 16 channels.")
+@click.option(
+    "--rate-factor",
+    type=_Number(0.01, 100),
+    metavar="X",
+    help="Sciospec, Cyton: real rate over nominal.",
+)
+@click.option(
+    "--first-timestamp", type=_Number(0, 1), metavar="X", help="Sciospec: in injection slots."
+)
+@click.option("--abi", is_flag=True, default=None, help="OpenEIT: be an ABI board instead.")
+@click.option("--daisy", is_flag=True, default=None, help="Cyton: with a Daisy, 16 channels.")
+@settings_options(
+    "electrodes", "speed", "noise", "loose", "seed", "body", "rate", "skip", FileSettings
+)
+def command(device: str, source: str | None, settings: Settings, **options: Any) -> None:
+    """Simulate a DEVICE: sciospec, openeit or cyton.
+
+    The first line printed is the port's path; it is served until Ctrl-C. SOURCE is what the device
+    measures: a phantom such as sim:lungs, or a recording, which is played in a loop.
+    """
+    from importlib.metadata import entry_points
+
+    emulators = entry_points(group=ENTRY_POINTS)
+    if device not in emulators.names:
+        known = ", ".join(sorted(emulators.names))
+        raise RtdynError(f"There is no simulator of {device!r}. Choose one of {known}.")
+    create = emulators[device].load()
+    model = {name: value for name in MODEL_OPTIONS if (value := options.pop(name)) is not None}
+    for name in model.keys() - inspect.signature(create).parameters.keys():
+        raise RtdynError(f"{flag(name)} is for another device than {device}. Leave it out.")
+
+    firmware = create(source, settings, **model)
+    speed = math.inf if settings.speed == "max" else settings.speed
+    with firmware.on_terminal(speed, seed=settings.seed, **options) as terminal:
+        for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+            signal.signal(getattr(signal, name), lambda *_: terminal.stop())
+        click.echo(terminal.path)
+        log.info("In another terminal: rtdyn run %s:%s", device, terminal.path)
+        terminal.run()
