@@ -33,7 +33,8 @@ class Ring(NamedTuple):
             pattern = "opposite drive"
         note = (
             f"The file does not label its values. They are taken as {self.electrodes} electrodes, "
-            f"{pattern}, in {self.order} order; if not, give --electrodes, --skip or --channel-order."
+            f"{pattern}, in {self.order} order; if not, give --electrodes, --skip or "
+            "--channel-order."
         )
         if not self.reciprocal:
             note += " Read so, they do not obey reciprocity: distrust the images."

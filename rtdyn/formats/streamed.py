@@ -40,6 +40,9 @@ class FileRecording(Recording):
             data = np.ascontiguousarray(data, float_type(data.dtype))
         return Frames.of(data, *self._timeline.at(start, stop), contact)
 
+    def index_of(self, row: int) -> int:
+        return int(self._timeline.mark(row)["index"])
+
     def time_of(self, row: int) -> float:
         return float(self._timeline.mark(row)["time"])
 
@@ -63,6 +66,9 @@ class Retimed(Recording):
     def frames(self, start: int, stop: int) -> Frames:
         block = self._recording.frames(start, stop)
         return msgspec.structs.replace(block, time=block.time * self._stretch)
+
+    def index_of(self, row: int) -> int:
+        return self._recording.index_of(row)
 
     def time_of(self, row: int) -> float:
         return self._recording.time_of(row) * self._stretch

@@ -84,6 +84,7 @@ def _blocks(path: Path, notes: list[str] | None = None) -> Iterator[Table]:
     if not head:
         raise RtdynError(f"{path} is empty. Check that it is the file you meant.")
     dialect = sniff(path, [text for _, text in head])
+    above = {text for _, text in head[: dialect.first]}  # met again where files were joined
     title = "".join(text for _, text in head[: dialect.first])
     numeric = [
         k for k in range(dialect.width) if k not in dialect.text_columns + dialect.empty_columns
@@ -93,7 +94,7 @@ def _blocks(path: Path, notes: list[str] | None = None) -> Iterator[Table]:
     block, rows = head[dialect.first :], 0
     while block:
         following = _take(lines, BLOCK_CHARACTERS, 1)
-        block = [line for line in block if not line[1].lstrip().startswith(COMMENTS)]
+        block = [x for x in block if x[1] not in above and not x[1].lstrip().startswith(COMMENTS)]
         if not following:
             _trim_end(block, dialect, notes)
         numbers, values, texts = _parse(path, block, dialect, numeric)
@@ -142,8 +143,6 @@ def _parse(
     numbers, rows, parsed = [], [], []
     for number, text in block:
         cells = split(text, delimiter)
-        if tuple(cells) == dialect.header:  # repeated where two files were joined
-            continue
         written = text.count(delimiter) + 1 if delimiter else len(cells)
         if len(cells) > dialect.width or max(written, len(cells)) < dialect.width:
             raise RtdynError(

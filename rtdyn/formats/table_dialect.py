@@ -88,9 +88,15 @@ def sniff(path: Path, lines: list[str]) -> Dialect:
         return 2 * sum(map(is_number, cells)) >= len(cells) > (usual - len(text)) / 2
 
     first = next((k for k, row in enumerate(rows) if is_data(row)), rows.index(data[0]))
+    top = first
+    while top and rows[top - 1] and all(is_number(cell) for cell in rows[top - 1] if cell):
+        top -= 1
     if _counts_columns(rows[first]) and first + 1 < len(rows):
-        first += 1
-    header = _header([line.lstrip("#%/ ") for line in lines[:first]], delimiter, usual)
+        top = first = first + 1
+    header = _header([line.lstrip("#%/ ") for line in lines[:top]], delimiter, usual)
+    # Numbers above the first whole row are a broken row, unless they are just a count on top.
+    if header or first - top > 1 or not lines[top].strip().isdigit():
+        first = top
     width = max(usual, len(header))
     empty = tuple(k for k, c in enumerate(columns) if not any(c) and not any(header[k : k + 1]))
     cells = [c for row in rows[first:] for k, c in enumerate(row) if k not in text and is_number(c)]

@@ -1,5 +1,6 @@
 """`rtdyn info`."""
 
+import sys
 from typing import Any
 
 import click
@@ -26,7 +27,7 @@ def command(file: str, as_json: bool, settings: Settings) -> None:
     for name, text in _rows(summary):
         # A file's own text must not steer the terminal, nor fail on its code page.
         line = "".join(c if c.isprintable() else " " for c in f"{name:<12}{text}")
-        encoding = click.get_text_stream("stdout").encoding or "ascii"
+        encoding = sys.stdout.encoding or "ascii"
         click.echo(line.encode(encoding, "replace").decode(encoding))
 
 

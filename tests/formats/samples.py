@@ -1,0 +1,158 @@
+"""Small files of each format, packed here from made-up values and independently of the readers."""
+
+import struct
+
+import numpy as np
+
+from rtdyn.formats.reading import read_recording
+from rtdyn.forward.patterns import ring_pattern
+from rtdyn.settings import Settings
+from rtdyn.stream.info import StreamInfo, as_pairs
+from rtdyn.stream.recording import ArrayRecording
+
+PATIENT = "Surname-Of-Patient"
+
+
+def read(path, **settings):
+    return read_recording(path, Settings.of(**settings))
+
+
+def saved(path, content):
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return path
+
+
+def disc_frames(pairs, electrodes, count=5):
+    """Point electrodes, unevenly placed on a uniform disc: reciprocal, but with no symmetry."""
+    rng = np.random.default_rng(1)
+    at = np.exp(
+        2j * np.pi * (np.arange(electrodes) + rng.uniform(-0.1, 0.1, electrodes)) / electrodes
+    )
+    a, b, m, n = at[pairs.T]
+    with np.errstate(all="ignore"):
+        frame = np.nan_to_num(
+            np.log(abs((m - b) * (n - a) / ((m - a) * (n - b)))), posinf=0, neginf=0
+        )
+    return frame * (1 + 0.005 * rng.standard_normal((count, len(pairs))))
+
+
+ROTATING = disc_frames(ring_pattern(16, order="rotating"), 16)
+
+
+def eeg_recording(count=500, rate=250.0, labels=("Fp1", "Cz", "O2"), **more):
+    info = StreamInfo(modality="eeg", rate_hz=rate, labels=labels)
+    volts = np.random.default_rng(2).normal(0.01, 2e-5, (count, len(labels)))
+    return ArrayRecording(info, volts, **more)
+
+
+def eit_recording(data=ROTATING, **more):
+    pairs = as_pairs(ring_pattern(16, order="rotating"))
+    info = StreamInfo(
+        modality="eit", rate_hz=20, pairs=pairs, electrodes=16, counterclockwise=True,
+        values="complex" if np.iscomplexobj(data) else "signed",
+    )  # fmt: skip
+    return ArrayRecording(info, data, **more)
+
+
+def goemf(frames=ROTATING):
+    return np.pad(frames, ((0, 0), (0, 48)), constant_values=0.3).astype("<f4").tobytes()
+
+
+def old_draeger():
+    header = f"---Draeger EIT-Software---\r\nName: {PATIENT}\r\n\r\nFramerate: 25\r\n\r\n\r\n"
+    return header.encode() + goemf()
+
+
+def sheffield():
+    return np.random.default_rng(3).uniform(500, 2000, (5, 104)).astype("<f4").tobytes()
+
+
+def draeger(seconds=None, texts=None, version=51, size=5495):
+    seconds = np.arange(5) / 20 if seconds is None else seconds
+    text = (
+        f"{'*' * 31}\r\n---Draeger EIT-Software V1---\r\nName: {PATIENT}\r\nFramerate [Hz]: 20\r\n"
+    )
+    parts = [struct.pack("<3i", version, 12 + len(text), 0), text.encode(), b"**\r\n\r\n\r\n"]
+    for row, time in enumerate(seconds):
+        frame = bytearray(5495)
+        frame[:1672] = np.r_[time / 86400 % 1, ROTATING[row % 5] / 0.00098242].tobytes()
+        frame[5429:5459] = (texts or {}).get(row, b"").ljust(30)
+        parts.append(frame[:size])
+    return b"".join(parts)
+
+
+def swisstom(microseconds=(0, 20000, 40000), events=(1,), version=4):
+    header = bytearray(2264 if version == 3 else 2500)
+    header[:8] = b"\0\0\0\3\0\0\0\0" if version == 3 else struct.pack("<ii", version, 2500)
+    header[628 : 628 + 2 * len(PATIENT)] = PATIENT.encode("utf-16-le")
+    parts = [header]
+    for row, time in enumerate(microseconds):
+        if row in events and version != 3:
+            parts.append(struct.pack("<qiii", 0, 1, 4, row))
+        payload = bytearray(8530)
+        payload[16:20] = struct.pack("<I", time % 2**32)
+        payload[328:8520] = np.tile(np.array([row + 1, -7], "<i4"), 1024).tobytes()
+        head = struct.pack(">qi", 0, 8530) if version == 3 else struct.pack("<qii", 0, 0, 8530)
+        parts += [head, payload]
+    return b"".join(parts)
+
+
+def carefusion(numbers=range(5)):
+    xml = '\ufeff<?xml version="1.0" ?>\n<EIT_File>\n<Header>256 bytes</Header>'
+    parts = [xml.ljust(128).encode("utf-16-le")]
+    for row, number in enumerate(numbers):
+        parts += [struct.pack("<6i", 8, 0, number, 4, 3, 0), bytes(12)]
+        parts += [struct.pack("<6i", 3, 0, number, 4, 256, 0)]
+        parts += [np.pad(ROTATING[row], (47, 1)).astype("<f4").tobytes()]
+    return b"".join(parts)
+
+
+def sciospec(second=0.0, lines=18, span=1, frequencies=1, columns=8, mode=1):
+    """Under injection d, channel k has the potential (1 + i) (k + 1)² (d + 1) + `second`."""
+    header = [lines, 2, "name", f"2025.02.12. 13:21:{second:06.3f}", 1e4, 1e5, 0, frequencies]
+    header += ["5.0E-4", 2.0, 0.0, 1.0, 1, mode, 1, 1, "MeasurementChannels: 1,2,3,4,5,6,7,8"]
+    header += ["Independent: " + ",".join(str(k + 1) for k in range(columns))]
+    text = [header[0], *header[2:10]] if lines == 9 else header[:lines]
+    for d in range(8):
+        row = "\t".join(f"{(k + 1) ** 2 * (d + 1) + second}" for k in range(columns) for _ in "ri")
+        text += [f"{d + 1} {(d + span) % 8 + 1}", row] + [row.replace("1", "7")] * (frequencies - 1)
+    return "\r\n".join(map(str, text)).encode() + b"\r\n"
+
+
+def openeit(count=32, lines=4):
+    return "".join(
+        "magnitudes: " + "".join(f"{100 + row + k / 16:13.4f}," for k in range(count)) + "\r\n"
+        for row in range(lines)
+    ).encode()
+
+
+def openbci(counter=range(20), named=True):
+    lines = ["%OpenBCI Raw EXG Data", "%Number of channels = 2", "%Sample Rate = 250.0 Hz"]
+    lines += ["Sample Index, EXG Channel 0, EXG Channel 1, Marker Channel, Clock"] * named
+    lines += [f"{n % 256}, {n}.25, -3.50, {int(n == 7)}, 12:00:53.329" for n in counter]
+    return "\n".join([*lines, ""]).encode()
+
+
+def edf(onsets=(0, 1, 2), kind="EDF+C", samples=(4, 4, 2), units=("uV", "mV", "%")):
+    """Three signals whose digital and physical values both count their samples."""
+    signals = [
+        *zip(("Fz", "Cz", "Oxygen"), units, samples, strict=True),
+        ("EDF Annotations", "", 20),
+    ]
+    head = (
+        f"{0:<8}{PATIENT:80}{'':80}01.01.2012.00.00{1280:<8}{kind:44}{len(onsets):<8}{1:<8}{4:<4}"
+    )
+    head += "".join(f"{s[0]:16}" for s in signals) + " " * 320
+    head += "".join(f"{s[1]:8}" for s in signals)
+    head += (f"{-999:<8}" * 4 + f"{999:<8}" * 4) * 2 + " " * 320
+    head += "".join(f"{s[2]:<8}" for s in signals) + " " * 128
+    parts = [head.encode()]
+    for record, onset in enumerate(onsets):
+        parts += [(record * n + np.arange(n)).astype("<i2").tobytes() for n in samples]
+        parts += [f"+{onset}\x14\x14\0+{onset + 0.5}\x14é{record}\x14\0".encode().ljust(40, b"\0")]
+    return b"".join(parts)
+
+
+def table(frames=ROTATING[:3]):
+    rows = [",".join(f"{x:.5f}" for x in (k / 20, *frame)) for k, frame in enumerate(frames)]
+    return "\n".join(["time," + ",".join(f"v{k}" for k in range(208)), *rows, ""]).encode()

@@ -1,0 +1,130 @@
+import tracemalloc
+
+import mne
+import numpy as np
+import pytest
+from scipy.io import loadmat
+
+from rtdyn.errors import RtdynError
+from rtdyn.formats.writing import save_recording
+from rtdyn.stream.messages import Event
+from tests.formats import samples
+from tests.formats.samples import ROTATING, eeg_recording, eit_recording, read, saved
+from tests.support import refusal, rtdyn_cli, rtdyn_json
+
+MARK = Event(index=4, time=0.2, text="à plat", kind="peep", peep=12.0)
+
+
+@pytest.mark.parametrize("suffix", [".npz", ".MAT", ".csv"])
+@pytest.mark.parametrize("dtype", [np.float32, np.complex128])
+def test_eit_comes_back_bit_for_bit(tmp_path, monkeypatch, suffix, dtype):
+    monkeypatch.setattr("rtdyn.formats.spool.BLOCK_BYTES", 2000)
+    data = (ROTATING * (1 - 0.3j if dtype == np.complex128 else 1)).astype(dtype)
+    data[1, 7] = np.nan
+    contact = np.arange(80.0).reshape(5, 16)
+    original = eit_recording(
+        data, time=np.array([0, 1, 4, 5, 6]) / 20, contact=contact, annotations=[MARK]
+    )
+    save_recording(original, tmp_path / f"a{suffix}")
+    copy = read(tmp_path / f"a{suffix}")
+    np.testing.assert_array_equal(copy.data, data)
+    np.testing.assert_array_equal(copy.time, original.time)
+    assert copy.frames(0, 5).index.tolist() == [0, 1, 4, 5, 6]
+    assert (copy.info.pairs, copy.info.rate_hz) == (original.info.pairs, 20)
+    if suffix != ".csv":
+        assert copy.info.counterclockwise and repr(copy.annotations) == repr([MARK])
+        np.testing.assert_array_equal(copy.frames(0, 5).contact, contact)
+        theirs = (np.load if suffix == ".npz" else loadmat)(tmp_path / f"a{suffix}")
+        np.testing.assert_array_equal(theirs["data"], data)
+        np.testing.assert_array_equal(theirs["pairs"], original.info.pair_table())
+
+
+@pytest.mark.parametrize("suffix", [".npz", ".mat", ".csv"])
+def test_eeg_comes_back_and_labels_stay_text(tmp_path, suffix):
+    original = eeg_recording(labels=("=1+1", 'é, "b"', "socket 3"))
+    save_recording(original, tmp_path / f"a{suffix}")
+    copy = read(tmp_path / f"a{suffix}")
+    np.testing.assert_array_equal(copy.data, original.data)
+    assert (copy.info.labels, copy.info.rate_hz) == (original.info.labels, 250)
+    if suffix == ".csv":
+        assert (tmp_path / "a.csv").read_text("utf-8-sig").startswith("time,'=1+1")
+
+
+@pytest.mark.parametrize(("count", "rate"), [(500, 250), (129, 128), (503, 250), (77, 5.626)])
+def test_mne_reads_our_edf(tmp_path, count, rate):
+    marks = [Event(index=k, time=k / rate, text=f"œil {k}") for k in range(0, 70, 3)]
+    original = eeg_recording(count, rate, annotations=marks)
+    save_recording(original, tmp_path / "a.edf")
+    raw = mne.io.read_raw_edf(tmp_path / "a.edf", verbose="error")
+    assert raw.ch_names == ["Fp1", "Cz", "O2"]
+    assert raw.info["sfreq"] == pytest.approx(rate, rel=1e-6)
+    step = np.ptp(original.data, axis=0).max() / 65535
+    np.testing.assert_allclose(raw.get_data().T[:count], original.data, rtol=0, atol=0.51 * step)
+    assert list(raw.annotations.description[:24]) == [mark.text for mark in marks]
+    np.testing.assert_allclose(raw.annotations.onset[:24], [m.time for m in marks], atol=1e-6)
+    if rate != 5.626:
+        assert raw.n_times == count
+
+
+def test_lost_samples_in_an_edf_keep_their_place_and_are_marked(tmp_path):
+    numbers = np.r_[0:100, 150:550]
+    original = eeg_recording(time=numbers / 250)
+    save_recording(original, tmp_path / "a.edf")
+    raw = mne.io.read_raw_edf(tmp_path / "a.edf", verbose="error")
+    kept = raw.get_data(reject_by_annotation="omit", verbose="error").T
+    assert raw.n_times == 550
+    np.testing.assert_allclose(kept, original.data, rtol=0, atol=2e-9)
+
+
+@pytest.mark.parametrize("name", ["bdf/test.bdf", "erpcore/sub-016_P3-ave.fif"])
+def test_real_eeg_through_edf_and_npz(data, tmp_path, name):
+    original = read(data / "eeg" / name)
+    save_recording(original, tmp_path / "a.edf")
+    save_recording(original, tmp_path / "a.npz")
+    eeg = np.array(original.info.kinds) == "eeg"
+    theirs = mne.io.read_raw_edf(tmp_path / "a.edf", verbose="error").get_data().T
+    np.testing.assert_allclose(theirs[:, eeg], original.data[:, eeg], rtol=0, atol=2e-8)
+    info = read(tmp_path / "a.npz").info
+    assert (info.kinds, info.positions) == (original.info.kinds, original.info.positions)
+
+
+@pytest.mark.parametrize("suffix", [".npz", ".mat"])
+def test_a_long_file_is_never_held_whole(tmp_path, suffix):
+    path = saved(tmp_path / "a.get", samples.goemf() * 20_000)
+    tracemalloc.start()
+    try:
+        save_recording(read(path), tmp_path / f"a{suffix}")
+        if suffix == ".npz":
+            assert sum(map(len, read(tmp_path / "a.npz").blocks())) == 100_000
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < path.stat().st_size / 2
+    for file in tmp_path.iterdir():
+        file.unlink()
+
+
+def test_a_failure_leaves_the_old_file_and_nothing_else(tmp_path):
+    recording = read(saved(tmp_path / "a.get", samples.goemf()))
+    saved(tmp_path / "a.get", samples.goemf()[:2000])
+    with pytest.raises(RtdynError, match="ends before"):
+        save_recording(recording, saved(tmp_path / "a.csv", "old"))
+    assert (tmp_path / "a.csv").read_text() == "old" and len(list(tmp_path.iterdir())) == 2
+
+
+def test_info_and_convert_commands(tmp_path):
+    path, output = (
+        saved(tmp_path / "a.eit", samples.carefusion([0, 1, 2, 4, 5])),
+        tmp_path / "a.npz",
+    )
+    known = {"format": "carefusion-eit", "modality": "eit", "frames": 5, "channels": 208}
+    assert rtdyn_json("info", path).items() >= (known | {"rate_hz": None, "frames_lost": 1}).items()
+    assert rtdyn_json("convert", path, "-o", output, "--rate", 25)["frames"] == 5
+    np.testing.assert_allclose(np.load(output)["time"], np.array([0, 1, 2, 4, 5]) / 25)
+    shown = rtdyn_cli("info", output).stdout
+    assert "25 Hz" in shown and "adjacent drive" in shown and "assumed" not in shown
+    assert ".npz, .mat" in refusal("convert", path, "-o", tmp_path / "a.xlsx")
+    assert "is EIT" in refusal("convert", path, "-o", tmp_path / "a.edf")
+    assert "being read" in refusal("convert", output, "-o", output)
+    assert "empty" in refusal("info", saved(path, b""), "--json")
+    assert sorted(file.name for file in tmp_path.iterdir()) == ["a.eit", "a.npz"]
