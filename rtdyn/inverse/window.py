@@ -11,6 +11,8 @@ from rtdyn.inverse._kernels import advance_window
 
 # From the frames' times against the imaged one's (which is 0) to their prior covariance Γ.
 Covariance = Callable[[Array], Array]
+# From the modes' power, λ, Γ and the imaged frame's row in it to weights (frames x r).
+Weighing = Callable[[Array, float, Array, int], Array]
 
 
 class ModeFilter(Protocol):
@@ -41,6 +43,27 @@ def exponential(gamma: float) -> Covariance:
     return covariance
 
 
+def smoothness(mu_over_lam: float) -> Covariance:
+    """R = (I + (μ/λ)² DᵀD)⁻¹ of Schmitt et al., where D takes differences over the time steps."""
+
+    def covariance(times: Array) -> Array:
+        identity = np.eye(len(times))
+        if mu_over_lam == 0:
+            return identity
+        # Their I − Dᵀ Q D with the steps moved out of D, which is well conditioned for any μ.
+        steps = np.diff(identity, axis=0)
+        system = steps @ steps.T + np.diag((np.diff(times) / mu_over_lam) ** 2)
+        result: Array = identity - steps.T @ np.linalg.solve(system, steps)
+        return result
+
+    return covariance
+
+
+def smoothness_ratio(mu: float | None, lam: float, gamma: float) -> float:
+    """μ/λ; without a μ, the ratio at which R falls by the factor γ from one frame to the next."""
+    return gamma**0.5 / (1 - gamma) if mu is None else mu / lam
+
+
 def window_weights(power: Array, lam: float, covariance: Array, centre: int) -> Array:
     """Frames x r: row `centre` of Γ (s² Γ + λ² I)⁻¹ for each mode, through Γ = Q diag(g) Qᵀ."""
     g, q = np.linalg.eigh(covariance)
@@ -56,16 +79,20 @@ class WindowFilter:
     """
 
     def __init__(
-        self, power: Array, lam: float, covariance: Covariance, window: int, lag: int
+        self,
+        power: Array,
+        lam: float,
+        covariance: Covariance,
+        window: int,
+        lag: int,
+        weigh: Weighing = window_weights,
     ) -> None:
         self.lag = lag
         self._window = window
 
         @lru_cache(maxsize=64)
         def weights(offsets: tuple[float, ...]) -> Array:
-            return window_weights(
-                power, lam, covariance(np.array(offsets, float)), offsets.index(0)
-            )
+            return weigh(power, lam, covariance(np.array(offsets, float)), offsets.index(0))
 
         self._weights_for = weights
         self._weights = weights(tuple(range(-window, lag + 1)))

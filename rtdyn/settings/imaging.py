@@ -40,7 +40,7 @@ class ModelSettings:
 class InverseSettings:
     """The solver and its strength in space and time."""
 
-    method: str | None = option(None, "The solver; see docs/imaging.md.", "NAME")
+    method: str | None = option(None, "The solver; see docs/methods.md.", "NAME")
     window: int = option(3, "Frames used on each side of an image.", "D", low=0, high=MAX_WINDOW)
     lag: int | None = option(
         None, "Future frames awaited.  [default: the window]", "L", low=0, high=MAX_WINDOW
@@ -49,6 +49,13 @@ class InverseSettings:
         0.8, "Correlation of neighbouring frames.", "G|auto", low=0, high=0.9999, words=("auto",)
     )
     lam: float | None = option(None, "Regularisation strength λ.", "X", low=1e-9, high=1e9)
+    mu: float | None = option(
+        None,
+        "Smoothness in time μ of STR, with time in frames.  [default: from γ]",
+        "X",
+        low=0,
+        high=1e9,
+    )
     noise_figure: float | None = option(
         None, "Choose λ for this noise figure.  [default: 0.5]", "NF", low=1e-3, high=1e3
     )

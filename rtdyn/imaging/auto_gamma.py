@@ -1,0 +1,75 @@
+"""`--gamma auto` on a running stream of any modality."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from rtdyn.arrays import Array
+from rtdyn.inverse.gamma import estimate_gamma, second_differences
+from rtdyn.settings import Settings
+from rtdyn.stream.messages import Frames
+
+FIRST_GAMMA = 0.8  # until there is an estimate
+_FEWEST, _MOST = 32, 1024  # frames in an estimate
+_SECONDS = 20.0  # of the past in an estimate: several breaths
+_STEP = 1.3  # 1 − γ must change by this factor, so that images are not retuned for nothing
+
+
+class AutoGamma:
+    """The γ in force: the user's, or else an estimate from the latest frames, once a second.
+
+    Estimates fall due at fixed frame numbers, so they do not depend on how frames are cut up.
+    """
+
+    def __init__(self, rate_hz: float) -> None:
+        self._period = max(_FEWEST, round(rate_hz))
+        self._span = min(_MOST, max(4 * _FEWEST, round(_SECONDS * rate_hz)))
+        self._estimate = FIRST_GAMMA
+        self._past: list[tuple[Array, Array]] = []  # frame numbers and frames
+        self._due: int | None = None
+
+    def value(self, settings: Settings) -> float:
+        """γ for the next frame."""
+        return self._estimate if settings.gamma == "auto" else float(settings.gamma)
+
+    def pieces(
+        self, frames: Frames, settings: Settings, project: Callable[[Array], Array]
+    ) -> Iterator[tuple[Frames, bool]]:
+        """`frames` in pieces, each with whether `value` has changed just before it.
+
+        `project` takes `Frames.data` to frames x modes.
+        """
+        if settings.gamma != "auto":
+            self.forget()
+            yield frames, False
+            return
+        while len(frames):
+            first, changed = int(frames.index[0]), False
+            if self._due is not None and first >= self._due:
+                changed = self._update(self._due, settings.window, project)
+            self._due = (first // self._period + 1) * self._period
+            cut = int(np.searchsorted(frames.index, self._due))
+            piece, frames = frames[:cut], frames[cut:]
+            self._past.append((piece.index, piece.data.copy()))
+            yield piece, changed
+
+    def forget(self) -> None:
+        """The frames that follow do not continue those before. The estimate stays."""
+        self._past, self._due = [], None
+
+    def _update(self, due: int, window: int, project: Callable[[Array], Array]) -> bool:
+        index, data = (np.concatenate(part) for part in zip(*self._past, strict=True))
+        recent = index >= due - self._span
+        self._past = [(index[recent], data[recent])]
+        if recent.sum() < _FEWEST:
+            return False
+        z = project(data[recent])
+        even = np.full((self._span, z.shape[1]), np.nan)
+        even[index[recent] - due] = z
+        if len(second_differences(even)) < _FEWEST // 2:
+            return False
+        gamma = estimate_gamma(even, window)
+        if 1 / _STEP < (1 - gamma) / (1 - self._estimate) < _STEP:
+            return False
+        self._estimate = gamma
+        return True
