@@ -1,44 +1,16 @@
-"""Which cycles of the global waveform are breaths, and what each of them measures."""
+"""What one breath measures."""
 
 import numpy as np
 
-from rtdyn.analysis import heart, indices
-from rtdyn.analysis.cycles import Cycle, smoothed
+from rtdyn.analysis import indices
+from rtdyn.analysis.cycles import Cycle
 from rtdyn.analysis.history import History
 from rtdyn.arrays import Array
 from rtdyn.stream.images import Layout
 from rtdyn.stream.readings import Breath
 
-FAINTEST = 2e-4  # mean relative change of the pixels
-IN_STEP = 0.35  # Σ TV / Σ |TV|, below which a cycle moves impedance about more than it adds any
-CLEAR, VERY_CLEAR = 3.0, 15.0  # rise over the root mean square of what is faster than the cycle
 MOMENTS = 12  # intervals into which inspiration, and expiration, are divided
 FEWEST_SAMPLES = 4  # of an inspiration whose timing can be told
-
-
-def is_ventilation(tidal: Array, wave: Array, period: float) -> bool:
-    """Whether air goes in and out, given the mean tidal image (pixels inside) of some cycles.
-
-    `wave` is the global waveform over those cycles, and `period` their length in samples. Moving
-    the chest wall against a closed glottis, or an object in a tank, makes pixels rise and fall in
-    nearly equal measure, and leaves a net change that is not far above the heartbeat or the noise.
-    """
-    rise = float(tidal.sum())
-    if rise < FAINTEST * len(tidal):
-        return False
-    ripple = float((wave - smoothed(wave, period / 4)).std())
-    in_step = rise > IN_STEP * float(np.abs(tidal).sum())
-    return rise > (CLEAR if in_step else VERY_CLEAR) * ripple
-
-
-def could_be_heartbeat(seconds: float) -> bool:
-    """Whether a cycle of this length is within the range of heart rates."""
-    return 0.9 * heart.SLOWEST < 1 / seconds < 1.1 * heart.FASTEST
-
-
-def looks_like_heartbeat(tidal: Array) -> bool:
-    """The ventricles empty as the lungs fill with blood: a small change, strong in both signs."""
-    return bool(tidal.sum() < 0.5 * np.abs(tidal).sum() and tidal.min() < -0.6 * tidal.max())
 
 
 class BreathMeter:

@@ -10,6 +10,7 @@ from rtdyn.arrays import Array
 SLOWEST = 3 / 60  # Hz
 LONGEST_PHASE = 15.0  # seconds of inspiration or expiration; anything longer is a hold
 SMALLEST = 0.25  # of the typical swing, as in eitprocessing
+SMALLEST_AT_STEP = 0.05  # a rise of PEEP can all but cancel an expiration
 ABOVE_NOISE = 20.0  # power of a rhythm over the median of the spectrum
 SCANNED_PERIODS = 30
 
@@ -67,7 +68,7 @@ def find_cycles(wave: Array, period: float, rate_hz: float, closing: bool) -> li
     """
     skipped = max(0, len(wave) - round(SCANNED_PERIODS * period))
     wave = wave[skipped:]
-    peaks, rising, swing = _peaks(smoothed(wave, period / 4))
+    peaks, rising, swing = _peaks(smoothed(wave, period / 4), period)
     longest = max(2, round(LONGEST_PHASE * rate_hz))
     last = len(wave) - 1
     bounds = [0, *peaks, last]
@@ -78,15 +79,17 @@ def find_cycles(wave: Array, period: float, rate_hz: float, closing: bool) -> li
         end = top + int(wave[top : min(after, top + longest) + 1].argmin())
         peak = start + int(wave[start : end + 1].argmax())
         rise, fall = wave[peak] - wave[start], wave[peak] - wave[end]
-        if min(rise, fall) < SMALLEST * swing or (start == 0 and (skipped or rise < 0.9 * fall)):
+        if min(rise, fall) <= SMALLEST_AT_STEP * swing or max(rise, fall) < SMALLEST * swing:
+            continue
+        if start == 0 and (skipped or rise < 0.9 * fall):  # it began before the data did
             continue
         followed = k + 1 < len(peaks) or rising or last - top >= longest
-        if followed or (closing and fall > 0.8 * rise):
+        if followed or (closing and fall > 0.7 * rise):
             cycles.append(Cycle(skipped + start, skipped + peak, skipped + end))
     return cycles
 
 
-def _peaks(wave: Array) -> tuple[list[int], bool, float]:
+def _peaks(wave: Array, period: float) -> tuple[list[int], bool, float]:
     """The peaks that stand out on both sides, whether a new rise has begun, and the usual swing."""
     up = wave[1:] > wave[:-1]
     turns = np.concatenate([[0], np.flatnonzero(up[1:] != up[:-1]) + 1, [len(wave) - 1]])
@@ -96,12 +99,32 @@ def _peaks(wave: Array) -> tuple[list[int], bool, float]:
     travelled = np.cumsum(flanks)
     swing = float(flanks[travelled.searchsorted(travelled[-1] / 2)])
 
-    peaks, rising, extreme, place = [], False, float(levels[0]), 0
-    for turn, level in zip(turns.tolist(), levels.tolist(), strict=True):
-        if (level > extreme) == rising:
-            extreme, place = level, turn
-        elif abs(level - extreme) > SMALLEST * swing:
-            if rising:
+    path = list(zip(turns.tolist(), levels.tolist(), strict=True))
+    extremes = _extremes(path, SMALLEST * swing)
+    peaks = [place for place, _ in extremes[1:-1:2]]
+    # A peak with only one full flank counts if it comes when a breath is due.
+    fine = _extremes(path, SMALLEST_AT_STEP * swing)
+    if len(fine) > len(extremes):
+        taken = [place for place, _ in extremes[1::2]]
+        for (_, before), (place, top), (_, after) in zip(
+            fine[::2], fine[1::2], fine[2::2], strict=False
+        ):
+            due = all(abs(place - other) > 0.7 * period for other in taken)
+            if due and top - min(before, after) > swing / 2 and place < len(wave) - period:
+                taken.append(place)
                 peaks.append(place)
-            rising, extreme, place = not rising, level, turn
-    return peaks, rising, swing
+    return sorted(peaks), len(extremes) % 2 == 0, swing
+
+
+def _extremes(path: list[tuple[int, float]], least: float) -> list[tuple[int, float]]:
+    """Troughs and peaks in turn, from a trough, that differ by more than `least`.
+
+    The last is only the most extreme point so far.
+    """
+    extremes = [path[0]]
+    for point in path:
+        if (point[1] > extremes[-1][1]) == (len(extremes) % 2 == 0):
+            extremes[-1] = point
+        elif abs(point[1] - extremes[-1][1]) > least:
+            extremes.append(point)
+    return extremes

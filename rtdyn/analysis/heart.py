@@ -13,7 +13,7 @@ SLOWEST, FASTEST = 40 / 60, 220 / 60  # Hz
 SHORTEST, LONGEST = 4.0, 16.0  # seconds of data used
 ENOUGH_HZ = 12.0  # faster samples are averaged
 PROMINENCE = 4.0  # power of the line over the spectrum around it
-OWN = 0.3  # the least part of the line's power that is not in the pattern of breathing
+OWN = 0.15  # the least part of the line's power that is not in the pattern of breathing
 ABOVE_BREATHING = 1.3  # the heart is at least this much faster than tidal breathing
 
 
@@ -52,7 +52,7 @@ def heart_frequency(patches: Array, rate_hz: float, breathing_hz: float | None) 
     return None
 
 
-def pulse_weights(time: Array, frequency: float) -> Array:
+def line_weights(time: Array, frequency: float) -> Array:
     """2 x samples: applied to images, the cosine and sine amplitudes at `frequency`."""
     window = taper(len(time))
     phase = 2 * np.pi * frequency * (time - time[0])

@@ -52,7 +52,7 @@ def distribution(tidal: Array, region: Array, lungs: Array | None) -> Distributi
             "ventral": ventral_right + ventral_left,
             "dorsal": dorsal_right + dorsal_left,
         },
-        layers=tuple((bands(rows, 4) @ by_row).tolist()),
+        layers=tuple((layer_bands(np.isfinite(tidal)) @ by_row).tolist()),
         quadrants=tuple(quadrants),
         centre_of_ventilation=100 * centre,
         global_inhomogeneity=float(np.abs(values - median).sum() / total),  # Zhao et al. 2009
@@ -66,6 +66,14 @@ def bands(length: int, count: int) -> Array:
     """Count x length: the part of each row that lies in each of `count` equal bands."""
     edges = np.linspace(0, length, count + 1)[:, None]
     return np.diff(np.clip(edges - np.arange(length), 0, 1), axis=0)
+
+
+def layer_bands(inside: Array) -> Array:
+    """4 x rows: like `bands`, but of the body's own depth, which need not fill the image."""
+    rows = np.flatnonzero(inside.any(axis=1))
+    layers = np.zeros((4, len(inside)))
+    layers[:, rows[0] : rows[-1] + 1] = bands(int(rows[-1] - rows[0]) + 1, 4)
+    return layers
 
 
 def _silent_spaces(

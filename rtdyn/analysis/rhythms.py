@@ -1,8 +1,12 @@
 """Breaths and heartbeats in the latest images, looked for afresh about once a second."""
 
+import statistics
+from typing import NamedTuple
+
 import numpy as np
 
-from rtdyn.analysis import breaths, heart
+from rtdyn.analysis import heart, plausibility
+from rtdyn.analysis.breaths import BreathMeter
 from rtdyn.analysis.cycles import Cycle, dominant_period, find_cycles
 from rtdyn.analysis.history import History
 from rtdyn.arrays import Array
@@ -11,23 +15,41 @@ from rtdyn.stream.readings import Breath
 
 FEWEST_SAMPLES = 5
 PATIENCE = 8.0  # seconds watched before cycles as quick as a heartbeat are taken for breaths
-JUDGED_SECONDS = 3.0  # quick cycles are judged together, because each is noisy
+JUDGED_SECONDS, JUDGED_CYCLES = 5.0, 12  # quick cycles are judged together, as each is noisy
 HEART_EVERY = 2.0  # seconds between looks at the heart
 HEART_STALE = 10.0  # seconds for which a heart rate outlives its last sighting
-PULSE_SECONDS = 8.0  # of images in the pulsatile image
+LINE_SECONDS = 8.0  # of images in the image of one frequency
+# Root mean square of the pulsatile image; 0.0015 to 0.005 on real chests. Where no breath has been
+# seen, a faint line is more likely interference.
+FAINT_PULSE, CLEAR_PULSE, NO_PULSE = 0.0003, 0.001, 0.013
+
+
+class _Window(NamedTuple):
+    first: int  # position in the history
+    time: Array
+    patches: Array
+    wave: Array
+    rate_hz: float  # measured, since a device's nominal rate can be wrong
+
+
+class _Sighting(NamedTuple):
+    time: float = -np.inf
+    frequency: float = np.nan
 
 
 class Rhythms:
     """Reads a `History`; hands out each breath once, and keeps the heart rate."""
 
     def __init__(self, layout: Layout, history: History, threshold: float) -> None:
-        self._history = history
-        self._meter = breaths.BreathMeter(layout, history, threshold)
+        self._history, self._inside = history, layout.inside
+        self._meter = BreathMeter(layout, history, threshold)
         self._decided = 0  # cycles that peak before this position have been dealt with
         self._swing = 0.0  # tidal variation of the recent breaths
-        self._breathing: tuple[float, float] | None = None  # when last seen, and its frequency
-        self._heart: tuple[float, float] | None = None  # likewise
+        self._breathing = self._heart = _Sighting()
         self._heart_due = -np.inf
+        self._certain = (
+            -np.inf
+        )  # when breaths were last told from the heartbeat on their own merits
         self._pulsatile: Array | None = None
 
     def restart(self) -> None:
@@ -36,9 +58,9 @@ class Rhythms:
 
     def heart(self, now: float) -> tuple[float | None, Array | None]:
         """Beats a minute and the pulsatile image, unless they are stale."""
-        if self._heart is None or now - self._heart[0] > HEART_STALE:
+        if now - self._heart.time > HEART_STALE:
             return None, None
-        return 60 * self._heart[1], self._pulsatile
+        return 60 * self._heart.frequency, self._pulsatile
 
     def look(self, closing: bool = False) -> list[Breath]:
         """The breaths that have ended since the last look. With `closing` no more data follow."""
@@ -46,15 +68,11 @@ class Rhythms:
         if len(time) < FEWEST_SAMPLES or time[-1] <= time[0]:
             return []
         rate_hz = (len(time) - 1) / float(time[-1] - time[0])
-        wave = patches.sum(axis=1)
-        period = dominant_period(wave, rate_hz)
-        cycles = [] if period is None else find_cycles(wave, period, rate_hz, closing)
-        cycles = self._new_breaths(cycles, first, wave, rate_hz, closing)
-        if cycles:
-            seconds = float(time[cycles[-1].end] - time[cycles[0].start]) / len(cycles)
-            self._breathing = float(time[cycles[-1].end]), 1 / seconds
+        window = _Window(first, time, patches, patches.sum(axis=1), rate_hz)
+        period = dominant_period(window.wave, rate_hz)
+        cycles = [] if period is None else self._new_breaths(window, period, closing)
         if time[-1] >= self._heart_due or closing:
-            self._look_at_heart(time, patches, rate_hz)
+            self._look_at_heart(window)
         per_minute = self.heart(time[-1])[0]
         beat = None if per_minute is None else 60 * rate_hz / per_minute
         return [
@@ -62,51 +80,74 @@ class Rhythms:
             for cycle in cycles
         ]
 
-    def _new_breaths(
-        self, cycles: list[Cycle], first: int, wave: Array, rate_hz: float, closing: bool
-    ) -> list[Cycle]:
-        """Those of the cycles that have not been dealt with, if they are breaths."""
-        done = self._decided - first
+    def _new_breaths(self, window: _Window, period: float, closing: bool) -> list[Cycle]:
+        """The cycles that have not been dealt with, if they are breaths."""
+        first, time, _, wave, rate_hz = window
+        cycles, done = find_cycles(wave, period, rate_hz, closing), self._decided - first
         new = [Cycle(max(c.start, done), c.peak, c.end) for c in cycles if c.peak > done]
         new = [cycle for cycle in new if wave[cycle.peak] > wave[cycle.start]]
         if not new:
             return []
         since = min(new[0].peak, new[-1].peak - JUDGED_SECONDS * rate_hz)
-        starts, peaks, ends = np.array([cycle for cycle in cycles if cycle.peak >= since]).T
-        period = float((ends - starts).mean())
-        quick = breaths.could_be_heartbeat(period / rate_hz)
-        if quick and not closing and not self._swing and len(wave) < PATIENCE * rate_hz:
+        judged = [cycle for cycle in cycles if cycle.peak >= since][-JUDGED_CYCLES:]
+        length = statistics.median(cycle.end - cycle.start for cycle in judged)
+        frequency = rate_hz / (period if 0.6 < period / length < 1.4 else length)
+        quick = plausibility.in_heart_range(frequency)
+        early = not (closing or self._swing) and len(wave) < PATIENCE * rate_hz
+        if early and (quick or plausibility.in_heart_range(2 * frequency)):  # beats can merge
             return []
         self._decided = first + new[-1].end
 
-        images = self._history.images
-        tidal = (images(first + peaks) - images(first + starts)).mean(axis=0)
-        if quick and self._is_heartbeat(tidal, rate_hz / period):
+        before, top, after = self._history.images(first + np.array(judged)).mean(axis=0)
+        tidal = plausibility.blurred(top - (before + after) / 2, self._inside)  # free of drift
+        stretch = wave[judged[0].start : judged[-1].end + 1]
+        if not plausibility.is_ventilation(tidal, stretch, length, rate_hz):
             return []
-        if not breaths.is_ventilation(tidal, wave[starts[0] : ends[-1] + 1], period):
+        small = float(tidal.sum()) < 0.5 * self._swing
+        if quick and small and abs(frequency / self._heart.frequency - 1) < 0.25:
+            return []  # breathing has stopped, and the heartbeat is what is left
+        if not (quick and self._could_be_heartbeat(window, frequency)):
+            self._certain = time[-1]
+        elif small or time[-1] - self._certain > PATIENCE:
             return []
         self._swing += (float(tidal.sum()) - self._swing) * (0.2 if self._swing else 1)
+        self._breathing = _Sighting(float(time[new[-1].end]), frequency)
         return new
 
-    def _is_heartbeat(self, tidal: Array, frequency: float) -> bool:
-        """In a breath hold the heartbeat is the largest thing left in the global waveform."""
-        if self._heart is not None and self._swing:
-            in_time = abs(frequency / self._heart[1] - 1) < 0.25
-            return in_time and float(tidal.sum()) < 0.5 * self._swing
-        return breaths.looks_like_heartbeat(tidal)
+    def _could_be_heartbeat(self, window: _Window, frequency: float) -> bool:
+        parts = self._line(window, frequency)
+        phase = parts.sum(axis=1)  # that of the global waveform
+        swing = 2 * phase @ parts / (np.hypot(*phase) or 1.0)
+        if not plausibility.could_be_heartbeat(plausibility.blurred(swing, self._inside)):
+            return False
+        other = self._find_heart(window, frequency, CLEAR_PULSE)
+        return other is None or not plausibility.beats_apart(other[0], frequency)
 
-    def _look_at_heart(self, time: Array, patches: Array, rate_hz: float) -> None:
-        now = float(time[-1])
+    def _look_at_heart(self, window: _Window) -> None:
+        now = float(window.time[-1])
         self._heart_due = now + HEART_EVERY - 0.5
         breathing_hz = None
-        if self._breathing is not None and now - self._breathing[0] < heart.LONGEST:
-            breathing_hz = self._breathing[1]
-        elif now - time[0] < PATIENCE:
+        if now - self._breathing.time < heart.LONGEST:
+            breathing_hz = self._breathing.frequency
+        elif now - window.time[0] < PATIENCE:
             return  # a rhythm seen so soon may yet turn out to be breathing
-        frequency = heart.heart_frequency(patches, rate_hz, breathing_hz)
-        if frequency is not None:
-            self._heart = now, frequency
-            time = time[-round(PULSE_SECONDS * rate_hz) :]
-            weights = heart.pulse_weights(time, frequency)
-            parts = self._history.combine(weights, self._history.count - len(time))
-            self._pulsatile = self._meter.image(np.hypot(*parts))
+        found = self._find_heart(window, breathing_hz, FAINT_PULSE if self._swing else CLEAR_PULSE)
+        if found is not None:
+            self._heart, self._pulsatile = _Sighting(now, found[0]), self._meter.image(found[1])
+
+    def _find_heart(
+        self, window: _Window, breathing_hz: float | None, faintest: float
+    ) -> tuple[float, Array] | None:
+        """Its frequency, and each pixel's amplitude."""
+        frequency = heart.heart_frequency(window.patches, window.rate_hz, breathing_hz)
+        if frequency is None:
+            return None
+        amplitude = np.hypot(*self._line(window, frequency))
+        plausible = faintest < np.sqrt(np.mean(amplitude**2)) < NO_PULSE
+        return (frequency, amplitude) if plausible else None
+
+    def _line(self, window: _Window, frequency: float) -> Array:
+        """2 x pixels: the cosine and sine amplitudes at a frequency, in the latest images."""
+        time = window.time[-max(2, round(LINE_SECONDS * window.rate_hz)) :]
+        weights = heart.line_weights(time, frequency)
+        return self._history.combine(weights, self._history.count - len(time))

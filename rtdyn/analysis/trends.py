@@ -8,6 +8,7 @@ from rtdyn.stream.readings import Breath
 
 BASELINE_BREATHS = 5
 BASELINE_SECONDS = 60.0  # how far before its mark a baseline reaches
+LONGEST_INTERVAL = 15.0  # seconds
 PAUSE = 2.5  # an interval of this many medians is a pause, not a slow breath
 
 
@@ -15,14 +16,15 @@ def interval(before: Breath | None, breath: Breath) -> float | None:
     """Seconds from peak to peak, if the one breath follows the other without a hold or a gap."""
     if before is None or breath.start - before.end > 0.25 * (breath.peak - before.peak):
         return None
-    return breath.peak - before.peak
+    seconds = breath.peak - before.peak
+    return seconds if seconds <= LONGEST_INTERVAL else None
 
 
 def rate_per_minute(intervals: Sequence[float]) -> float | None:
     """Breaths a minute, leaving pauses out."""
     if not intervals:
         return None
-    longest = PAUSE * statistics.median(intervals)
+    longest = PAUSE * statistics.median_low(intervals)
     return 60 / statistics.fmean(seconds for seconds in intervals if seconds < longest)
 
 

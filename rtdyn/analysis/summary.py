@@ -1,0 +1,157 @@
+"""The readings of a whole recording, gathered from its stream of images."""
+
+import statistics
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from rtdyn.analysis import indices, trends
+from rtdyn.arrays import Array
+from rtdyn.stream.images import Images, Layout, Quality, Rebased, Tuning
+from rtdyn.stream.info import StreamInfo
+from rtdyn.stream.messages import Event, Message, Notice
+from rtdyn.stream.readings import Breath, PeepTrial, Vitals
+
+SIDES = ("right", "left", "ventral", "dorsal")
+QUADRANTS = ("ventral_right", "ventral_left", "dorsal_right", "dorsal_left")
+TIMING = ("delay_inhomogeneity", "pendelluft")
+BREATH_COLUMNS = (
+    *("start_s", "peak_s", "end_s", "rate_per_min", "tidal_variation", "eeli", "delta_eeli"),
+    *(f"share_{side}" for side in SIDES),
+    *(f"layer_{number}" for number in (1, 2, 3, 4)),
+    *(f"quadrant_{name}" for name in QUADRANTS),
+    *("centre_of_ventilation", "global_inhomogeneity", *TIMING),
+    *("silent_dependent", "silent_non_dependent"),
+)
+HEART_SEEN = 0.25  # of the time, or the sightings are put down to chance
+
+
+class MeanImage:
+    """The mean of images; of each pixel, over the images in which it is known."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self._total, self._count = np.zeros(shape), np.zeros(shape)
+
+    def add(self, image: Array | None) -> None:
+        if image is not None:
+            known = np.isfinite(image)
+            self._total += np.where(known, image, 0)
+            self._count += known
+
+    def value(self) -> Array | None:
+        """None if no pixel was ever known."""
+        if not self._count.any():
+            return None
+        return self._total / np.where(self._count > 0, self._count, np.nan)
+
+
+class Summary:
+    """Takes every message of a stream. It keeps numbers for each breath and frame, not images."""
+
+    def __init__(self, info: StreamInfo, layout: Layout, threshold: float) -> None:
+        self.info, self.layout, self.threshold = info, layout, threshold
+        self.breaths: list[tuple[float | None, ...]] = []  # rows of BREATH_COLUMNS
+        self.vitals: list[tuple[float, float | None, float | None]] = []  # time, breathing, heart
+        self.events: list[Event] = []
+        self.qualities: list[Quality] = []
+        self.notes = list(info.notes)
+        self.tuning: Tuning | None = None
+        self.trial: PeepTrial | None = None
+        self.tidal, self.delay, self.pulsatile = (MeanImage(layout.inside.shape) for _ in range(3))
+        self._last: Breath | None = None
+        self._intervals: list[float] = []
+        self._times: list[Array] = []
+        self._waves: list[Array] = []
+        rows, columns = layout.inside.shape
+        quadrants = np.einsum("ar,bc->rcab", indices.bands(rows, 2), indices.bands(columns, 2))
+        self._to_quadrants = quadrants[layout.inside].reshape(-1, 4).astype(np.float32)
+
+    def take(self, message: Message) -> None:
+        """Note the next message."""
+        if isinstance(message, Images):
+            self._times.append(message.time)
+            self._waves.append(message.pixels[:, self.layout.inside] @ self._to_quadrants)
+        elif isinstance(message, Breath):
+            self._add_breath(message)
+        elif isinstance(message, Vitals):
+            self.vitals.append((message.time, message.respiratory_rate, message.heart_rate))
+            self.pulsatile.add(message.pulsatile)
+        elif isinstance(message, Event):
+            self.events.append(message)
+        elif isinstance(message, Quality):
+            self.qualities.append(message)
+        elif isinstance(message, PeepTrial):
+            self.trial = message
+        elif isinstance(message, Tuning):
+            self.tuning = message
+        elif isinstance(message, Rebased) and self._times:
+            self.notes.append(f"A new reference at {message.time:.1f} s makes EELI jump there.")
+        elif isinstance(message, Notice) and message.text not in self.notes:
+            self.notes.append(message.text)
+
+    def _add_breath(self, breath: Breath) -> None:
+        if (seconds := trends.interval(self._last, breath)) is not None:
+            self._intervals.append(seconds)
+        self._last = breath
+        self.tidal.add(breath.tidal)
+        self.delay.add(breath.delay)
+        self.breaths.append(
+            (
+                *(breath.start, breath.peak, breath.end, 60 / seconds if seconds else None),
+                *(breath.tidal_variation, breath.eeli, breath.delta_eeli),
+                *(breath.share[side] for side in SIDES),
+                *(*breath.layers, *breath.quadrants),
+                *(getattr(breath, name) for name in BREATH_COLUMNS[-6:]),
+            )
+        )
+
+    def waveforms(self) -> tuple[Array, Array]:
+        """Times (n,) and the sums over the four quadrants (n, 4)."""
+        return np.concatenate(self._times), np.concatenate(self._waves)
+
+    def column(self, name: str) -> Array:
+        """One of `BREATH_COLUMNS` for every breath; NaN where it is not known."""
+        place = BREATH_COLUMNS.index(name)
+        return np.array([row[place] for row in self.breaths], dtype=float)
+
+    def region(self) -> Array | None:
+        """The ventilated pixels of the mean tidal image."""
+        tidal = self.tidal.value()
+        return None if tidal is None else indices.ventilated(tidal, self.threshold)
+
+    def heart_rate(self) -> float | None:
+        """The median, if the heartbeat was seen for a fair part of the time."""
+        rates = [rate for _, _, rate in self.vitals if rate is not None]
+        return _median(rates) if len(rates) >= HEART_SEEN * len(self.vitals) else None
+
+    def result(self) -> dict[str, Any]:
+        """What `analyze --json` prints. Indices of place are those of the mean tidal image."""
+        spatial: dict[str, Any] = dict.fromkeys(indices.Distribution._fields)
+        spatial["share"] = dict.fromkeys(SIDES)
+        if (tidal := self.tidal.value()) is not None and (region := self.region()) is not None:
+            spatial = indices.distribution(tidal, region, self.layout.lungs)._asdict()
+        changes = self.column("delta_eeli")[-trends.BASELINE_BREATHS :]
+        faulty = {number + 1 for quality in self.qualities for number in quality.faulty}
+        poor = {number + 1 for quality in self.qualities for number in quality.poor}
+        trial = ("peep", "collapse", "overdistension", "crossing")
+        return {
+            "frames": sum(map(len, self._times)),
+            "start_s": float(self._times[0][0]),
+            "stop_s": float(self._times[-1][-1]),
+            "breaths": len(self.breaths),
+            "respiratory_rate_per_min": trends.rate_per_minute(self._intervals),
+            "heart_rate_per_min": self.heart_rate(),
+            **spatial,
+            **{name: _median(self.column(name)) for name in ("tidal_variation", *TIMING)},
+            "delta_eeli": _median(changes),
+            "faulty_electrodes": sorted(faulty),
+            "poor_electrodes": sorted(poor - faulty),
+            "peep_trial": self.trial and {name: getattr(self.trial, name) for name in trial},
+            "notes": self.notes,
+        }
+
+
+def _median(values: Iterable[float]) -> float | None:
+    known = [float(value) for value in values if value == value]
+    return statistics.median(known) if known else None

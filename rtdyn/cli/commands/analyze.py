@@ -1,0 +1,132 @@
+"""`rtdyn analyze`."""
+
+import logging
+import math
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from rtdyn.cli.options import json_option, print_json, settings_options
+from rtdyn.console import progress
+from rtdyn.errors import RtdynError
+from rtdyn.settings import READING, Settings
+from rtdyn.settings.analysis import AnalysisSettings
+from rtdyn.settings.imaging import InverseSettings, ModelSettings
+
+if TYPE_CHECKING:
+    from rtdyn.stream.messages import Event
+
+log = logging.getLogger(__name__)
+
+
+@click.command()
+@click.argument("file")
+@click.option(
+    "-o",
+    "--output",
+    "outputs",
+    multiple=True,
+    metavar="OUT",
+    help="A report (.html) or a table of the breaths (.csv). May be repeated.",
+)
+@click.option("--start", type=float, metavar="S", help="Begin at this time, in seconds.")
+@click.option("--stop", type=float, metavar="S", help="End at this time.")
+@click.option("--baseline", type=float, metavar="S", help="Compare EELI with that at this time.")
+@click.option(
+    "--peep",
+    "steps",
+    multiple=True,
+    metavar="S:PEEP[:PLATEAU]",
+    help="A step of a PEEP trial begins at S seconds; pressures in cmH2O. Give one for each step, "
+    "and S:end where the last one stops.",
+)
+@json_option
+@settings_options(*READING, ModelSettings, InverseSettings, AnalysisSettings)
+def command(
+    file: str,
+    outputs: tuple[str, ...],
+    start: float | None,
+    stop: float | None,
+    baseline: float | None,
+    steps: tuple[str, ...],
+    as_json: bool,
+    settings: Settings,
+) -> None:
+    """Breaths, rates and lung indices of a chest recording."""
+    from rtdyn.formats.image_writers import check_output_path
+    from rtdyn.formats.reading import read_recording
+    from rtdyn.imaging.result_tables import write_breaths
+    from rtdyn.imaging.study import analyse, rows_between
+    from rtdyn.stream.images import Images
+    from rtdyn.stream.messages import Event
+
+    for name, seconds in (("start", start), ("stop", stop), ("baseline", baseline)):
+        if seconds is not None and not math.isfinite(seconds):
+            raise RtdynError(f"--{name} must be a number of seconds, not {seconds}.")
+    marks = [_step(text) for text in steps]
+    marks += [] if baseline is None else [Event(kind="baseline", time=baseline)]
+    recording = read_recording(file, settings)
+    for output in outputs:
+        check_output_path(output, (".html", ".htm", ".csv"), "an analysis")
+        inputs = (
+            Path(path) for path in (file, settings.reference, settings.body) if type(path) is str
+        )
+        if Path(output).exists() and any(p.exists() and p.samefile(output) for p in inputs):
+            raise RtdynError(f"{output} is one of the files being read. Choose another name.")
+
+    rows = rows_between(recording, start, stop)
+    with progress("Analysing", len(rows)) as advance:
+        summary = analyse(
+            recording,
+            settings.with_reference_in(file),
+            rows,
+            marks,
+            lambda message: advance(len(message)) if isinstance(message, Images) else None,
+        )
+    for output in outputs:
+        if output.lower().endswith(".csv"):
+            write_breaths(output, summary)
+        else:
+            from rtdyn.display.report import write_report
+
+            write_report(output, summary)
+        log.info("Wrote %s.", output)
+    if as_json:
+        print_json(summary.result())
+    else:
+        _print_table(recording.info.name, summary.result())
+
+
+def _step(text: str) -> "Event":
+    from rtdyn.stream.messages import Event
+
+    ends = text.lower().endswith(":end")
+    try:
+        time, *pressures = (float(part) for part in text.split(":")[: -1 if ends else None])
+    except ValueError:
+        time, pressures = math.nan, []
+    counted = len(pressures) in ((0,) if ends else (1, 2))
+    if not (counted and math.isfinite(time) and all(0 <= value <= 200 for value in pressures)):
+        raise RtdynError(
+            f"--peep {text} is not a time in seconds and pressures in cmH2O (0 to 200). "
+            "Write it as 60:12 or, with the plateau pressure, 60:12:27."
+        )
+    peep, plateau = [*pressures, None, None][:2]
+    if peep is not None and plateau is not None and plateau <= peep:
+        raise RtdynError(f"In --peep {text} the plateau is not above the PEEP. Put the PEEP first.")
+    return Event(kind="peep", time=time, peep=peep, plateau=plateau)
+
+
+def _print_table(name: str, result: dict[str, Any]) -> None:
+    from rtdyn.display.report_text import DISCLAIMER, extent, findings
+
+    shown = "".join(letter if letter.isprintable() else "?" for letter in name)
+    lines = [f"{click.style(shown, bold=True)}: {extent(result)}"]
+    for title, rows in findings(result).items():
+        lines += ["", click.style(title, bold=True)]
+        lines += [f"  {label:<36}{value}" for label, value in rows]
+    text = "\n".join([*lines, "", DISCLAIMER])
+    encoding = sys.stdout.encoding or "utf-8"
+    click.echo(text.encode(encoding, "replace").decode(encoding))

@@ -1,0 +1,166 @@
+"""An analysis as one HTML file that needs nothing else, runs no script and prints well."""
+
+import base64
+import io
+from collections.abc import Iterable, Sequence
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from rtdyn import __version__
+from rtdyn.analysis.summary import Summary
+from rtdyn.atomic import atomic_path
+from rtdyn.display import report_figures as figures
+from rtdyn.display.report_text import DISCLAIMER, extent, findings, listed
+from rtdyn.stream.messages import Event
+
+MOST_ROWS = 200  # of marks, or of changes of the electrodes
+
+_CHARTS: dict[Any, Any] = {
+    "font.size": 8,
+    "axes.titlesize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "svg.hashsalt": "rtdyn",  # the same data give the same file
+}
+_STYLE = """
+body { font: 10.5pt/1.4 system-ui, sans-serif; color: #1b2330; background: #fff;
+       max-width: 52rem; margin: 1.5rem auto; padding: 0 1rem; overflow-wrap: anywhere }
+h1 { font-size: 1.6em; margin: 0 }
+h2 { font-size: 1.1em; margin: 1.1em 0 .3em; color: #1764b5; break-after: avoid }
+header p, footer, figcaption { color: #556070; margin: .2em 0; font-size: .9em }
+header strong { color: #9a3b00 }
+.findings { columns: 2 19rem; column-gap: 2.5rem }
+.findings section { display: flow-root }
+.findings td:last-child { text-align: right; font-weight: 600; white-space: nowrap }
+section, figure, tr { break-inside: avoid }
+table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums }
+td, th { border-bottom: 1px solid #dde2e8; padding: .12em .3em; text-align: left }
+th, td:not(:last-child) { overflow-wrap: normal }
+figure { margin: 0 }
+img { width: 100%; display: block }
+ul { margin: 0; padding-left: 1.2em }
+footer { margin-top: 1.5em }
+@page { margin: 14mm }
+@media print { body { font-size: 9pt; margin: 0; padding: 0; max-width: none } }
+"""
+
+
+def write_report(path: str | Path, summary: Summary) -> None:
+    """Write the page; it appears whole or not at all."""
+    with matplotlib.rc_context(_CHARTS):
+        page = _page(summary)
+    with atomic_path(path) as scratch:
+        scratch.write_text(page, encoding="utf-8", errors="replace")
+
+
+def _page(summary: Summary) -> str:
+    result, info = summary.result(), summary.info
+    name = escape(info.name or "Recording")
+    tables = (_section(title, _table(rows)) for title, rows in findings(result).items())
+    notes = "".join(f"<li>{escape(note)}</li>" for note in summary.notes)
+    parts = [
+        f"<header><h1>{name}</h1><p>{extent(result)}, at {info.rate_hz:g} frames/s from "
+        f"{info.electrodes} electrodes. <strong>{DISCLAIMER}</strong></p></header>",
+        _figure(
+            "Images",
+            figures.images(summary, result["faulty_electrodes"]),
+            "Seen from the feet; the sides are the patient's. Dots are electrodes, a red cross a "
+            "faulty one. The pulsatile image is the amplitude at the heart rate, not perfusion.",
+        ),
+        f'<div class="findings">{"".join(tables)}</div>',
+        _section("Notes", f"<ul>{notes}</ul>") if notes else "",
+        _figure(
+            "Waveforms",
+            figures.waveforms(summary),
+            "Triangles end inspiration and expiration, dotted lines are marks, and red shading "
+            "is where an electrode was left out.",
+        ),
+    ]
+    if summary.breaths:
+        parts.append(_figure("Trends", figures.trends(summary), "One dot a breath."))
+    if summary.trial is not None:
+        caption = "Both curves depend on the range of PEEP that was tried."
+        parts.append(
+            _figure("PEEP trial", figures.peep_trial(summary.trial, summary.layout), caption)
+        )
+    parts += [_marks(summary), _electrodes(summary), f"<footer>{_method(summary)}</footer>"]
+    return (
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        '<meta http-equiv="Content-Security-Policy" '
+        "content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">\n"
+        f"<title>{name}: lung report</title><style>{_STYLE}</style></head>\n<body>\n"
+        + "\n".join(parts)
+        + "\n</body></html>\n"
+    )
+
+
+def _marks(summary: Summary) -> str:
+    rows = [(str(k), f"{e.time:.1f}", _meaning(e)) for k, e in enumerate(summary.events, start=1)]
+    return _section("Marks", _table(rows, ("Mark", "Time (s)", "Meaning"))) if rows else ""
+
+
+def _meaning(event: Event) -> str:
+    parts = ["baseline"] if event.kind == "baseline" else []
+    if event.kind == "peep":
+        parts.append("end of the PEEP trial" if event.peep is None else f"PEEP {event.peep:g}")
+    if event.plateau is not None:
+        parts.append(f"plateau {event.plateau:g}")
+    return ", ".join([*parts, event.text] if event.text else parts)
+
+
+def _electrodes(summary: Summary) -> str:
+    if not any(quality.faulty or quality.poor for quality in summary.qualities):
+        return ""
+    rows = [
+        (
+            f"{quality.time:.1f}",
+            listed([number + 1 for number in quality.faulty]),
+            listed([number + 1 for number in quality.poor]),
+            f"{100 * quality.usable:.0f} %" + ("" if quality.enough else ", too few for an image"),
+        )
+        for quality in summary.qualities
+    ]
+    heads = ("From (s)", "Faulty", "Poor", "Measurements used")
+    return _section("Electrodes over time", _table(rows, heads))
+
+
+def _method(summary: Summary) -> str:
+    rows, columns = summary.layout.inside.shape
+    text = f"rtdyn {__version__}. Body: {summary.layout.body}, {rows} × {columns} pixels. "
+    if (tuning := summary.tuning) is not None:
+        text += (
+            f"Method {tuning.method}, λ {tuning.lam:.3g}, γ {tuning.gamma:.2f}, "
+            f"window {tuning.window}. "
+        )
+    return escape(
+        f"{text}Shares, centre and inhomogeneity are those of the mean tidal image, over pixels "
+        f"above {100 * summary.threshold:g} % of its largest; the centre is in per cent of the "
+        "image's height. Silent spaces refer to the model's lungs and a supine patient. "
+        "Dashes stand for what could not be found."
+    )
+
+
+def _section(title: str, body: str) -> str:
+    return f"<section><h2>{escape(title)}</h2>{body}</section>"
+
+
+def _table(rows: Sequence[Sequence[str]], heads: Sequence[str] = ()) -> str:
+    def line(cells: Iterable[str], tag: str) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    head = f"<thead>{line(heads, 'th')}</thead>" if heads else ""
+    more = f"<p>And {len(rows) - MOST_ROWS:,} more.</p>" if len(rows) > MOST_ROWS else ""
+    return f"<table>{head}{''.join(line(row, 'td') for row in rows[:MOST_ROWS])}</table>{more}"
+
+
+def _figure(title: str, figure: Figure, caption: str) -> str:
+    svg = io.BytesIO()
+    figure.savefig(svg, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
+    source = "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
+    picture = f'<img alt="{title}" src="{source}"><figcaption>{escape(caption)}</figcaption>'
+    return _section(title, f"<figure>{picture}</figure>")
