@@ -11,11 +11,45 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from rtdyn.errors import RtdynError as RtdynError
+    from rtdyn.forward.patterns import ring_pattern as ring_pattern
+    from rtdyn.imaging.api import read as read
+    from rtdyn.imaging.api import reconstruct as reconstruct
+    from rtdyn.imaging.series import ImageSeries as ImageSeries
     from rtdyn.inverse.temporal import TemporalSolver as TemporalSolver
+    from rtdyn.settings import Settings as Settings
+    from rtdyn.stream.client import Image as Image
+    from rtdyn.stream.client import control as control
+    from rtdyn.stream.client import subscribe as subscribe
+    from rtdyn.stream.info import StreamInfo as StreamInfo
+    from rtdyn.stream.messages import End as End
+    from rtdyn.stream.messages import Event as Event
+    from rtdyn.stream.messages import Frames as Frames
+    from rtdyn.stream.messages import Notice as Notice
+    from rtdyn.stream.recording import ArrayRecording as ArrayRecording
+    from rtdyn.stream.recording import Recording as Recording
+    from rtdyn.stream.source import Source as Source
+    from rtdyn.stream.source import open_source as open_source
 
 _HOMES = {
+    "ArrayRecording": "rtdyn.stream.recording",
+    "End": "rtdyn.stream.messages",
+    "Event": "rtdyn.stream.messages",
+    "Frames": "rtdyn.stream.messages",
+    "Image": "rtdyn.stream.client",
+    "ImageSeries": "rtdyn.imaging.series",
+    "Notice": "rtdyn.stream.messages",
+    "Recording": "rtdyn.stream.recording",
     "RtdynError": "rtdyn.errors",
+    "Settings": "rtdyn.settings",
+    "Source": "rtdyn.stream.source",
+    "StreamInfo": "rtdyn.stream.info",
     "TemporalSolver": "rtdyn.inverse.temporal",
+    "control": "rtdyn.stream.client",
+    "open_source": "rtdyn.stream.source",
+    "read": "rtdyn.imaging.api",
+    "reconstruct": "rtdyn.imaging.api",
+    "ring_pattern": "rtdyn.forward.patterns",
+    "subscribe": "rtdyn.stream.client",
 }
 __all__ = list(_HOMES)
 

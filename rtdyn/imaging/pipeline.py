@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from rtdyn.analysis.monitor import LungMonitor
@@ -39,6 +40,7 @@ class Pipeline:
     """
 
     def __init__(self, settings: Settings) -> None:
+        _check_lag(settings)
         self._own = self.settings = with_outline_read(settings)
         self._description: Description | None = None
         self._imager: Imager | None = None
@@ -88,6 +90,8 @@ class Pipeline:
         settings = self.settings.changed(values)
         if fixed := values.keys() - CHANGEABLE:
             raise RtdynError(f"{flag(min(fixed))} cannot change on a running stream. Start again.")
+        if "lag" in values and not change.recorded:
+            _check_lag(settings)
         if self._imager is not None:
             self._imager.check(settings)
         return settings
@@ -107,6 +111,8 @@ class Pipeline:
     def _describe(self, description: Description) -> Iterator[Message]:
         if self._description is None or description.stream != self._description.stream:
             yield from self.flush()
+            info = description.info.oriented(self.settings)
+            description = msgspec.structs.replace(description, info=info)
             self._description, self._layout_sent, self._monitor = description, False, None
             self._changed.discard("reference")
             yield description
@@ -154,8 +160,6 @@ class Pipeline:
         values |= {k: state.settings[k] for k in state.changed if k in known and not state.recorded}
         if self._layout_sent:
             values = {name: value for name, value in values.items() if name in CHANGEABLE}
-        if values.get("lag") is not None:
-            values["lag"] = min(values["lag"], values.get("window", self.settings.window))
         settings = self.settings.changed(values)
         if settings != self.settings:
             self.settings = settings
@@ -163,8 +167,9 @@ class Pipeline:
                 list(imager.configure(settings))  # no frame waits, and the next brings the tuning
             else:
                 self._imager = imager = create_imager(self._description.info, settings)
-        own_reference = self._own.given & _REFERENCE_SETTINGS and "reference" not in self._changed
-        if state.reference is not None and not own_reference:
+        own_reference = self._own.given & _REFERENCE_SETTINGS
+        retaken = "reference" in state.changed and not state.recorded
+        if state.reference is not None and (retaken or not own_reference):
             imager.adopt(state.reference)
 
     def _yielding(self, values: dict[str, Any]) -> dict[str, Any]:
@@ -177,6 +182,14 @@ class Pipeline:
             yield message
             if self._monitor is not None:
                 yield from self._monitor.handle(message)
+
+
+def _check_lag(settings: Settings) -> None:
+    if (settings.lag or 0) > settings.window:
+        raise RtdynError(
+            f"--lag {settings.lag} is more than --window {settings.window}, and only frames in "
+            "the window can be awaited. Lower the lag or widen the window."
+        )
 
 
 def _names_a_file(name: str) -> bool:

@@ -14,13 +14,6 @@ AUTOMATIC_FRAMES = 32  # at most: their mean is already quieter than any window
 _MOST_VALUES = 2**23  # held while a reference is taken
 
 
-def with_reference_in(settings: Settings, source: str) -> Settings:
-    """`--reference-variable` alone names an array in the source's own file."""
-    if settings.reference_variable and not settings.reference:
-        return settings.giving({"reference": source})
-    return settings
-
-
 def stored_reference(settings: Settings, info: StreamInfo) -> Array | None:
     """The mean of the recording that the settings name, if any, in the stream's channel order."""
     if settings.reference is None:

@@ -61,13 +61,12 @@ class Settings(
         for name, rival in RIVALS.items():
             if new.get(name) is not None and new.setdefault(rival, None) is not None:
                 raise RtdynError("--lam and --noise-figure both set the strength; give only one.")
-        result = dataclasses.replace(self, **new)
-        if (new.get("lag") or 0) > result.window:
-            raise RtdynError(
-                f"--lag {result.lag} is more than --window {result.window}, and only frames in "
-                "the window can be awaited. Lower the lag or widen the window."
-            )
-        return result
+        return dataclasses.replace(self, **new)
+
+    def with_reference_in(self, source: str) -> Self:
+        """`--reference-variable` alone names an array in the source's own file."""
+        alone = self.reference_variable and not self.reference
+        return self.giving({"reference": source}) if alone else self
 
     def values(self, *groups: type) -> dict[str, Any]:
         """The settings of some groups, by name."""

@@ -69,9 +69,11 @@ def encode(message: Message, stream: str = "", sequence: int = 0, sent: float = 
     return _ENCODER.encode((WIRE_VERSION, stream, sequence, sent, type(message).__name__, message))
 
 
-def decode(raw: bytes | memoryview) -> Packet:
+def decode(raw: bytes | memoryview, most_bytes: int = MAX_MESSAGE_BYTES) -> Packet:
     """The inverse of `encode`. Arrays are read-only."""
     try:
+        if len(raw) > most_bytes:
+            raise ValueError(f"it has {len(raw)} bytes, and the limit is {most_bytes}")
         version, stream, sequence, sent, kind, body = _HEADER.decode(raw)
         if version != WIRE_VERSION:
             raise ValueError(f"it has version {version}; use the same rtdyn release at both ends")

@@ -3,13 +3,12 @@
 from typing import ClassVar
 
 from rtdyn.arrays import Array
-from rtdyn.stream.messages import Block, Message
+from rtdyn.stream.messages import Arrangement, Block, Message
 
 
-class Layout(Message, kw_only=True):
+class Layout(Arrangement, kw_only=True):
     """Where the pixels are. +x is right on the screen (the patient's left), +y up (ventral)."""
 
-    retained: ClassVar[bool] = True
     body: str  # "thorax", "disc" or "outline"
     x: Array  # (columns,) pixel centres, rising
     y: Array  # (rows,) pixel centres, falling

@@ -35,6 +35,13 @@ class Description(Message, kw_only=True):
     info: StreamInfo
     waits: bool = False  # the source waits for its consumers, as a file does
     endpoint: str = ""  # where the raw frames are published
+    relayed: bool = False  # this stream carries their images instead
+
+
+class Arrangement(Message, kw_only=True):
+    """Says where the results of a stream lie in space. It comes before the first of them."""
+
+    retained: ClassVar[bool] = True
 
 
 class Block(Message, kw_only=True):
@@ -88,6 +95,12 @@ class Frames(Block, kw_only=True):
             data=self.data[rows],
             contact=None if self.contact is None else self.contact[rows],
         )
+
+    @property
+    def form(self) -> tuple[object, ...]:
+        """Blocks of one form can be joined without changing a bit."""
+        contact = None if self.contact is None else (self.contact.dtype, self.contact.shape[1])
+        return self.data.dtype, self.data.shape[1], contact
 
     @staticmethod
     def joined(blocks: Sequence["Frames"]) -> "Frames":

@@ -28,7 +28,7 @@ VIEWER_QUEUE_BYTES = 4 * 2**20
 # A replay pauses while a lossless subscriber has this much unread.
 REPLAY_MESSAGES = 32
 REPLAY_BYTES = 2 * 2**20
-MAX_REQUEST_BYTES = 2**20
+MAX_REQUEST_BYTES = 2**20  # a larger one is counted as malformed, and far larger cuts the line
 _MAX_QUEUED_MESSAGES = 200_000  # the backstop for messages that are not bulk
 _REQUESTS_AT_ONCE = 64
 
@@ -59,7 +59,7 @@ class Publisher:
         self._context = zmq.Context()
         self.socket = self._context.socket(zmq.ROUTER)
         self._release: Callable[[], None] = lambda: None
-        self._on_request = on_request
+        self.on_request = on_request
         self._peers: dict[bytes, _Peer] = {}
         self._retained: dict[type, bytes] = {}
         self._stream = ""
@@ -77,7 +77,8 @@ class Publisher:
         socket = self.socket
         socket.router_mandatory = True
         socket.sndhwm = _MAX_QUEUED_MESSAGES
-        socket.maxmsgsize = MAX_REQUEST_BYTES
+        socket.maxmsgsize = codec.MAX_MESSAGE_BYTES
+        socket.rcvhwm = _REQUESTS_AT_ONCE
         socket.ipv6 = "[" in endpoint
         socket.heartbeat_ivl, socket.heartbeat_timeout = 5_000, 30_000
         self._release = security.guard_server(socket, endpoint, network)
@@ -126,9 +127,9 @@ class Publisher:
             for identity in list(self._peers):
                 self._tell(identity, Beat())
 
-    def ready(self, lossless_only: bool = False) -> int:
+    def ready(self) -> int:
         """How many subscribers can take frames."""
-        return sum(p.ready and (p.lossless or not lossless_only) for p in self._peers.values())
+        return sum(peer.ready for peer in self._peers.values())
 
     @property
     def congested(self) -> bool:
@@ -146,7 +147,7 @@ class Publisher:
 
     def _answer(self, identity: bytes, raw: bytes) -> None:
         try:
-            _, sequence, _, request = codec.decode(raw)
+            _, sequence, _, request = codec.decode(raw, MAX_REQUEST_BYTES)
         except codec.MalformedMessage as error:
             self.malformed += 1
             if self.malformed.bit_count() == 1:  # the 1st, 2nd, 4th, ...: a flood stays readable
@@ -156,9 +157,9 @@ class Publisher:
             self._greet(identity, request)
             return
         try:
-            if request is None or self._on_request is None:
+            if request is None or self.on_request is None:
                 raise RtdynError("This node takes no such request.")
-            self._on_request(request)
+            self.on_request(request)
             self._tell(identity, Reply(request=sequence))
         except RtdynError as error:
             self._tell(identity, Reply(request=sequence, error=str(error)))

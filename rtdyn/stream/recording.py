@@ -22,6 +22,7 @@ class Recording(ABC):
     """
 
     info: StreamInfo
+    origin: str | None = None  # the path, if it came from `rtdyn.read`
     annotations: Sequence[Annotation] = ()  # in order of `index`
 
     @abstractmethod

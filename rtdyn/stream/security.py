@@ -1,19 +1,14 @@
-"""Endpoints, and the CURVE keys that guard those beyond loopback.
-
-A key folder holds this host's pair (`host.key`, `host.key_secret`), the public keys of the clients
-that it admits (`allowed/*.key`) and those of the servers that it trusts (`servers/HOST.key`).
-"""
+"""Endpoints, and the CURVE encryption that guards those beyond loopback."""
 
 import ipaddress
 import re
-import shutil
 from collections.abc import Callable
-from pathlib import Path
 
 import zmq
 
 from rtdyn.errors import RtdynError
 from rtdyn.settings.running import NetworkSettings
+from rtdyn.stream.keys import KeyFolder
 
 _TCP = re.compile(r"tcp://(?P<host>[^\s/]+):(?P<port>\d{1,5})")
 
@@ -37,33 +32,18 @@ def is_local(endpoint: str) -> bool:
         return False
 
 
-def create_keys(folder: Path) -> Path:
-    """Make a key folder, unless it has a pair already, and return its public key's file."""
-    from zmq.auth.certs import create_certificates
-
-    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    for part in ("allowed", "servers"):
-        (folder / part).mkdir(exist_ok=True)
-    if not (secret := folder / "host.key_secret").exists():
-        secret.touch(mode=0o600)
-        create_certificates(folder, "host")
-        shutil.copy(folder / "host.key", folder / "allowed" / "this-host.key")
-    return folder / "host.key"
+def reachable(endpoint: str) -> str:
+    """How this machine connects to an endpoint that it listens on, perhaps with a wildcard."""
+    host = host_of(endpoint)
+    return endpoint.replace(host, "127.0.0.1", 1) if host in ("*", "0.0.0.0") else endpoint
 
 
-def load_key(path: Path) -> tuple[bytes, bytes | None]:
-    """The public key in a file, and the secret one if it is there."""
-    from zmq.auth.certs import load_certificate
-
-    try:
-        public, secret = load_certificate(path)
-        if len(public) != 40:
-            raise ValueError("not a CURVE key")
-    except (OSError, ValueError) as error:
-        raise RtdynError(
-            f"{path} is missing or holds no key. Make one with `rtdyn keys`."
-        ) from error
-    return public, secret
+def seen_from(endpoint: str, neighbour: str) -> str:
+    """An endpoint as named by the node at `neighbour`, whose loopback is not ours."""
+    host, theirs = host_of(endpoint), host_of(neighbour)
+    if host and theirs and (host in ("*", "0.0.0.0") or is_local(endpoint)):
+        return neighbour.rpartition(":")[0] + ":" + endpoint.rpartition(":")[2]
+    return endpoint
 
 
 def guard_server(
@@ -79,10 +59,10 @@ def guard_server(
         return lambda: None
     from zmq.auth.thread import ThreadAuthenticator
 
-    folder = Path(network.keys)
-    _use_pair(socket, folder)
+    keys = KeyFolder(network.keys)
+    socket.curve_publickey, socket.curve_secretkey = keys.pair()
     socket.curve_server = True
-    allowed = {load_key(path)[0] for path in (folder / "allowed").glob("*.key")}
+    allowed = keys.allowed()
     authenticator = ThreadAuthenticator(socket.context)
     authenticator.start()
     authenticator.configure_curve_callback("*", _AllowList(allowed))
@@ -90,24 +70,11 @@ def guard_server(
 
 
 def guard_client(socket: "zmq.Socket[bytes]", endpoint: str, network: NetworkSettings) -> None:
-    """Encrypt to the key stored for the endpoint's host; to our own if none is stored."""
+    """Encrypt to the key that is trusted for the endpoint's host, if there are keys."""
     if network.keys is not None:
-        folder = Path(network.keys)
-        _use_pair(socket, folder)
-        stored = server_key_path(folder, host_of(endpoint) or "localhost")
-        socket.curve_serverkey = load_key(stored if stored.exists() else folder / "host.key")[0]
-
-
-def server_key_path(folder: Path, host: str) -> Path:
-    """Where a key folder keeps the public key of a server."""
-    return folder / "servers" / (re.sub(r"[^\w.-]", "_", host) + ".key")
-
-
-def _use_pair(socket: "zmq.Socket[bytes]", folder: Path) -> None:
-    public, secret = load_key(folder / "host.key_secret")
-    if secret is None:
-        raise RtdynError(f"{folder} holds no secret key. Make a new folder with `rtdyn keys`.")
-    socket.curve_publickey, socket.curve_secretkey = public, secret
+        keys = KeyFolder(network.keys)
+        socket.curve_publickey, socket.curve_secretkey = keys.pair()
+        socket.curve_serverkey = keys.server(host_of(endpoint) or "localhost")
 
 
 class _AllowList:

@@ -1,0 +1,26 @@
+"""`rtdyn acquire`."""
+
+import click
+
+from rtdyn.cli.options import settings_options
+from rtdyn.nodes.lifetime import until_interrupted
+from rtdyn.settings import SOURCE, Settings
+from rtdyn.settings.running import LimitSettings, NetworkSettings
+
+
+@click.command("acquire")
+@click.argument("source")
+@click.option("--publish", required=True, metavar="ENDPOINT", help="Such as tcp://127.0.0.1:5555.")
+@click.option(
+    "--wait-for",
+    type=click.IntRange(0),
+    metavar="N",
+    help="Start when N subscribers are ready.  [default: 1 for a file, else 0]",
+)
+@settings_options(LimitSettings, *SOURCE, "body", "dimensions", NetworkSettings)
+def command(source: str, publish: str, wait_for: int | None, settings: Settings) -> None:
+    """One node: publish the raw frames of a SOURCE."""
+    with until_interrupted() as lifetime:
+        from rtdyn.nodes.acquire import run
+
+        run(lifetime, source=source, publish=publish, settings=settings, consumers=wait_for)

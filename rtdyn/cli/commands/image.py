@@ -1,0 +1,39 @@
+"""`rtdyn image`."""
+
+import click
+
+from rtdyn.cli.options import json_option, print_json, settings_options
+from rtdyn.settings import IMAGING, READING, Settings
+
+
+@click.command("image")
+@click.argument("file")
+@click.option(
+    "-o", "--output", "out", required=True, metavar="OUT", help="Its extension is its format."
+)
+@json_option
+@settings_options(*IMAGING, *READING)
+def command(file: str, out: str, settings: Settings, as_json: bool) -> None:
+    """Reconstruct a recording: to .npz, .mat, Draeger .bin, a .png sheet or a .gif."""
+    from rtdyn.console import progress
+    from rtdyn.formats.reading import read_recording
+    from rtdyn.imaging.offline import process
+    from rtdyn.nodes.outputs import ImageFile, check_not_input
+    from rtdyn.stream.images import Tuning
+    from rtdyn.stream.tally import Tally
+
+    settings = settings.with_reference_in(file)
+    check_not_input(out, file, settings.reference)
+    recording, tally, tuning = read_recording(file, settings), Tally(), None
+    with ImageFile(out) as images, progress("Imaging", len(recording)) as advance:
+        for message in process(recording, settings):
+            images.take(message)
+            before = tally.received
+            tally.count(message)
+            advance(tally.received - before)
+            tuning = message if isinstance(message, Tuning) else tuning
+    if as_json:
+        chosen = {name: getattr(tuning, name, None) for name in Tuning.__struct_fields__}
+        print_json({"output": out, "frames": tally.received, "frames_lost": tally.lost} | chosen)
+    else:
+        click.echo(f"Imaged {tally.received:,} frames to {click.format_filename(out)}")

@@ -1,0 +1,32 @@
+"""`rtdyn keys`."""
+
+from pathlib import Path
+
+import click
+
+
+@click.command("keys")
+@click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
+@click.option("--allow", multiple=True, metavar="FILE.key", help="Admit this client's public key.")
+@click.option(
+    "--trust",
+    type=(str, str),
+    multiple=True,
+    metavar="HOST FILE.key",
+    help="A server's public key.",
+)
+def command(folder: Path, allow: tuple[str, ...], trust: tuple[tuple[str, str], ...]) -> None:
+    """Make this host's keys in FOLDER, and add those of other hosts.
+
+    Keys that are there already are kept. Give FOLDER to the nodes as --keys.
+    """
+    from rtdyn.stream.keys import KeyFolder
+
+    keys = KeyFolder(folder)
+    keys.create()
+    for path in allow:
+        keys.allow(Path(path))
+    for host, path in trust:
+        keys.trust(host, Path(path))
+    click.echo(f"This host's public key, for the others: {click.format_filename(keys.public_file)}")
+    click.echo(f"Keys that may connect, this host's own included: {len(keys.allowed())}")

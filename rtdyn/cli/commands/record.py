@@ -1,0 +1,26 @@
+"""`rtdyn record`."""
+
+import click
+
+from rtdyn.cli.options import json_option, print_json, settings_options
+from rtdyn.nodes.lifetime import until_interrupted
+from rtdyn.settings import Settings
+
+
+@click.command("record")
+@click.argument("endpoint")
+@click.option("-o", "--output", "path", required=True, metavar="F.mcap", help="The recording.")
+@json_option
+@settings_options("overwrite", "keys")
+def command(endpoint: str, path: str, settings: Settings, as_json: bool) -> None:
+    """One node: record the raw frames of a stream, until its end or Ctrl-C."""
+    with until_interrupted() as lifetime:
+        from rtdyn.nodes.outputs import check_recording_path
+        from rtdyn.nodes.record import run
+
+        check_recording_path(path, overwrite=settings.overwrite)
+        tally = run(lifetime, subscribe=endpoint, path=path, settings=settings)
+    if as_json:
+        print_json({"frames": tally.received, "frames_lost": tally.lost})
+    else:
+        click.echo(f"{tally.received:,} frames recorded, {tally.lost:,} lost.")

@@ -1,0 +1,27 @@
+"""`rtdyn replay`."""
+
+import click
+
+from rtdyn.cli.options import json_option
+from rtdyn.cli.running import run_options, run_pipeline
+from rtdyn.settings import Settings
+
+
+@click.command("replay")
+@click.argument("file")
+@json_option
+@run_options
+def command(file: str, settings: Settings, as_json: bool) -> None:
+    """Play a recording, with pause, seek, speed and loop.
+
+    The window stays open at the end, unless the command has a result to give.
+    """
+    from rtdyn.errors import RtdynError
+    from rtdyn.stream.source import split_source
+
+    if split_source(file)[0] != "file":
+        raise RtdynError(f"There is no file {file}. For a device or a phantom, use `rtdyn run`.")
+    scripted = {"headless", "screenshot", "output", "frames", "duration", "hold"} & settings.given
+    run_pipeline(
+        file, settings if scripted or as_json else settings.changed({"hold": True}), as_json
+    )

@@ -1,0 +1,27 @@
+"""`rtdyn view`."""
+
+import click
+
+from rtdyn.cli.options import settings_options
+from rtdyn.nodes.lifetime import until_interrupted
+from rtdyn.settings import Settings
+from rtdyn.settings.running import ViewSettings
+
+
+@click.command("view")
+@click.argument("endpoints", nargs=-1, required=True)
+@settings_options(ViewSettings, "keys")
+def command(endpoints: tuple[str, ...], settings: Settings) -> None:
+    """One node: show the images of reconstruct nodes, a tile for each.
+
+    With --screenshot the window closes when the streams end.
+    """
+    with until_interrupted() as lifetime:
+        from rtdyn.formats.image_writers import check_output_path
+        from rtdyn.nodes.view import run
+
+        if settings.screenshot:
+            check_output_path(settings.screenshot, (".png",), "a screenshot")
+        run(
+            lifetime, endpoints=endpoints, settings=settings, close_at_end=bool(settings.screenshot)
+        )

@@ -1,0 +1,66 @@
+"""What `run`, `replay` and `demo` share."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Any
+
+import click
+
+from rtdyn.cli.options import print_json, settings_options
+from rtdyn.nodes.lifetime import until_interrupted
+from rtdyn.settings import IMAGING, SOURCE, Settings
+from rtdyn.settings.running import LimitSettings, NetworkSettings, RunSettings, ViewSettings
+
+run_options = settings_options(
+    RunSettings, LimitSettings, ViewSettings, *IMAGING, *SOURCE, NetworkSettings
+)
+
+
+def run_pipeline(source: str, settings: Settings, as_json: bool) -> None:
+    """Check what can be checked, run, and print the figures."""
+    with until_interrupted() as lifetime, ExitStack() as files:
+        from rtdyn.nodes.outputs import ImageFile, check_outputs
+        from rtdyn.nodes.supervise import Supervisor
+
+        settings = settings.with_reference_in(source)
+        check_outputs(source, settings)
+        sinks: list[Callable[[Any], None]] = []
+        picture = None
+        if not settings.headless:
+            from rtdyn.display.availability import has_screen, require_screen
+
+            if not has_screen():
+                require_screen()
+        elif settings.screenshot:
+            from rtdyn.display.picture import Picture
+
+            picture = Picture(settings.size)
+            sinks.append(picture.take)
+        if settings.output:
+            sinks.append(files.enter_context(ImageFile(settings.output)).take)
+        result = Supervisor(source, settings, sinks).run(lifetime)
+        if picture and settings.screenshot and result["images_out"]:
+            picture.save(settings.screenshot)
+    if as_json:
+        print_json(result)
+    else:
+        click.echo(_in_words(result))
+        saved = (settings.record, settings.output, settings.screenshot)
+        for path in filter(None, saved if result["images_out"] and not result["error"] else ()):
+            click.echo(f"Saved {click.format_filename(path)}")
+    if result["error"]:
+        click.echo(f"Error: {result['error']}", err=True)
+        raise click.exceptions.Exit(2)
+
+
+def _in_words(result: dict[str, Any]) -> str:
+    text = "{frames_in:,} frames in, {images_out:,} images out, {frames_lost:,} lost".format(
+        **result
+    )
+    if result["rate_hz"]:
+        text += f", {result['rate_hz']:,.1f} frames/s"
+    if result["images_out"]:
+        text += ". Latency {p50:.2f} ms, and {p99:.2f} ms at the 99th percentile".format(
+            **result["latency_ms"]
+        )
+    return text + "."

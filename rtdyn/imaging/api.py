@@ -1,0 +1,61 @@
+"""`rtdyn.read` and `rtdyn.reconstruct`."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rtdyn.errors import RtdynError
+from rtdyn.formats.config import load_settings
+from rtdyn.formats.reading import read_recording
+from rtdyn.formats.streamed import Retimed
+from rtdyn.imaging.reference import mean_frame
+from rtdyn.imaging.series import ImageSeries
+from rtdyn.stream.recording import Recording
+
+
+def read(path: str | Path, *, config: str | Path | None = None, **settings: Any) -> Recording:
+    """Open a recording of any supported format. It has `.data`, `.time` and `.info`.
+
+    Keywords are the command line's flags, such as `rate=44` or `variable="vv"`. What had to be
+    assumed is in `info.notes`.
+    """
+    recording = read_recording(path, load_settings(config, **settings))
+    recording.origin = os.fspath(path)
+    return recording
+
+
+def reconstruct(
+    recording: Recording | str | Path,
+    *,
+    reference: Any = None,
+    config: str | Path | None = None,
+    **settings: Any,
+) -> Any:
+    """Image a recording, exactly as the live pipeline would.
+
+    Keywords are the command line's flags, such as `window=3` or `body="disc"`. `reference` is a
+    file, a recording or one frame. EIT gives an `ImageSeries`, and EEG a `SourceEstimate`.
+    """
+    from rtdyn.imaging.offline import process
+
+    named = isinstance(reference, str | os.PathLike)
+    chosen = load_settings(config, reference=reference if named else None, **settings)
+    if isinstance(recording, str | os.PathLike):
+        recording = read(recording, config=config, **settings)
+    elif not isinstance(recording, Recording):
+        raise RtdynError("Give a file, or a recording from rtdyn.read or rtdyn.ArrayRecording.")
+    origin = recording.origin
+    if chosen.rate not in (None, recording.info.rate_hz):
+        recording = Retimed(recording, chosen.rate)
+    frame = None
+    if isinstance(reference, Recording):
+        frame = mean_frame(reference, recording.info)
+    elif reference is not None and not named:
+        frame = np.asarray(reference)
+    elif origin is not None:
+        chosen = chosen.with_reference_in(origin)
+    if frame is not None:
+        chosen = chosen.giving({"reference": None, "reference_variable": None})
+    return ImageSeries.collect(process(recording, chosen, reference=frame))

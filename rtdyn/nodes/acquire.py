@@ -1,0 +1,203 @@
+"""The acquire node: a source in, a stream of raw frames out."""
+
+import gc
+import logging
+import secrets
+
+import msgspec
+import numpy as np
+
+from rtdyn.errors import RtdynError
+from rtdyn.nodes.ledger import Ledger
+from rtdyn.nodes.lifetime import DRAIN_SECONDS, Lifetime
+from rtdyn.settings import Settings
+from rtdyn.stream.messages import (
+    Annotation,
+    Description,
+    End,
+    Frames,
+    Message,
+    Notice,
+    RecorderStatus,
+    Rewind,
+    Seek,
+    State,
+    StopRecording,
+    host_time,
+)
+from rtdyn.stream.player import Player
+from rtdyn.stream.publisher import Publisher
+from rtdyn.stream.source import Source, open_source
+
+log = logging.getLogger(__name__)
+
+_READ_SECONDS = 0.02
+
+
+def run(
+    lifetime: Lifetime,
+    *,
+    source: str,
+    publish: str,
+    settings: Settings,
+    consumers: int | None = None,
+    stream: str | None = None,
+    ledger: Ledger | None = None,
+    state: State | None = None,
+) -> None:
+    """Publish a source until it ends, reaches a limit, or `lifetime` stops.
+
+    It starts when that many `consumers` are ready: by default one for a file and none for a
+    device. With the `stream` id, `ledger` and `state` of a predecessor, it continues that stream.
+    """
+    with Publisher(publish, settings) as publisher:
+        with open_source(source, settings) as opened:
+            node = _Acquisition(opened, publisher, settings, ledger or Ledger())
+            publisher.on_request = node.answer
+            node.describe(stream or secrets.token_hex(8), state)
+            try:
+                node.play(lifetime, int(opened.waits) if consumers is None else consumers)
+            except RtdynError as error:
+                if not lifetime.supervised:  # a supervisor ends the stream, or has it continued
+                    publisher.publish(End(next_index=node.next_index, error=str(error)))
+                raise
+        publisher.publish(End(next_index=node.next_index))
+        if not opened.waits and not lifetime.supervised:
+            lifetime.stop()
+        while lifetime.supervised or not (
+            publisher.delivered or lifetime.stopped_for(DRAIN_SECONDS)
+        ):
+            publisher.serve(_READ_SECONDS)
+
+
+class _Acquisition:
+    def __init__(
+        self, source: Source, publisher: Publisher, settings: Settings, ledger: Ledger
+    ) -> None:
+        self._source, self._publisher, self._settings = source, publisher, settings
+        self._ledger = ledger
+        self._period = 1 / source.info.rate_hz
+        self._consumers = 0
+        self._finished = False
+        self._follows = False  # whether the next frame continues the last
+        self._shift: tuple[int, float] | None = (0, 0.0)  # of a restarted device's numbers, times
+        if ledger.sent:
+            self._resume()
+
+    @property
+    def next_index(self) -> int:
+        return int(self._ledger.next_index)
+
+    def describe(self, stream: str, state: State | None) -> None:
+        source, publisher = self._source, self._publisher
+        for note in () if self._ledger.sent else source.info.notes:
+            log.warning("%s", note)
+        publisher.publish(
+            Description(
+                stream=stream, info=source.info, waits=source.waits, endpoint=publisher.endpoint
+            )
+        )
+        if state is not None:
+            publisher.publish(state)
+
+    def play(self, lifetime: Lifetime, consumers: int) -> None:
+        source, publisher = self._source, self._publisher
+        self._consumers = consumers
+        gc.freeze()
+        while publisher.ready() < self._consumers and not lifetime.stopping:
+            publisher.serve(_READ_SECONDS)
+        deadline = np.inf  # a silent device must not outstay --duration
+        if self._settings.duration and not isinstance(source, Player):
+            deadline = host_time() + self._settings.duration + 2 * self._period + 1
+        while not (self._finished or lifetime.stopping or host_time() > deadline):
+            if source.waits and (publisher.congested or publisher.ready() < self._consumers):
+                publisher.serve(_READ_SECONDS)
+                continue
+            for message in source.read(_READ_SECONDS):
+                self._emit(message)
+            publisher.serve()
+        self._finished = True
+
+    def answer(self, request: Message) -> None:
+        if isinstance(request, State | RecorderStatus | StopRecording | Notice):
+            if isinstance(request, RecorderStatus) and request.state != "recording":
+                self._consumers = min(self._consumers, 1)
+            self._publisher.publish(request)
+        elif self._finished:
+            raise RtdynError("The stream has ended.")
+        elif isinstance(request, Annotation):
+            time = self._ledger.last_time + self._period if self._ledger.sent else 0.0
+            self._publisher.publish(
+                msgspec.structs.replace(request, index=self.next_index, time=time, recorded=False)
+            )
+        elif isinstance(request, Seek):
+            self._source.seek(request)
+        else:
+            raise RtdynError(f"An acquire node takes no {type(request).__name__} request.")
+
+    def _resume(self) -> None:
+        if self._source.waits and isinstance(self._source, Player):
+            self._source.resume(self.next_index)
+        else:
+            self._shift = None
+
+    def _emit(self, message: Message) -> None:
+        if self._finished:
+            return
+        if isinstance(message, Frames):
+            self._emit_frames(message)
+        elif isinstance(message, End):
+            if message.error:
+                raise RtdynError(message.error)
+            self._ledger.next_index = max(self.next_index, message.next_index)
+            self._finished = True
+        else:
+            if isinstance(message, Rewind):
+                self._follows = False
+            elif isinstance(message, Notice):
+                log.log(
+                    logging.INFO if message.level == "info" else logging.WARNING, "%s", message.text
+                )
+            self._publisher.publish(message)
+
+    def _emit_frames(self, frames: Frames) -> None:
+        ledger = self._ledger
+        if not len(frames):
+            return
+        if self._shift is None:  # what the device measured while no node listened is lost
+            missed = max(0, round((frames.stamp[0] - ledger.last_stamp) / self._period) - 1)
+            self._shift = (
+                ledger.next_index + missed - int(frames.index[0]),
+                ledger.last_time + (missed + 1) * self._period - float(frames.time[0]),
+            )
+            self._follows = True
+        if self._shift[0] or self._shift[1]:
+            frames.index, frames.time = frames.index + self._shift[0], frames.time + self._shift[1]
+        start = ledger.last_time if self._follows else float(frames.time[0]) - self._period
+        if (count := self._within_limits(frames, start)) < len(frames):
+            if not count:
+                return
+            frames = frames[:count]
+        last, time, stamp = int(frames.index[-1]), float(frames.time[-1]), float(frames.stamp[-1])
+        if not ledger.sent:
+            ledger.first_index, ledger.first_stamp = int(frames.index[0]), stamp
+        elif self._follows:
+            ledger.periods += last + 1 - ledger.next_index
+            ledger.period_seconds += time - start
+        ledger.sent += count
+        ledger.seconds += time - start
+        ledger.next_index, ledger.last_time, ledger.last_stamp = last + 1, time, stamp
+        self._follows = True
+        self._publisher.publish(frames)
+
+    def _within_limits(self, frames: Frames, start: float) -> int:
+        """How many of the frames to send; the last allowed one finishes the stream."""
+        settings, ledger, count = self._settings, self._ledger, len(frames)
+        if settings.duration is not None:
+            end = start + settings.duration - ledger.seconds
+            if frames.time[-1] > end - self._period / 2:
+                count = int(frames.time.searchsorted(end + self._period / 2))
+                count, self._finished = max(count, int(not ledger.sent)), True
+        if settings.frames is not None and ledger.sent + count >= settings.frames:
+            count, self._finished = settings.frames - ledger.sent, True
+        return count

@@ -1,0 +1,124 @@
+"""A node in a process of its own, which never outlives its parent."""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from importlib import import_module
+from multiprocessing import resource_tracker
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Any
+
+from rtdyn.console import log_to_stderr
+from rtdyn.errors import RtdynError
+from rtdyn.nodes.lifetime import Lifetime, on_signals
+
+SPAWN = multiprocessing.get_context("spawn")
+_TICK_SECONDS = 0.25
+_ORPHAN_SECONDS = 1.6  # an orphan that has not ended by then is in the middle of long work
+_STOP, _QUIT = b"stop", b"quit"
+
+
+class Child:
+    """Runs `rtdyn.nodes.NAME.run(lifetime, **arguments)`. The parent imports none of it."""
+
+    def __init__(self, name: str, **arguments: Any) -> None:
+        self.name = name
+        self.refusal: str | None = None  # the text of the `RtdynError` that ended it
+        self._pipe, theirs = SPAWN.Pipe()
+        self._process = SPAWN.Process(target=_main, args=(name, theirs, arguments), name=name)
+        with _interrupts_deferred():
+            self._process.start()
+        theirs.close()
+
+    def heard(self) -> bool:
+        """Whether it has shown a sign of life since the last call."""
+        alive = False
+        with suppress(EOFError, OSError):
+            while self._pipe.poll():
+                alive = True
+                self.refusal = self._pipe.recv_bytes().decode() or self.refusal
+        return alive
+
+    @property
+    def exit_code(self) -> int | None:
+        """None while it runs; negative if a signal ended it."""
+        code = self._process.exitcode
+        if code is not None:
+            self.heard()
+        return code
+
+    def stop(self) -> None:
+        """Ask it to finish the work in hand."""
+        self._tell(_STOP)
+
+    def quit(self) -> None:
+        """Ask it to finish and exit."""
+        self._tell(_QUIT)
+
+    def kill(self) -> None:
+        """End it now."""
+        self._process.kill()
+
+    def join(self, timeout: float) -> None:
+        """Wait for its exit, and kill it if that takes longer."""
+        self._process.join(max(0, timeout))
+        self.kill()
+        self._process.join()
+        self.heard()
+        self._pipe.close()
+
+    def _tell(self, order: bytes) -> None:
+        with suppress(OSError):
+            self._pipe.send_bytes(order)
+
+
+@contextmanager
+def _interrupts_deferred() -> Iterator[None]:
+    """A child inherits the blocked Ctrl-C, so that one during its imports prints no traceback."""
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # starting it would unblock the signal
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+
+def _main(name: str, pipe: Connection, arguments: dict[str, Any]) -> None:
+    lifetime, sending = Lifetime(supervised=True), threading.Lock()
+    threading.Thread(target=_listen, args=(pipe, sending, lifetime), daemon=True).start()
+    os.dup2(2, 1)  # standard output is the parent's, for its JSON
+    with suppress(OSError):  # on Linux, the name that `ps` and `top` show
+        Path("/proc/self/comm").write_text(f"rtdyn-{name}")
+    log_to_stderr()
+    # Ctrl-C reaches the whole process group; the parent stops its children in the right order.
+    with on_signals(lifetime.quit, ignore=("SIGINT",)):
+        try:
+            import_module(f"rtdyn.nodes.{name}").run(lifetime, **arguments)
+        except RtdynError as error:
+            with sending, suppress(OSError):
+                pipe.send_bytes(str(error).encode(errors="replace"))
+            sys.exit(2)
+
+
+def _listen(pipe: Connection, sending: threading.Lock, lifetime: Lifetime) -> None:
+    with suppress(EOFError, OSError):
+        while True:
+            if not pipe.poll(_TICK_SECONDS):
+                with sending:
+                    pipe.send_bytes(b"")
+            elif pipe.recv_bytes() == _QUIT:
+                lifetime.quit()
+            else:
+                lifetime.stop()
+    lifetime.quit()
+    time.sleep(_ORPHAN_SECONDS)
+    os._exit(1)

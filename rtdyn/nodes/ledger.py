@@ -1,0 +1,19 @@
+"""What an acquire node has sent, in memory that outlives it."""
+
+import ctypes
+
+
+class Ledger(ctypes.Structure):
+    """The supervisor reads it for its summary; a restarted node, to go on counting."""
+
+    _fields_ = (
+        ("sent", ctypes.c_int64),  # frames
+        ("first_index", ctypes.c_int64),
+        ("next_index", ctypes.c_int64),
+        ("seconds", ctypes.c_double),  # of data sent
+        ("last_time", ctypes.c_double),  # the last frame's
+        ("first_stamp", ctypes.c_double),  # host time of the first block
+        ("last_stamp", ctypes.c_double),
+        ("periods", ctypes.c_int64),  # frame periods between those two
+        ("period_seconds", ctypes.c_double),  # the same span in the data's time
+    )

@@ -1,0 +1,70 @@
+"""How a node learns that it is to end."""
+
+import os
+import signal
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rtdyn.stream.messages import host_time
+
+DRAIN_SECONDS = 1.0  # a node that is told to stop may take this long over what is on its way
+_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
+
+
+class Lifetime:
+    """Set from a signal handler or a thread, and read in a node's loop."""
+
+    def __init__(self, *, supervised: bool = False) -> None:
+        self.supervised = supervised  # then it stays, to describe its end, until told to quit
+        self.stopped_at: float | None = None
+
+    def stop(self) -> None:
+        """Finish the work in hand."""
+        if self.stopped_at is None:
+            self.stopped_at = host_time()
+
+    def quit(self) -> None:
+        """Stop, and do not stay."""
+        self.supervised = False
+        self.stop()
+
+    @property
+    def stopping(self) -> bool:
+        """Whether the node was told to stop."""
+        return self.stopped_at is not None
+
+    def stopped_for(self, seconds: float) -> bool:
+        """Whether it was told at least that long ago."""
+        return self.stopped_at is not None and host_time() - self.stopped_at >= seconds
+
+
+@contextmanager
+def on_signals(action: Callable[[], None], ignore: tuple[str, ...] = ()) -> Iterator[None]:
+    """Call `action` on Ctrl-C, termination and a closed terminal; not on a hang-up under nohup."""
+    previous = {}
+    for name in _SIGNALS:
+        if (number := getattr(signal, name, None)) is not None:
+            detached = name == "SIGHUP" and signal.getsignal(number) is signal.SIG_IGN
+            handler = signal.SIG_IGN if name in ignore or detached else lambda *_: action()
+            previous[number] = signal.signal(number, handler)
+    try:
+        yield
+    finally:
+        for number, old in previous.items():
+            signal.signal(number, old)
+
+
+@contextmanager
+def until_interrupted() -> Iterator[Lifetime]:
+    """The lifetime of a node that runs in the command's own process."""
+    use_one_thread()
+    lifetime = Lifetime()
+    with on_signals(lifetime.quit):
+        yield lifetime
+
+
+def use_one_thread() -> None:
+    """Keep BLAS, loaded later here or in a child, to one thread: there are few cores to share."""
+    for library in ("OPENBLAS", "OMP", "MKL"):
+        os.environ[f"{library}_NUM_THREADS"] = "1"
+    os.environ["VECLIB_MAXIMUM_THREADS"] = "1"

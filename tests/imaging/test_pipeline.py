@@ -1,0 +1,162 @@
+"""Changes, gaps and faults on a running stream."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import rtdyn
+from rtdyn.imaging.offline import process
+from rtdyn.imaging.pipeline import Pipeline
+from rtdyn.imaging.series import ImageSeries
+from rtdyn.stream.images import Images, Quality, Rebased, Tuning
+from rtdyn.stream.messages import Change, Description, End, Frames, Notice, Retake, State
+from rtdyn_firmware_sim.phantom import eit_phantom
+from tests.imaging.scoring import assert_same_images
+
+
+def lungs(frames=200, marks=(), **values):
+    phantom = eit_phantom("lungs", rtdyn.Settings.of(**values))
+    block = phantom.frames(0, frames)
+    return rtdyn.ArrayRecording(phantom.info, block.data, None, block.contact, marks)
+
+
+def of_kind(messages, kind):
+    return [message for message in messages if isinstance(message, kind)]
+
+
+def fed(messages, **values):
+    pipeline = Pipeline(rtdyn.Settings.of(**values))
+    return [result for message in messages for result in pipeline.handle(message)]
+
+
+def opening(recording):
+    return Description(stream="s", info=recording.info)
+
+
+@settings(max_examples=6)
+@given(st.integers(1, 40))
+def test_images_do_not_depend_on_how_frames_are_bunched(size):
+    marks = [Change(index=30, settings={"window": 6}), Retake(index=44)]
+    recording = lungs(250, marks, loose=(5, 1.5, 2.5))
+    pieces = [m for start in range(0, 250, size) for m in recording.messages(start, start + size)]
+    live = fed([opening(recording), *pieces, End()])
+    assert np.concatenate([m.index for m in of_kind(live, Images)]).tolist() == list(range(250))
+    assert_same_images(ImageSeries.collect(live), rtdyn.reconstruct(recording))
+
+
+@pytest.mark.parametrize(
+    "change", [{"lam": 0.3}, {"gamma": 0.2}, {"window": 9}, {"lag": 0}, {"method": "noser"}]
+)
+def test_a_change_gives_the_images_of_a_run_that_began_with_it(change):
+    changed = rtdyn.reconstruct(lungs(marks=[Change(index=100, settings=change)]))
+    assert_same_images(changed[:97], rtdyn.reconstruct(lungs())[:97])
+    assert_same_images(changed[97:], rtdyn.reconstruct(lungs(), **change)[97:])
+
+
+def test_a_bad_change_is_refused_and_the_stream_goes_on():
+    marks = [Change(index=20, settings=bad) for bad in ({"grid": 16}, {"lag": 9}, {"method": "x"})]
+    messages = list(process(lungs(40, marks), rtdyn.Settings()))
+    assert [notice.level for notice in of_kind(messages, Notice)] == ["error"] * 3
+    assert_same_images(ImageSeries.collect(messages), rtdyn.reconstruct(lungs(40)))
+
+
+def test_a_retaken_reference_is_the_mean_of_the_frames_that_follow():
+    recording = lungs(marks=[Retake(index=90)])
+    messages = list(process(recording, rtdyn.Settings()))
+    (rebased,) = of_kind(messages, Rebased)
+    wanted = rtdyn.reconstruct(lungs(), reference=recording.data[90:102].mean(0, dtype=float))
+    assert_same_images(ImageSeries.collect(messages)[rebased.index :], wanted[rebased.index :])
+
+
+def test_a_window_does_not_reach_across_a_long_gap():
+    whole = lungs()
+    kept = np.r_[0:60, 120:200]
+    gapped = rtdyn.reconstruct(rtdyn.ArrayRecording(whole.info, whole.data[kept], whole.time[kept]))
+    np.testing.assert_array_equal(gapped.time, whole.time[kept])
+    assert_same_images(gapped[:60], rtdyn.reconstruct(lungs(60)))
+
+
+def test_empty_frames_get_blank_images_even_at_the_start():
+    whole = lungs(80)
+    values = whole.data.copy()
+    values[:12] = values[50] = np.nan
+    values[51] = np.inf
+    series = rtdyn.reconstruct(rtdyn.ArrayRecording(whole.info, values), electrode_check=False)
+    assert np.flatnonzero(np.isnan(series).all(axis=(1, 2))).tolist() == [*range(12), 50, 51]
+
+
+def test_a_missing_channel_gives_the_dense_solution_without_it():
+    from rtdyn.imaging.differences import calibrate
+    from rtdyn.imaging.fit import candidate_models
+    from rtdyn.imaging.geometry import body_of, layout_of, turns_of
+    from rtdyn.imaging.linear import Projector, linear_inverse
+    from rtdyn.imaging.spatial import Spatial
+    from rtdyn.inverse.priors import noser_prior
+
+    recording, defaults, lam = lungs(100), rtdyn.Settings(), 0.1
+    (model,) = candidate_models(recording.info, defaults)
+    everything = np.ones(208, bool)
+    differences = calibrate(model, recording.data[0], everything, magnitudes=False, normalised=True)
+    layout = layout_of(body_of(defaults), turns_of(recording.info), 16)
+    inverse = linear_inverse(model, differences, Spatial(0.5, 0.1), layout)
+    missing = np.isin(recording.info.pair_table(), 4).any(axis=1)
+    z = Projector(inverse, lam, missing)(recording.data[96:97])[0]
+
+    J = model.jacobian * differences.row_scale[:, None]
+    gram = J * noser_prior(J, 0.5, model.areas) @ J.T
+    gram /= np.linalg.eigvalsh(gram)[-1]
+    y = differences.of(recording.data[96:97])[0, ~missing]
+    weights = np.linalg.solve(gram[~missing][:, ~missing] + lam**2 * np.eye(156), y)
+    wanted = weights @ inverse.modes.basis[~missing] @ inverse.modes.patterns
+    assert_same_images(z / (inverse.modes.power + lam**2) @ inverse.modes.patterns, wanted)
+
+
+def test_an_electrode_that_was_loose_in_the_reference_brings_a_new_one_on_recovery():
+    messages = list(process(lungs(600, loose=(7, 0, 2)), rtdyn.Settings()))
+    first, *_, last = of_kind(messages, Quality)
+    assert (first.faulty, first.usable, last.faulty) == ((6,), 0.75, ())
+    assert len(of_kind(messages, Rebased)) == 1
+    assert np.nanmax(np.abs(ImageSeries.collect(messages))) < 0.4
+
+
+def test_a_successor_carries_on_with_the_reference_and_the_changed_settings():
+    recording = lungs(marks=[Change(index=40, settings={"gamma": 0.3})])
+    first = fed([opening(recording), *recording.messages(), End()], gamma=0.9)
+    state = of_kind(first, State)[-1]
+    second = fed([opening(recording), state, recording.frames(100, 200), End()], gamma=0.9)
+    assert of_kind(second, Tuning)[-1].gamma == 0.3
+    assert_same_images(ImageSeries.collect(second)[3:], ImageSeries.collect(first)[103:])
+
+
+def test_the_users_settings_win_over_recorded_ones():
+    marks = [
+        State(settings={"window": 5, "lam": 0.5, "grid": 16}, recorded=True),
+        Change(index=20, settings={"window": 1, "gamma": 0.1}, recorded=True),
+    ]
+    messages = list(process(lungs(40, marks), rtdyn.Settings.of(window=2, noise_figure=0.4)))
+    last = of_kind(messages, Tuning)[-1]
+    assert (last.window, last.gamma, last.noise_figure) == (2, 0.1, pytest.approx(0.4, rel=1e-3))
+    assert ImageSeries.collect(messages).shape == (40, 16, 16)
+
+
+def test_frames_that_do_not_fit_the_stream_are_counted_and_passed_over():
+    recording = lungs(40)
+    strays = [Frames.of(np.ones(5), 20, 0.4), recording.frames(3, 9)]
+    halves = recording.frames(0, 20), recording.frames(20, 40)
+    messages = fed([opening(recording), halves[0], *strays, halves[1], End()])
+    assert "2 messages" in of_kind(messages, Notice)[-1].text
+    assert_same_images(ImageSeries.collect(messages), rtdyn.reconstruct(recording))
+
+
+def test_a_damaged_cache_is_built_again(tmp_path, monkeypatch, caplog):
+    recording = lungs(20)
+    monkeypatch.setenv("RTDYN_CACHE_DIR", str(tmp_path))
+    wanted = rtdyn.reconstruct(recording, dimensions=2)
+    (entry,) = tmp_path.iterdir()
+    raw = entry.read_bytes()
+    for damaged in (raw[:500], raw[:90_000] + bytes(64) + raw[90_064:]):
+        caplog.clear()
+        entry.write_bytes(damaged)
+        assert_same_images(rtdyn.reconstruct(recording, dimensions=2), wanted)
+        assert "is damaged" in caplog.text

@@ -1,0 +1,60 @@
+import numpy as np
+
+import rtdyn
+from rtdyn.stream.images import Tuning
+from rtdyn.stream.messages import Notice, RecorderStatus, State
+from tests.nodes.rig import gone, running
+from tests.support import wait_until
+
+
+def test_killed_nodes_come_back_with_the_reference_and_every_frame_accounted_for(tmp_path):
+    file = tmp_path / "a.mcap"
+    with running("sim:lungs", "--headless", "--record", file) as run:
+        reference = run.next(State, lambda state: state.reference is not None).reference
+        rtdyn.control(run.endpoint, gamma=0.25)
+        run.next(Tuning, lambda tuning: tuning.gamma == 0.25)
+        run.fresh_images(10)
+        for names in (["reconstruct"], ["acquire"], ["record"], ["acquire", "reconstruct"]):
+            for node in [run.node(name) for name in names]:
+                node.kill()
+                wait_until(lambda node=node: gone([node]))
+            last = run.fresh_images(5)
+        recorded = run.next(RecorderStatus).frames
+        run.next(RecorderStatus, lambda status: status.frames > recorded)
+        rtdyn.control(run.endpoint, window=2)
+        state = run.next(State, lambda state: state.settings["window"] == 2)
+        result = run.interrupt()
+    assert state.settings["gamma"] == 0.25
+    np.testing.assert_array_equal(state.reference, reference)
+    recording = rtdyn.read(file)
+    numbered = recording.index_of(len(recording) - 1) + 1
+    assert result["images_out"] + result["frames_lost"] == numbered > last.index[-1]
+    assert result["restarts"] == 5 and result["frames_lost"] > 0
+    assert [path.name for path in tmp_path.iterdir()] == ["a.mcap"]
+
+
+def test_a_frozen_node_is_replaced_with_a_visible_notice():
+    with running("sim:lungs", "--headless") as run:
+        run.fresh_images()
+        frozen = run.node("acquire")
+        frozen.suspend()
+        assert "acquire node froze" in run.next(Notice).text
+        run.fresh_images()
+        assert gone([frozen]) and run.interrupt()["restarts"] == 1
+
+
+def test_a_replay_goes_on_where_its_source_was_killed(data):
+    with running(data / "eit/goemf/P04P-1016.get", "--headless", "--speed", 5) as run:
+        run.fresh_images()
+        run.node("acquire").kill()
+        result = run.result()
+    assert result["images_out"] + result["frames_lost"] == result["frames_in"] == 220
+
+
+def test_children_end_when_their_supervisor_is_killed(tmp_path):
+    with running("sim:lungs", "--headless", "--record", tmp_path / "a.mcap") as run:
+        run.fresh_images(10)
+        children = run.children()
+        run.process.kill()
+        wait_until(lambda: gone(children))
+    assert not rtdyn.read(tmp_path / "a.mcap").info.notes  # it was closed

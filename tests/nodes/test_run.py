@@ -1,0 +1,112 @@
+import socket
+import subprocess
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import rtdyn
+from rtdyn.nodes.ports import free_endpoint
+from tests.imaging.scoring import assert_same_images
+from tests.nodes.rig import gone, running
+from tests.support import environment, refusal, rtdyn_cli, rtdyn_json, started, wait_until
+
+BABY = "eit/goemf/P04P-1016.get"
+
+
+@pytest.mark.parametrize("speed", ["max", 30])
+def test_live_and_offline_images_agree(data, tmp_path, speed):
+    live, offline = tmp_path / "live.npz", tmp_path / "offline.npz"
+    options = (data / BABY, "--window", 4, "--lag", 2)
+    result = rtdyn_json("run", *options, "--headless", "--speed", speed, "--output", live)
+    rtdyn_cli("image", *options, "-o", offline)
+    assert (result["frames_in"], result["images_out"], result["frames_lost"]) == (220, 220, 0)
+    assert result["window_lag_ms"] == pytest.approx(2000 / 13)
+    assert 0 < result["latency_ms"]["p50"] <= result["latency_ms"]["p99"]
+    live, offline = np.load(live), np.load(offline)
+    assert_same_images(live["images"], offline["images"])
+    np.testing.assert_array_equal(live["time"], np.arange(220) / 13)
+
+
+@pytest.mark.parametrize(("limit", "frames"), [(("--frames", 7), 7), (("--duration", 100), 5000)])
+def test_limits_are_exact(limit, frames):
+    result = rtdyn_json("run", "sim:orbit", "--headless", "--speed", "max", *limit)
+    assert result["frames_in"] == result["images_out"] == frames
+
+
+def test_ctrl_c_keeps_the_last_frames_and_leaves_no_process(tmp_path):
+    files = ("--output", tmp_path / "a.npz", "--record", tmp_path / "a.mcap")
+    with running("sim:lungs", "--headless", *files) as run:
+        run.fresh_images(10)
+        children = run.children()
+        result = run.interrupt()
+    wait_until(lambda: gone(children))
+    assert result["frames_in"] == result["images_out"] == len(rtdyn.read(tmp_path / "a.mcap"))
+    assert len(np.load(tmp_path / "a.npz")["images"]) == result["frames_in"]
+
+
+def test_closing_the_window_ends_the_run(screen):
+    with running("sim:lungs", env=screen) as run:
+        run.fresh_images()
+        children = run.children()
+        search = [
+            "xdotool",
+            "search",
+            "--sync",
+            "--onlyvisible",
+            "--pid",
+            str(run.node("view").pid),
+        ]
+        keys = ["windowfocus", "--sync", "key", "--window", "0", "ctrl+q"]
+        subprocess.run(search + keys, env=environment(screen), check=True)
+        result = run.result()
+    assert result["frames_in"] == result["images_out"] > 0
+    wait_until(lambda: gone(children))
+
+
+def test_the_demo_without_a_screen_saves_a_picture_and_says_where(tmp_path):
+    done = rtdyn_cli("demo", "--speed", "max", cwd=tmp_path)
+    assert str(tmp_path / "rtdyn-demo.png") in done.stdout
+    assert Image.open(tmp_path / "rtdyn-demo.png").size == (1280, 720)
+
+
+def test_separate_nodes_started_in_any_order_give_a_script_every_image(data):
+    frames, images = free_endpoint(), free_endpoint()
+    with (
+        started("reconstruct", "--subscribe", frames, "--publish", images, "--gamma", 0.5),
+        started("acquire", data / BABY, "--publish", frames, "--speed", "max") as acquire,
+    ):
+        received = list(rtdyn.subscribe(images, timeout=120))
+        assert acquire.wait(60) == 0
+        with pytest.raises(rtdyn.RtdynError, match="No frames are coming"):
+            rtdyn.control(images, gamma=0.1)
+    assert [image.index for image in received] == list(range(220))
+    assert_same_images(np.array(received), rtdyn.reconstruct(data / BABY, gamma=0.5))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (("sim:lungs", "--headless", "--window", "wide"), "--window must be a whole number"),
+        (("sim:lungs", "--headless", "--lag", 5), "more than --window"),
+        (("sim:lungs", "--headless", "--lam", 1, "--noise-figure", 1), "only one"),
+        (("sim:lungs", "--headless", "--method", "magic"), "greit"),
+        (("sim:lungs", "--headless", "--output", "a.docx"), ".npz"),
+        (("sim:lungs", "--headless", "--colour"), "No such option"),
+        (("sim:liver", "--headless"), "sim:lungs"),
+        (("modem:1", "--headless"), "sciospec:"),
+        (("empty.get", "--headless", "--output", "a.npz", "--record", "a.mcap"), "empty"),
+        (("sim:lungs",), "--headless"),
+    ],
+)
+def test_a_mistake_gives_one_message_and_no_file(tmp_path, arguments, cause):
+    (tmp_path / "empty.get").touch()
+    assert cause in refusal("run", *arguments, cwd=tmp_path)
+    assert [path.name for path in tmp_path.iterdir()] == ["empty.get"]
+
+
+def test_a_busy_port_is_named():
+    with socket.create_server(("127.0.0.1", 0)) as holder:
+        endpoint = f"tcp://127.0.0.1:{holder.getsockname()[1]}"
+        assert "already in use" in refusal("acquire", "sim:lungs", "--publish", endpoint)
+        assert "already in use" in refusal("run", "sim:lungs", "--headless", "--publish", endpoint)

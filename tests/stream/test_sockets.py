@@ -1,0 +1,150 @@
+import numpy as np
+import pytest
+import zmq
+
+from rtdyn import RtdynError, Settings, StreamInfo
+from rtdyn.stream import publisher as publishing
+from rtdyn.stream.keys import KeyFolder
+from rtdyn.stream.messages import Description, End, Event, Frames, host_time
+from rtdyn.stream.publisher import Publisher
+from rtdyn.stream.security import seen_from
+from rtdyn.stream.subscriber import Subscriber
+from rtdyn.stream.tally import Tally
+from tests.support import wait_until
+
+ANY_PORT = "tcp://127.0.0.1:0"
+DESCRIPTION = Description(stream="s", info=StreamInfo(modality="eeg", rate_hz=1, labels=("Cz",)))
+
+
+def exchange(publisher, subscriber, kind):
+    """Everything up to the next message of that kind."""
+    messages = []
+
+    def arrived():
+        publisher.serve()
+        while (message := subscriber.receive()) is not None:
+            messages.append(message)
+            if isinstance(message, kind):
+                return True
+        return False
+
+    wait_until(arrived)
+    return messages
+
+
+def test_a_late_subscriber_is_described_to_and_follows_a_restart():
+    with Publisher(ANY_PORT) as first:
+        first.publish(DESCRIPTION)
+        subscriber = Subscriber(first.endpoint)
+        assert exchange(first, subscriber, Description)[0].stream == "s"
+    with subscriber, Publisher(first.endpoint) as second:
+        second.publish(Description(stream="t", info=DESCRIPTION.info))
+        assert exchange(second, subscriber, Description)[0].stream == "t"
+
+
+def test_a_stuck_viewer_loses_counted_frames_and_costs_the_recorder_none():
+    with (
+        Publisher(ANY_PORT) as publisher,
+        Subscriber(publisher.endpoint) as viewer,
+        Subscriber(publisher.endpoint, lossless=True) as recorder,
+    ):
+        publisher.publish(DESCRIPTION)
+        for subscriber in (viewer, recorder):
+            exchange(publisher, subscriber, Description)
+        recorded, viewed = Tally(0), Tally(0)
+        for index in range(60):
+            publisher.publish(Frames.of(np.zeros(2**15), index, index))
+            recorded.count(exchange(publisher, recorder, Frames)[-1])
+        publisher.publish(End(next_index=60))
+        for message in exchange(publisher, viewer, End):
+            viewed.count(message)
+    assert (recorded.received, recorded.lost) == (60, 0)
+    assert viewed.received == 16 and viewed.lost == 44  # its queue holds 4 MiB
+
+
+def test_a_replay_is_held_by_a_lossless_subscriber_until_it_reads_or_leaves():
+    with Publisher(ANY_PORT) as publisher:
+        publisher.publish(DESCRIPTION)
+
+        def fill():
+            while not publisher.congested:
+                publisher.publish(Frames.of([0.0], 0, 0))
+
+        with Subscriber(publisher.endpoint, lossless=True) as subscriber:
+            exchange(publisher, subscriber, Description)
+            fill()
+            publisher.publish(End())
+            exchange(publisher, subscriber, End)
+            wait_until(lambda: publisher.serve() or publisher.delivered)
+            fill()
+        wait_until(lambda: publisher.serve() or not publisher.congested)
+
+
+def test_stamps_are_moved_from_a_foreign_clock_to_ours(monkeypatch):
+    monkeypatch.setattr(publishing, "host_time", lambda: host_time() + 5_000)
+    with Publisher(ANY_PORT) as publisher, Subscriber(publisher.endpoint) as subscriber:
+        publisher.publish(DESCRIPTION)
+        start = host_time()
+        exchange(publisher, subscriber, Description)
+        round_trip = host_time() - start
+        frames = Frames.of([0.0], 0, 0)
+        ours, frames.stamp = frames.stamp[0], frames.stamp + 5_000
+        publisher.publish(frames)
+        assert abs(exchange(publisher, subscriber, Frames)[-1].stamp[0] - ours) <= round_trip
+
+
+def test_malformed_and_oversized_requests_are_survived_and_counted(caplog):
+    with Publisher(ANY_PORT) as publisher, zmq.Context() as context:
+        publisher.publish(DESCRIPTION)
+        with context.socket(zmq.DEALER) as stranger:
+            stranger.linger = 0
+            stranger.connect(publisher.endpoint)
+            stranger.send(b"\xc1 no msgpack")
+            stranger.send_multipart([b"two", b"parts"])
+            wait_until(lambda: publisher.serve() or publisher.malformed == 2)
+            stranger.send(bytes(publishing.MAX_REQUEST_BYTES + 1))
+            wait_until(lambda: publisher.serve() or publisher.malformed == 3)
+        with Subscriber(publisher.endpoint) as subscriber:
+            exchange(publisher, subscriber, Description)
+    assert "malformed request number 2" in caplog.text
+
+
+def test_only_allowed_keys_receive_or_change_anything(tmp_path):
+    bed, nurse, stranger = folders = [KeyFolder(tmp_path / name) for name in "abc"]
+    for folder in folders:
+        folder.create()
+        folder.trust("127.0.0.1", bed.public_file)
+    bed.allow(nurse.public_file)
+    assert stranger.pair()[0] not in bed.allowed()
+    requests = []
+    with Publisher(ANY_PORT, Settings.of(keys=tmp_path / "a"), requests.append) as publisher:
+        publisher.publish(DESCRIPTION)
+        with (
+            Subscriber(publisher.endpoint, Settings.of(keys=tmp_path / "c")) as wrong_key,
+            Subscriber(publisher.endpoint) as no_key,
+            Subscriber(publisher.endpoint, Settings.of(keys=tmp_path / "b")) as allowed,
+        ):
+            exchange(publisher, allowed, Description)
+            for _ in range(30):
+                for outsider in (wrong_key, no_key):
+                    outsider.send(Event(text="outsider"))
+                    assert outsider.receive(0.005) is None
+                allowed.send(Event(text="allowed"))
+                publisher.publish(Event())
+                exchange(publisher, allowed, Event)
+            assert wrong_key.last_heard is no_key.last_heard is None
+    assert {request.text for request in requests} == {"allowed"}
+
+
+@pytest.mark.parametrize(
+    ("endpoint", "cause"),
+    [("tcp://0.0.0.0:5555", "--insecure"), ("tcp://*:5555", "--keys"), ("5555", "no endpoint")],
+)
+def test_open_or_misspelt_endpoints_are_refused_before_binding(endpoint, cause):
+    with pytest.raises(RtdynError, match=cause):
+        Publisher(endpoint)
+
+
+def test_another_hosts_loopback_is_reached_through_that_host():
+    assert seen_from("tcp://127.0.0.1:1", "tcp://bed:2") == "tcp://bed:1"
+    assert seen_from("tcp://device:1", "tcp://bed:2") == "tcp://device:1"
