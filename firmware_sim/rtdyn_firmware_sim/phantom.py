@@ -30,6 +30,10 @@ _REVISION = 1  # raise it when the mesh or a scene's states change
 
 def open_phantom(name: str, settings: Settings) -> Player:
     """The entry point of `sim:NAME`."""
+    if name == "eeg":
+        from rtdyn_firmware_sim.eeg import eeg_phantom
+
+        return Player(eeg_phantom(settings), settings, live=True)
     return Player(eit_phantom(name, settings), settings, live=True)
 
 

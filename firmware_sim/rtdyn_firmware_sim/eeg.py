@@ -1,0 +1,132 @@
+"""`sim:eeg`: two known dipoles in background activity, in another head than the inverse uses."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rtdyn.arrays import Array
+from rtdyn.errors import RtdynError
+from rtdyn.forward.sites import CYTON, site_named, sites
+from rtdyn.forward.sphere import Shells, lead_field
+from rtdyn.settings import Settings
+from rtdyn.stream.info import StreamInfo
+from rtdyn.stream.messages import Frames
+from rtdyn.stream.recording import Recording
+
+DEFAULT_RATE = 250.0
+DEFAULT_ELECTRODES = 64
+DEFAULT_NOISE = 0.3  # RMS over the channels, as a fraction of the stronger dipole's at full swing
+HEAD = Shells(radii=(0.87, 0.92, 1.0), conductivities=(0.33, 0.004125, 0.33))
+CYCLE_SECONDS = 12.0  # the dipoles wax and wane in turn
+ENDLESS = 2**48  # samples
+
+_BACKGROUND_DIPOLES = 200
+_BACKGROUND_SAMPLES = 2**14  # after which it repeats, so that any sample can be made again
+_SENSOR_SHARE = 0.3  # white noise, against the background
+_OFFSET_VOLTS = 2e-3
+_MAINS_HZ, _MAINS_VOLTS = 50.0, 2e-6
+_TEN_TEN = re.compile(r"(Fp|AF|F|FT|FC|T|C|TP|CP|P|PO|O|I)(z|\d+)")
+
+
+class Dipole(NamedTuple):
+    """A rhythm at one place."""
+
+    position: tuple[float, float, float]  # metres
+    moment: tuple[float, float, float]  # A m, at full swing
+    frequency: float  # Hz
+    strongest: float  # seconds into each cycle
+
+
+DIPOLES = (
+    Dipole((0.024, -0.054, 0.026), (30e-9, -110e-9, 40e-9), 10.0, 2.0),  # alpha, right occipital
+    Dipole((-0.040, 0.004, 0.046), (-45e-9, 35e-9, 50e-9), 21.0, 8.0),  # beta, left central
+)
+
+
+def eeg_phantom(settings: Settings, labels: Sequence[str] | None = None) -> Recording:
+    """An endless recording in volts at these 10-05 sites; by default `--electrodes` of them."""
+    return EegPhantom(settings, labels or spread_sites(settings.electrodes or DEFAULT_ELECTRODES))
+
+
+def spread_sites(count: int) -> list[str]:
+    """The Cyton's placement, then always the site farthest from those taken: 10-10 ones first."""
+    chosen, places = list(CYTON), sites()
+    for pool in ([name for name in places if _TEN_TEN.fullmatch(name)], list(places)):
+        directions = np.array([places[name] for name in pool])
+        nearness = (directions @ np.array([places[name] for name in chosen]).T).max(axis=1)
+        while len(chosen) < count and nearness.min() < 0.9999:
+            farthest = int(nearness.round(6).argmin())
+            chosen.append(pool[farthest])
+            nearness = np.maximum(nearness, directions @ directions[farthest])
+    return chosen[:count]
+
+
+class EegPhantom(Recording):
+    """Adds what an amplifier would: offsets, mains hum and white noise."""
+
+    def __init__(self, settings: Settings, labels: Sequence[str]) -> None:
+        if unknown := [label for label in labels if site_named(label) is None]:
+            raise RtdynError(f"sim:eeg knows no site {unknown[0]!r}. Use 10-05 names, such as Cz.")
+        if settings.loose and settings.loose[0] not in range(1, len(labels) + 1):
+            raise RtdynError(f"--loose must start with an electrode from 1 to {len(labels)}.")
+        self.info = StreamInfo(
+            modality="eeg",
+            rate_hz=settings.rate or DEFAULT_RATE,
+            format="phantom",
+            name="sim:eeg",
+            labels=tuple(labels),
+            kinds=("eeg",) * len(labels),
+        )
+        self._loose = settings.loose
+        electrodes = np.array([sites()[site_named(label) or ""] for label in labels])
+        gain = lead_field(electrodes, np.array([each.position for each in DIPOLES]), HEAD)
+        self._maps = np.einsum("eda,da->de", gain, [each.moment for each in DIPOLES])
+        rng = np.random.default_rng(settings.seed)
+        level = DEFAULT_NOISE if settings.noise is None else settings.noise
+        self._offsets = _OFFSET_VOLTS * rng.standard_normal(len(labels))
+        self._hum = _MAINS_VOLTS * rng.standard_normal(len(labels))
+        self._background = _background(electrodes, self.info.rate_hz, rng)
+        self._background *= level * self._maps[0].std() / np.sqrt(2)
+
+    def __len__(self) -> int:
+        return ENDLESS
+
+    def time_of(self, row: int) -> float:
+        return row / self.info.rate_hz
+
+    def index_of(self, row: int) -> int:
+        return row
+
+    def frames(self, start: int, stop: int) -> Frames:
+        index = np.arange(start, stop)
+        times = index / self.info.rate_hz
+        data = activity(times) @ self._maps + self._background[index % _BACKGROUND_SAMPLES]
+        data += self._offsets + np.outer(np.sin(2 * np.pi * _MAINS_HZ * times), self._hum)
+        if self._loose:
+            electrode, begins, ends = self._loose
+            data[(begins <= times) & (times < ends), int(electrode) - 1] = 0.1875  # a rail
+        return Frames.of(data.astype(np.float32), index, times)
+
+
+def activity(times: Array) -> Array:
+    """Times x dipoles, from −1 to 1: what multiplies each moment."""
+    frequency, strongest = np.array([(each.frequency, each.strongest) for each in DIPOLES]).T
+    swing = 0.6 + 0.4 * np.cos(2 * np.pi * (times[:, None] - strongest) / CYCLE_SECONDS)
+    result: Array = swing * np.sin(2 * np.pi * frequency * times[:, None])
+    return result
+
+
+def _background(electrodes: Array, rate_hz: float, rng: np.random.Generator) -> Array:
+    """Samples x channels with an RMS of about 1: random dipoles with a 1/f spectrum."""
+    places = rng.standard_normal((_BACKGROUND_DIPOLES, 3))
+    places *= rng.uniform(0.04, 0.07, (len(places), 1)) / np.linalg.norm(places, axis=1)[:, None]
+    gain = lead_field(electrodes, places, HEAD).reshape(len(electrodes), -1)
+    mixing = np.linalg.qr(gain.T, mode="r").astype(np.float32)  # the same covariance, fewer rows
+    white = rng.standard_normal((_BACKGROUND_SAMPLES, len(mixing)), dtype=np.float32)
+    hertz = np.fft.rfftfreq(_BACKGROUND_SAMPLES, 1 / rate_hz).astype(np.float32)
+    pink = np.fft.irfft(np.fft.rfft(white, axis=0) / np.sqrt(1 + hertz)[:, None], axis=0) @ mixing
+    sensors = rng.standard_normal(pink.shape, dtype=np.float32)
+    result: Array = (pink / pink.std() + _SENSOR_SHARE * sensors) / np.hypot(1, _SENSOR_SHARE)
+    return result.astype(np.float32)

@@ -1,0 +1,79 @@
+"""Scalp potentials of current dipoles in concentric shells, by the exact Legendre series.
+
+For a dipole q at distance b along the unit vector d, and an electrode along the unit vector e,
+
+    V = 1 / (4π σ₁ R²) Σ_n c_n (b/R)^(n−1) [n P_n(x) q·d + P_n'(x) q·(e − x d)],   x = e·d
+
+where c_n carries the shells, and is (2n + 1) / n for a uniform sphere.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtdyn.arrays import Array
+from rtdyn.errors import RtdynError
+
+_TOLERANCE = 1e-12  # the series stops where (b/R)^n falls below this
+_CHUNK = 2**14  # pairs of electrode and dipole summed together, to stay in the cache
+
+
+@dataclass(frozen=True)
+class Shells:
+    """A head, innermost shell first. The default is brain, fluid, skull and scalp, as in MNE."""
+
+    radii: tuple[float, ...] = (0.90, 0.92, 0.97, 1.0)  # fractions of `radius`
+    conductivities: tuple[float, ...] = (0.33, 1.0, 0.004, 0.33)  # S/m
+    radius: float = 0.09  # metres
+
+    def transfer(self, n: Array) -> Array:
+        """c_n, by carrying potential and radial current inwards from the insulated scalp.
+
+        In a shell the potential is A rⁿ + B r^−(n+1). `rising` and `falling` are those two parts
+        times r^(n+1), which keeps them from overflowing; the source fixes the innermost B.
+        """
+        rising, falling = (n + 1) / (2 * n + 1), n / (2 * n + 1)
+        for outer in range(len(self.radii) - 1, 0, -1):
+            rising = rising * (self.radii[outer - 1] / self.radii[outer]) ** (2 * n + 1)
+            contrast = self.conductivities[outer] / self.conductivities[outer - 1]
+            potential, slope = rising + falling, contrast * (n * rising - (n + 1) * falling)
+            falling = (n * potential - slope) / (2 * n + 1)
+            rising = potential - falling
+        result: Array = 1 / falling
+        return result
+
+
+def lead_field(electrodes: Array, dipoles: Array, shells: Shells) -> Array:
+    """V/(A m), electrodes x dipoles x 3, against the mean over the whole scalp.
+
+    Positions are metres from the centre. Only the electrodes' directions count.
+    """
+    outward = electrodes / np.linalg.norm(electrodes, axis=1, keepdims=True)
+    distance = np.linalg.norm(dipoles, axis=1)
+    eccentricity = distance / shells.radius
+    if eccentricity.max() >= min(shells.radii[0], 0.99):
+        raise RtdynError("A dipole lies outside the innermost shell. Give positions in metres.")
+    # At the centre only n = 1 is left, and it does not depend on the direction.
+    directions = dipoles / np.where(distance > 0, distance, 1)[:, None]
+    gain = np.empty((len(outward), len(dipoles), 3))
+    order, step = np.argsort(distance), max(1, _CHUNK // len(outward))
+    for start in range(0, len(order), step):
+        rows = order[start : start + step]  # of like depth: deep ones need few terms
+        gain[:, rows] = _series(outward, directions[rows], eccentricity[rows], shells)
+    gain /= 4 * np.pi * shells.conductivities[0] * shells.radius**2
+    return gain
+
+
+def _series(outward: Array, directions: Array, eccentricity: Array, shells: Shells) -> Array:
+    """Uses n P_n − x P_n' = −P_(n−1)', so that only the derivatives are needed."""
+    terms = 2 + int(np.log(_TOLERANCE) / np.log(max(eccentricity.max(), 0.01)))
+    x = outward @ directions.T
+    before, slope = np.zeros_like(x), np.ones_like(x)  # P_(n−1)' and P_n'
+    along_electrode, along_dipole = np.zeros_like(x), np.zeros_like(x)
+    for n, transfer in enumerate(shells.transfer(np.arange(1.0, terms + 1)), 1):
+        weight = transfer * eccentricity ** (n - 1)
+        along_electrode += weight * slope
+        along_dipole -= weight * before
+        before, slope = slope, (2 * n + 1) / n * x * slope - (n + 1) / n * before
+    result: Array = along_electrode[..., None] * outward[:, None]
+    return result + along_dipole[..., None] * directions
