@@ -11,37 +11,42 @@ from rtdyn.display import palette
 from rtdyn.display.painting import CENTRE, GAP, RIGHT, Painted, Painter, text_width
 from rtdyn.display.picture import DISCLAIMER
 
+_MIDDLE = Qt.AlignmentFlag.AlignVCenter
+
 
 class Header(Painted):
-    """Shows (headline, name, recording)."""
+    """Shows (headline, name, recording, remark); the remark is a text and its colour."""
 
     def paint(self, painter: Painter, area: QRectF) -> None:
-        headline, name, recording = self.shown
+        headline, name, recording, (remark, colour) = self.shown
         ink = palette.BACKGROUND
-        pill = QRectF(GAP, 8, text_width(headline.word, 17, True) + 24, area.height() - 16)
         if headline.loud:
-            painter.fillRect(area.adjusted(0, 0, 1, -4), QColor(headline.colour))
-            row = area.adjusted(2 * GAP, 0, -2 * GAP, -4)
-            row.setLeft(row.left() + painter.text(row, headline.word, 26, ink, bold=True) + 12)
+            area = area.adjusted(0, 0, 0, -4)
+            painter.fillRect(area.adjusted(0, 0, 1, 0), QColor(headline.colour))
+            row = area.adjusted(2 * GAP, 0, -GAP, 0)
+            size = 26 if area.width() > 800 else 20
+            row.setLeft(row.left() + painter.text(row, headline.word, size, ink, bold=True) + 16)
         else:
+            pill = QRectF(GAP, 8, text_width(headline.word, 17, True) + 24, area.height() - 16)
             painter.box(pill, headline.colour)
             painter.text(pill, headline.word, 17, ink, CENTRE, bold=True)
-            row = area.adjusted(pill.right() + 12, 0, -2 * GAP, 0)
+            row = area.adjusted(pill.right() + 12, 0, -GAP, 0)
         if recording:
             width = text_width(recording, 17, True) + 40
-            badge = QRectF(row.right() - width + GAP, row.center().y() - 14, width, 28)
+            badge = QRectF(row.right() - width, row.center().y() - 14, width, 28)
             painter.box(badge, palette.RAISED)
             painter.dot(badge.left() + 15, badge.center().y(), 6, palette.RED)
             painter.text(badge.adjusted(28, 0, 0, 0), recording, 17, palette.TEXT, bold=True)
             row.setRight(badge.left() - 12)
-        if headline.loud:
-            last = row.adjusted(max(text_width(headline.detail, 17) + 16, 0), 0, 0, 0)
-            last.setLeft(min(last.left(), row.right() - min(140, row.width() / 3)))
-            row.setRight(row.right() - painter.text(last, name, 17, ink, RIGHT, bold=True) - 12)
-            painter.paragraph(row, headline.detail, 17, ink, Qt.AlignmentFlag.AlignVCenter)
+        room = row.adjusted(0, 0, -0.7 * row.width() if remark else 0, 0)
+        used = painter.text(room, name, 20, ink if headline.loud else palette.TEXT, bold=True)
+        row.setLeft(row.left() + used + 24)
+        if text_width(remark, 17) < row.width():
+            painter.text(row, remark, 17, ink if headline.loud else colour, RIGHT)
         else:
-            row.setLeft(row.left() + painter.text(row, name, 20, palette.TEXT, bold=True) + 12)
-            painter.text(row, headline.detail and f"Waiting {headline.detail}", 15, align=RIGHT)
+            two_lines = text_width(remark, 14) < 1.9 * row.width()
+            size, align = (14, _MIDDLE) if two_lines else (12, Qt.AlignmentFlag.AlignTop)
+            painter.paragraph(row, remark, size, ink if headline.loud else colour, align)
 
 
 class Buttons(Painted):
@@ -71,5 +76,6 @@ class StatusLine(Painted):
         row = area.adjusted(GAP + 4, 0, -GAP - 4, 0)
         row.setRight(row.right() - painter.text(row, DISCLAIMER, 13, align=RIGHT) - 24)
         for text, ink in figures:
-            row.setLeft(row.left() + max(painter.text(row, text, 13, ink) + 18, 84))
+            if text:
+                row.setLeft(row.left() + max(painter.text(row, text, 13, ink) + 18, 84))
         painter.text(row, notice, 14, colour)

@@ -1,6 +1,5 @@
 """One stream that is being watched and steered. No Qt."""
 
-import math
 from collections import deque
 from collections.abc import Callable
 from typing import Literal
@@ -13,7 +12,6 @@ from rtdyn.stream.security import host_of, is_local
 from rtdyn.stream.subscriber import Subscriber
 
 _RATE_SECONDS = 4.0
-_RECORDER_START_SECONDS = 5.0  # a second press within this time starts no second recorder
 
 
 class Bed:
@@ -27,7 +25,6 @@ class Bed:
         self.condition: Condition = "waiting"  # as the screen shows it
         self._subscriber = Subscriber(endpoint, network)
         self._start_recording = start_recording
-        self._recorder_asked = -math.inf
         self._counts: deque[tuple[float, int]] = deque()  # (arrival, frames received by then)
         self._latencies: deque[float] = deque(maxlen=31)
 
@@ -100,18 +97,17 @@ class Bed:
         """Stop the stream's recorders, or start one if there is none."""
         description, now = self.feed.description, host_time()
         if self.feed.recording(now):
-            self._recorder_asked = -math.inf
             self.send(StopRecording())
         elif description is None or not description.endpoint or self.feed.end is not None:
             self.tell("There are no raw frames to record.", "error")
-        elif now - self._recorder_asked > _RECORDER_START_SECONDS:
+        elif self.feed.recorder_asked is None or self.feed.recording_failure(now):
             self.feed.acknowledge(now)
             try:
                 self._start_recording(reachable(description.endpoint, via=self.endpoint))
             except RtdynError as error:
                 self.tell(f"NOT RECORDING. {error}", "error")
             else:
-                self._recorder_asked = now
+                self.feed.recorder_asked = now
                 self.tell("Starting a recording ...")
 
     def close(self) -> None:

@@ -26,6 +26,7 @@ Condition = Literal["waiting", "live", "paused", "stale", "ended", "failed"]
 STALE_SECONDS = 1.5  # without a sign of life, or without an image from a fast stream
 STALE_FRAMES = 3  # without an image from a slow one
 RECORDER_SECONDS = 5.0  # without a word from a recorder
+RECORDER_START_SECONDS = 15.0
 _BURST_SECONDS = 0.1  # blocks closer together than this came as one delivery
 _RAW = Notice(
     text="These are raw frames. View the endpoint that `rtdyn reconstruct` publishes.",
@@ -46,8 +47,11 @@ class Feed:
         self.events: deque[Event] = deque(maxlen=1000)
         self.notices: deque[tuple[float, Notice]] = deque(maxlen=20)
         self.recorders: dict[str, tuple[float, RecorderStatus]] = {}  # by path
+        self.recorder_asked: float | None = None  # when one was started that has not yet spoken
         self.arrived: float | None = None  # when the newest image came
         self.stamp = math.nan  # its `Block.stamp`
+        self._first: Block | None = None  # since the stream began or jumped
+        self._last: Block | None = None
         self._resumed = -math.inf
         self._intervals: deque[float] = deque(maxlen=5)  # between deliveries
 
@@ -74,18 +78,21 @@ class Feed:
                 interval = now - self.arrived
                 self._intervals.append(interval if interval > _BURST_SECONDS else 0.0)
             self.arrived, self.stamp, self.end = now, block.stamp[-1], None
+            self._first, self._last = self._first or block, block
 
     def _open(self, description: Description, now: float) -> None:
         """The same stream is described again after a reconnection, and its history stays."""
         known, self.description = self.description, description
         if known is None or (known.stream, known.info) != (description.stream, description.info):
             self.state = modality.part(description.info, "state", "StreamState")(description.info)
-            self.tuning = self.playback = self.end = self.arrived = None
+            self.tuning = self.playback = self.end = self.arrived = self._first = None
             self.events.clear()
             self._intervals.clear()
-            self.notices.extend((now, Notice(text=t, level="info")) for t in description.info.notes)
+            self.notices.extend((now, Notice(text=note)) for note in description.info.notes)
 
     def _note(self, message: Message, now: float) -> None:
+        if isinstance(message, RecorderStatus):
+            self.recorder_asked = None
         match message:
             case Tuning():
                 self.tuning = message
@@ -104,7 +111,7 @@ class Feed:
                 self.recorders[message.path] = now, message
             case Rewind():
                 self.events.clear()
-                self.end, self._resumed = None, now
+                self.end, self._first, self._resumed = None, None, now
             case End():
                 self.end = message
 
@@ -124,6 +131,14 @@ class Feed:
         if self.arrived is None:
             return "waiting"
         return "stale" if now - max(self.arrived, self._resumed) > self.patience else "live"
+
+    @property
+    def period(self) -> float:
+        """Seconds of device time for a frame: as measured, because a nominal rate may be off."""
+        first, last = self._first, self._last
+        if first and last and (frames := int(last.index[-1] - first.index[0])) > 0:
+            return float(last.time[-1] - first.time[0]) / frames
+        return 1 / self.description.info.rate_hz if self.description else 0.0
 
     @property
     def patience(self) -> float:
@@ -148,10 +163,13 @@ class Feed:
                 return status.error or f"{status.path} cannot be written."
             if self.arrived is not None and min(now, self.arrived) - heard > RECORDER_SECONDS:
                 return f"The recorder of {status.path} no longer answers."
+        if self.recorder_asked is not None and now - self.recorder_asked > RECORDER_START_SECONDS:
+            return "The recorder did not start. The terminal says why."
         return ""
 
     def acknowledge(self, now: float) -> None:
         """The operator has seen the notices and any failure of a recording."""
         self.notices.clear()
+        self.recorder_asked = None
         working = self.recording(now)
         self.recorders = {path: was for path, was in self.recorders.items() if was[1] is working}

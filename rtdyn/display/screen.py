@@ -11,7 +11,7 @@ from PySide6.QtGui import QPixmap
 from PySide6.QtWidgets import QWidget
 
 from rtdyn.atomic import atomic_path
-from rtdyn.display import modality, status
+from rtdyn.display import modality, palette, status
 from rtdyn.display.bars import Buttons, Header, StatusLine
 from rtdyn.display.bed import Bed
 from rtdyn.display.entry import Entry, Question
@@ -47,7 +47,7 @@ class BedView(Painted):
         self.panel: Panel | None = None
 
     def refresh(self) -> None:
-        """Show the stream as it is now."""
+        """Show the stream as it is now. A subclass fills in the header."""
         bed, feed = self.bed, self.bed.feed
         if feed.description and (self.panel is None or self.panel.state is not feed.state):
             if self.panel is not None:
@@ -59,7 +59,6 @@ class BedView(Painted):
             panel.show()
         if self.panel is not None and not self.frozen:
             self.panel.refresh()
-        self.header.present(status.headline(bed, self.frozen), bed.name, status.recording(bed))
 
 
 class BedScreen(BedView):
@@ -121,7 +120,12 @@ class BedScreen(BedView):
         self._keys.present(tuple((action.key, action.help) for action in actions))
         if host_time() >= self._figures_due or bed.feed.end is not None:
             self._figures, self._figures_due = status.figures(bed), host_time() + _FIGURES_SECONDS
-        self._status.present(self._figures, status.notice(bed))
+        headline, notice = status.headline(bed, self.frozen), status.notice(bed)
+        remark = headline.detail, palette.DIM
+        if notice[0] and not headline.loud:
+            remark, notice = notice, status.NOTHING
+        self.header.present(headline, bed.name, status.recording(bed), remark)
+        self._status.present(self._figures, notice)
 
     def arrange(self, area: QRectF) -> None:
         width, bottom = area.width() - 2 * GAP, area.height() - _STATUS

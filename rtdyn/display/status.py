@@ -6,7 +6,9 @@ from rtdyn.display import palette
 from rtdyn.display.bed import Bed
 from rtdyn.stream.messages import host_time
 
-_NOTICE_SECONDS = {"info": 6.0, "warning": 20.0, "error": 60.0}
+NOTHING = ("", palette.DIM)  # a text and its colour
+_TURN_SECONDS = 6.0
+_NOTICE_SECONDS = {"info": 6.0, "warning": 24.0, "error": 60.0}
 _NOTICE_COLOURS = {"info": palette.TEXT, "warning": palette.AMBER, "error": palette.RED}
 
 
@@ -28,20 +30,27 @@ def clock(seconds: float) -> str:
 
 def headline(bed: Bed, frozen: bool = False) -> Headline:
     """The one thing that the operator must know about the stream."""
+    news = _news(bed)
+    if not frozen:
+        return news
+    if news.loud:
+        return news._replace(word=f"FROZEN, {news.word}")
+    return Headline("FROZEN", palette.BLUE, "The stream goes on. F returns to it.", loud=True)
+
+
+def _news(bed: Bed) -> Headline:
     feed, now = bed.feed, host_time()
     if bed.condition == "failed" and feed.end is not None:
         return Headline("STOPPED", palette.RED, feed.end.error, loud=True)
     if bed.condition == "stale":
         cause = "The source sends nothing." if bed.connected else "The connection is lost."
         age = clock(now - (feed.arrived or now))
-        return Headline("NO DATA", palette.AMBER, f"for {age}. {cause}", loud=True)
+        return Headline("NO DATA", palette.AMBER, f"{cause} Last image {age} ago.", loud=True)
     if failure := feed.recording_failure(now):
         return Headline("RECORDING FAILED", palette.RED, failure, loud=True)
-    if frozen:
-        return Headline("FROZEN", palette.BLUE, "The stream goes on. F returns to it.", loud=True)
     if bed.condition == "waiting":
-        awaited = "the first image" if bed.connected else bed.endpoint
-        return Headline("WAITING", palette.DIM, f"for {awaited}")
+        silent = f"No answer yet from {bed.endpoint}."
+        return Headline("WAITING", palette.DIM, "No image yet." if bed.connected else silent)
     if bed.condition == "ended":
         return Headline("ENDED", palette.DIM, "", loud=not bed.trusted)
     if bed.condition == "paused":
@@ -51,27 +60,33 @@ def headline(bed: Bed, frozen: bool = False) -> Headline:
 
 def recording(bed: Bed) -> str:
     """How much has been recorded; empty unless a recorder is at work."""
-    status, description = bed.feed.recording(host_time()), bed.feed.description
-    if status is None or description is None:
-        return ""
-    return f"REC {clock(status.frames / description.info.rate_hz)}"
+    status = bed.feed.recording(host_time())
+    return f"REC {clock(status.frames * bed.feed.period)}" if status else ""
 
 
 def notice(bed: Bed) -> tuple[str, str]:
-    """The text and colour of the newest notice that has not had its time."""
-    now = host_time()
-    for since, message in reversed(bed.feed.notices):
-        if now - since < _NOTICE_SECONDS[message.level]:
-            return message.text, _NOTICE_COLOURS[message.level]
-    return "", palette.TEXT
+    """The text and colour of a notice that has not had its time. Several take turns."""
+    now, notices = host_time(), bed.feed.notices
+    current = {
+        message.text: _NOTICE_COLOURS[message.level]
+        for since, message in reversed(notices)
+        if now - since < _NOTICE_SECONDS[message.level]
+    }
+    if not current:
+        return NOTHING
+    return list(current.items())[int((now - notices[-1][0]) / _TURN_SECONDS) % len(current)]
 
 
 def figures(bed: Bed) -> tuple[tuple[str, str], ...]:
-    """Rate, losses and latency, each with its colour."""
+    """Rate, losses and latency, each with its colour, and a frame rate that is only assumed."""
+    described = bed.feed.description
+    info = described.info if described and described.waits else None  # a device times its frames
+    assumed = f"times assume {info.rate_hz:g} frames/s" if info and info.rate_assumed else ""
     rate, latency, lost = bed.rate, bed.latency, bed.feed.tally.lost
     speed = "–" if rate is None else f"{rate:,.0f}" if rate >= 100 else f"{rate:.3g}"
     return (
         (f"{speed} frames/s", palette.DIM),
         (f"{lost:,} lost", palette.AMBER if lost else palette.DIM),
         ("latency –" if latency is None else f"latency {1000 * latency:,.0f} ms", palette.DIM),
+        (assumed, palette.AMBER),
     )

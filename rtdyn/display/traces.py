@@ -10,12 +10,13 @@ from rtdyn.arrays import Array
 class Stretch(NamedTuple):
     """Part of some signals. A point stands for all the samples of its time bin."""
 
-    time: Array  # (points,) seconds, rising
+    time: Array  # (points,) seconds, rising: of the bin's last sample
     low: Array  # (points, channels)
     high: Array  # (points, channels)
+    start: Array  # (points,) seconds: of the bin's first sample
 
     def merged(self, width: float) -> "Stretch":
-        """With one point for each `width` seconds: the extremes, at the last sample's time."""
+        """With one point for each `width` seconds."""
         bins = np.floor(self.time / width)
         starts = np.flatnonzero(np.diff(bins, prepend=-np.inf))
         if len(starts) == len(bins):
@@ -24,18 +25,23 @@ class Stretch(NamedTuple):
             self.time[np.append(starts[1:], len(bins)) - 1],
             np.fmin.reduceat(self.low, starts),
             np.fmax.reduceat(self.high, starts),
+            self.start[starts],
         )
 
     def line(self, gap: float) -> tuple[Array, Array]:
         """Times (n,) and values (n, channels) of lines through every extreme.
 
-        A row of NaN breaks the lines wherever no sample came for more than `gap` seconds.
+        A row of NaN breaks the lines wherever no sample came for more than `gap` seconds, and
+        for much longer than is usual: a device may be slower than it claims.
         """
+        if len(self.time) > 3:
+            gap = max(gap, 2.5 * float(np.median(np.diff(self.time))))
         time, values = self.time, self.low
         if not np.array_equal(self.low, self.high, equal_nan=True):
             falling = np.diff(self.low, axis=0, prepend=self.low[:1]) < 0
             pair = np.where(falling, self.high, self.low), np.where(falling, self.low, self.high)
-            time, values = np.repeat(time, 2), np.stack(pair, axis=1).reshape(2 * len(time), -1)
+            time = np.column_stack([self.start, time]).ravel()
+            values = np.stack(pair, axis=1).reshape(len(time), -1)
         breaks = np.flatnonzero(np.diff(time) > gap) + 1
         return np.insert(time, breaks, time[breaks]), np.insert(values, breaks, np.nan, axis=0)
 
@@ -52,7 +58,9 @@ class Traces:
         self._count = 0
         self._store = Stretch(
             np.full(2 * points, np.nan),
-            *(np.full((2 * points, channels), np.nan, dtype=np.float32) for _ in range(2)),
+            np.full((2 * points, channels), np.nan, dtype=np.float32),
+            np.full((2 * points, channels), np.nan, dtype=np.float32),
+            np.full(2 * points, np.nan),
         )
 
     def __len__(self) -> int:
@@ -81,7 +89,7 @@ class Traces:
         if time[0] < self.newest:
             self.cut(time[0])
         kept = max(self._count - 1, 0)  # the last bin may still be filling
-        parts = zip(self._store, (time, values, values), strict=True)
+        parts = zip(self._store, (time, values, values, time), strict=True)
         new = Stretch(*(np.concatenate([old[kept : self._count], add]) for old, add in parts))
         new = new.merged(self.resolution)
         added = min(len(new.time), self._points)

@@ -31,7 +31,7 @@ class _Slider(NamedTuple):
 
 
 class TuningPanel(Card):
-    """Shows (tuning, frames a second). A knob moves only to where the stream says that it is."""
+    """Shows (tuning, seconds a frame). A knob moves only to where the stream says that it is."""
 
     def __init__(self, parent: QWidget, bed: Bed) -> None:
         super().__init__(parent)
@@ -42,10 +42,10 @@ class TuningPanel(Card):
 
     def refresh(self) -> None:
         """Follow the stream."""
-        tuning, description = self._bed.feed.tuning, self._bed.feed.description
+        tuning = self._bed.feed.tuning
         if tuning is None or self._first is None or self._first.method != tuning.method:
             self._first = tuning
-        self.present(tuning, description and description.info.rate_hz)
+        self.present(tuning, float(f"{self._bed.feed.period:.3g}"))
 
     def _sliders(self) -> list[_Slider]:
         now = self.shown and self.shown[0]
@@ -87,7 +87,7 @@ class TuningPanel(Card):
         return QRectF(20, self.TITLE + 34 + row * _ROW, self.area.width() - 40, 24)
 
     def paint(self, painter: Painter, area: QRectF) -> None:
-        now, rate = self.shown
+        now, period = self.shown
         self.title(painter, "Tuning", now.method if now else "")
         if now is None:
             painter.paragraph(area, "The stream has not stated its settings.")
@@ -107,7 +107,7 @@ class TuningPanel(Card):
             painter.dot(groove.right(), track.center().y(), 8, palette.TEXT)
 
         row_area = QRectF(12, self.TITLE + 14 + 4 * _ROW, area.width() - 24, 34)
-        delay = now.lag / rate
+        delay = now.lag * period
         painter.text(row_area, "Delay from the lag", 15, palette.TEXT)
         cost = f"{1000 * delay:.0f} ms" if delay < 1 else f"{delay:.1f} s"
         painter.text(row_area, cost, 24, palette.TEXT, RIGHT, bold=True)

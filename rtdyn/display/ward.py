@@ -15,8 +15,7 @@ from rtdyn.display.painting import GAP, Painted, Painter
 from rtdyn.display.screen import BedView
 
 _HEADER, _FOOTER, _STATUS = 42, 24, 26  # points of height
-_ASPECT = 1.5  # the best width of a tile, over its height
-_SMALLEST = 300  # points of width, below which a tile shrinks as a whole
+_WIDE, _HIGH = 400, 270  # a tile is zoomed so that it has at least this many points
 
 
 class Tile(BedView):
@@ -34,8 +33,9 @@ class Tile(BedView):
         super().refresh()
         headline, lost = status.headline(self.bed), self.bed.feed.tally.lost
         notice = status.notice(self.bed)
-        if headline.loud and headline.detail:
-            notice = f"{headline.word.capitalize()} {headline.detail}", headline.colour
+        self.header.present(headline, self.bed.name, status.recording(self.bed), status.NOTHING)
+        if headline.detail and (headline.loud or not notice[0]):
+            notice = headline.detail, headline.colour
         elif not notice[0]:
             notice = f"{self.bed.endpoint} · {lost:,} lost", palette.AMBER if lost else palette.DIM
         self.present(*notice)
@@ -77,12 +77,13 @@ class Ward(Painted):
         def size(columns: int) -> tuple[float, float]:
             return (area.width() - GAP) / columns, height / math.ceil(count / columns)
 
-        def fitted(columns: int) -> float:
-            return min(size(columns)[0], _ASPECT * size(columns)[1])
+        def zoom(columns: int) -> float:
+            return min(size(columns)[0] / _WIDE, size(columns)[1] / _HIGH)
 
-        columns = max(range(1, count + 1), key=fitted)
+        columns = max(range(1, count + 1), key=zoom)
         wide, high = size(columns)
+        high = min(high, wide)
         for place, tile in enumerate(self._tiles):
             row, column = divmod(place, columns)
-            tile.zoom = min(1.0, fitted(columns) / _SMALLEST)
+            tile.zoom = zoom(columns)
             self.place(tile, GAP + column * wide, GAP + row * high, wide - GAP, high - GAP)

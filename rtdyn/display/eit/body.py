@@ -20,7 +20,7 @@ class Decor(NamedTuple):
 
     layout: Layout
     ring: bool = False  # show the electrodes
-    sides: bool = True  # name the sides of a chest
+    brief: bool = False  # for a small image: no ventral or dorsal, and few electrodes
     quality: Quality | None = None
     outlines: Outlines | None = None
     message: str = ""  # written across the body
@@ -33,9 +33,9 @@ class Frame:
     def __init__(self, decor: Decor, area: QRectF) -> None:
         self._decor, self._area = decor, area
         outline = decor.layout.outline
-        self._sides = decor.sides and decor.layout.body != "disc"
+        self._sides = decor.layout.body != "disc"
         self._ring_room = 11 if decor.ring else 0
-        room = np.array([18, 17]) * self._sides + self._ring_room + 4
+        room = np.array([18, 0 if decor.brief else 17]) * self._sides + self._ring_room + 4
         free = np.maximum(np.array([area.width(), area.height()]) - 2 * room, 1)
         self._scale = (free / np.ptp(outline, axis=0)).min() * np.array([1, -1])
         middle = (outline.min(axis=0) + outline.max(axis=0)) / 2
@@ -95,7 +95,7 @@ class Frame:
             ("L", body.right() + out, centre.y(), 17),
             ("ventral", centre.x(), body.top() - out, 13),
             ("dorsal", centre.x(), body.bottom() + out, 13),
-        ):
+        )[: 2 if self._decor.brief else 4]:
             painter.text(QRectF(x - 40, y - 10, 80, 20), text, size, align=CENTRE, bold=size > 13)
 
     def _electrodes(self, painter: Painter) -> None:
@@ -103,8 +103,8 @@ class Frame:
         troubled = dict.fromkeys(quality.poor if quality else (), palette.AMBER)
         troubled |= dict.fromkeys(quality.faulty if quality else (), palette.RED)
         positions = self._origin + layout.electrodes * self._scale
-        every = -(-len(positions) // _NUMBERED) * (1 if self._scale[0] > 70 else 4)
-        for k in sorted(range(len(positions)), key=lambda k: (k in troubled, k % every == 0)):
+        every = len(positions) if self._decor.brief else -(-len(positions) // _NUMBERED)
+        for k in sorted(range(len(positions)), key=lambda k: (k in troubled, k % every == 0, -k)):
             x, y = positions[k]
             label = QRectF(x - 14, y - 10, 28, 20)
             if k in troubled:

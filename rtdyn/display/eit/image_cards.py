@@ -7,9 +7,9 @@ from PySide6.QtWidgets import QWidget
 from rtdyn import colours
 from rtdyn.display import palette
 from rtdyn.display.eit.body import Decor
-from rtdyn.display.eit.images import Colourist, MovingView, StillView, colour_bar
+from rtdyn.display.eit.images import COLOUR_BAR, Colourist, MovingView, StillView, colour_bar
 from rtdyn.display.eit.state import StreamState
-from rtdyn.display.painting import RIGHT, Painter
+from rtdyn.display.painting import RIGHT, Painter, text_width
 from rtdyn.display.panel import Card, TabbedCard
 from rtdyn.stream.images import Layout, Quality
 
@@ -57,7 +57,9 @@ class LiveLook:
         elif pixels is not None and not trusted:
             message = "Not live"
         outlines = None if message else state.outlines
-        decor = Decor(self._layout, True, True, state.quality, outlines, message)
+        decor = Decor(
+            self._layout, ring=True, quality=state.quality, outlines=outlines, message=message
+        )
         return self._colourist(pixels, self.scale, self.full, trusted), decor
 
 
@@ -84,7 +86,7 @@ class LiveCard(Card):
         if (look := self._look) is not None:
             self._view.present(*look(trusted))
             summary = electrode_summary(self._state.quality if trusted else None)
-            self.present(look.against, look.scale, look.full, summary)
+            self.present(look.against, look.scale, look.full * trusted, summary)
 
     def arrange(self, area: QRectF) -> None:
         self.place(self._view, 0, self.TITLE, area.width(), area.height() - self.TITLE - _FOOTER)
@@ -94,8 +96,9 @@ class LiveCard(Card):
         self.title(painter, "Image", against and f"change from {against}  (Z)")
         self.clickable(QRectF(0, 0, area.width(), self.TITLE), self.switch_zero)
         row = QRectF(12, area.height() - _FOOTER, area.width() - 24, _FOOTER - 4)
-        colour_bar(painter, row, scale, full)
         alert = colour != palette.DIM
+        if not alert or text_width(summary, 15, bold=True) < row.width() - COLOUR_BAR:
+            colour_bar(painter, row, scale, full)
         painter.text(row, summary, 15 if alert else 13, colour, bold=alert)
 
 
@@ -134,7 +137,7 @@ class TidalCard(TabbedCard):
             if (age := state.time - breath.end) >= _OLD_SECONDS:
                 remark = f"{age:.0f} s ago"
         self._view.present(self._colourist(image, scale, full, trusted), decor)
-        self.present(self.chosen, remark, scale, full)
+        self.present(self.chosen, remark, scale, full * trusted)
 
     def arrange(self, area: QRectF) -> None:
         self.place(self._view, 0, self.TITLE, area.width(), area.height() - self.TITLE)

@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QWidget
 from vispy import gloo
 
 from rtdyn.arrays import Array
-from rtdyn.colours import to_rgba
+from rtdyn.colours import PULSATILE, to_rgba
 from rtdyn.display.eit.body import Decor, Frame
 from rtdyn.display.eit.enlarging import Enlarger
 from rtdyn.display.gl import GlView, bytes_of
@@ -36,6 +36,7 @@ void main() {
     gl_FragColor = vec4(over.rgb + (1.0 - over.a) * texture2D(image, in_image).rgb, 1.0);
 }
 """
+COLOUR_BAR = 126  # points of width, with its label
 _GREYED = 0.3  # of its brightness is left to an image that no longer holds
 
 
@@ -120,7 +121,8 @@ class MovingView(GlView):
 def colour_bar(painter: Painter, row: QRectF, scale: Array, full: float) -> None:
     """Draw a scale and its full value at the right end of `row`, and shorten that."""
     if full:
-        painter.text(row, f"±{full:.2g}", 12, align=RIGHT)
-        bar = QRectF(row.right() - 118, row.center().y() - 4, 66, 8)
-        painter.picture(bar, to_rgba(np.linspace(-1, 1, 66)[None], scale, 1.0))
+        signed = scale is not PULSATILE
+        painter.text(row, f"{'±' * signed}{full:.2g}", 12, align=RIGHT)
+        bar = QRectF(row.right() - COLOUR_BAR + 8, row.center().y() - 4, 66, 8)
+        painter.picture(bar, to_rgba(np.linspace(-int(signed), 1, 66)[None], scale, 1.0))
         row.setRight(bar.left() - 8)

@@ -129,16 +129,18 @@ class TilePanel(Panel):
             self._layout, self._look = state.layout, LiveLook(state, state.layout)
             self.arrange(self.area)
         if self._look is not None:
-            self._image.present(*self._look(trusted))
-        sizes = zip(readings(state, trusted), (40, 40, 24), strict=False)
+            image, decor = self._look(trusted)
+            self._image.present(image, decor._replace(brief=True))
+        sizes = zip(readings(state, trusted), (42, 42, 26), strict=False)
         self._numbers.present(tuple(reading._replace(size=size) for reading, size in sizes))
         if self._drawn != (state.newest, trusted):
             self._drawn = state.newest, trusted
             self._waveform.present(waves_of(state, SPANS[3], columns=150), trusted)
 
     def arrange(self, area: QRectF) -> None:
-        numbers, upper = 124 * self.state.breathing, 0.8 * area.height()
+        numbers, upper = 136 * self.state.breathing, 0.8 * area.height()
+        left = area.width() - numbers
         self._numbers.setVisible(self.state.breathing)
-        self.place(self._image, 0, 0, area.width() - numbers, upper)
-        self.place(self._numbers, area.width() - numbers, 0, numbers, upper)
-        self.place(self._waveform, 0, upper, area.width(), area.height() - upper)
+        self.place(self._image, 0, 0, left, upper)
+        self.place(self._waveform, 0, upper, left, area.height() - upper)
+        self.place(self._numbers, left, 0, numbers, area.height())

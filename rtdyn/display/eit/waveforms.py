@@ -16,6 +16,7 @@ from rtdyn.display.panel import Card, TabbedCard
 
 SPANS = (2.0, 5.0, 10.0, 20.0, 60.0)  # seconds
 _LEAST_FRAMES = 30  # across the plot, for a slow device
+_LEAST_RANGE = 0.05  # of a sum of pixels; less is rounding and noise
 _COLUMNS = 400  # points of a line, at most
 _NAMES = {
     (True, "Layers"): ("Ventral", "Mid-ventral", "Mid-dorsal", "Dorsal"),
@@ -40,7 +41,8 @@ def waves_of(state: StreamState, span: float, columns: int = _COLUMNS) -> Waves:
     span = max(span, 10 * round(_LEAST_FRAMES * state.period / 10))
     stretch = state.waveforms.since(state.time - span).merged(span / columns)
     gap = 2.5 * max(state.period, span / columns, state.waveforms.resolution)
-    return Waves(state.time, span, *stretch.line(gap), state.tidal_variation / 2)
+    least = max(state.tidal_variation / 2, _LEAST_RANGE)
+    return Waves(state.time, span, *stretch.line(gap), least)
 
 
 class WaveformCard(TabbedCard):
