@@ -1,5 +1,6 @@
 """Settings from a TOML file."""
 
+import logging
 import re
 import tomllib
 from collections.abc import Iterator
@@ -8,8 +9,10 @@ from typing import Any
 
 from rtdyn.errors import RtdynError
 from rtdyn.formats.limits import MAX_HEADER_BYTES
-from rtdyn.formats.text import read_text
+from rtdyn.formats.text import in_code_page, read_text
 from rtdyn.settings import FIELDS, Settings, field_named
+
+log = logging.getLogger(__name__)
 
 
 def load_settings(config: str | Path | None = None, **values: Any) -> Settings:
@@ -25,6 +28,8 @@ def _read(path: Path) -> Settings:
         for name, value in _entries(tomllib.loads(text)):
             if name in stored:
                 raise RtdynError(f"{name!r} is set twice. Keep one.")
+            if isinstance(value, str) and not value.isascii() and in_code_page(path):
+                log.warning("%s is not UTF-8; as Windows-1252, %s is %r.", path, name, value)
             stored[name] = _located(name, value, path.parent)
         return Settings.of(**stored)
     except RtdynError as error:
@@ -52,6 +57,8 @@ def _located(name: str, value: Any, folder: Path) -> Any:
     option = field_named(name).metadata["option"]
     if not (option.path and isinstance(value, str)) or value.lower() in option.words:
         return value
+    if not value:
+        raise RtdynError(f"{name} is empty. Name a file, or remove that line.")
     if not value.isprintable():
         raise RtdynError(
             f"{name} = {value!r} holds a control character, because a backslash between double "

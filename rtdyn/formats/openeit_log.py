@@ -20,6 +20,8 @@ from rtdyn.stream.recording import Recording
 
 SECONDS_A_VALUE = 0.039  # the sum of the firmware's waits
 
+_RESAVED = str.maketrans(";\t", ",,", '"')  # what a spreadsheet makes of the commas
+
 
 def _patterns() -> dict[int, Array]:
     """The firmware's tables by their length: the Spectra's three, and two of 2018 prototypes."""
@@ -39,7 +41,7 @@ def read(path: Path, settings: Settings) -> Recording:
             continue
         lines.append(number)
         try:
-            values = parse_line(line[line.index("magnitudes") :].encode())
+            values = parse_line(line[line.index("magnitudes") :].translate(_RESAVED).encode())
         except RtdynError:
             continue
         if len(values) in patterns:

@@ -35,7 +35,9 @@ def read_recording(path: str | Path, settings: Settings) -> Recording:
     if settings.rate is not None:
         recording = Retimed(recording, settings.rate)
     info = recording.info.oriented(settings)
-    recording.info = msgspec.structs.replace(info, name=info.name or _printable(path.name))
+    notes = tuple(note for note in info.notes if len(recording) > 1 or "--rate" not in note)
+    name = info.name or _printable(path.name)
+    recording.info = msgspec.structs.replace(info, name=name, notes=notes)
     return recording
 
 

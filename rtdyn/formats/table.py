@@ -11,7 +11,7 @@ import numpy as np
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.formats.spool import Spool
-from rtdyn.formats.table_dialect import COMMENTS, Dialect, is_number, sniff, split
+from rtdyn.formats.table_dialect import Dialect, is_number, is_remark, sniff, split
 from rtdyn.formats.text import check_size, read_lines
 
 SNIFF_LINES = 200
@@ -94,7 +94,7 @@ def _blocks(path: Path, notes: list[str] | None = None) -> Iterator[Table]:
     block, rows = head[dialect.first :], 0
     while block:
         following = _take(lines, BLOCK_CHARACTERS, 1)
-        block = [x for x in block if x[1] not in above and not x[1].lstrip().startswith(COMMENTS)]
+        block = [x for x in block if x[1] not in above and not is_remark(x[1])]
         if not following:
             _trim_end(block, dialect, notes)
         numbers, values, texts = _parse(path, block, dialect, numeric)

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from rtdyn.errors import RtdynError
 
-COMMENTS = ("#", "%", "//")
 MISSING = frozenset({"", "na", "n/a", "#n/a", "null", "none", "-"})
 
+_REMARK = re.compile(r"\s*(?:%|//|#(?!N/A|[A-Z/0]+[!?]))")  # but not a spreadsheet's #DIV/0!
 _DELIMITERS = ("\t", ";", ",", "|", None)  # None is any run of spaces
 _NUMBER = re.compile(
     r"[-+−]?(?:(?:\d+(?:[.,]\d+|\.)?|[.,]\d+|\d{1,3}(?:[.,' ’]\d{3})+(?:[.,]\d+)?)"
@@ -62,6 +62,11 @@ def split(line: str, delimiter: str | None) -> list[str]:
     return cells
 
 
+def is_remark(line: str) -> bool:
+    """Whether a line is commented out."""
+    return _REMARK.match(line) is not None
+
+
 def is_number(cell: str) -> bool:
     """Whether a cell is a number in some country's spelling."""
     return len(cell) < 64 and _NUMBER.fullmatch(cell) is not None
@@ -69,9 +74,9 @@ def is_number(cell: str) -> bool:
 
 def sniff(path: Path, lines: list[str]) -> Dialect:
     """The dialect of a table that begins with `lines`, none of which is blank."""
-    body = [line for line in lines if not line.lstrip().startswith(COMMENTS)]
+    body = [line for line in lines if not is_remark(line)]
     delimiter = max(_DELIMITERS, key=lambda d: _score([split(x, d) for x in body[-8:]]))
-    rows = [[] if x.lstrip().startswith(COMMENTS) else split(x, delimiter) for x in lines]
+    rows = [[] if is_remark(x) else split(x, delimiter) for x in lines]
     data = [row for row in rows if 2 * sum(map(is_number, row)) >= sum(map(bool, row)) > 0]
     if not data:
         raise RtdynError(
@@ -89,7 +94,7 @@ def sniff(path: Path, lines: list[str]) -> Dialect:
 
     first = next((k for k, row in enumerate(rows) if is_data(row)), rows.index(data[0]))
     top = first
-    while top and rows[top - 1] and all(is_number(cell) for cell in rows[top - 1] if cell):
+    while top and _only_numbers(rows[top - 1], text):
         top -= 1
     if _counts_columns(rows[first]) and first + 1 < len(rows):
         top = first = first + 1
@@ -110,6 +115,11 @@ def _score(rows: list[list[str]]) -> tuple[float, bool]:
     cells = [cell for row in numeric for cell in row if cell]
     share = sum(map(is_number, cells)) / max(len(cells), 1)
     return share * (len(numeric) / max(len(rows), 1)), any(len(row) > 1 for row in numeric)
+
+
+def _only_numbers(row: list[str], text_columns: tuple[int, ...]) -> bool:
+    cells = [cell for k, cell in enumerate(row) if k not in text_columns and cell]
+    return bool(cells) and all(map(is_number, cells))
 
 
 def _counts_columns(row: list[str]) -> bool:

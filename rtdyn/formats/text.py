@@ -52,6 +52,13 @@ def as_text(head: bytes) -> str | None:
     return text if len(text.translate(_CONTROLS)) >= 0.98 * len(text) else None
 
 
+def in_code_page(path: Path) -> bool:
+    """Whether a short text file is not Unicode, so that its accents are a guess."""
+    with opened(path) as file:
+        raw = file.read(MAX_TEXT_BYTES)
+    return _codec(raw[:HEAD_BYTES])[0] == "utf-8-sig" and decoded(raw).encode() != raw
+
+
 def read_lines(path: str | Path) -> Iterator[str]:
     """The lines of a file of any length, each with "\\n" unless it is the last and has no end."""
     path = Path(path)

@@ -18,7 +18,7 @@ from rtdyn.formats.spool import Spool
 from rtdyn.formats.streamed import float_type
 from rtdyn.stream.recording import Recording
 
-SUFFIXES = (".npz", ".mat", ".csv", ".edf")
+SUFFIXES = (".npz", ".mat", ".csv", ".mcap", ".edf")
 
 Advance = Callable[[float], None]  # told of progress, in rows
 
@@ -31,6 +31,11 @@ def save_recording(
     suffix = Path(path).suffix.lower()
     if suffix == ".edf" and recording.info.modality != "eeg":
         raise RtdynError("An .edf holds EEG, and this recording is EIT. Write .npz, .mat or .csv.")
+    if suffix == ".mcap":
+        from rtdyn.formats.mcap_writer import write_recording
+
+        write_recording(recording, path, advance)
+        return
     writer = {".csv": write_csv, ".edf": write_edf}.get(suffix, _write_arrays)
     with atomic_path(path) as scratch:
         writer(recording, scratch, advance)

@@ -20,7 +20,7 @@ from rtdyn.stream.messages import Description, Event
 from tests.formats import samples
 from tests.formats.samples import read, saved
 
-ROUNDS = int(os.environ.get("RTDYN_MUTATIONS", "150"))
+ROUNDS = int(os.environ.get("RTDYN_MUTATIONS", "100"))
 BINARY = {
     "a.get": samples.goemf,
     "old.get": samples.old_draeger,

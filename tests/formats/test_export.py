@@ -15,7 +15,7 @@ from tests.support import refusal, rtdyn_cli, rtdyn_json
 MARK = Event(index=4, time=0.2, text="à plat", kind="peep", peep=12.0)
 
 
-@pytest.mark.parametrize("suffix", [".npz", ".MAT", ".csv"])
+@pytest.mark.parametrize("suffix", [".npz", ".MAT", ".csv", ".mcap"])
 @pytest.mark.parametrize("dtype", [np.float32, np.complex128])
 def test_eit_comes_back_bit_for_bit(tmp_path, monkeypatch, suffix, dtype):
     monkeypatch.setattr("rtdyn.formats.spool.BLOCK_BYTES", 2000)
@@ -34,6 +34,7 @@ def test_eit_comes_back_bit_for_bit(tmp_path, monkeypatch, suffix, dtype):
     if suffix != ".csv":
         assert copy.info.counterclockwise and repr(copy.annotations) == repr([MARK])
         np.testing.assert_array_equal(copy.frames(0, 5).contact, contact)
+    if suffix in (".npz", ".MAT"):
         theirs = (np.load if suffix == ".npz" else loadmat)(tmp_path / f"a{suffix}")
         np.testing.assert_array_equal(theirs["data"], data)
         np.testing.assert_array_equal(theirs["pairs"], original.info.pair_table())

@@ -44,7 +44,8 @@ def test_every_eit_recording(data):
                 assert info.reciprocals_copied == (known["independent_measurements_stored"] == 104)
             if known.get("frame_rate_hz") and "montreal" not in name:  # that file states none
                 assert info.rate_hz == pytest.approx(known["frame_rate_hz"], rel=1e-5), name
-            assert info.rate_assumed == any("--rate" in note for note in info.notes)
+            told = any("--rate" in note for note in info.notes)
+            assert told == (info.rate_assumed and len(recording) > 1)
             assert [event.index for event in recording.annotations] == [
                 event["before_frame"] for event in known.get("events", [])
             ]

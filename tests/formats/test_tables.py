@@ -58,6 +58,7 @@ def test_spellings(tmp_path, text):
     [
         ("x,y\n1,2\n3,4o\n5,6\n", "Line 3 .* '4o'"),
         ("1,2o\n3,4\n5,6\n", "Line 1 .* '2o'"),
+        ("#DIV/0!,2\n3,4\n5,6\n", "Line 1 .* '#DIV/0!'"),
         ("x,y\n1\n3,4\n5,6\n", "Line 2 .* 1 cells"),
         ("x,y\n1,2\n3,4,5\n6,7\n", "Line 3 .* 3 cells"),
         ("x\ty\n1,234\t2,345\n", "what the comma means"),
@@ -83,7 +84,10 @@ def test_outlines(tmp_path):
         outline = read_outline(saved(tmp_path / "a.csv", text))
         assert outline["boundary"].tolist() == square
         assert ("right_lung" in outline) == ("lung" in text)
-    for text, message in (("0,0\n1,1\n", "three points"), ("x,y\n0,0\n1,\n2,2\n", "Line 3")):
+    for text, message in (
+        ("0,0\n1,1\n", "three points"),
+        ("c,x,y\nb,,0\nb,1,1\nb,2,2\n", "Line 2"),
+    ):
         with pytest.raises(RtdynError, match=message):
             read_outline(saved(tmp_path / "a.csv", text))
 
@@ -111,12 +115,13 @@ def test_eeg_table_and_its_unit(tmp_path):
 
 
 @pytest.mark.parametrize("encoding", ENCODINGS)
-def test_settings_file(tmp_path, encoding):
+def test_settings_file(tmp_path, encoding, caplog):
     text = "window = 5\r[Belt]\r\nFirst-Electrode = 90\n[model]\nbody = 'forme é.csv'\nlam = 0.1\n"
     settings = load_settings(saved(tmp_path / "a.TOML", text.encode(encoding)), noise_figure=1)
     assert (settings.window, settings.first_electrode) == (5, 90)
     assert settings.body == str(tmp_path / "forme é.csv")
     assert (settings.lam, settings.noise_figure) == (None, 1)
+    assert ("Windows-1252" in caplog.text) == (encoding == "cp1252")
 
 
 @pytest.mark.parametrize(
