@@ -1,0 +1,92 @@
+"""STR and STR-C of Schmitt, Louis, Wolters and Vauhkonen: the minimiser of their equation 1,
+
+Σ ‖A_i x_i − y_i‖² + λ² Σ ‖x_i‖² + μ² Σ ‖x_{i+1} − x_i‖² / (t_{i+1} − t_i)².
+"""
+
+import math
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rtdyn.arrays import Array
+from rtdyn.errors import RtdynError
+from rtdyn.inverse._recursions import solve_chain
+from rtdyn.inverse.steps import MOST_VALUES, ConstantSteps, VaryingSteps, checked_steps
+from rtdyn.inverse.temporal import check_strength
+from rtdyn.inverse.window import smoothness
+
+
+def solve_str(
+    operators: Any, data: Any, lam: float = 0.1, mu: float = 1.0, times: ArrayLike | None = None
+) -> Array:
+    """Steps x unknowns, in float64.
+
+    Args:
+        operators: a matrix (measurements x unknowns) for each step, where the number of rows may
+            vary; or one matrix for all, which takes time and memory linear in the steps (STR-C).
+        data: a vector for each step.
+        lam: λ, above 0.
+        mu: μ; at 0 each step is solved alone.
+        times: rising, in any unit; by default 0, 1, 2, ...
+    """
+    check_strength(lam)
+    check_smoothness(mu)
+    steps, lam, mu = checked_steps(operators, data, times), float(lam), float(mu)
+    links = (mu / np.diff(steps.times)) ** 2
+    if isinstance(steps, ConstantSteps):
+        # The paper's Sylvester equation is one tridiagonal system for each mode of the matrix.
+        z, power, patterns = steps.modes()
+        solve_chain(power + lam**2, links, z)
+        solution: Array = z @ patterns
+        return solution
+    count, unknowns = len(steps.data), steps.operators[0].shape[1]
+    rows = sum(map(len, steps.data))
+    by_data, by_unknowns = max(rows, count) ** 2, count * unknowns**2
+    if min(by_data, by_unknowns) > MOST_VALUES:
+        raise RtdynError(
+            f"{rows} measurements of {unknowns} unknowns in {count} steps need more than 2 GB. "
+            "Solve shorter stretches that overlap."
+        )
+    quicker = by_data * (rows / 3 + unknowns) < 3 * by_unknowns * unknowns
+    if by_unknowns > MOST_VALUES or (quicker and by_data <= MOST_VALUES):
+        return _in_data_space(steps, lam, mu)
+    return _by_elimination(steps, lam, links)
+
+
+def check_smoothness(mu: object) -> None:
+    """Refuse a μ that is negative or no number."""
+    if not (isinstance(mu, Real) and 0 <= float(mu) < math.inf):
+        raise RtdynError(f"mu must be a number of at least 0, not {mu!r}.")
+
+
+def _in_data_space(steps: VaryingSteps, lam: float, mu: float) -> Array:
+    """The paper's procedure: ([r_ij A_i A_jᵀ] + λ² I) u = y, then x_i = Σ_j r_ij A_jᵀ u_j."""
+    r = smoothness(mu / lam)(steps.times)
+    stacked, sizes = np.vstack(steps.operators), [len(y) for y in steps.data]
+    ends = np.cumsum(sizes)[:-1]
+    system = stacked @ stacked.T
+    for rows, weights in zip(np.split(system, ends), r, strict=True):
+        rows *= np.repeat(weights, sizes)
+    system[np.diag_indices_from(system)] += lam**2
+    u = np.split(np.linalg.solve(system, np.concatenate(steps.data)), ends)
+    solution: Array = r @ [part @ a for part, a in zip(u, steps.operators, strict=True)]
+    return solution
+
+
+def _by_elimination(steps: VaryingSteps, lam: float, links: Array) -> Array:
+    """`solve_chain` with matrices for scalars: for many steps of few unknowns."""
+    identity = np.eye(steps.operators[0].shape[1])
+    solution = np.array([y @ a for y, a in zip(steps.data, steps.operators, strict=True)])
+    inherited, passes = np.zeros_like(identity), []
+    for t, (a, link) in enumerate(zip(steps.operators, [*links, 0.0], strict=True)):
+        pivot = a.T @ a + lam**2 * identity + inherited
+        inverse = np.linalg.inv(pivot + link * identity)
+        passes.append(link * inverse)
+        inherited = passes[-1] @ pivot
+        solution[t] = inverse @ solution[t]
+        solution[t + 1 : t + 2] += link * solution[t]
+    for t in range(len(links) - 1, -1, -1):
+        solution[t] += passes[t] @ solution[t + 1]
+    return solution
