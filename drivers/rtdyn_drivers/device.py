@@ -111,7 +111,7 @@ class Device(Source):
             self._reconnection.join(timeout)
             if self._reconnection.is_alive():
                 if self._obstacle:
-                    self._say_once(f"Still waiting for {self.name}. {self._obstacle}")
+                    self._say_once(f"{self.name} is still away. {self._obstacle}")
                 return False
             self._reconnection = None
         if not self._measuring:
@@ -175,7 +175,7 @@ class Device(Source):
 
     def _reconnect(self, cause: LinkLost) -> None:
         if not self._interrupted:
-            self._notices.append(Notice(text=f"Lost {self.name}. {cause} Reconnecting."))
+            self._notices.append(Notice(text=f"{self.name} is out of reach. {cause} Reconnecting."))
         self._interrupted = self._timeline.next_index > 0
         self._measuring, self._obstacle = False, ""
         self._reconnection = threading.Thread(target=self._retry, name="reconnect", daemon=True)

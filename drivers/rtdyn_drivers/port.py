@@ -12,6 +12,7 @@ from rtdyn.errors import RtdynError
 from rtdyn.stream.messages import host_time
 
 TICK = 0.02  # seconds that one wait for bytes may take
+FAREWELL_SECONDS = 0.25
 LARGEST_READ = 2**18  # bytes
 
 
@@ -70,8 +71,21 @@ class Port:
                 return False
         return True
 
-    def close(self) -> None:
-        self._serial.close()
+    def close(self, farewell: bytes = b"", answer: bytes = b"") -> bool:
+        """Send `farewell`, again if `answer` does not come, and close. True if it did come."""
+        try:
+            for _ in range(2):
+                self._serial.write(farewell)
+                heard, deadline = b"", host_time() + FAREWELL_SECONDS
+                while answer not in heard and host_time() < deadline:
+                    heard += self._serial.read(self._serial.in_waiting or 1)
+                if answer in heard:
+                    return True
+        except OSError:  # the port has gone
+            pass
+        finally:
+            self._serial.close()
+        return False
 
     def _gone(self) -> LinkLost:
         return LinkLost(

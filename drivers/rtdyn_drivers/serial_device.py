@@ -4,7 +4,7 @@ from rtdyn.errors import RtdynError
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import host_time
 from rtdyn_drivers.device import Device
-from rtdyn_drivers.port import LinkLost, Port
+from rtdyn_drivers.port import Port
 
 
 class SerialDevice(Device):
@@ -37,16 +37,7 @@ class SerialDevice(Device):
         assert self._port is not None
         self._port.write(data)
 
-    def _close_port(self, farewell: bytes = b"") -> bool:
-        """Let go of the port; true if `farewell` could be sent first."""
+    def _close_port(self, farewell: bytes = b"", answer: bytes = b"") -> bool:
+        """`Port.close`, if the port is open."""
         port, self._port = self._port, None
-        if port is None:
-            return False
-        try:
-            if farewell:
-                port.write(farewell)
-        except LinkLost:
-            return False
-        finally:
-            port.close()
-        return True
+        return port is not None and port.close(farewell, answer)

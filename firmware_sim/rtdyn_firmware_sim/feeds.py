@@ -108,9 +108,10 @@ class RecordingFeed(EitFeed):
     def __init__(self, recording: Recording) -> None:
         info = recording.info
         self.electrodes, self.unit = info.electrodes, info.unit
-        self.signed = info.values != "magnitude"
         self._recording, self._measured = recording, {_unordered(*row) for row in info.pairs}
         pairs = info.pair_table()
+        adjacent = (pairs[:, [1, 2]] - pairs[:, [0, 3]]) % info.electrodes == 1  # then all are > 0
+        self.signed = info.values != "magnitude" or bool(adjacent.all())
         self._integrators: dict[tuple[int, int], tuple[Array, Array]] = {}
         for a, b in dict.fromkeys(row[:2] for row in info.pairs):
             channels = np.flatnonzero(

@@ -16,6 +16,7 @@ from rtdyn_firmware_sim.firmware import Firmware
 
 BACKLOG = 2**16  # bytes kept for a slow reader, about what a USB serial driver holds
 LONGEST_WAIT, SHORTEST_WAIT = 0.02, 0.001  # seconds
+LONGEST_STEP = 0.3
 
 
 class Terminal:
@@ -37,7 +38,7 @@ class Terminal:
         self._link = None if link is None else Path(link).absolute()
         self._master: int | None = None
         self._backlog = bytearray()
-        self._last_bunch = 0.0
+        self._last_bunch = self._paused = 0.0
         self.path = self._plug()
 
     def __enter__(self) -> Self:
@@ -59,13 +60,13 @@ class Terminal:
             self._follow_plug(elapsed)
             commands = self._listen()
             if math.isfinite(self._speed):
-                self._queue(self.firmware.advance(elapsed * self._speed), elapsed)
+                self._keep_pace(elapsed)
             if commands:
                 self.firmware.receive(commands)
                 self._queue(self.firmware.advance(self.firmware.now), elapsed)
             if not math.isfinite(self._speed):
                 self._rush(elapsed)
-            self._wait(elapsed, blocked=self._deliver(elapsed))
+            self._wait(elapsed - self._paused, blocked=self._deliver(elapsed))
 
     def _plug(self) -> str:
         import tty
@@ -120,6 +121,13 @@ class Terminal:
         if not commands:
             self._backlog.clear()
         return commands
+
+    def _keep_pace(self, elapsed: float) -> None:
+        """The device's clock stands still while a phantom is solved, or a flood would follow."""
+        before = time.monotonic()
+        self._queue(self.firmware.advance((elapsed - self._paused) * self._speed), elapsed)
+        if (taken := time.monotonic() - before) > LONGEST_STEP:
+            self._paused += taken
 
     def _rush(self, elapsed: float) -> None:
         """Without a clock to follow, run until a useful amount is waiting for the reader."""

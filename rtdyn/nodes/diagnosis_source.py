@@ -7,7 +7,6 @@ import numpy as np
 
 from rtdyn.errors import RtdynError
 from rtdyn.imaging.pipeline import Pipeline
-from rtdyn.imaging.reference import with_reference_in
 from rtdyn.nodes.diagnosis import Finding, Status
 from rtdyn.nodes.diagnosis_signal import examine_eeg, examine_fit
 from rtdyn.settings import Settings
@@ -40,7 +39,7 @@ class Measured:
 
 def examine_source(name: str, settings: Settings, measured: Measured) -> Iterator[Finding]:
     """Measure for a few seconds, filling in `measured`. A stage that fails is the last."""
-    settings = with_reference_in(settings, name).changed({"speed": "max", "loop": False})
+    settings = settings.with_reference_in(name).changed({"speed": "max", "loop": False})
     stage = "open"
     try:
         heard: list[Message] = []

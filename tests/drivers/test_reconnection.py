@@ -36,7 +36,7 @@ def test_frames_resume_with_the_set_up_restored_and_the_gap_reported(tmp_path, d
     ):
         listener = Listener(source).more(5)
         port.faults.unplug = rig.ALWAYS
-        before = listener.until_told("Still waiting").count
+        before = listener.until_told("still away").count
         port.faults.unplug = ()
         frames = listener.more(3).frames
     lost = frames.index[before] - frames.index[before - 1] - 1

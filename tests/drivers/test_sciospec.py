@@ -71,8 +71,7 @@ def test_a_unit_that_ignores_its_rate_is_timed_rightly_and_reported(tmp_path):
 
 def test_a_measurement_left_running_is_stopped_and_only_reading_starts_one(tmp_path):
     unit = Sciospec(KnownFeed())
-    ask(unit, bytes.fromhex("B0030802 01B0") + rig.sciospec_commands(8)[4:-4])
-    ask(unit, bytes.fromhex("B0030801 01B0 B005053C23D70AB0 B40101B4"))
+    ask(unit, rig.sciospec_commands(8)[:-4] + bytes.fromhex("B005053C23D70AB0 B40101B4"))
     assert unit.measuring and unit.setup.amperes == pytest.approx(0.01)
     with serving(unit, tmp_path) as port:
         with opened("sciospec", port) as source:
@@ -122,19 +121,36 @@ def test_the_user_is_told_when_the_unit_could_not_be_stopped(tmp_path, caplog):
     with serving(Sciospec(KnownFeed()), tmp_path) as port, opened("sciospec", port) as source:
         listener = Listener(source).more(1)
         port.faults.unplug = rig.ALWAYS
-        listener.until_told("Lost")
+        listener.until_told("out of reach")
     assert "may still drive current" in caplog.text
 
 
-def test_another_unit_on_the_same_port_is_not_started(tmp_path):
+def test_a_stop_that_is_not_heard_is_sent_again(tmp_path):
+    class HardOfHearing(Sciospec):
+        missed = False
+
+        def receive(self, data):
+            if self.measuring and not self.missed:
+                self.missed, data = True, data[4:]
+            super().receive(data)
+
+    unit = HardOfHearing(KnownFeed())
+    with serving(unit, tmp_path) as port:
+        with opened("sciospec", port) as source:
+            Listener(source).more(1)
+        wait_until(lambda: unit.missed and not unit.measuring)
+
+
+def test_another_unit_on_the_same_port_is_not_started(tmp_path, caplog):
     unit = Sciospec(KnownFeed())
     with serving(unit, tmp_path) as port, opened("sciospec", port) as source:
         listener = Listener(source).more(1)
         port.faults.unplug = rig.ALWAYS
-        listener.until_told("Lost")
+        listener.until_told("out of reach")
         unit.identity, port.faults.unplug = bytes.fromhex("01001901320A0C") + bytes(13), ()
         listener.until_told("is 01-0019-0132-0A0C, not 01-0019-0000-0000")
         assert not unit.measuring and not unit.setup.injections
+    assert "may still drive current" in caplog.text  # the first one
 
 
 def test_a_hold_up_is_counted_and_explained(tmp_path):

@@ -77,7 +77,7 @@ class Cyton(SerialDevice):
 
     def _receive(self, timeout: float) -> Batch | None:
         data = self._read_bytes(timeout)
-        packets = self._splitter.feed(data, quiet=host_time() - self._heard >= QUIET)
+        packets = self._splitter.feed(data, quiet=not data and host_time() - self._heard >= QUIET)
         if not len(packets):
             return None
         numbers, counts = self._counter.number(packets[:, 1], codec.counts(packets), self._heard)

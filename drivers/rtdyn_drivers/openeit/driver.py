@@ -52,13 +52,13 @@ class TextBoard(SerialDevice):
 
     def _connect(self) -> None:
         self._open_port()
+        self._seconds = host_time()  # of the last frame; lines pile up from now on
 
     def _start(self) -> None:
         self._decoder = LineDecoder(self.info.channels, self.traffic.rejected)
         self._requests = 0
         self._asked_after, self._asked_at = 0, -math.inf  # lines and host time of the last request
         self._lines_at_frame = 0
-        self._seconds = host_time()  # of the last frame
         if self._mode_command is not None and not self._timeline.next_index:
             text = (
                 f"A Spectra takes {1 / self.info.rate_hz:.2g} s a frame, and first finishes the "

@@ -27,6 +27,7 @@ def command(tag: int, payload: bytes = b"") -> bytes:
 
 
 START, STOP = command(DATA, b"\x01"), command(DATA, b"\x00")
+ACKNOWLEDGED = command(STATUS, bytes([DONE]))
 
 
 class Splitter:

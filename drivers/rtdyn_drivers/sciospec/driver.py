@@ -37,20 +37,25 @@ class Sciospec(SerialDevice):
         self._drives, self._drive_of_channel = injections(self._setup.pairs)
         self._serial_number: str | None = None
         self._guard: Guard | None = None
-        self._driving = False  # started, and not known to have been told to stop
+        self._driving = False  # started, and not known to have stopped
+        self._recognised = False  # the open port is known to lead to the unit that was started
 
     def close(self) -> None:
         super().close()
         guard, self._guard = self._guard, None
-        if guard is not None and not guard.release(stopped=not self._driving):
+        if guard is None:
+            return
+        guard.release(stopped=not self._driving)
+        if self._driving:
             log.warning(
-                "%s could not be told to stop, and may still drive current. Switch it off.",
+                "%s did not confirm its stop, and may still drive current. Switch it off.",
                 self.name,
             )
 
     def _connect(self) -> None:
         first = self._serial_number is None
         self._serial_number = prepare(self._open_port(), self._setup, self._serial_number)
+        self._recognised, self._driving = True, False
         if first:
             self.info = _describe(self._setup, self._serial_number)
 
@@ -65,13 +70,16 @@ class Sciospec(SerialDevice):
         self._write(codec.START)
 
     def _disconnect(self) -> None:
-        if self._close_port(farewell=codec.STOP):
+        awaited = self._driving and self._recognised
+        self._recognised = False
+        if self._close_port(codec.STOP, codec.ACKNOWLEDGED if awaited else b"") and awaited:
             self._driving = False
 
     def _receive(self, timeout: float) -> Batch | None:
         data = self._read_bytes(min(timeout, TICK))
         frames = []
-        for message in self._splitter.feed(data, quiet=host_time() - self._heard >= TICK):
+        quiet = not data and host_time() - self._heard >= TICK
+        for message in self._splitter.feed(data, quiet):
             if message[0] == codec.STATUS:
                 self._take_status(message[2])
             elif frame := self._assembler.add(message):

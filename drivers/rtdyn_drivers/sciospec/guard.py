@@ -27,19 +27,18 @@ class Guard:
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
 
-    def release(self, stopped: bool) -> bool:
-        """Dismiss the guard, or have it try the port once more; true if the device is stopped."""
+    def release(self, stopped: bool) -> None:
+        """Dismiss the guard, or have it try the port once more."""
         if stopped:
             self._process.kill()
         try:
-            self._process.communicate(timeout=1)
+            self._process.communicate(timeout=0.5)
         except subprocess.TimeoutExpired:
             self._process.kill()
             self._process.wait()
-        return stopped or self._process.returncode == 0
 
 
-def _stand_by(path: str, baud: int, stop: bytes) -> int:
+def _stand_by(path: str, baud: int, stop: bytes) -> None:
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):  # a service manager signals every process at once
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.SIG_IGN)
@@ -48,10 +47,9 @@ def _stand_by(path: str, baud: int, stop: bytes) -> int:
         with contextlib.suppress(OSError), serial.Serial(path, baud, exclusive=True) as port:
             port.write(stop)
             port.flush()
-            return 0
+            return
         time.sleep(0.02)
-    return 1
 
 
 if __name__ == "__main__":
-    sys.exit(_stand_by(sys.argv[1], int(sys.argv[2]), bytes.fromhex(sys.argv[3])))
+    _stand_by(sys.argv[1], int(sys.argv[2]), bytes.fromhex(sys.argv[3]))

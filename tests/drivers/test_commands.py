@@ -1,0 +1,142 @@
+"""`rtdyn emulate` and `rtdyn doctor`, as real processes."""
+
+import json
+import math
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from rtdyn.errors import RtdynError
+from rtdyn.formats.reading import read_recording
+from rtdyn.nodes.diagnosis_source import Measured, examine_source
+from rtdyn.settings import Settings
+from rtdyn.stream.source import open_source
+from rtdyn_firmware_sim import cyton, openeit, sciospec
+from tests.drivers import rig
+from tests.drivers.rig import Listener, opened, serving
+from tests.support import refusal, rtdyn_cli, rtdyn_json, started
+
+TANK = {"body": "disc", "dimensions": 2}
+
+
+@contextmanager
+def emulated(*arguments):
+    with started("emulate", *arguments) as process:
+        port = process.stdout.readline().strip()
+        assert port, process.stderr.read()
+        yield port
+        process.terminate()
+        assert process.wait() == 0 and not process.stdout.read()
+
+
+def examined(source, **settings):
+    measured = Measured()
+    findings = examine_source(source, Settings.of(**settings), measured)
+    return {finding.stage: finding for finding in findings}, measured
+
+
+def test_doctor_follows_an_emulated_sciospec_on_a_noisy_link_to_its_images():
+    faults = ("--drop", 1e-4, "--bunch", 0.01, "--rate-factor", 0.5, "--loose", 5, 0, 1e6)
+    with emulated("sciospec", "--speed", 4, *faults) as port:
+        assert Path(port).is_char_device()
+        report = rtdyn_json("doctor", f"sciospec:{port}", "--duration", 5)
+    figures = report["source"]
+    assert report["ok"] and figures["frames"] == figures["images"] > 30
+    assert figures["frames_lost"] > 0 and figures["rejected"]["damaged message"] > 0
+    assert figures["bytes"] > 4480 * figures["frames"] and figures["model_fit"] > 0.7
+    assert figures["rate_hz"] == pytest.approx(10, rel=0.01)
+    assert figures["faulty_electrodes"] == [5]
+
+
+def test_an_emulated_cyton_gives_eeg_on_a_link_that_it_removes():
+    with (
+        emulated("cyton", "--daisy", "--speed", 4, "--unplug", 1e6, 1) as port,
+        open_source(f"cyton:{port}", Settings()) as source,
+    ):
+        assert Path(port).is_symlink()
+        volts = Listener(source).more(250).frames.data
+    assert not Path(port).parent.exists()
+    assert volts.shape[1] == 16 and np.all((volts.std(axis=0) > 1e-7) & (volts.std(axis=0) < 1e-3))
+
+
+def test_a_real_recording_goes_through_a_sciospec_unchanged(tmp_path, data):
+    path = next(iter(sorted((data / "eit").rglob("*.get"))))
+    recording = read_recording(path, Settings())
+    unit = sciospec.create_firmware(str(path), Settings())
+    with serving(unit, tmp_path, math.inf) as port, opened("sciospec", port) as source:
+        got = Listener(source).more(5).frames.data[:5]
+    order = [source.info.pairs.index(pair) for pair in recording.info.pairs]
+    sent = recording.frames(0, 5).data
+    assert np.abs(got[:, order] - sent).max() < 1e-5 * np.abs(sent).max()
+    with pytest.raises(RtdynError, match="not measured in this board's pattern"):
+        openeit.create_firmware(str(path), Settings())
+    with pytest.raises(RtdynError, match="holds EIT, but this device measures EEG"):
+        cyton.create_firmware(str(path), Settings())
+
+
+def test_an_eeg_recording_goes_through_a_cyton_in_a_loop(tmp_path):
+    volts = rig.known_eeg(np.arange(100))[:, :8]
+    labels = np.array(cyton.PLACES)
+    np.savez(
+        tmp_path / "eeg.npz", data=volts[:, ::-1], time=np.arange(100) / 250, labels=labels[::-1]
+    )
+    board = cyton.create_firmware(str(tmp_path / "eeg.npz"), Settings())
+    with serving(board, tmp_path, math.inf) as port, opened("cyton", port) as source:
+        got = Listener(source).more(300).frames.data[:300]
+    np.testing.assert_allclose(got, np.tile(volts, (3, 1)), rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["toaster"], "cyton, openeit, sciospec"),
+        (["openeit", "--daisy"], "--daisy is for another device"),
+        (["openeit", "--electrodes", 12], "8, 16 or 32"),
+        (["cyton", "--drop", "nan"], "not a number"),
+    ],
+)
+def test_emulate_refuses(arguments, words):
+    assert words in refusal("emulate", *arguments)
+
+
+def test_a_link_never_replaces_a_file(tmp_path):
+    (tmp_path / "port").write_text("kept")
+    with pytest.raises(RtdynError, match="Give --link a new name"):
+        cyton.Cyton(rig.known_eeg).on_terminal(link=str(tmp_path / "port"))
+    assert (tmp_path / "port").read_text() == "kept"
+
+
+def test_doctor_without_a_screen_warns_and_succeeds():
+    lines = rtdyn_cli("doctor").stdout.splitlines()
+    assert any(line.startswith("warning OpenGL") for line in lines)
+    assert any(line.startswith("ok      drivers") and "sciospec" in line for line in lines)
+
+
+def test_doctor_names_the_renderer_and_the_stage_that_fails(screen, tmp_path):
+    done = rtdyn_cli("doctor", f"cyton:{tmp_path}/absent", "--json", status=2, env=screen)
+    checks = {check["stage"]: check for check in json.loads(done.stdout)["checks"]}
+    assert (checks["OpenGL"]["status"], checks["open"]["status"]) == ("ok", "failed")
+    assert done.stderr.count("Error: There is no port") == 1
+
+
+@pytest.mark.parametrize(
+    ("abi", "stated", "real"), [(True, "spectra", "abi"), (False, "abi", "spectra")]
+)
+def test_doctor_names_the_pattern_that_a_board_really_has(tmp_path, abi, stated, real):
+    board = openeit.create_firmware("sim:rod", Settings.of(**TANK), abi)
+    with serving(board, tmp_path, 100) as port:
+        findings, wrong = examined(f"openeit:{port.path}", pattern=stated, frames=2, **TANK)
+        _, right = examined(f"openeit:{port.path}", pattern=real, frames=2, **TANK)
+    assert findings["fit"].status == "failed" and f"try --pattern {real}." in findings["fit"].text
+    assert wrong.images is None and right.images == 2
+    assert wrong.model_fit < 0.7 and right.model_fit > 0.9
+
+
+def test_doctor_names_an_eeg_channel_at_the_rail(tmp_path):
+    board = cyton.create_firmware(None, Settings.of(loose=(3, 0, 1e6)))
+    with serving(board, tmp_path, math.inf) as port:
+        findings = examine_source(f"cyton:{port.path}", Settings(), Measured())
+        signal = next(finding for finding in findings if finding.stage == "signal")
+    assert signal.status == "warning" and signal.text.startswith("At the rail: C3. Check")
