@@ -1,18 +1,16 @@
 """MATLAB files: EIDORS-style matrices, KTC2023 measurements, and what `rtdyn convert` writes."""
 
-import math
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.io import loadmat, whosmat
 
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.formats.described import SMALL_ARRAYS, described_recording
-from rtdyn.formats.faults import damaged, library_errors, opened
-from rtdyn.formats.limits import MAX_ELECTRODES, MAX_LOADED_BYTES, within
+from rtdyn.formats.faults import damaged
+from rtdyn.formats.limits import MAX_CHANNELS, MAX_ELECTRODES, within
+from rtdyn.formats.mat_variables import Variables
 from rtdyn.formats.ring_order import identify_layout, kind_of_values, rings_of
 from rtdyn.formats.streamed import FileRecording
 from rtdyn.formats.timeline import UNKNOWN_EIT_RATE_HZ, Timeline, rate_fields
@@ -21,51 +19,11 @@ from rtdyn.stream.info import StreamInfo, as_pairs
 from rtdyn.stream.recording import Recording
 
 _RATE_NAMES = ("fr", "fs", "fps", "rate", "rate_hz", "framerate", "frame_rate")
-_ITEM_BYTES = {"double": 8, "single": 4} | {
-    f"{sign}int{bits}": bits // 8 for sign in ("", "u") for bits in (8, 16, 32, 64)
-}
-
-
-class _Variables:
-    """The file's arrays by name, a struct's fields as ``name.field``; loaded when asked for."""
-
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        with opened(path) as file:
-            if file.read(10) == b"MATLAB 7.3":
-                raise RtdynError(f"{path} is in MATLAB's HDF5 format. Save it with the option -v7.")
-            with library_errors(path):
-                self._listed = {name: (shape, kind) for name, shape, kind in whosmat(file)}
-        self._fields: dict[str, Array] = {}
-        self.numeric = {
-            n: shape for n, (shape, kind) in self._listed.items() if kind in _ITEM_BYTES
-        }
-        for name, (shape, kind) in self._listed.items():
-            if kind == "struct" and shape == (1, 1):
-                struct = self[name]
-                for field in struct.dtype.names or ():
-                    value = struct[field].item()
-                    if isinstance(value, np.ndarray) and value.dtype.kind in "iufc":
-                        self._fields[f"{name}.{field}"] = value
-                        self.numeric[f"{name}.{field}"] = value.shape
-
-    def __contains__(self, name: str) -> bool:
-        return name in self._listed
-
-    def __getitem__(self, name: str) -> Array:
-        if name in self._fields:
-            return self._fields[name]
-        shape, kind = self._listed[name]
-        size = math.prod(shape) * _ITEM_BYTES.get(kind, 8)
-        within(self._path, f"size of `{name}` in bytes", size, 0, MAX_LOADED_BYTES)
-        with opened(self._path) as file, library_errors(self._path), warnings.catch_warnings():
-            warnings.simplefilter("error")  # scipy only warns of a variable that it cannot read
-            return np.asarray(loadmat(file, variable_names=[name])[name])
 
 
 def read(path: Path, settings: Settings) -> Recording:
     """The variable named by --variable, or the only one that can hold frames."""
-    variables = _Variables(path)
+    variables = Variables(path)
     for suffix in ("", "ref"):
         names = (f"Inj{suffix}", "Mpat", f"Uel{suffix}")
         if set(names) <= variables.numeric.keys() and settings.variable in (None, names[2]):
@@ -75,18 +33,20 @@ def read(path: Path, settings: Settings) -> Recording:
         "pairs" in variables or "labels" in variables
     ):
         return _described(path, variables, name, settings)
-    matrix = variables[_chosen(path, variables.numeric, settings)]
+    matrix = variables.matrix(_chosen(path, variables.numeric, settings))
     # EIDORS puts a frame in each column; the other way is tried second.
-    way, ring = identify_layout(path, [matrix.T[:64], matrix[:64]], settings)
-    frames = matrix if way else matrix.T
+    ways = [m for m in (matrix.T, matrix) if m.shape[1] <= MAX_CHANNELS]
+    within(path, "number of channels", min(matrix.shape), 1, MAX_CHANNELS)
+    way, ring = identify_layout(path, [frames[:64] for frames in ways], settings)
+    frames = ways[way]
     rates = [n for n, s in variables.numeric.items() if n.lower() in _RATE_NAMES and s == (1, 1)]
     stated = float(variables[rates[0]].real.item()) if rates else None
     fields = ring.fields()
     fields |= rate_fields(stated, UNKNOWN_EIT_RATE_HZ, fields["notes"])
-    values = kind_of_values(frames[:64, ring.columns])
+    values = kind_of_values(frames[:64][:, ring.columns])
     info = StreamInfo(format="mat", unit="a.u.", values=values, **fields)
-    timeline = Timeline(len(frames), info.rate_hz)
-    return FileRecording(info, timeline, lambda start, stop: frames[start:stop, ring.columns])
+    timeline = Timeline(frames.shape[0], info.rate_hz)
+    return FileRecording(info, timeline, lambda start, stop: frames[start:stop][:, ring.columns])
 
 
 def _chosen(path: Path, shapes: dict[str, tuple[int, ...]], settings: Settings) -> str:
@@ -121,8 +81,8 @@ def _chosen(path: Path, shapes: dict[str, tuple[int, ...]], settings: Settings) 
     )
 
 
-def _described(path: Path, variables: _Variables, name: str, settings: Settings) -> Recording:
-    data = variables[name]
+def _described(path: Path, variables: Variables, name: str, settings: Settings) -> Recording:
+    data = variables.matrix(name)
     small = {key: variables[key] for key in SMALL_ARRAYS if key in variables}
     if "labels" in small:  # a cell array, or a matrix of characters padded with spaces
         labels = ["".join(map(str, np.ravel(x))).rstrip() for x in small["labels"].flat]
@@ -131,10 +91,10 @@ def _described(path: Path, variables: _Variables, name: str, settings: Settings)
     if data.shape[1] != channels == data.shape[0]:
         data = data.T
     measured = variables.numeric.get("contact", ())[:-1] == data.shape[:1]
-    contact = variables["contact"].real.astype(np.float64) if measured else None
+    contact = variables.matrix("contact") if measured else None
 
     def load(start: int, stop: int) -> tuple[Array, Array | None]:
-        return data[start:stop], None if contact is None else contact[start:stop]
+        return data[start:stop], None if contact is None else contact[start:stop].real * 1.0
 
     return described_recording(path, "mat", data.shape, load, small, settings)
 

@@ -158,6 +158,22 @@ def test_mat_structs_integers_and_ambiguity(tmp_path):
     assert "distrust" in read(path, channel_order="fixed").info.notes[0]
 
 
+@pytest.mark.parametrize("compressed", [False, True])
+@pytest.mark.parametrize("dtype", [np.int16, np.float32, np.complex128])
+def test_a_large_mat_is_streamed_with_the_same_values(tmp_path, monkeypatch, compressed, dtype):
+    monkeypatch.setattr("rtdyn.formats.mat_variables.STREAM_FROM_VALUES", 100)
+    monkeypatch.setattr("rtdyn.formats.mat_stream.BLOCK_BYTES", 300)
+    frames = (ROTATING * (1000 + 50j if dtype == np.complex128 else 1000)).astype(dtype)
+    arrays = {"remark": "text", "vv": frames.T, "a_longer_name": frames}
+    savemat(tmp_path / "a.mat", arrays, do_compression=compressed)
+    for variable in ("vv", "a_longer_name"):
+        recording = read(tmp_path / "a.mat", variable=variable)
+        np.testing.assert_array_equal(recording.frames(1, 4).data, frames[1:4])
+    saved(tmp_path / "a.mat", (tmp_path / "a.mat").read_bytes()[:-20])
+    with pytest.raises(RtdynError, match="cut short"):
+        read(tmp_path / "a.mat", variable="a_longer_name")
+
+
 def test_ktc_keeps_missing_values(tmp_path):
     senses = np.eye(4, 3) - np.eye(4, 3, -1)
     savemat(tmp_path / "a.mat", {"Inj": -senses[:, :1], "Mpat": senses, "Uel": [np.nan, 1, 2]})

@@ -12,7 +12,7 @@ from tests.formats import samples
 from tests.formats.samples import ROTATING, eeg_recording, eit_recording, read, saved
 from tests.support import refusal, rtdyn_cli, rtdyn_json
 
-MARK = Event(index=4, time=0.2, text="à plat", kind="peep", peep=12.0)
+MARK = Event(index=4, time=0.2, recorded=True, text="à plat", kind="peep", peep=12.0)
 
 
 @pytest.mark.parametrize("suffix", [".npz", ".MAT", ".csv", ".mcap"])
@@ -95,8 +95,7 @@ def test_a_long_file_is_never_held_whole(tmp_path, suffix):
     tracemalloc.start()
     try:
         save_recording(read(path), tmp_path / f"a{suffix}")
-        if suffix == ".npz":
-            assert sum(map(len, read(tmp_path / "a.npz").blocks())) == 100_000
+        assert sum(map(len, read(tmp_path / f"a{suffix}").blocks())) == 100_000
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
