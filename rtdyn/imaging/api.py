@@ -58,4 +58,8 @@ def reconstruct(
         chosen = chosen.with_reference_in(origin)
     if frame is not None:
         chosen = chosen.giving({"reference": None, "reference_variable": None})
+    if recording.info.modality == "eeg":
+        from rtdyn.imaging.eeg.result import collect
+
+        return collect(process(recording, chosen, reference=frame))
     return ImageSeries.collect(process(recording, chosen, reference=frame))

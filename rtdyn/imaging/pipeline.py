@@ -156,8 +156,10 @@ class Pipeline:
         if not state.recorded:
             self._changed |= set(state.changed)
         known = self.settings.values(*IMAGING)
-        values = self._yielding({k: v for k, v in state.settings.items() if k in known})
-        values |= {k: state.settings[k] for k in state.changed if k in known and not state.recorded}
+        stated = {name: value for name, value in state.settings.items() if name in known}
+        values = self._yielding(stated)
+        if not state.recorded:
+            values |= {name: stated[name] for name in stated.keys() & state.changed}
         if self._layout_sent:
             values = {name: value for name, value in values.items() if name in CHANGEABLE}
         settings = self.settings.changed(values)

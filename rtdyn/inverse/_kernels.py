@@ -5,7 +5,7 @@ import numpy as np
 
 from rtdyn.arrays import Array
 
-TILE = 256  # outputs synthesised together: their running sums stay in the first-level cache
+TILE = 128  # outputs synthesised together: their running sums stay in the first-level cache
 GROUP = 8  # modes added in one pass over a tile
 
 # Everything but the assumption that there is no NaN, which marks a missing frame.
@@ -51,24 +51,31 @@ def advance_window(
 
 @numba.njit(cache=True, fastmath=_FAST, nogil=True)  # type: ignore[untyped-decorator]
 def synthesise_tiles(coefficients: Array, tiles: Array, backwards: bool, out: Array) -> None:
-    """`out` (tiles · TILE) = coefficients (modes) times the tiled matrix (tiles, modes, TILE).
+    """`out` (tiles · TILE) = coefficients (modes) times a matrix (tiles, groups, GROUP · TILE).
 
     The matrix is larger than a core's cache. Walking it in alternate directions starts each frame
     on the tiles that the last one left there; the sums are the same either way.
     """
-    count, modes, _ = tiles.shape
-    a = np.zeros(modes, tiles.dtype)
+    count, groups, _ = tiles.shape
+    a = np.zeros(groups * GROUP, tiles.dtype)
     for k in range(len(coefficients)):
         a[k] = coefficients[k]
     for step in range(count):
         tile = count - 1 - step if backwards else step
         sums = out[tile * TILE : (tile + 1) * TILE]
-        for i in range(TILE):
-            sums[i] = 0
-        for k in range(0, modes, GROUP):
-            s = tiles[tile, k : k + GROUP]
+        sums[:] = 0
+        for group in range(groups):
+            s, k = tiles[tile, group], group * GROUP
             a0, a1, a2, a3 = a[k], a[k + 1], a[k + 2], a[k + 3]
             a4, a5, a6, a7 = a[k + 4], a[k + 5], a[k + 6], a[k + 7]
-            for i in range(TILE):
-                first = a0 * s[0, i] + a1 * s[1, i] + a2 * s[2, i] + a3 * s[3, i]
-                sums[i] += first + a4 * s[4, i] + a5 * s[5, i] + a6 * s[6, i] + a7 * s[7, i]
+            for i in range(TILE):  # constant offsets let this compile to eight fused multiply-adds
+                sums[i] += (
+                    a0 * s[i]
+                    + a1 * s[i + TILE]
+                    + a2 * s[i + 2 * TILE]
+                    + a3 * s[i + 3 * TILE]
+                    + a4 * s[i + 4 * TILE]
+                    + a5 * s[i + 5 * TILE]
+                    + a6 * s[i + 6 * TILE]
+                    + a7 * s[i + 7 * TILE]
+                )

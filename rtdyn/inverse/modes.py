@@ -7,6 +7,7 @@ synthesise   x = P Jᵀ U a
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from rtdyn.inverse import _kernels
 
 # Modes that reach the image less than this, against the strongest, are the null space's rounding.
 _NULL = 1e-10
+_SAME_ROW = 1e-11
 _BLOCK_FROM = 6  # frames; from here on a matrix product beats the one-frame kernel
 
 
@@ -36,6 +38,10 @@ def decompose(jacobian: Array, prior: Any = None) -> Modes:
     `prior` is None for the identity, a diagonal, or anything symmetric with a shape and `@`: a
     dense or sparse matrix, or a `scipy.sparse.linalg.LinearOperator`.
     """
+    firsts, group, share = _repeated_rows(jacobian)
+    if len(firsts) < len(jacobian):
+        jacobian = jacobian[firsts]
+        jacobian /= share[firsts, None]
     spread = times_prior(jacobian, prior)
     power, basis = np.linalg.eigh(spread @ jacobian.T)
     if not power[-1] > 0 or power[0] < -1e-6 * power[-1]:
@@ -46,7 +52,24 @@ def decompose(jacobian: Array, prior: Any = None) -> Modes:
     # Tiny eigenvalues drown in rounding long before their patterns do.
     reach = np.sqrt(np.einsum("ku,ku->k", patterns, patterns))
     kept = np.flatnonzero(reach > _NULL * reach.max())[::-1]
-    return Modes(np.ascontiguousarray(basis[:, kept]), np.maximum(power[kept], 0), patterns[kept])
+    return Modes(basis[:, kept][group] * share[:, None], np.maximum(power[kept], 0), patterns[kept])
+
+
+def _repeated_rows(jacobian: Array) -> tuple[Array, Array, Array]:
+    """Rows equal up to sign, as reciprocal measurements are; merging pairs saves 7/8 of the work.
+
+    Returns a row of each group, each row's group, and its share ±1/√size. The shares form a matrix
+    E with orthonormal columns and J = E J', so the modes of J are E times those of J'.
+    """
+    key = jacobian @ np.random.default_rng(0).standard_normal(jacobian.shape[1])
+    sign, order = np.where(key < 0, -1.0, 1.0), np.argsort(np.abs(key))
+    leader = np.arange(len(key))
+    for before, row in pairwise(order.tolist()):
+        values, other = sign[row] * jacobian[row], sign[before] * jacobian[before]
+        if np.abs(values - other).max() <= _SAME_ROW * np.abs(values).max():
+            leader[row] = leader[before]
+    firsts, group, size = np.unique(leader, return_inverse=True, return_counts=True)
+    return firsts, group, sign * sign[leader] / np.sqrt(size[group])
 
 
 def times_prior(jacobian: Array, prior: Any) -> Array:
@@ -89,7 +112,7 @@ class Synthesis:
         start = -memory.ctypes.data % 64
         tiles = memory[start : start + tiled.nbytes].view(self._dtype).reshape(tiled.shape)
         tiles[...] = tiled
-        return tiles
+        return tiles.reshape(len(tiles), -1, _kernels.GROUP * _kernels.TILE)
 
     def one(self, coefficients: Array) -> Array:
         """A new image (outputs) from float64 coefficients (r)."""

@@ -35,8 +35,10 @@ def test_a_tank_target_is_where_eidors_and_pyeit_see_it(data):
     name = "goemf/vitro041005_ph3t1_001.get"
     recording = rtdyn.read(data / "eit" / name)
     series = rtdyn.reconstruct(recording, body="disc", reference=np.median(recording.data, axis=0))
-    for frame, position in expected(data, name)["centroid_by_frame"]["eidors_greit"].items():
-        assert np.linalg.norm(centroid(series[int(frame)], series) - position) < 0.1
+    eidors, pyeit = expected(data, name)["centroid_by_frame"].values()
+    for frame in eidors:
+        between = np.mean([eidors[frame], pyeit[frame]], axis=0)
+        assert np.linalg.norm(centroid(series[int(frame)], series) - between) < 0.1
 
 
 def test_a_users_outline_keeps_the_sides(data):

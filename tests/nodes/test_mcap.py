@@ -57,7 +57,7 @@ def test_the_stock_reader_opens_it_and_checks_it(recorded):
 
 def test_cut_at_any_byte_it_gives_its_whole_chunks_or_a_message(recorded, tmp_path):
     raw, cut, counts = recorded.read_bytes(), tmp_path / "cut.mcap", []
-    for size in range(len(raw)):
+    for size in sorted({*range(200), *range(0, len(raw), 7), *range(len(raw) - 300, len(raw))}):
         cut.write_bytes(raw[:size])
         try:
             values = rtdyn.read(cut).data

@@ -1,0 +1,11 @@
+"""Set everything up and run the tests; arguments go to pytest."""
+
+import os
+import sys
+
+import bootstrap
+
+if __name__ == "__main__":
+    bootstrap.install("test")
+    workers = str(min(4, (os.cpu_count() or 1) + 1))  # many tests wait on a live stream
+    bootstrap.run("pytest", "-n", workers, *sys.argv[1:], cwd=bootstrap.ROOT)
