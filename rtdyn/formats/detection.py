@@ -23,7 +23,7 @@ _TEXTS = {
     "sciospec": r"\s*\d{1,2}\s*\n(.*\n){1,2}\d{4}\.\d\d\.\d\d\. |\s*Setup type: EITsystem",
     "brainvision": r"\s*Brain ?Vision .*Header File",
     "openbci": r"[\s\"]*%OpenBCI",
-    "openeit_log": r"(?s).*magnitudes *:",
+    "openeit_log": r"(?s).*magnitudes *:\s*\d",
 }
 _UNMARKED = {".get": "goemf", ".raw": "sheffield", ".mat": "mat"}
 _COMPANIONS = {".prl": ".get", ".eeg": ".vhdr", ".vmrk": ".vhdr"}
@@ -53,7 +53,9 @@ def detect(path: Path) -> tuple[str, Path]:
             return reader, path
     if head.startswith(b"\x1f\x8b") and path.name.lower().endswith((".fif.gz", ".xdfz", ".xdf.gz")):
         return ("fif" if path.name.lower().endswith(".fif.gz") else "xdf"), path
-    if as_text(head) is not None:
+    start = as_text(head)
+    # Floats that hardly vary can pass for text with accents.
+    if start is not None and (suffix not in _UNMARKED or start.isascii()):
         text = re.sub("\r\n?", "\n", as_text(head + rest) or "")
         found = (reader for reader, pattern in _TEXTS.items() if re.match(pattern, text))
         return next(found, "frames_table"), path

@@ -2,6 +2,7 @@
 
 import re
 import struct
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -31,7 +32,6 @@ _FIELDS = {
 }
 _A, _B = 0.00098242, -0.00019607  # EIDORS's estimate of how the vendor mixes the two parts
 _EVENT_OFFSET, _EVENT_BYTES = 5429, 30
-EVENT_FRAMES = 200_000  # finding the marks takes a look at every frame
 
 
 def read(path: Path, settings: Settings) -> Recording:
@@ -67,8 +67,6 @@ def read(path: Path, settings: Settings) -> Recording:
     measured = typical_rate(path, np.diff(clock(np.arange(min(count, 16 * PROBE_ROWS)))))
     if measured and (not stated or abs(measured - stated) > 1e-3 * stated):
         stated = measured  # the header's is nominal
-    if version == 51 and count > EVENT_FRAMES:
-        notes += (f"Event marks after the first {EVENT_FRAMES} frames are not read.",)
     info = StreamInfo(
         modality="eit",
         format=f"draeger-eit-{version}",
@@ -78,13 +76,13 @@ def read(path: Path, settings: Settings) -> Recording:
         **rate_fields(stated, USUAL_RATE_HZ, notes),
     )
     timeline = Timeline.of_clock(count, info.rate_hz, clock, SECONDS_A_DAY)
-    events = _events(path, start, size, timeline) if version == 51 else []
-    return FileRecording(info, timeline, load, events)
+    events = partial(_events, path, start, size, timeline)
+    return FileRecording(info, timeline, load, events if version == 51 else ())
 
 
 def _events(path: Path, start: int, size: int, timeline: Timeline) -> list[Event]:
     """A mark wherever a frame's text differs from that of the frame before."""
-    offsets = start + _EVENT_OFFSET + size * np.arange(min(timeline.count, EVENT_FRAMES))
+    offsets = start + _EVENT_OFFSET + size * np.arange(timeline.count)
     texts = read_scattered(path, offsets, f"S{_EVENT_BYTES}")
     events = []
     for row in np.flatnonzero(np.r_[True, texts[1:] != texts[:-1]]).tolist():

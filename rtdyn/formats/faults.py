@@ -14,7 +14,7 @@ def damaged(path: Path, why: str) -> RtdynError:
 
 
 @contextmanager
-def opened(path: Path) -> Iterator[BinaryIO]:
+def opened(path: Path, buffering: int = -1) -> Iterator[BinaryIO]:
     """A file open for reading; what the system refuses becomes a message for the user."""
     try:
         if path.is_dir():
@@ -23,7 +23,7 @@ def opened(path: Path) -> Iterator[BinaryIO]:
             raise RtdynError(
                 f"{path} is a pipe or a device. Name a file, or a device as DRIVER:PORT."
             )
-        with path.open("rb") as file:
+        with path.open("rb", buffering) as file:
             yield file
     except FileNotFoundError as error:
         raise RtdynError(f"There is no file {path}. Check its name and folder.") from error

@@ -11,6 +11,7 @@ from rtdyn.errors import RtdynError
 from rtdyn.formats.detection import sibling
 from rtdyn.formats.faults import damaged, opened
 from rtdyn.formats.limits import MAX_HEADER_BYTES, RATES_HZ
+from rtdyn.formats.ring_order import kind_of_values
 from rtdyn.formats.streamed import FileRecording, read_run, whole_frames
 from rtdyn.formats.text import read_text
 from rtdyn.formats.timeline import Timeline, assumed_rate
@@ -49,7 +50,7 @@ def read(path: Path, settings: Settings) -> Recording:
         modality="eit",
         format="draeger-get" if header else "goemf-get",
         unit="a.u.",
-        values="magnitude",
+        values=kind_of_values(first),
         pairs=as_pairs(PAIRS),
         electrodes=16,
         reciprocals_copied=half,
@@ -60,7 +61,7 @@ def read(path: Path, settings: Settings) -> Recording:
 
 def check_plausible(path: Path, values: Array, device: str, low: float, high: float) -> None:
     """Tell measurements, which lie from `low` to `high`, from other bytes read as floats."""
-    filled = values[values != 0]
+    filled = np.abs(values[values != 0])
     if filled.size < values.size / 8 or np.mean((filled > low) & (filled < high)) < 0.9:
         raise RtdynError(
             f"{path} is named like a {device} recording, but its bytes are not measurements. "

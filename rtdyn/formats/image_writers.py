@@ -46,13 +46,24 @@ def check_output_path(path: str | Path, suffixes: Collection[str], content: str)
 
 def check_image_path(path: str | Path, modality: str = "eit") -> None:
     """Refuse an extension that `open_image_writer` does not know, or a folder it cannot use."""
-    check_output_path(path, SUFFIXES, "images")
+    if modality == "eeg":
+        from rtdyn.formats import source_writers
+
+        check_output_path(path, source_writers.SUFFIXES, "EEG sources")
+    else:
+        check_output_path(path, SUFFIXES, "images")
 
 
 @contextmanager
 def open_image_writer(path: str | Path, layout: Message) -> Iterator[ImageWriter]:
     """The file appears when the block is left without an error, and only then."""
-    assert isinstance(layout, Layout)
+    if not isinstance(layout, Layout):
+        from rtdyn.formats.source_writers import open_source_writer
+
+        check_image_path(path, "eeg")
+        with open_source_writer(path, layout) as sources:
+            yield sources
+        return
     check_image_path(path)
     with atomic_path(path) as scratch:
         writer = _format_for(scratch, layout)

@@ -1,6 +1,7 @@
 """Recordings that stay on disk until their frames are asked for."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from pathlib import Path
 
 import msgspec
@@ -18,17 +19,25 @@ Loader = Callable[[int, int], Array | tuple[Array, Array | None]]
 
 
 class FileRecording(Recording):
-    """`load(start, stop)` gives those rows' data, or their data and `Frames.contact`."""
+    """`load(start, stop)` gives those rows' data, or their data and `Frames.contact`.
+
+    Marks that take long to find are given as a function, which is called when they are needed.
+    """
 
     def __init__(
         self,
         info: StreamInfo,
         timeline: Timeline,
         load: Loader,
-        annotations: Sequence[Annotation] = (),
+        marks: Sequence[Annotation] | Callable[[], Sequence[Annotation]] = (),
     ) -> None:
-        self.info, self._timeline, self._load = info, timeline, load
-        self.annotations = sorted(annotations, key=lambda mark: mark.index)
+        self.info, self._timeline, self._load, self._marks = info, timeline, load, marks
+
+    @cached_property
+    def annotations(self) -> Sequence[Annotation]:  # type: ignore[override]
+        """In order of `index`."""
+        marks = self._marks() if callable(self._marks) else self._marks
+        return sorted(marks, key=lambda mark: mark.index)
 
     def __len__(self) -> int:
         return self._timeline.count
@@ -55,9 +64,13 @@ class Retimed(Recording):
         notes = tuple(note for note in info.notes if "--rate" not in note)
         self.info = msgspec.structs.replace(info, rate_hz=rate_hz, rate_assumed=False, notes=notes)
         self._recording, self._stretch = recording, info.rate_hz / rate_hz
-        self.annotations = [
+
+    @cached_property
+    def annotations(self) -> Sequence[Annotation]:  # type: ignore[override]
+        """In order of `index`."""
+        return [
             msgspec.structs.replace(mark, time=mark.time * self._stretch)
-            for mark in recording.annotations
+            for mark in self._recording.annotations
         ]
 
     def __len__(self) -> int:
@@ -99,7 +112,7 @@ def read_scattered(path: Path, offsets: Array, dtype: DTypeLike) -> Array:
     """One record at each offset."""
     size = np.dtype(dtype).itemsize
     raw = bytearray()
-    with opened(path) as file:
+    with opened(path, buffering=0) as file:
         for offset in offsets.tolist():
             file.seek(offset)
             raw += file.read(size)

@@ -5,19 +5,19 @@ from typing import Any
 import numpy as np
 
 from rtdyn.arrays import Array
+from rtdyn.formats.timeline import UNKNOWN_EEG_RATE_HZ, UNKNOWN_EIT_RATE_HZ
 from rtdyn.stream.info import StreamInfo
 from rtdyn.stream.messages import Event
 from rtdyn.stream.recording import Recording
 
-# These files state no rate either, but their devices are known to run at the one that is assumed.
-_KNOWN_DEVICES = ("goemf-get", "sheffield-raw")
+_WITHOUT_USUAL_RATE = ("carefusion-eit", "ktc2023")
 
 
 def summarise(recording: Recording) -> dict[str, Any]:
     """Plain values by name, with None for what cannot be known. Reads only two frames."""
     info, count = recording.info, len(recording)
     first, last = recording.frames(0, 1), recording.frames(count - 1, count)
-    known = not info.rate_assumed or info.format in _KNOWN_DEVICES
+    known = not _is_placeholder(info)
     summary = {
         "format": info.format,
         "modality": info.modality,
@@ -42,6 +42,12 @@ def summarise(recording: Recording) -> dict[str, Any]:
     events = [mark for mark in recording.annotations if isinstance(mark, Event)]
     summary["events"] = [{"time": e.time, "kind": e.kind, "text": e.text} for e in events]
     return summary | {"notes": list(info.notes)}
+
+
+def _is_placeholder(info: StreamInfo) -> bool:
+    """Whether the rate was assumed with nothing to go on, such as the device's usual one."""
+    generic = info.rate_hz in (UNKNOWN_EIT_RATE_HZ, UNKNOWN_EEG_RATE_HZ)
+    return info.rate_assumed and (generic or info.format in _WITHOUT_USUAL_RATE)
 
 
 def _pattern(info: StreamInfo) -> str:

@@ -104,6 +104,8 @@ def test_refusals_leave_no_file(tmp_path):
     for path, message in ((tmp_path / "a.jpg", ".gif"), (tmp_path / "no/a.npz", "folder")):
         with pytest.raises(RtdynError, match=message):
             check_image_path(path, "eit")
+    with pytest.raises(RtdynError, match=r"EEG sources.*\.stc"):
+        check_image_path(tmp_path / "a.bin", "eeg")
     with pytest.raises(RtdynError, match="--grid 32"):
         save(tmp_path / "a.bin", disc(16), breathing(3, disc(16)))
     with pytest.raises(RtdynError, match="no images"):
