@@ -23,13 +23,13 @@ COUNTER_STEPS = {"synthetic": 1, "cyton": 1, "cyton_daisy": 2}
 
 def open_device(address: str, settings: Settings) -> "Board":
     """Prepare a BrainFlow session."""
-    return Board(address).connected()
+    return Board(address, settings).connected()
 
 
 class Board(Device):
     """The board's EEG channels in volts, with BrainFlow's default labels."""
 
-    def __init__(self, address: str) -> None:
+    def __init__(self, address: str, settings: Settings) -> None:
         self._brainflow = import_extra("brainflow", "brainflow")
         board, *parameters = address.split(",")
         self._board, self._id = _find_board(self._brainflow, board)
@@ -46,7 +46,7 @@ class Board(Device):
             self._layout = {}
         if not self._layout.get("eeg_channels"):
             raise RtdynError(f"{self.name} has no EEG channels. Name another, or its master_board.")
-        self.info = _describe(self._layout)
+        self.info = _describe(self._layout, settings)
 
     def _connect(self) -> None:
         try:
@@ -121,7 +121,7 @@ def _parameters(brainflow: ModuleType, items: list[str]) -> Any:
     return parameters
 
 
-def _describe(layout: dict[str, Any]) -> StreamInfo:
+def _describe(layout: dict[str, Any], settings: Settings) -> StreamInfo:
     count = len(layout["eeg_channels"])
     names = layout.get("eeg_names", "").split(",")
     named = len(names) == count and all(names)
@@ -133,5 +133,5 @@ def _describe(layout: dict[str, Any]) -> StreamInfo:
         name=layout["name"],
         labels=tuple(names) if named else ("",) * count,
         kinds=("eeg",) * count,
-        notes=(note,) if named else (),
+        notes=(note,) if named and not settings.channels else (),
     )

@@ -1,6 +1,6 @@
 """Whether a source's values look like what it says they are."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -15,9 +15,14 @@ CLEARLY_BETTER = 0.1  # in correlation
 LARGEST_EEG, SMALLEST_EEG = 5e-3, 1e-8  # volts, as a standard deviation
 
 
-def examine_fit(info: StreamInfo, frame: Array, settings: Settings) -> tuple[Finding, float]:
+def examine_fit(
+    info: StreamInfo, frame: Array, faulty: Sequence[int], settings: Settings
+) -> tuple[Finding, float]:
     """The fit of an EIT frame to the model, and another pattern if one fits clearly better."""
-    fit = model_fit(info, frame, settings)
+    sound = np.where(np.isin(info.pair_table(), faulty).any(axis=1), np.nan, frame)
+    if np.isfinite(sound).mean() < 0.5:  # a wrong pattern makes many electrodes look faulty
+        sound = frame
+    fit = model_fit(info, sound, settings)
     text = f"The first frame's correlation with the model is {fit:.2f}"
     if better := _better_pattern(info, frame):
         remedy = f"The values look like another pattern: try {better}."
@@ -38,21 +43,24 @@ def _better_pattern(info: StreamInfo, frame: Array) -> str:
     def score(pairs: Array) -> float:
         return _fit_to_disc(pairs, info.electrodes, frame, info.values == "magnitude")
 
-    scores = {flags: score(p) for flags, p in _patterns(info.electrodes) if len(p) == len(frame)}
+    patterns = _patterns(info.electrodes, text_board=info.format == "openeit")
+    scores = {flags: score(pairs) for flags, pairs in patterns if len(pairs) == len(frame)}
     best = max(scores, key=scores.__getitem__, default="")
     needed = max(POOR_FIT, score(info.pair_table())) + CLEARLY_BETTER
     return best if best and scores[best] > needed else ""
 
 
-def _patterns(electrodes: int) -> Iterator[tuple[str, Array]]:
+def _patterns(electrodes: int, text_board: bool) -> Iterator[tuple[str, Array]]:
     """The usual patterns with the flags that choose them; the first of equals is the one named."""
-    yield "--pattern spectra", ring_pattern(electrodes, electrodes // 2, 1)
-    yield "--pattern abi", ring_pattern(electrodes, 3, 1, "rotating")
+    if text_board:
+        yield "--pattern spectra", ring_pattern(electrodes, electrodes // 2, 1)
+        yield "--pattern abi", ring_pattern(electrodes, 3, 1, "rotating")
     for order in ("fixed", "rotating"):
         for span in range(1, electrodes // 2 + 1):
             ending = f"--channel-order {order}"
             yield f"--skip {span - 1} {ending}", ring_pattern(electrodes, span, span, order)
-            yield f"--drive-skip {span - 1} {ending}", ring_pattern(electrodes, span, 1, order)
+            if text_board:
+                yield f"--drive-skip {span - 1} {ending}", ring_pattern(electrodes, span, 1, order)
 
 
 def _fit_to_disc(pairs: Array, electrodes: int, frame: Array, magnitudes: bool) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from rtdyn.errors import RtdynError
 from rtdyn.imaging.pipeline import Pipeline
-from rtdyn.nodes.diagnosis import Finding, Status
+from rtdyn.nodes.diagnosis import Finding
 from rtdyn.nodes.diagnosis_signal import examine_eeg, examine_fit
 from rtdyn.settings import Settings
 from rtdyn.stream.images import Quality
@@ -53,15 +53,10 @@ def examine_source(name: str, settings: Settings, measured: Measured) -> Iterato
             raise RtdynError(trouble or "No frame has come. Check that the source is measuring.")
         frames = Frames.joined([message for message in heard if isinstance(message, Frames)])
         yield _rate_finding(info, frames, measured)
-        stage = "fit"
-        if info.modality == "eit":
-            finding, measured.model_fit = examine_fit(info, frames.data[0], settings)
-        else:
-            finding = examine_eeg(info, frames.data)
-        yield finding
-        if finding.status != "failed":
-            stage = "images"
-            yield from _image_findings(info, frames, settings, measured)
+        if info.modality == "eeg":
+            yield examine_eeg(info, frames.data)
+        stage = "images"
+        yield from _image_findings(info, frames, settings, measured)
     except RtdynError as error:
         yield Finding(stage, "failed", str(error))
 
@@ -114,7 +109,7 @@ def _link_findings(traffic: Traffic, heard: list[Message], measured: Measured) -
         yield Finding("bytes", "ok" if measured.bytes else "warning", f"{measured.bytes} received")
     for message in heard:
         if isinstance(message, Notice):
-            yield Finding("driver", "ok" if message.level == "info" else "warning", message.text)
+            yield _of_notice("driver", message)
     sound = tally.received and not tally.lost
     for reason, count in traffic.rejected.most_common(5):
         yield Finding("rejected", "ok" if sound else "warning", f"{reason}: {count}")
@@ -145,30 +140,42 @@ def _image_findings(
 ) -> Iterator[Finding]:
     pipeline = Pipeline(settings)
     quality: Quality | None = None
-    measured.images = 0
+    images, notices = 0, []
     for message in (Description(stream="doctor", info=info, waits=True), frames, End()):
         for result in pipeline.handle(message):
             if isinstance(result, Block):
-                measured.images += len(result)
+                images += len(result)
             elif isinstance(result, Quality):
                 quality = result
             elif isinstance(result, Notice):
-                status: Status = "ok" if result.level == "info" else "warning"
-                yield Finding("imaging", status, result.text)
-    if info.modality == "eit" and settings.electrode_check:
-        measured.faulty_electrodes = [k + 1 for k in quality.faulty] if quality else []
-        listed = ", ".join(map(str, measured.faulty_electrodes))
-        if quality and not quality.enough:
-            raise RtdynError(
-                f"Too few measurements are sound for an image (faulty electrodes: "
-                f"{listed or 'none singled out'}). Check the belt and its cable."
-            )
-        if listed:
-            yield Finding(
-                "electrodes", "warning", f"Faulty, and left out: {listed}. Reattach them."
-            )
-        else:
-            yield Finding("electrodes", "ok", "none is found faulty")
-    if not measured.images:
+                notices.append(_of_notice("imaging", result))
+    if info.modality == "eit":
+        faulty = quality.faulty if quality else ()
+        fit, measured.model_fit = examine_fit(info, frames.data[0], faulty, settings)
+        yield fit
+        if fit.status == "failed":  # then what the pipeline found means nothing
+            return
+        if settings.electrode_check:
+            measured.faulty_electrodes = [k + 1 for k in faulty]
+            yield _electrode_finding(measured.faulty_electrodes, not quality or quality.enough)
+    yield from notices
+    measured.images = images
+    if not images:
         raise RtdynError("The frames gave no image. Listen for longer with --duration.")
-    yield Finding("images", "ok", f"{measured.images} made")
+    yield Finding("images", "ok", f"{images} made")
+
+
+def _electrode_finding(faulty: list[int], enough: bool) -> Finding:
+    listed = ", ".join(map(str, faulty))
+    if not enough:
+        raise RtdynError(
+            "Too few measurements are sound for an image (faulty electrodes: "
+            f"{listed or 'none singled out'}). Check the belt and its cable."
+        )
+    if listed:
+        return Finding("electrodes", "warning", f"Faulty, and left out: {listed}. Reattach them.")
+    return Finding("electrodes", "ok", "none is found faulty")
+
+
+def _of_notice(stage: str, notice: Notice) -> Finding:
+    return Finding(stage, "ok" if notice.level == "info" else "warning", notice.text)

@@ -45,7 +45,7 @@ def test_doctor_follows_an_emulated_sciospec_on_a_noisy_link_to_its_images():
     figures = report["source"]
     assert report["ok"] and figures["frames"] == figures["images"] > 30
     assert figures["frames_lost"] > 0 and figures["rejected"]["damaged message"] > 0
-    assert figures["bytes"] > 4480 * figures["frames"] and figures["model_fit"] > 0.7
+    assert figures["bytes"] > 4480 * figures["frames"] and figures["model_fit"] > 0.9
     assert figures["rate_hz"] == pytest.approx(10, rel=0.01)
     assert figures["faulty_electrodes"] == [5]
 
@@ -140,3 +140,18 @@ def test_doctor_names_an_eeg_channel_at_the_rail(tmp_path):
         findings = examine_source(f"cyton:{port.path}", Settings(), Measured())
         signal = next(finding for finding in findings if finding.stage == "signal")
     assert signal.status == "warning" and signal.text.startswith("At the rail: C3. Check")
+
+
+def test_doctor_finds_the_loose_electrode_of_the_real_sciospec_capture(tmp_path, data):
+    log = (data / "devices/sciospec/eit32-all-fields.txt").read_text().splitlines()
+    messages = [bytes.fromhex(line.split(maxsplit=2)[2]) for line in log if " RX B4" in line]
+    volts = np.array([np.frombuffer(m[11:-1], ">c8") for m in messages[:64:2]]).reshape(2, 16, 16)
+
+    class Captured(rig.KnownFeed):
+        def potentials(self, drives, electrodes, seconds, frame):
+            return volts[frame % 2]
+
+    with serving(sciospec.Sciospec(Captured()), tmp_path, math.inf) as port:
+        findings, measured = examined(f"sciospec:{port.path}", **TANK)
+    assert measured.faulty_electrodes == [14], findings
+    assert measured.model_fit > 0.9 and measured.images == measured.frames

@@ -45,7 +45,7 @@ def test_a_spectra_is_put_into_the_mode_wanted(tmp_path, left_in, electrodes, co
         opened("openeit", port, electrodes=electrodes) as source,
     ):
         frames = Listener(source).more(2).frames
-    assert board.heard == command and not board.hung
+    assert board.heard.startswith(command) and not board.hung
     assert (source.info.values, source.info.unit) == ("magnitude", "ohm")
     assert np.abs(frames.data - np.abs(FEED.values(source.info.pairs, 0))).max() <= 1 / 32
     assert list(frames.index[:2]) == [0, 1]

@@ -42,7 +42,7 @@ class Cyton(SerialDevice):
             raise RtdynError(f"A Cyton's --gain is 1, 2, 4, 6, 8, 12 or 24, not {settings.gain}.")
         self._channels = settings.electrodes  # fixed by the first connection
         self._gain = settings.gain or GAINS[-1]
-        self._wanted_rate = settings.rate
+        self._settings = settings
         self._identified = False
 
     def _connect(self) -> None:
@@ -90,13 +90,17 @@ class Cyton(SerialDevice):
 
     def _describe(self, channels: int) -> StreamInfo:
         rate = codec.PACKET_RATE * 8 / channels
-        notes = [
-            f"The Cyton does not name its electrodes; the usual {' '.join(LABELS[:channels])} "
-            f"are assumed (--channels names others). The gain is {self._gain}."
-        ]
+        notes = []
+        if not self._settings.channels:
+            notes.append(
+                "The Cyton does not name its electrodes; the usual "
+                f"{' '.join(LABELS[:channels])} are assumed (--channels names others)."
+            )
+        if self._gain != GAINS[-1]:
+            notes.append(f"The gain is {self._gain}.")
         if channels == 16:
             notes.append("The Daisy's channels, 9 to 16, are sampled 4 ms before channels 1 to 8.")
-        if self._wanted_rate not in (None, rate):
+        if self._settings.rate not in (None, rate):
             notes.append(f"--rate has no effect: over its radio the board runs at {rate:g} Hz.")
         return StreamInfo(
             modality="eeg",
