@@ -29,7 +29,7 @@ def show(
     """Show streams of images until the window is closed, then save `settings.screenshot`.
 
     The window also closes when `should_close()`, or with `close_at_end` when every stream has
-    ended. `start_recording` gets the endpoint of a stream's raw frames and may raise `RtdynError`.
+    ended. `start_recording` gets one of the `endpoints`, and may raise `RtdynError`.
     """
     with ExitStack() as stack:
         beds = []

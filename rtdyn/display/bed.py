@@ -8,7 +8,6 @@ from rtdyn.display.feed import Condition, Feed
 from rtdyn.errors import RtdynError
 from rtdyn.settings.running import NetworkSettings
 from rtdyn.stream.messages import Message, Notice, StopRecording, host_time
-from rtdyn.stream.security import host_of, is_local
 from rtdyn.stream.subscriber import Subscriber
 
 _RATE_SECONDS = 4.0
@@ -98,12 +97,12 @@ class Bed:
         description, now = self.feed.description, host_time()
         if self.feed.recording(now):
             self.send(StopRecording())
-        elif description is None or not description.endpoint or self.feed.end is not None:
-            self.tell("There are no raw frames to record.", "error")
+        elif description is None or self.feed.end is not None:
+            self.tell("There is nothing to record: the stream is not running.", "error")
         elif self.feed.recorder_asked is None or self.feed.recording_failure(now):
             self.feed.acknowledge(now)
             try:
-                self._start_recording(reachable(description.endpoint, via=self.endpoint))
+                self._start_recording(self.endpoint)
             except RtdynError as error:
                 self.tell(f"NOT RECORDING. {error}", "error")
             else:
@@ -113,13 +112,3 @@ class Bed:
     def close(self) -> None:
         """Disconnect."""
         self._subscriber.close()
-
-
-def reachable(endpoint: str, via: str) -> str:
-    """How to reach an `endpoint` that was learned from the publisher at `via`."""
-    if host_of(endpoint) in ("*", "0.0.0.0", "::"):
-        host = via.rpartition(":")[0] if host_of(via) else "tcp://127.0.0.1"
-        return f"{host}:{endpoint.rpartition(':')[2]}"
-    if is_local(endpoint) and not is_local(via):  # here, that address could be another bed's
-        raise RtdynError("The raw frames stay on the bed's machine. Run `rtdyn record` there.")
-    return endpoint

@@ -9,6 +9,7 @@ from rtdyn.display import modality
 from rtdyn.stream.images import Tuning
 from rtdyn.stream.messages import (
     Block,
+    Change,
     Description,
     End,
     Event,
@@ -101,7 +102,9 @@ class Feed:
                     self._resumed = now
                 self.playback = message
             case Event():
-                self.events.append(message)
+                self._add_event(message)
+            case Change():
+                self._add_event(Event(time=message.time, text="Tuning"))
             case Notice():
                 self.notices.append((now, message))
             case RecorderStatus(state="finished"):
@@ -110,10 +113,14 @@ class Feed:
             case RecorderStatus():
                 self.recorders[message.path] = now, message
             case Rewind():
-                self.events.clear()
                 self.end, self._first, self._resumed = None, None, now
             case End():
                 self.end = message
+
+    def _add_event(self, event: Event) -> None:
+        """A replay meets its marks again after a rewind."""
+        if all((event.time, event.text) != (old.time, old.text) for old in self.events):
+            self.events.append(event)
 
     @staticmethod
     def answers(now: float, heard: float | None) -> bool:

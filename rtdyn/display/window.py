@@ -20,10 +20,13 @@ class Window(Painted):
 
     def __init__(self, beds: Sequence[Bed], size: tuple[int, int], keep_live: bool) -> None:
         super().__init__(None)
-        self._beds, self._keep_live = beds, keep_live
+        self.beds, self._keep_live = beds, keep_live
         self._kept: QPixmap | None = None
         self._drawn: list[float | None] = [None] * len(beds)  # `Feed.arrived` at the last refresh
-        self._actions = [Action("F11", "Fill the screen", self._toggle_full_screen)]
+        self._actions = [
+            Action("F11", "Fill the screen", self._toggle_full_screen),
+            Action("Ctrl+Q", "Close the window", self.close),
+        ]
         self._screens: dict[int, BedScreen] = {}
         self._ward = Ward(self, beds, self._open) if len(beds) > 1 else None
         if self._ward is not None:
@@ -36,10 +39,10 @@ class Window(Painted):
 
     def refresh(self) -> None:
         """Bring the page up to date with the streams."""
-        conditions = [bed.assess() for bed in self._beds]
+        conditions = [bed.assess() for bed in self.beds]
         if self._keep_live and not any(condition in _RUNNING for condition in conditions):
             self._keep_last_live()
-        for bed, condition in zip(self._beds, conditions, strict=True):
+        for bed, condition in zip(self.beds, conditions, strict=True):
             if condition != bed.condition and condition in ("stale", "failed"):
                 self._tell_of(bed, condition)
             bed.condition = condition
@@ -47,21 +50,21 @@ class Window(Painted):
 
     def last_live(self) -> QPixmap:
         """The window as it is, or as it was just before the last stream stopped."""
-        running = any(bed.condition in _RUNNING for bed in self._beds)
+        running = any(bed.condition in _RUNNING for bed in self.beds)
         return self.capture() if running or self._kept is None else self._kept
 
     def _draw(self) -> None:
-        for bed in self._beds:
+        for bed in self.beds:
             bed.note_drawn()
-        self._drawn = [bed.feed.arrived for bed in self._beds]
+        self._drawn = [bed.feed.arrived for bed in self.beds]
         self.page.refresh()
 
     def _keep_last_live(self) -> None:
         """A fast replay can begin and end between two refreshes."""
-        for bed, drawn in zip(self._beds, self._drawn, strict=True):
+        for bed, drawn in zip(self.beds, self._drawn, strict=True):
             if bed.feed.arrived not in (None, drawn) and bed.condition not in _RUNNING:
                 bed.condition = "live"
-        if any(bed.condition in _RUNNING for bed in self._beds):
+        if any(bed.condition in _RUNNING for bed in self.beds):
             self._draw()
             self._kept = self.capture()
 
@@ -69,12 +72,12 @@ class Window(Painted):
         """An open bed hides the others, so it passes on their troubles."""
         if isinstance(self.page, BedScreen) and self.page.bed is not bed:
             trouble = "sends no data" if condition == "stale" else "has stopped"
-            number = self._beds.index(bed) + 1
+            number = self.beds.index(bed) + 1
             self.page.bed.tell(f"Bed {number} ({bed.name}) {trouble}.", "warning")
 
     def _screen(self, place: int) -> BedScreen:
         if place not in self._screens:
-            self._screens[place] = BedScreen(self, self._beds[place], self._actions)
+            self._screens[place] = BedScreen(self, self.beds[place], self._actions)
         return self._screens[place]
 
     def _open(self, place: int) -> None:
@@ -104,12 +107,15 @@ class Window(Painted):
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         key = QKeySequence(event.key()).toString()
-        held = Qt.KeyboardModifier.ControlModifier | Qt.KeyboardModifier.AltModifier
-        if event.modifiers() & held or (event.isAutoRepeat() and key not in _REPEATING):
+        if event.modifiers() & Qt.KeyboardModifier.ControlModifier:
+            key = f"Ctrl+{key}"
+        if event.isAutoRepeat() and key not in _REPEATING:
             return
-        if self._ward is not None and key.isdecimal() and 1 <= int(key) <= len(self._beds):
+        if self._ward is not None and key.isdecimal() and 1 <= int(key) <= len(self.beds):
             self._open(int(key) - 1)
         elif isinstance(self.page, BedScreen):
             self.page.press(key)
-        elif key == "F11":
-            self._toggle_full_screen()
+        else:
+            for action in self._actions:
+                if action.key == key:
+                    action.run()

@@ -20,8 +20,7 @@ LUNG = spot(-0.4, 0.3)
 @pytest.fixture
 def bedside(screen, tmp_path):
     """A stream and the window that shows it."""
-    described = description(endpoint="tcp://0.0.0.0:7")
-    opening = described, layout(), TUNING, breath(0.0, LUNG, 0 * LUNG)
+    opening = description(), layout(), TUNING, breath(0.0, LUNG, 0 * LUNG)
     with Stream(*opening) as stream, Viewer(screen, tmp_path, stream) as viewer:
         stream.image = LUNG
         viewer.shows(lambda pixels: blue(pixels[IMAGE]).any())
@@ -72,12 +71,14 @@ def test_freezing_and_snapshots(bedside, tmp_path):
         assert (np.asarray(Image.open(path).convert("RGB"))[IMAGE] == frozen[IMAGE]).all()
     viewer.press("f")
     viewer.shows(lambda pixels: not blue(pixels[IMAGE]).any())
+    viewer.press("ctrl+q")
+    assert viewer.process.wait(60) == 0
 
 
 def test_recording_starts_stops_and_fails_loudly(bedside):
     stream, viewer = bedside
     viewer.press("c")
-    assert viewer.process.stdout.readline() == "tcp://127.0.0.1:7\n"
+    assert viewer.process.stdout.readline() == stream.endpoint + "\n"
     status = RecorderStatus(path="a.mcap", frames=40, state="recording")
 
     def recording(pixels):

@@ -33,7 +33,7 @@ def values(state, trusted=True):
 
 def test_waveforms_are_the_sums_over_body_layers_and_quadrants():
     sums = fed(images(0, [LUNG])).waveforms.since(0).low[0]
-    layers = [LUNG[8 * k : 8 * k + 8] for k in range(4)]
+    layers = np.split(np.repeat(LUNG[3:29] / 2, 2, axis=0), 4)  # the body is 26 rows deep
     quadrants = [LUNG[:16, :16], LUNG[:16, 16:], LUNG[16:, :16], LUNG[16:, 16:]]
     np.testing.assert_allclose(sums, list(map(np.nansum, [LUNG, *layers, *quadrants])), rtol=1e-5)
 

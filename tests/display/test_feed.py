@@ -1,10 +1,8 @@
 import numpy as np
 import pytest
 
-from rtdyn.display.bed import reachable
 from rtdyn.display.feed import Feed
-from rtdyn.errors import RtdynError
-from rtdyn.stream.messages import End, Frames, RecorderStatus, Rewind
+from rtdyn.stream.messages import Change, End, Event, Frames, RecorderStatus, Rewind
 from tests.display.made_up import breath, description, images, layout, playback, spot
 
 SPOT = spot(0, 0)
@@ -101,20 +99,7 @@ def test_raw_frames_get_one_notice_that_names_the_right_node():
     assert len(feed.notices) == 1 and "rtdyn reconstruct" in feed.notices[0][1].text
 
 
-@pytest.mark.parametrize(
-    ("stated", "via", "expected"),
-    [
-        ("tcp://0.0.0.0:5", "tcp://bed1:6", "tcp://bed1:5"),
-        ("tcp://[::]:5", "tcp://[::1]:6", "tcp://[::1]:5"),
-        ("tcp://*:5", "ipc://images", "tcp://127.0.0.1:5"),
-        ("tcp://bed2:5", "tcp://bed1:6", "tcp://bed2:5"),
-        ("tcp://127.0.0.1:5", "tcp://localhost:6", "tcp://127.0.0.1:5"),
-    ],
-)
-def test_a_wildcard_host_becomes_the_one_connected_to(stated, via, expected):
-    assert reachable(stated, via) == expected
-
-
-def test_another_machines_loopback_is_not_taken_for_ours():
-    with pytest.raises(RtdynError, match="rtdyn record"):
-        reachable("tcp://127.0.0.1:5", via="tcp://bed1:6")
+def test_marks_survive_a_rewind_without_doubling_and_tuning_is_marked():
+    mark = Event(time=1.0, text="Suction")
+    feed = fed(mark, Change(time=2.0, settings={"lam": 1}), Rewind(), mark)
+    assert [(event.time, event.text) for event in feed.events] == [(1, "Suction"), (2, "Tuning")]

@@ -5,6 +5,7 @@ from PySide6.QtCore import QRectF
 from PySide6.QtWidgets import QWidget
 
 from rtdyn import colours
+from rtdyn.arrays import Array
 from rtdyn.display import palette
 from rtdyn.display.eit.body import Decor
 from rtdyn.display.eit.images import COLOUR_BAR, Colourist, MovingView, StillView, colour_bar
@@ -14,6 +15,7 @@ from rtdyn.display.panel import Card, TabbedCard
 from rtdyn.stream.images import Layout, Quality
 
 _FOOTER = 26  # points of height
+_DELAY_SCALE = 25.0  # per cent of inspiration
 _OLD_SECONDS = 10  # from this age on, a tidal image says how old it is
 
 
@@ -102,10 +104,18 @@ class LiveCard(Card):
         painter.text(row, summary, 15 if alert else 13, colour, bold=alert)
 
 
-class TidalCard(TabbedCard):
-    """Where the last breath went, or the amplitude at the heart rate."""
+def _lead(delay: Array | None) -> Array | None:
+    """Per cent of inspiration by which each ventilated pixel fills before the median one."""
+    if delay is None or not np.isfinite(delay).any():
+        return None
+    lead: Array = np.nan_to_num(np.nanmedian(delay) - delay)
+    return lead
 
-    names = ("Tidal", "Pulsatile")
+
+class TidalCard(TabbedCard):
+    """Where the last breath went and when, or the amplitude at the heart rate."""
+
+    names = ("Tidal", "Delay", "Pulsatile")
 
     def __init__(self, parent: QWidget, state: StreamState) -> None:
         super().__init__(parent)
@@ -130,12 +140,15 @@ class TidalCard(TabbedCard):
         elif (breath := state.breath) is None:
             image, scale, full = None, colours.VENTILATION, 0.0
             decor = decor._replace(message="No breath found")
+        elif self.chosen == "Delay":
+            image, scale, full = _lead(breath.delay), colours.DIFFERENCE, _DELAY_SCALE
         else:
             image, scale, full = breath.tidal, colours.VENTILATION, state.levels.tidal.full
             if trusted:
                 decor = decor._replace(corners=tuple(f"{q:.0%}" for q in breath.quadrants))
-            if (age := state.time - breath.end) >= _OLD_SECONDS:
-                remark = f"{age:.0f} s ago"
+        if state.breath and self.chosen != "Pulsatile":
+            age = state.time - state.breath.end
+            remark = f"{age:.0f} s ago" if age >= _OLD_SECONDS else ""
         self._view.present(self._colourist(image, scale, full, trusted), decor)
         self.present(self.chosen, remark, scale, full * trusted)
 
@@ -145,5 +158,9 @@ class TidalCard(TabbedCard):
     def paint(self, painter: Painter, area: QRectF) -> None:
         chosen, remark, scale, full = self.shown
         row = self.tabs(painter, chosen)
-        colour_bar(painter, row, scale, full)
-        painter.text(row, remark, 14, palette.AMBER, RIGHT)
+        if remark:
+            painter.text(row, remark, 14, palette.AMBER, RIGHT)
+        elif chosen == "Delay":
+            painter.text(row, "orange late, blue early", 13, align=RIGHT)
+        elif row.width() > COLOUR_BAR - 12:
+            colour_bar(painter, row, scale, full)

@@ -43,7 +43,7 @@ class MainPanel(Panel):
         chest = [
             Action("B", "Mark the baseline of ΔEELI", self._mark_baseline, "Baseline"),
             Action("P", "Mark a step of a PEEP trial", partial(ask_step, self.bed), "PEEP"),
-            Action("H", "Tidal or pulsatile image", self._tidal.turn),
+            Action("H", "Tidal, delay or pulsatile image", self._tidal.turn),
             Action("V", "Trends or PEEP trial", self._history.turn),
             Action("W", "Length of the trends", self._history.next_span),
         ]

@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from rtdyn.analysis.indices import bands
+from rtdyn.analysis.indices import bands, layer_bands
 from rtdyn.arrays import Array
 from rtdyn.display.eit.levels import BREATH_SECONDS, Levels, LiveImage
 from rtdyn.display.traces import Traces
@@ -193,8 +193,8 @@ def _region_weights(inside: Array) -> Array:
     rows, columns = inside.shape
     parts = [
         np.outer(down, across)[inside]
-        for count_down, count_across in ((1, 1), (4, 1), (2, 2))
-        for down in bands(rows, count_down)
-        for across in bands(columns, count_across)
+        for strips, halves in ((bands(rows, 1), 1), (layer_bands(inside), 1), (bands(rows, 2), 2))
+        for down in strips
+        for across in bands(columns, halves)
     ]
     return np.array(parts, dtype=np.float32).T

@@ -1,0 +1,67 @@
+"""Pictures of what `rtdyn segment` and `rtdyn radon` find."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from rtdyn.imaging.segmentation import Segmentation
+from rtdyn.shapes.radon import RayImage
+from rtdyn.stream.images import Layout
+
+COLOURS = {"resistive": "#4a90c8", "conductive": "#e0803c"}
+_SQUARE = (-1, 1, -1, 1)
+
+
+def segmentation_figure(result: Segmentation, title: str) -> Figure:
+    """The objects, numbered, beside the conductivity image that they started from."""
+    figure = Figure(figsize=(9, 4.6), layout="constrained")
+    figure.suptitle(title, parse_math=False)
+    objects, image = figure.subplots(1, 2)
+    objects.fill(*result.layout.outline.T, color="0.95")
+    reach = max(1.1, float(np.exp(np.nanmax(np.abs(np.log(result.conductivity))))))
+    shown = image.imshow(result.conductivity, "RdBu_r", LogNorm(1 / reach, reach), extent=_SQUARE)
+    bar = figure.colorbar(shown, shrink=0.8, label="Conductivity over the background's")
+    bar.ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if reach < 30 else (1,)))
+    bar.ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.2g}"))
+    bar.ax.yaxis.set_minor_formatter(NullFormatter())
+    for number, region in enumerate(result.regions):
+        objects.fill(*region.outline.T, color=COLOURS[region.kind])
+        objects.text(*region.centre, chr(ord("A") + number % 26), ha="center", va="center")
+        image.plot(*region.outline.T, color="black", linewidth=0.8)
+    kinds = [Patch(color=colour, label=kind) for kind, colour in COLOURS.items()]
+    objects.legend(
+        handles=kinds, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2, frameon=False
+    )
+    objects.set_title(f"Objects ({result.method})" if result.regions else "No object found")
+    image.set_title("Gauss-Newton image")
+    for axes in (objects, image):
+        _draw_body(axes, result.layout)
+    return figure
+
+
+def _draw_body(axes: Axes, layout: Layout) -> None:
+    axes.fill(*layout.outline.T, fill=False, edgecolor="0.4")
+    axes.plot(*layout.electrodes.T, "o", color="0.3", markersize=3)
+    for number in range(0, len(layout.electrodes), len(layout.electrodes) // 4):
+        x, y = 1.09 * layout.electrodes[number]
+        axes.text(x, y, str(number + 1), ha="center", va="center", fontsize=8, color="0.3")
+    axes.set(xlim=(-1.15, 1.15), ylim=(-1.15, 1.15), aspect="equal")
+    axes.set_axis_off()
+
+
+def ray_figure(result: RayImage, radius: float, title: str) -> Figure:
+    """A profile or an image of admittivity."""
+    figure = Figure(figsize=(5.6, 4.6), layout="constrained")
+    axes = figure.subplots()
+    axes.set_title(title, parse_math=False)
+    if result.admittivity.ndim == 1:
+        axes.plot(radius * result.x, result.admittivity, ".-")
+        axes.set(xlabel="Radius", ylabel="Admittivity")
+    else:
+        shown = axes.imshow(result.admittivity, extent=(-radius, radius, -radius, radius))
+        figure.colorbar(shown, label="Admittivity")
+        axes.set(xlabel="x", ylabel="y")
+    return figure

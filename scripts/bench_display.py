@@ -1,0 +1,168 @@
+"""Frames a second of the real window on a live stream, beside a bare vispy image.
+
+    python scripts/bench_display.py              both sizes, a ward, and the time to the first image
+    python scripts/bench_display.py --soak 30    minutes with the window open: memory, frame time
+
+The stream is `sim:lungs` with 32 electrodes at 50 frames/s. Without a screen, Xvfb is started,
+which draws with Mesa's software renderer.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack, contextmanager
+from multiprocessing import get_context
+
+import numpy as np
+import psutil
+
+from rtdyn.display import app
+from rtdyn.display.availability import has_screen, opengl_renderer
+from rtdyn.nodes.ports import free_endpoint
+from rtdyn.settings import Settings
+
+SIZES = ((1280, 720), (1920, 1080))
+SECONDS = 4.0  # of each measurement
+FILL_SECONDS = 20.0  # of data across the waveforms
+
+
+@contextmanager
+def running(*command, **options):
+    with subprocess.Popen(list(map(str, command)), stderr=subprocess.DEVNULL, **options) as process:
+        try:
+            yield process
+        finally:
+            process.terminate()
+
+
+@contextmanager
+def phantom(*options):
+    """The endpoint of a running pipeline."""
+    endpoint = free_endpoint()
+    run = "run", "sim:lungs", "--electrodes", 32, "--rate", 50, "--headless", "--publish", endpoint
+    with running(sys.executable, "-m", "rtdyn", *run, *options, stdout=subprocess.DEVNULL):
+        yield endpoint
+
+
+def watch(endpoints, size, skip, intervals, seconds=SECONDS, capped=True):
+    """For each interval after `skip` seconds of data: new images drawn a second, processor
+    milliseconds for each, resident megabytes, and frames lost so far."""
+    from rtdyn.display.window import Window
+
+    refresh, rows, before = Window.refresh, [], None
+    drawn, newest, beds = 0, None, []
+
+    def counted(window):
+        nonlocal drawn, newest
+        refresh(window)
+        beds[:] = window.beds
+        drawn += beds[0].feed.arrived != newest
+        newest = beds[0].feed.arrived
+
+    def done():
+        nonlocal before
+        now = np.array([time.perf_counter(), time.process_time(), drawn])
+        if before is None:
+            before = now if beds and beds[0].feed.tally.received > 50 * skip else None
+        elif now[0] - before[0] > seconds:
+            (wall, processor, frames), before = now - before, now
+            memory = psutil.Process().memory_info().rss / 1e6
+            lost = sum(bed.feed.tally.lost for bed in beds)
+            rows.append((frames / wall, 1000 * processor / frames, memory, lost))
+        return len(rows) >= intervals
+
+    Window.refresh = counted
+    if not capped:
+        app.FRAME_SECONDS = 0.0
+    settings = Settings.of(size=size)
+    app.show(endpoints, settings, should_close=done, start_recording=print, close_at_end=True)
+    return rows
+
+
+def bare_vispy(size):
+    """Frames a second of a window that holds nothing but a changing 32 x 32 image."""
+    from vispy import scene
+
+    canvas = scene.SceneCanvas(size=size, app="pyside6", show=True)
+    view = canvas.central_widget.add_view(camera="panzoom")
+    pictures = np.random.default_rng(0).random((16, 32, 32), dtype=np.float32)
+    image = scene.Image(pictures[0], clim=(0, 1), interpolation="linear", parent=view.scene)
+    view.camera.set_range(margin=0)
+    draws = []
+    canvas.events.draw.connect(lambda _: draws.append(time.perf_counter()))
+    while len(draws) < 6 or draws[-1] - draws[5] < SECONDS:
+        image.set_data(pictures[len(draws) % 16])
+        canvas.update()
+        canvas.app.process_events()
+    return (len(draws) - 6) / (draws[-1] - draws[5])
+
+
+def apart(function, *arguments, **options):
+    """Each window gets a process of its own."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(function, *arguments, **options).result()
+
+
+def first_image():
+    """Seconds from typing `rtdyn run` until the screen says that the stream is live."""
+    from PIL import ImageColor, ImageGrab
+
+    from rtdyn.display.palette import GREEN
+
+    start = time.perf_counter()
+    with running(sys.executable, "-m", "rtdyn", "run", "sim:lungs", stdout=subprocess.DEVNULL) as p:
+        while p.poll() is None:
+            if ImageGrab.grab((12, 20, 13, 21)).getpixel((0, 0)) == ImageColor.getrgb(GREEN):
+                return time.perf_counter() - start
+            time.sleep(0.1)
+    raise SystemExit("`rtdyn run sim:lungs` failed.")
+
+
+def compare(own_screen):
+    print("size        shown/s  ms each  at most/s  bare vispy/s  ratio")
+    for size in SIZES:
+        # Five times as fast, so that the waveforms fill soon and every refresh has a new image.
+        with phantom("--speed", 5) as endpoint:
+            ((shown, cost, _, _),) = apart(watch, [endpoint], size, FILL_SECONDS, 1)
+            ((most, *_),) = apart(watch, [endpoint], size, FILL_SECONDS, 1, capped=False)
+            peer = apart(bare_vispy, size)
+        figures = f"{shown:7.1f}  {cost:7.1f}  {most:9.1f}  {peer:12.1f}  {most / peer:5.2f}"
+        print(f"{size[0]:4} x {size[1]:4} {figures}")
+    with phantom() as endpoint:
+        ((shown, cost, memory, lost),) = apart(watch, [endpoint] * 8, SIZES[1], 2, 1)
+    print(f"Eight tiles: {shown * cost / 10:.0f} % of a core, {memory:.0f} MB, {lost} frames lost")
+    if own_screen:  # elsewhere a window manager moves the window
+        print(f"First image of `rtdyn run sim:lungs`: {min(first_image(), first_image()):.2f} s")
+
+
+def soak(minutes):
+    with phantom() as endpoint:
+        rows = apart(watch, [endpoint], SIZES[0], 60, 10, seconds=6 * minutes)
+    print("minute  shown/s  ms each     MB  lost")
+    for tenth, (shown, cost, memory, lost) in enumerate(rows, start=1):
+        print(f"{tenth * minutes / 10:6.1f}  {shown:7.1f}  {cost:7.1f}  {memory:5.1f}  {lost:4}")
+    print(f"Memory changed by {100 * (rows[-1][2] / rows[0][2] - 1):+.1f} %")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--soak", type=float, metavar="MINUTES")
+    minutes = parser.parse_args().soak
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as in the nodes
+    with ExitStack() as stack:
+        if own_screen := not has_screen():
+            xvfb = "Xvfb", "-displayfd", 1, "-screen", 0, "1920x1080x24", "-nolisten", "tcp"
+            server = stack.enter_context(running(*xvfb, "-noreset", stdout=subprocess.PIPE))
+            os.environ["DISPLAY"] = f":{int(server.stdout.readline())}"
+        print(opengl_renderer())
+        if minutes:
+            soak(minutes)
+        else:
+            compare(own_screen)
+
+
+if __name__ == "__main__":
+    main()
