@@ -14,7 +14,7 @@ class FileSettings:
     )
     channel_order: str | None = option(
         None,
-        "Order of EIT values that a file does not label.  [default: by reciprocity]",
+        "Order of unlabelled EIT values.  [default: in a file by reciprocity, else fixed]",
         words=("fixed", "rotating"),
     )
     eeg_unit: str | None = option(
