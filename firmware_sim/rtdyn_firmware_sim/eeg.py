@@ -123,7 +123,7 @@ def _background(electrodes: Array, rate_hz: float, rng: np.random.Generator) -> 
     places = rng.standard_normal((_BACKGROUND_DIPOLES, 3))
     places *= rng.uniform(0.04, 0.07, (len(places), 1)) / np.linalg.norm(places, axis=1)[:, None]
     gain = lead_field(electrodes, places, HEAD).reshape(len(electrodes), -1)
-    mixing = np.linalg.qr(gain.T, mode="r").astype(np.float32)  # the same covariance, fewer rows
+    mixing = np.asarray(np.linalg.qr(gain.T, mode="r"), np.float32)  # same covariance, fewer rows
     white = rng.standard_normal((_BACKGROUND_SAMPLES, len(mixing)), dtype=np.float32)
     hertz = np.fft.rfftfreq(_BACKGROUND_SAMPLES, 1 / rate_hz).astype(np.float32)
     pink = np.fft.irfft(np.fft.rfft(white, axis=0) / np.sqrt(1 + hertz)[:, None], axis=0) @ mixing

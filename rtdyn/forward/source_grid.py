@@ -14,7 +14,7 @@ def source_grid(spacing: float = SPACING, reach: float = REACH) -> Array:
     z, y, x = np.mgrid[-steps : steps + 1, -steps : steps + 1, -steps : steps + 1]
     points = spacing * np.column_stack([x.ravel(), y.ravel(), z.ravel()])
     distance = np.linalg.norm(points, axis=1)
-    return points[(distance > 0) & (distance <= reach)]
+    return points.compress((distance > 0) & (distance <= reach), axis=0)
 
 
 def fit_sphere(points: Array) -> tuple[Array, float]:

@@ -13,6 +13,7 @@ import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
+from rtdyn.stream.eeg import SourceLayout
 
 _TOLERANCE = 1e-12  # the series stops where (b/R)^n falls below this
 _CHUNK = 2**14  # pairs of electrode and dipole summed together, to stay in the cache
@@ -64,6 +65,14 @@ def lead_field(electrodes: Array, dipoles: Array, shells: Shells) -> Array:
     return gain
 
 
+def gain_of(layout: SourceLayout) -> Array:
+    """Channels x orientations x sources. The default head's is computed rather than sent."""
+    if layout.gain is not None:
+        return layout.gain.astype(np.float64)
+    gain = lead_field(layout.electrodes, layout.positions, Shells())
+    return np.ascontiguousarray(gain.transpose(0, 2, 1))
+
+
 def _series(outward: Array, directions: Array, eccentricity: Array, shells: Shells) -> Array:
     """Uses n P_n − x P_n' = −P_(n−1)', so that only the derivatives are needed."""
     terms = 2 + int(np.log(_TOLERANCE) / np.log(max(eccentricity.max(), 0.01)))
@@ -76,4 +85,5 @@ def _series(outward: Array, directions: Array, eccentricity: Array, shells: Shel
         along_dipole -= weight * before
         before, slope = slope, (2 * n + 1) / n * x * slope - (n + 1) / n * before
     result: Array = along_electrode[..., None] * outward[:, None]
-    return result + along_dipole[..., None] * directions
+    result += along_dipole[..., None] * directions
+    return result

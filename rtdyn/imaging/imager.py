@@ -47,6 +47,10 @@ class Imager(ABC):
 
 def create_imager(info: StreamInfo, settings: Settings) -> Imager:
     """The imager for the stream's modality."""
+    if info.modality == "eeg":
+        from rtdyn.imaging.eeg.imager import EegImager
+
+        return EegImager(info, settings)
     from rtdyn.imaging.eit import EitImager
 
     return EitImager(info, settings)

@@ -1,0 +1,1 @@
+"""The EEG screen: traces, a scalp map, and sources in a head."""

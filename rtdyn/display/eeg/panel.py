@@ -1,0 +1,155 @@
+"""The middle of an EEG screen, and of a tile."""
+
+from functools import partial
+
+from PySide6.QtCore import QRectF
+from PySide6.QtWidgets import QWidget
+
+from rtdyn.display import palette
+from rtdyn.display.bed import Bed
+from rtdyn.display.eeg.map_cards import HeadCard, ScalpCard, SliceCard
+from rtdyn.display.eeg.state import StreamState
+from rtdyn.display.eeg.trace_card import TraceCard
+from rtdyn.display.painting import CENTRE, GAP, Painted, Painter
+from rtdyn.display.panel import Action, Panel
+from rtdyn.formats.source_slices import band_name
+from rtdyn.stream.messages import Change, Event, host_time
+
+BANDS = {
+    "All": (1.0, 40.0),
+    "Delta": (1.0, 4.0),
+    "Theta": (4.0, 8.0),
+    "Alpha": (8.0, 13.0),
+    "Beta": (13.0, 30.0),
+    "Gamma": (30.0, 45.0),
+}
+_BAND_ROW = 34  # points of height
+_MAP_SECONDS = 0.07  # between maps, which are smoothed over much longer
+
+
+class BandRow(Painted):
+    """Buttons. Shows (the band in force,): one lights only when the stream says so."""
+
+    def __init__(self, parent: QWidget, bed: Bed) -> None:
+        super().__init__(parent)
+        self._bed = bed
+        half = bed.feed.description.info.rate_hz / 2 if bed.feed.description else 0
+        self._bands = {name: band for name, band in BANDS.items() if band[1] < half}
+
+    def turn(self) -> None:
+        """Ask for the next band."""
+        bands = list(self._bands.values())
+        if bands and self.shown:
+            at = bands.index(self.shown[0]) if self.shown[0] in bands else -1
+            self._choose(bands[(at + 1) % len(bands)])
+
+    def _choose(self, band: tuple[float, float]) -> None:
+        self._bed.send(Change(settings={"band": band}))
+
+    def paint(self, painter: Painter, area: QRectF) -> None:
+        width = (area.width() + 4) / max(len(self._bands), 1)
+        for place, (name, band) in enumerate(self._bands.items()):
+            button, lit = QRectF(place * width, 0, width - 4, area.height()), band == self.shown[0]
+            painter.box(button, palette.BLUE if lit else palette.RAISED)
+            colour = palette.BACKGROUND if lit else palette.TEXT
+            painter.text(button.adjusted(0, 2, 0, -14), name, 13, colour, CENTRE, bold=True)
+            painter.text(button.adjusted(0, 17, 0, -2), band_name(band), 11, colour, CENTRE)
+            self.clickable(button, partial(self._choose, band))
+
+
+class TilePanel(Panel):
+    """The slices alone."""
+
+    state: StreamState
+
+    def __init__(self, parent: QWidget, bed: Bed) -> None:
+        super().__init__(parent, bed)
+        self.slices: SliceCard | None = None
+        self._due, self._trusted = 0.0, False
+
+    def refresh(self) -> None:
+        state, trusted = self.state, self.bed.trusted
+        if state.layout is None or (host_time() < self._due and trusted == self._trusted):
+            return
+        self._due = host_time() + _MAP_SECONDS * (self.bed.condition == "live")
+        self._trusted = trusted
+        if self.slices is None:
+            self.slices = SliceCard(self, state.layout)
+            self.add_cards()
+            self.arrange(self.area)
+            for card in self.findChildren(Painted):
+                card.show()
+        caveat = state.inverse.caveat if state.inverse else ""
+        self.slices.present(state.maps(), trusted, state.legend(), caveat)
+        self.present_maps(trusted)
+
+    def add_cards(self) -> None:
+        """Make the other cards that need the layout."""
+
+    def present_maps(self, trusted: bool) -> None:
+        """Hand them the newest maps."""
+
+    def arrange(self, area: QRectF) -> None:
+        if self.slices is not None:
+            self.place(self.slices, 0, 0, area.width(), area.height())
+
+
+class MainPanel(TilePanel):
+    """Traces on the left; the scalp and the head over the slices on the right."""
+
+    def __init__(self, parent: QWidget, bed: Bed) -> None:
+        super().__init__(parent, bed)
+        self.traces, self.bands = TraceCard(self, self.state, bed.feed), BandRow(self, bed)
+        self.heads: tuple[ScalpCard, HeadCard] | None = None
+
+    def operations(self) -> list[Action]:
+        state = self.state
+        return [
+            Action("B", "Take the next 5 s as baseline", self._mark_baseline, "Baseline"),
+            Action(
+                "Z",
+                "Power, or its change",
+                self._switch_relative,
+                "Change",
+                lambda: state.relative and state.has_baseline,
+            ),
+            Action("G", "Next band", self.bands.turn),
+            Action("V", "Next page of traces", self.traces.turn),
+            Action("+", "Larger traces", partial(self.traces.zoom_by, 1)),
+            Action("-", "Smaller traces", partial(self.traces.zoom_by, -1)),
+        ]
+
+    def _mark_baseline(self) -> None:
+        self.bed.send(Event(kind="baseline", text="Baseline"))
+
+    def _switch_relative(self) -> None:
+        if self.state.has_baseline:
+            self.state.relative = not self.state.relative
+        else:
+            self.bed.tell("There is no baseline to compare with yet. B marks one.")
+
+    def refresh(self) -> None:
+        super().refresh()
+        self.traces.refresh(self.bed.trusted)
+        self.bands.present(self.state.inverse and self.state.inverse.band)
+
+    def add_cards(self) -> None:
+        assert self.state.layout is not None
+        self.heads = ScalpCard(self, self.state.layout), HeadCard(self, self.state.layout)
+
+    def present_maps(self, trusted: bool) -> None:
+        assert self.heads is not None
+        self.heads[0].present(self.state.maps(), trusted, self.state.faulty)
+        self.heads[1].present(self.state.maps(), trusted)
+
+    def arrange(self, area: QRectF) -> None:
+        left, height = 0.44 * area.width(), area.height()
+        self.place(self.traces, 0, 0, left, height - _BAND_ROW - GAP)
+        self.place(self.bands, 0, height - _BAND_ROW, left, _BAND_ROW)
+        if self.slices is None or self.heads is None:
+            return
+        x, upper = left + GAP, 0.52 * height
+        width = area.width() - x
+        self.place(self.heads[0], x, 0, 0.44 * width - GAP, upper)
+        self.place(self.heads[1], x + 0.44 * width, 0, 0.56 * width, upper)
+        self.place(self.slices, x, upper + GAP, width, height - upper - GAP)

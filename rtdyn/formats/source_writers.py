@@ -1,0 +1,79 @@
+"""A stream of EEG sources to a file, chosen by extension, in bounded memory."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from rtdyn.arrays import Array
+from rtdyn.atomic import atomic_path
+from rtdyn.formats.mat_writer import write_mat
+from rtdyn.formats.npz import write_npz
+from rtdyn.formats.stc import StcWriter
+from rtdyn.stream.eeg import MeanPower, SourceInverse, SourceLayout, SourcePower
+from rtdyn.stream.messages import Message
+
+log = logging.getLogger(__name__)
+
+SUFFIXES = (".npz", ".mat", ".stc", ".png")
+
+
+class SourceWriter:
+    """Takes every message of a stream of sources, and ignores those it has no use for."""
+
+    def __init__(self, layout: SourceLayout, courses: StcWriter | None) -> None:
+        self._layout, self._courses = layout, courses
+        self._mean = MeanPower(len(layout.positions))
+        self._inverse: SourceInverse | None = None
+        self._meaning: tuple[str, tuple[float, float]] | None = None  # of the mean so far
+
+    def write(self, message: Message) -> None:
+        """Take a message."""
+        if self._courses is not None:
+            self._courses.write(message)
+        if isinstance(message, SourceInverse):
+            self._inverse = message
+        elif isinstance(message, SourcePower) and self._inverse is not None and message.imaged:
+            meaning = self._inverse.method, self._inverse.band
+            if meaning != self._meaning:  # a mean over two bands or methods would be neither's
+                if self._meaning is not None:
+                    log.warning("The band or method has changed; the mean power starts afresh.")
+                self._meaning, self._mean = meaning, MeanPower(len(message.power))
+            self._mean.add(message)
+
+    def arrays(self) -> dict[str, Array]:
+        """The mean power and what it means; `RtdynError` if no image came."""
+        power = self._mean.checked()
+        assert self._meaning is not None
+        method, band = self._meaning
+        return {
+            "positions": self._layout.positions,
+            "power": power,
+            "method": np.array(method),
+            "band": np.array(band),
+            "samples": np.array(self._mean.samples),
+            "labels": np.array(self._layout.labels),
+            "electrodes": self._layout.electrodes,
+        }
+
+
+@contextmanager
+def open_source_writer(path: str | Path, layout: Message) -> Iterator[SourceWriter]:
+    """The file appears when the block is left without an error, and only then."""
+    assert isinstance(layout, SourceLayout)
+    suffix = Path(path).suffix.lower()
+    with ExitStack() as stack:
+        courses = StcWriter(Path(path), layout, stack) if suffix == ".stc" else None
+        yield (writer := SourceWriter(layout, courses))
+        arrays = writer.arrays()
+        if courses is not None:
+            courses.finish()
+        elif suffix == ".png":
+            from rtdyn.formats.source_picture import save_slices
+
+            save_slices(stack.enter_context(atomic_path(path)), arrays)
+        else:
+            write = write_mat if suffix == ".mat" else write_npz
+            write(stack.enter_context(atomic_path(path)), arrays)

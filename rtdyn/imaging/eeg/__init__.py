@@ -1,0 +1,1 @@
+"""EEG source imaging: montage, head model, preprocessing and inverse."""

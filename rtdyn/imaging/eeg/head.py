@@ -1,0 +1,67 @@
+"""The head model of a stream: the layered sphere, or the user's own lead field."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from rtdyn.arrays import Array
+from rtdyn.errors import RtdynError
+from rtdyn.formats.lead_field import read_lead_field
+from rtdyn.forward.sites import sites
+from rtdyn.forward.source_grid import fit_sphere, source_grid
+from rtdyn.forward.sphere import Shells, gain_of
+from rtdyn.imaging.eeg.labels import site_of
+from rtdyn.imaging.eeg.montage import Channels, eeg_channels, matched, on_sphere, unlabelled
+from rtdyn.settings import Settings
+from rtdyn.stream.eeg import SourceLayout
+from rtdyn.stream.info import StreamInfo
+
+_SCALP_OVER_BRAIN = 1.4  # the scalp's radius, against the sources' mean distance from their centre
+
+
+@dataclass(frozen=True)
+class Head:
+    """What the inverse needs to know of a stream."""
+
+    channels: Channels
+    gain: Array  # V/(A m), channels x orientations x sources, against any one reference
+    layout: SourceLayout
+
+
+def head_of(info: StreamInfo, settings: Settings) -> Head:
+    """The model for the channels that can be placed."""
+    channels = eeg_channels(info, settings)
+    vertices: tuple[Array, ...] = ()
+    if settings.head in (None, "sphere"):
+        channels, directions = on_sphere(info, channels, settings)
+        positions, electrodes, gain = source_grid(), Shells().radius * directions, None
+    else:
+        if settings.montage is not None:
+            raise RtdynError("A lead field has its electrodes built in. Leave out --montage.")
+        path = Path(str(settings.head))
+        model = read_lead_field(path)
+        names = model.labels or unlabelled(channels, len(model.gain), path.name)
+        channels, rows = matched(info, channels, names, path.name)
+        positions, gain, vertices = model.positions, model.gain[rows], model.vertices
+        electrodes = model.electrodes[rows]
+        if np.isnan(electrodes).all():
+            electrodes = _around(positions, channels.labels)
+    layout = SourceLayout(
+        positions=positions,
+        labels=channels.labels,
+        electrodes=electrodes,
+        rate_hz=info.rate_hz,
+        gain=gain,
+        vertices=vertices,
+    )
+    return Head(channels, gain_of(layout), layout)
+
+
+def _around(positions: Array, labels: tuple[str, ...]) -> Array:
+    """Electrodes for the screen alone, placed by their labels."""
+    centre, radius = fit_sphere(positions)
+    unknown = np.full(3, np.nan)
+    directions = np.array([sites().get(site_of(label) or "", unknown) for label in labels])
+    electrodes: Array = centre + _SCALP_OVER_BRAIN * radius * directions
+    return electrodes

@@ -1,0 +1,180 @@
+"""EEG source images: the power of each source over each block of samples."""
+
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+
+import numpy as np
+
+from rtdyn.arrays import Array
+from rtdyn.imaging.auto_gamma import AutoGamma
+from rtdyn.imaging.eeg.head import head_of
+from rtdyn.imaging.eeg.inverse import Choice, Inverse
+from rtdyn.imaging.eeg.labels import listed
+from rtdyn.imaging.eeg.montage import FEWEST, caveat
+from rtdyn.imaging.eeg.noise import DEFAULT_SECONDS, NoiseTaker, checked_noise, stored_noise
+from rtdyn.imaging.eeg.preprocessing import Cleaned, Preprocessor
+from rtdyn.imaging.eeg.screening import FAULTS
+from rtdyn.imaging.feed import Feed, Filtered
+from rtdyn.imaging.imager import Imager
+from rtdyn.settings import Settings
+from rtdyn.stream.eeg import SourceInverse, SourceLayout, SourcePower
+from rtdyn.stream.images import Quality
+from rtdyn.stream.info import StreamInfo
+from rtdyn.stream.messages import Annotation, Frames, Message, Notice, Retake
+
+_KEPT_INVERSES = 3  # a channel that comes and goes finds both of its inverses ready
+
+
+class EegImager(Imager):
+    """Its `reference` is the noise covariance of a baseline, if one was taken."""
+
+    layout: SourceLayout
+
+    def __init__(self, info: StreamInfo, settings: Settings) -> None:
+        self._settings, self._gamma = settings, AutoGamma(info.rate_hz)
+        choice = self._choice()
+        self._head = head_of(info, settings)
+        self.layout, channels = self._head.layout, self._head.channels
+        self._notes = [*channels.notes, caveat(len(channels.labels))]
+        self._preprocessor = Preprocessor(info, channels.columns, settings)
+        self.reference = stored_noise(settings, channels)
+        self._taker: NoiseTaker | None = None
+        if settings.reference_seconds and self.reference is None:
+            self._taker = self._new_taker()
+        self._used = np.ones(len(channels.labels), bool)  # by the inverse
+        self._faulty: tuple[int, ...] | None = None
+        self._told: set[tuple[int, int]] = set()  # channels and their faults
+        self._inverse_for = lru_cache(_KEPT_INVERSES)(self._build)
+        self._inverse = self._inverse_for(self._used.tobytes(), choice)
+        self._feed = Feed(self._inverse.project, choice.filter(self._inverse.power))
+        self._scalp = np.empty((0, len(self._used)), np.float32)  # of the samples that wait
+        self._stale = True  # the inverse in force has not been built and announced
+        # The first push loads a kernel, which the first samples should not wait for.
+        choice.filter(self._inverse.power).push(self._inverse.power[None], np.zeros(1))
+
+    def check(self, settings: Settings) -> None:
+        Choice.of(settings, 0.0)
+        self._preprocessor.band_for(settings)
+
+    def adopt(self, reference: Array) -> None:
+        self._whiten(checked_noise(reference, len(self._used)))
+
+    def annotate(self, annotation: Annotation) -> Iterator[Message]:
+        if isinstance(annotation, Retake):
+            yield from self._image(self._preprocessor.rest())
+            self._taker = self._new_taker()
+
+    def configure(self, settings: Settings) -> Iterator[Message]:
+        yield from self._image(self._preprocessor.rest())
+        if self._preprocessor.band_for(settings) != self._preprocessor.band:
+            yield from self.flush()
+        self._settings = settings
+        self._preprocessor.configure(settings)
+        if self._faulty is None:
+            self._stale = True
+        else:
+            yield from self._retune()
+
+    def push(self, frames: Frames) -> Iterator[Message]:
+        notes, self._notes = self._notes, []
+        yield from (Notice(text=note) for note in notes if note)
+        yield from self._image(self._preprocessor.push(frames))
+
+    def flush(self) -> Iterator[Message]:
+        yield from self._image(self._preprocessor.rest())
+        yield from self._publish(self._feed.flush())
+        self._preprocessor.interrupt()
+        self._gamma.forget()
+        self._faulty, self._stale = None, True
+
+    def _image(self, blocks: Iterable[Cleaned]) -> Iterator[Message]:
+        for block in blocks:
+            frames, used = block.frames, block.faults == 0
+            enough = bool(used.sum() >= FEWEST)
+            yield from self._judge(block, enough)
+            if enough and (used != self._used).any():
+                self._used, self._stale = used, True
+            scalp = np.where(used, frames.data, np.nan).astype(np.float32)
+            self._scalp = np.concatenate([self._scalp, scalp])
+            if self._taker is not None:
+                self._taker.take(block)
+            if not enough:
+                frames.data[:] = np.nan
+            pieces = self._gamma.pieces(frames, self._settings, self._inverse.project)
+            for piece, changed in pieces:
+                if changed or self._stale:
+                    yield from self._retune()
+                yield from self._publish(self._feed.push(piece))
+            if self._taker is not None and self._taker.complete:
+                yield from self._finish_baseline(self._taker, int(frames.index[-1]) + 1)
+
+    def _judge(self, block: Cleaned, enough: bool) -> Iterator[Message]:
+        faulty = tuple(np.flatnonzero(block.faults).tolist())
+        if faulty == self._faulty:
+            return
+        self._faulty, time = faulty, float(block.frames.time[0])
+        yield Quality(
+            index=int(block.frames.index[0]),
+            time=time,
+            faulty=faulty,
+            usable=1 - len(faulty) / len(block.faults),
+            enough=enough,
+        )
+        untold = {(channel, int(block.faults[channel])) for channel in faulty} - self._told
+        self._told |= untold
+        for fault in sorted({fault for _, fault in untold}):
+            labels = [self.layout.labels[k] for k, its in sorted(untold) if its == fault]
+            effect = "left out while that lasts" if enough else "no image while that lasts"
+            yield Notice(text=f"{listed(labels, 4)} {FAULTS[fault]} at {time:.1f} s: {effect}.")
+
+    def _new_taker(self) -> NoiseTaker:
+        seconds = self._settings.reference_seconds or DEFAULT_SECONDS
+        return NoiseTaker(len(self.layout.labels), seconds * self.layout.rate_hz)
+
+    def _finish_baseline(self, taker: NoiseTaker, index: int) -> Iterator[Message]:
+        self._taker = None
+        if (covariance := taker.covariance()) is not None:
+            self._whiten(covariance)
+            self.reference_index = index
+            yield Notice(text="The baseline now counts as noise in the inverse.", level="info")
+
+    def _whiten(self, covariance: Array) -> None:
+        self.reference, self._taker, self._stale = covariance, None, True
+        self._inverse_for.cache_clear()
+
+    def _choice(self) -> Choice:
+        return Choice.of(self._settings, self._gamma.value(self._settings))
+
+    def _build(self, used: bytes, choice: Choice) -> Inverse:
+        return Inverse(self._head.gain, np.frombuffer(used, bool), self.reference, choice)
+
+    def _retune(self) -> Iterator[Message]:
+        choice, self._stale = self._choice(), False
+        self._inverse = inverse = self._inverse_for(self._used.tobytes(), choice)
+        yield choice.tuning()
+        yield SourceInverse(
+            method=choice.method,
+            band=self._preprocessor.band,
+            whitened=self.reference is not None,
+            caveat=caveat(int(self._used.sum())),
+            mixing=inverse.mixing,
+            weights=inverse.weights.astype(np.float32),
+        )
+        yield from self._publish(self._feed.exchange(inverse.project, choice.filter(inverse.power)))
+
+    def _publish(self, filtered: Filtered) -> Iterator[SourcePower]:
+        index, time, stamp, coefficients = filtered
+        if not len(index):
+            return
+        scalp, self._scalp = self._scalp[: len(index)], self._scalp[len(index) :]
+        imaged = coefficients[np.isfinite(coefficients[:, 0])]
+        sources = len(self.layout.positions)
+        power = self._inverse.power_map(imaged) if len(imaged) else np.full(sources, np.nan)
+        yield SourcePower(
+            index=index,
+            time=time,
+            stamp=np.full(len(index), stamp[-1]),
+            power=power.astype(np.float32),
+            scalp=scalp,
+            coefficients=coefficients.astype(np.float32),
+        )
