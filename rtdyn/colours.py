@@ -14,7 +14,7 @@ Rgb = tuple[int, int, int]
 _DARK = (6, 9, 16)
 
 
-def _table(*stops: tuple[float, Rgb]) -> Array:
+def scale_through(*stops: tuple[float, Rgb]) -> Array:
     """Interpolate colours given at fractions of full scale."""
     at, colours = [stop[0] for stop in stops], np.array([stop[1] for stop in stops])
     levels = np.linspace(-1, 1, LEVELS)
@@ -23,7 +23,7 @@ def _table(*stops: tuple[float, Rgb]) -> Array:
 
 
 # Air in a chest: blue to white, and purple for a fall. The dark band hides noise and ringing.
-VENTILATION = _table(
+VENTILATION = scale_through(
     (-1, (170, 0, 170)),
     (-0.2, _DARK),
     (0.1, _DARK),
@@ -32,7 +32,7 @@ VENTILATION = _table(
     (1, (255, 255, 255)),
 )
 # Either sign counts alike, as in a tank: a rise of impedance is blue and a fall orange.
-DIFFERENCE = _table(
+DIFFERENCE = scale_through(
     (-1, (255, 225, 170)),
     (-0.6, (235, 125, 20)),
     (-0.1, _DARK),
@@ -41,9 +41,9 @@ DIFFERENCE = _table(
     (1, (200, 235, 255)),
 )
 # Compliance lost in a PEEP trial: collapse (negative) is white and overdistension orange.
-COMPLIANCE_LOSS = _table((-1, (255, 255, 255)), (0, _DARK), (1, (255, 150, 30)))
+COMPLIANCE_LOSS = scale_through((-1, (255, 255, 255)), (0, _DARK), (1, (255, 150, 30)))
 # Amplitudes, which have no sign.
-PULSATILE = _table((0.05, _DARK), (0.7, (215, 30, 40)), (1, (255, 170, 150)))
+PULSATILE = scale_through((0.05, _DARK), (0.7, (215, 30, 40)), (1, (255, 170, 150)))
 
 
 def scale_for(body: str) -> Array:

@@ -100,7 +100,7 @@ class Bed:
         elif description is None or self.feed.end is not None:
             self.tell("There is nothing to record: the stream is not running.", "error")
         elif self.feed.recorder_asked is None or self.feed.recording_failure(now):
-            self.feed.acknowledge(now)
+            self.feed.forget_failed_recorders(now)
             try:
                 self._start_recording(self.endpoint)
             except RtdynError as error:

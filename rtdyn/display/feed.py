@@ -46,7 +46,7 @@ class Feed:
         self.playback: Playback | None = None
         self.end: End | None = None
         self.events: deque[Event] = deque(maxlen=1000)
-        self.notices: deque[tuple[float, Notice]] = deque(maxlen=20)
+        self.notices: deque[tuple[float, Notice]] = deque(maxlen=100)
         self.recorders: dict[str, tuple[float, RecorderStatus]] = {}  # by path
         self.recorder_asked: float | None = None  # when one was started that has not yet spoken
         self.arrived: float | None = None  # when the newest image came
@@ -177,6 +177,10 @@ class Feed:
     def acknowledge(self, now: float) -> None:
         """The operator has seen the notices and any failure of a recording."""
         self.notices.clear()
+        self.forget_failed_recorders(now)
+
+    def forget_failed_recorders(self, now: float) -> None:
+        """Keep only a recorder that is at work."""
         self.recorder_asked = None
         working = self.recording(now)
         self.recorders = {path: was for path, was in self.recorders.items() if was[1] is working}

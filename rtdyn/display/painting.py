@@ -39,7 +39,8 @@ GAP = 8  # between cards
 def font(size: int, bold: bool = False) -> QFont:
     """The window's typeface, `size` points high."""
     result = QFont()
-    result.setFamilies(["Segoe UI", "Helvetica Neue", "Liberation Sans", "Noto Sans", "Arial"])
+    result.setFamilies(["Segoe UI", "Helvetica Neue", "Liberation Sans", "DejaVu Sans"])
+    result.setStyleHint(QFont.StyleHint.SansSerif)
     result.setPixelSize(size)
     result.setBold(bold)
     result.setHintingPreference(QFont.HintingPreference.PreferNoHinting)
@@ -78,11 +79,13 @@ class Painter(QPainter):
         size: int = 14,
         colour: str = palette.DIM,
         align: Qt.AlignmentFlag = Qt.AlignmentFlag.AlignCenter,
-    ) -> None:
-        """Text over as many lines as it needs."""
+    ) -> float:
+        """Text over as many lines as it needs. Returns their height."""
         self.setFont(font(size))
         self.setPen(QColor(colour))
-        self.drawText(area, align | Qt.TextFlag.TextWordWrap, text)
+        flags = align | Qt.TextFlag.TextWordWrap
+        self.drawText(area, flags, text)
+        return self.boundingRect(area, flags, text).height()
 
     def box(self, area: QRectF, colour: str, radius: float = 5) -> None:
         """A filled rectangle with round corners."""

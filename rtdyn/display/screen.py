@@ -15,10 +15,11 @@ from rtdyn.display import modality, palette, status
 from rtdyn.display.bars import Buttons, Header, StatusLine
 from rtdyn.display.bed import Bed
 from rtdyn.display.entry import Entry, Question
+from rtdyn.display.lists import KeyList, NoticeList
 from rtdyn.display.painting import GAP, Painted
 from rtdyn.display.panel import Action, Panel
 from rtdyn.display.replay_bar import ReplayBar
-from rtdyn.display.tuning import KeyList, TuningPanel
+from rtdyn.display.tuning import TuningPanel
 from rtdyn.errors import RtdynError
 from rtdyn.stream.messages import Event, Retake, host_time
 
@@ -74,10 +75,11 @@ class BedScreen(BedView):
         self._entry = Entry(self)
         self._status = StatusLine(self)
         self._tuning, self._keys = TuningPanel(self, bed), KeyList(self)
+        self._notices = NoticeList(self)
         self._side: Painted | None = None
         self._figures, self._figures_due = status.figures(bed), 0.0
         self._marks = itertools.count(1)
-        for widget in (self._replay, self._tuning, self._keys):
+        for widget in (self._replay, self._tuning, self._keys, self._notices):
             widget.hide()
 
     def operations(self) -> list[Action]:
@@ -95,7 +97,8 @@ class BedScreen(BedView):
             Action("S", "Save a snapshot", self._snapshot, "Snapshot"),
             self._side_action("T", "Tune the image", self._tuning, "Tuning"),
             self._side_action("K", "List the keys", self._keys, "Keys"),
-            Action("A", "Acknowledge a notice", lambda: bed.feed.acknowledge(host_time())),
+            self._side_action("I", "List the notices", self._notices, ""),
+            Action("A", "Acknowledge the notices", lambda: bed.feed.acknowledge(host_time())),
             *(self._replay.operations() if bed.feed.playback else ()),
             *self._extra,
         ]
@@ -125,7 +128,9 @@ class BedScreen(BedView):
         if notice[0] and not headline.loud:
             remark, notice = notice, status.NOTHING
         self.header.present(headline, bed.name, status.recording(bed), remark)
-        self._status.present(self._figures, notice)
+        self._status.present((*self._figures, status.reminder(bed)), notice)
+        if self._side is self._notices:
+            self._notices.present(status.warnings(bed))
 
     def arrange(self, area: QRectF) -> None:
         width, bottom = area.width() - 2 * GAP, area.height() - _STATUS
@@ -148,7 +153,7 @@ class BedScreen(BedView):
 
     def _toggle(self, side: Painted) -> None:
         self._side = None if self._side is side else side
-        for widget in (self._tuning, self._keys):
+        for widget in (self._tuning, self._keys, self._notices):
             widget.setVisible(widget is self._side)
         self.arrange(self.area)
 

@@ -77,11 +77,27 @@ def notice(bed: Bed) -> tuple[str, str]:
     return list(current.items())[int((now - notices[-1][0]) / _TURN_SECONDS) % len(current)]
 
 
+def warnings(bed: Bed) -> tuple[tuple[str, str, str], ...]:
+    """The age, text and colour of each warning or error not yet acknowledged, newest first."""
+    now = host_time()
+    return tuple(
+        (f"{clock(now - since)} ago", message.text, _NOTICE_COLOURS[message.level])
+        for since, message in reversed(bed.feed.notices)
+        if message.level != "info"
+    )
+
+
+def reminder(bed: Bed) -> tuple[str, str]:
+    """Says that there are such warnings, for an operator who was away when they came."""
+    count = sum(message.level != "info" for _, message in bed.feed.notices)
+    return (f"{count} notice{'s' * (count > 1)} (I)", palette.AMBER) if count else NOTHING
+
+
 def figures(bed: Bed) -> tuple[tuple[str, str], ...]:
     """Rate, losses and latency, each with its colour, and a frame rate that is only assumed."""
     described = bed.feed.description
     info = described.info if described and described.waits else None  # a device times its frames
-    assumed = f"times assume {info.rate_hz:g} frames/s" if info and info.rate_assumed else ""
+    assumed = f"{info.rate_hz:g} Hz assumed" if info and info.rate_assumed else ""
     rate, latency, lost = bed.rate, bed.latency, bed.feed.tally.lost
     speed = "–" if rate is None else f"{rate:,.0f}" if rate >= 100 else f"{rate:.3g}"
     return (

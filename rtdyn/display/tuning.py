@@ -1,4 +1,4 @@
-"""The side panel that changes the inverse of a running stream, and the one that lists the keys."""
+"""The side panel that changes the inverse of a running stream."""
 
 import math
 from collections.abc import Callable
@@ -146,16 +146,3 @@ class TuningPanel(Card):
             change["lag"] = change["window"]
         self._sent = host_time()
         self._bed.send(Change(settings=change))
-
-
-class KeyList(Card):
-    """Shows ((key, meaning), ...)."""
-
-    def paint(self, painter: Painter, area: QRectF) -> None:
-        self.title(painter, "Keys")
-        (keys,) = self.shown
-        height = min(24.0, (area.height() - self.TITLE - 6) / len(keys))
-        for place, (key, meaning) in enumerate(keys):
-            row = QRectF(12, self.TITLE + place * height, area.width() - 20, height)
-            painter.text(row, key, 13, palette.BLUE, bold=True)
-            painter.text(row.adjusted(62, 0, 0, 0), meaning, 13, palette.TEXT)

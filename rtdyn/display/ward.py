@@ -37,7 +37,9 @@ class Tile(BedView):
         if headline.detail and (headline.loud or not notice[0]):
             notice = headline.detail, headline.colour
         elif not notice[0]:
-            notice = f"{self.bed.endpoint} · {lost:,} lost", palette.AMBER if lost else palette.DIM
+            reminder = status.reminder(self.bed)[0]
+            facts = filter(None, (self.bed.endpoint, f"{lost:,} lost", reminder))
+            notice = " · ".join(facts), palette.AMBER if lost or reminder else palette.DIM
         self.present(*notice)
 
     def arrange(self, area: QRectF) -> None:

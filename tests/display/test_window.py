@@ -52,6 +52,10 @@ def test_a_chest_through_a_loose_electrode_a_silence_and_a_restart(screen, tmp_p
         viewer.shows(at(1.0, 0.0, finder=coloured(palette.RED)))
         stream.send(Notice(text="The reconstruction was restarted."))
         viewer.shows(lambda pixels: 0.002 < share(pixels[HEADER], palette.AMBER) < 0.1)
+        viewer.press("i")
+        viewer.shows(lambda pixels: share(pixels[NUMBERS], palette.AMBER) > 0)
+        viewer.press("a", "i")
+        viewer.shows(lambda pixels: not share(pixels, palette.AMBER))
 
         stream.image = np.nan * LUNG
         viewer.shows(lambda pixels: not stale(pixels) and not blue(pixels[IMAGE]).any())

@@ -142,6 +142,7 @@ class TidalCard(TabbedCard):
             decor = decor._replace(message="No breath found")
         elif self.chosen == "Delay":
             image, scale, full = _lead(breath.delay), colours.DIFFERENCE, _DELAY_SCALE
+            decor = decor._replace(message="Too few frames\nin a breath" if image is None else "")
         else:
             image, scale, full = breath.tidal, colours.VENTILATION, state.levels.tidal.full
             if trusted:

@@ -45,6 +45,6 @@ def readings(state: StreamState, trusted: bool) -> tuple[Reading, ...]:
         Reading("Inhomogeneity", _figure(b.global_inhomogeneity if b else None, ".2f"), "GI", 34),
         Reading("ΔEELI", _figure(b.delta_eeli if b else None, "+.2f"), "× tidal", 34),
         Reading("Delay spread", _figure(b.delay_inhomogeneity if b else None), "%", SMALL),
-        Reading("Silent, front : back", silent, "%", SMALL),
+        Reading("Silent V : D", silent, "%", SMALL),
         Reading("Pendelluft", _figure(b.pendelluft if b else None), "%", SMALL),
     )
