@@ -11,10 +11,17 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from rtdyn.errors import RtdynError as RtdynError
+    from rtdyn.formats.writing import save_recording as save_recording
     from rtdyn.forward.patterns import ring_pattern as ring_pattern
     from rtdyn.imaging.api import read as read
     from rtdyn.imaging.api import reconstruct as reconstruct
     from rtdyn.imaging.series import ImageSeries as ImageSeries
+    from rtdyn.inverse.gamma import estimate_gamma as estimate_gamma
+    from rtdyn.inverse.kalman import KalmanSolver as KalmanSolver
+    from rtdyn.inverse.postfilter import SeriesSolver as SeriesSolver
+    from rtdyn.inverse.postfilter import TwoStageSolver as TwoStageSolver
+    from rtdyn.inverse.smoother import solve_kalman as solve_kalman
+    from rtdyn.inverse.spacetime import solve_str as solve_str
     from rtdyn.inverse.temporal import TemporalSolver as TemporalSolver
     from rtdyn.settings import Settings as Settings
     from rtdyn.stream.client import Image as Image
@@ -37,18 +44,25 @@ _HOMES = {
     "Frames": "rtdyn.stream.messages",
     "Image": "rtdyn.stream.client",
     "ImageSeries": "rtdyn.imaging.series",
+    "KalmanSolver": "rtdyn.inverse.kalman",
     "Notice": "rtdyn.stream.messages",
     "Recording": "rtdyn.stream.recording",
     "RtdynError": "rtdyn.errors",
+    "SeriesSolver": "rtdyn.inverse.postfilter",
     "Settings": "rtdyn.settings",
     "Source": "rtdyn.stream.source",
     "StreamInfo": "rtdyn.stream.info",
     "TemporalSolver": "rtdyn.inverse.temporal",
+    "TwoStageSolver": "rtdyn.inverse.postfilter",
     "control": "rtdyn.stream.client",
+    "estimate_gamma": "rtdyn.inverse.gamma",
     "open_source": "rtdyn.stream.source",
     "read": "rtdyn.imaging.api",
     "reconstruct": "rtdyn.imaging.api",
     "ring_pattern": "rtdyn.forward.patterns",
+    "save_recording": "rtdyn.formats.writing",
+    "solve_kalman": "rtdyn.inverse.smoother",
+    "solve_str": "rtdyn.inverse.spacetime",
     "subscribe": "rtdyn.stream.client",
 }
 __all__ = list(_HOMES)

@@ -98,9 +98,7 @@ def latency():
         ours.append(list(result["latency_ms"].values()))
         bare.append(bare_relay())
     for name, a, b in zip(("p50", "p99"), np.median(ours, 0), np.median(bare, 0), strict=True):
-        print(
-            f"{name} at {LATENCY_RATE} frames/s: {a:.2f} ms; bare relay {b:.2f} ms; ratio {a / b:.1f}"
-        )
+        print(f"{name} at {LATENCY_RATE}/s: {a:.2f} ms; bare relay {b:.2f} ms; ratio {a / b:.1f}")
 
 
 def held(electrodes, rate, seconds):
@@ -108,7 +106,7 @@ def held(electrodes, rate, seconds):
     result = run("--electrodes", electrodes, "--rate", rate, "--duration", seconds)
     p99 = result["latency_ms"]["p99"]
     print(
-        f"{electrodes} electrodes, {rate} frames/s for {seconds} s: measured {result['rate_hz']:.0f}, "
+        f"{electrodes} electrodes, {rate}/s for {seconds} s: measured {result['rate_hz']:.0f}, "
         f"lost {result['frames_lost']}, p99 {p99:.1f} ms, MB {result['memory']}"
     )
     return result["frames_lost"] == 0 and result["rate_hz"] > 0.99 * rate and p99 < 100
@@ -139,9 +137,7 @@ def startup():
                 line, env=env, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
             ):
                 first = next(rtdyn.subscribe(endpoint, timeout=60))
-                print(
-                    f"Image {first.index}, {state} cache, {window or 'window'}: {host_time() - start:.2f} s"
-                )
+                print(f"Image {first.index}, {state} cache {window}: {host_time() - start:.2f} s")
 
 
 if __name__ == "__main__":

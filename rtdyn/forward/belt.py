@@ -16,7 +16,7 @@ from rtdyn.forward.meshing import mesh_body
 ELEMENT_SIZE = 0.06
 LEVELS = np.array([0, 0.04, 0.09, 0.16, 0.27, 0.43, 0.67, 1.0])  # electrodes fill the first layer
 # An imaged change fades above and below the belt as a Gaussian of this standard deviation.
-SLICE_SPREAD = 0.15
+SLICE_SPREAD = 0.1
 
 
 def upper_half(plane: Mesh, levels: Array = LEVELS) -> Mesh:

@@ -14,7 +14,7 @@ from rtdyn.imaging.imager import Imager, create_imager
 from rtdyn.settings import FIELDS, IMAGING, RIVALS, Settings
 from rtdyn.settings.imaging import InverseSettings
 from rtdyn.settings.option import flag
-from rtdyn.stream.images import Layout
+from rtdyn.stream.images import Layout, Rebased
 from rtdyn.stream.messages import (
     Annotation,
     Change,
@@ -139,6 +139,7 @@ class Pipeline:
             yield self.state(imager.reference_index, float(frames.time[0]))
 
     def _change(self, imager: Imager, change: Change) -> Iterator[Message]:
+        before = self.settings
         try:
             self.settings = self.settings_after(change)
         except RtdynError as error:
@@ -147,6 +148,12 @@ class Pipeline:
         if not change.recorded:
             self._changed |= change.settings.keys()
         yield change
+        if self._monitor is not None and self._description and self.settings != before:
+            waiting = (
+                before.awaited
+            )  # another inverse shifts the images' level, as a reference does
+            time = change.time - waiting / self._description.info.rate_hz
+            yield from self._analysed([Rebased(index=change.index - waiting, time=time)])
         yield from self._analysed(imager.configure(self.settings))
         yield self.state(change.index, change.time)
 

@@ -13,6 +13,21 @@ _FAST = {"reassoc", "contract", "nsz", "arcp"}
 
 
 @numba.njit(cache=True, fastmath=_FAST, nogil=True)  # type: ignore[untyped-decorator]
+def project_merged(y: Array, group: Array, sign: Array, rows: Array, out: Array) -> None:
+    """`out[0]` = Uᵀ y, where row m of U is `sign[m] * rows[group[m]]`; `rows` is padded to 4."""
+    merged = np.zeros(len(rows))
+    for m in range(len(y)):
+        merged[group[m]] += sign[m] * y[m]
+    z = out[0]
+    z[:] = 0
+    for g in range(0, len(rows), 4):
+        y0, y1, y2, y3 = merged[g], merged[g + 1], merged[g + 2], merged[g + 3]
+        u0, u1, u2, u3 = rows[g], rows[g + 1], rows[g + 2], rows[g + 3]
+        for k in range(len(z)):
+            z[k] += y0 * u0[k] + y1 * u1[k] + y2 * u2[k] + y3 * u3[k]
+
+
+@numba.njit(cache=True, fastmath=_FAST, nogil=True)  # type: ignore[untyped-decorator]
 def advance_window(
     z: Array,
     times: Array,
@@ -60,9 +75,9 @@ def synthesise_tiles(coefficients: Array, tiles: Array, backwards: bool, out: Ar
     a = np.zeros(groups * GROUP, tiles.dtype)
     for k in range(len(coefficients)):
         a[k] = coefficients[k]
+    sums = np.empty(TILE, tiles.dtype)  # aligned, which `out` need not be
     for step in range(count):
         tile = count - 1 - step if backwards else step
-        sums = out[tile * TILE : (tile + 1) * TILE]
         sums[:] = 0
         for group in range(groups):
             s, k = tiles[tile, group], group * GROUP
@@ -79,3 +94,6 @@ def synthesise_tiles(coefficients: Array, tiles: Array, backwards: bool, out: Ar
                     + a6 * s[i + 6 * TILE]
                     + a7 * s[i + 7 * TILE]
                 )
+        part = out[tile * TILE : (tile + 1) * TILE]
+        for i in range(TILE):
+            part[i] = sums[i]

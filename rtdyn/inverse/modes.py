@@ -91,6 +91,21 @@ def times_prior(jacobian: Array, prior: Any) -> Array:
     return spread
 
 
+class Projection:
+    """Single frames to modes. Repeated rows of U are read once, which spares the cache."""
+
+    def __init__(self, basis: Array) -> None:
+        firsts, self._group, share = _repeated_rows(basis)
+        self._sign = np.sign(share)
+        self._rows = np.pad(basis[firsts], ((0, -len(firsts) % 4), (0, 0)))
+        self._z = np.empty((1, basis.shape[1]))
+
+    def one(self, y: Array) -> Array:
+        """1 x r from a float64 frame, valid until the next call."""
+        _kernels.project_merged(y, self._group, self._sign, self._rows, self._z)
+        return self._z
+
+
 class Synthesis:
     """Mode coefficients to images, by a kernel for single frames and BLAS for blocks."""
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
-from rtdyn.inverse.modes import Modes, Synthesis
+from rtdyn.inverse.modes import Modes, Projection, Synthesis
 from rtdyn.inverse.window import ModeFilter
 
 _BLOCK = 512  # frames solved together
@@ -49,6 +49,7 @@ class ModeSolver:
         # Synthesis has unit scale, so that float32 can hold it whatever the units of J are.
         scale = np.abs(modes.patterns).max()
         self._basis = modes.basis * scale
+        self._projection = Projection(self._basis)
         self._synthesis = Synthesis(modes.patterns / scale, dtype)
         self._make_filter = make_filter
         self._filter = make_filter()
@@ -70,7 +71,7 @@ class ModeSolver:
         elif not (np.isfinite(time) and (last is None or time > last)):
             raise RtdynError(f"Times must rise, but {time} follows {last}. Flush to start again.")
         self._time[0] = self._last = time
-        coefficients = self._filter.push(y.dot(self._basis)[None], self._time)
+        coefficients = self._filter.push(self._projection.one(y), self._time)
         return self._synthesis.one(coefficients[0]) if len(coefficients) else None
 
     def flush(self) -> Array:

@@ -91,7 +91,7 @@ class _Acquisition:
     def describe(self, stream: str, state: State | None) -> None:
         source, publisher = self._source, self._publisher
         for note in () if self._ledger.sent else source.info.notes:
-            log.warning("%s", note)
+            log.info("Note: %s", note)
         publisher.publish(
             Description(
                 stream=stream, info=source.info, waits=source.waits, endpoint=publisher.endpoint

@@ -125,6 +125,8 @@ class _Recorder:
                 or message.data.shape[1] == self._description.info.channels
             ):
                 self._writer.write(message)
+                if not self._frames:
+                    self._writer.flush()  # so that the file opens from the start
                 self._frames = self._writer.frames
 
     def _open(self, description: Description) -> McapWriter:

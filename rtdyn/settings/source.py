@@ -12,7 +12,9 @@ class StreamSettings:
     rate: float | None = option(
         None, "Frame rate of a phantom or device; overrides a file's.", "HZ", low=1e-3, high=1e6
     )
-    electrodes: int | None = option(None, "Electrodes of a phantom or device.", "N", low=8, high=64)
+    electrodes: int | None = option(
+        None, "Electrodes of a phantom or device.", "N", low=8, high=256
+    )
     skip: int | None = option(
         None, "Electrodes skipped within a drive or sense pair: 0 is adjacent.", "N", low=0, high=62
     )

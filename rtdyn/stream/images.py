@@ -44,7 +44,7 @@ class Tuning(Message, kw_only=True):
 
 
 class Rebased(Message, kw_only=True):
-    """Images from frame `index` on have a new reference, so their level is not comparable."""
+    """Images from frame `index` on have another reference or inverse, so their level jumps."""
 
     index: int
     time: float

@@ -23,6 +23,7 @@ _BLOCK_VALUES = 2**16  # the most in one message
 _STATUS_SECONDS = 0.1
 _LONGEST_CATCH_UP = 0.25  # seconds; a replay that was held up longer goes on at its pace
 _SHORTEST_SLEEP = {"eit": 0.0005, "eeg": 0.02}  # seconds; what falls due meanwhile forms a block
+_LEAD_IN = 20  # frames
 _MOST_MARKS = 1_000
 
 
@@ -39,6 +40,7 @@ class Player(Source):
         self._loop, self._hold = settings.loop, settings.hold
         self.waits = not live or math.isinf(self._speed)
         self._block = max(1, _BLOCK_VALUES // self.info.channels)
+        self._lead_in = max(_LEAD_IN, 2 * settings.window)
         self._paused = False
         self._row = self._steps = 0
         self._anchor: tuple[float, float] | None = None  # one moment, by host and by data time
@@ -77,20 +79,27 @@ class Player(Source):
         ):
             raise RtdynError("A replay needs a speed above 0, and a position in seconds.")
         last = len(self._recording) - 1
-        if request.position is not None:
-            self._jump(min(self._recording.row_at(request.position), last))
-        elif request.step < 0:
-            self._jump(max(0, self._row - 1 + request.step))
-        elif request.paused is False and self._row > last:
-            self._jump(0)
         self._speed = request.speed or self._speed
         self._loop = self._loop if request.loop is None else request.loop
-        self._paused = bool(request.step) or (
-            self._paused if request.paused is None else request.paused
-        )
-        jumped = request.position is not None or request.step < 0
-        self._steps = (1 if jumped else self._steps + request.step) if self._paused else 0
+        if request.step or request.paused is not None:
+            self._paused = bool(request.step or request.paused)
+        if request.position is not None:
+            self._show(min(self._recording.row_at(request.position), last))
+        elif request.step < 0:
+            self._show(max(0, self._row + self._steps - 1 + request.step))
+        elif self._paused:
+            self._steps += request.step
+        else:
+            self._steps = 0
+            if request.paused is False and self._row > last:
+                self._jump(0)
         self._anchor, self._next_status = None, 0.0
+
+    def _show(self, row: int) -> None:
+        """Jump. A paused replay runs up to the row, so that the image left has a full window."""
+        lead_in = min(row, self._lead_in) if self._paused else 0
+        self._jump(row - lead_in)
+        self._steps = lead_in + 1 if self._paused else 0
 
     def resume(self, index: int) -> None:
         """Go on from that frame number, as after a restart."""

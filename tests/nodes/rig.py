@@ -18,7 +18,8 @@ class Run:
     """A `rtdyn run --json` and a subscriber to its images."""
 
     def __init__(self, process, subscriber):
-        self.process, self.subscriber, self.endpoint = process, subscriber, subscriber.endpoint
+        self.process, self.subscriber = process, subscriber
+        self.endpoint = subscriber and subscriber.endpoint
 
     def next(self, kind=Images, condition=lambda message: True):
         deadline = host_time() + 120
@@ -60,8 +61,8 @@ class Run:
 
 
 @contextmanager
-def running(*arguments, **options):
-    endpoint = free_endpoint()
+def running(*arguments, endpoint=None, **options):
+    endpoint = endpoint or free_endpoint()
     command = ("run", *arguments, "--json", "--publish", endpoint)
     with (
         started(*command, start_new_session=True, **options) as process,
