@@ -11,6 +11,7 @@ SLOWEST = 3 / 60  # Hz
 LONGEST_PHASE = 15.0  # seconds of inspiration or expiration; anything longer is a hold
 SMALLEST = 0.25  # of the typical swing, as in eitprocessing
 SMALLEST_AT_STEP = 0.05  # a rise of PEEP can all but cancel an expiration
+SPIKE = 0.4  # of a cycle's size; an extreme that smoothing lowers by more is an artefact
 ABOVE_NOISE = 20.0  # power of a rhythm over the median of the spectrum
 SCANNED_PERIODS = 30
 
@@ -68,7 +69,8 @@ def find_cycles(wave: Array, period: float, rate_hz: float, closing: bool) -> li
     """
     skipped = max(0, len(wave) - round(SCANNED_PERIODS * period))
     wave = wave[skipped:]
-    peaks, rising, swing = _peaks(smoothed(wave, period / 4), period)
+    smooth = smoothed(wave, period / 4)
+    peaks, rising, swing = _peaks(smooth, period)
     longest = max(2, round(LONGEST_PHASE * rate_hz))
     last = len(wave) - 1
     bounds = [0, *peaks, last]
@@ -80,6 +82,9 @@ def find_cycles(wave: Array, period: float, rate_hz: float, closing: bool) -> li
         peak = start + int(wave[start : end + 1].argmax())
         rise, fall = wave[peak] - wave[start], wave[peak] - wave[end]
         if min(rise, fall) <= SMALLEST_AT_STEP * swing or max(rise, fall) < SMALLEST * swing:
+            continue
+        spike = max(abs(wave[place] - smooth[place]) for place in (start, peak, end))
+        if spike > max(swing, SPIKE * max(rise, fall)):
             continue
         if start == 0 and (skipped or rise < 0.9 * fall):  # it began before the data did
             continue

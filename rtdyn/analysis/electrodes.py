@@ -9,9 +9,10 @@ from rtdyn.stream.info import StreamInfo
 from rtdyn.stream.messages import Frames
 
 PACE = 0.2  # seconds of data between the frames that are judged
+UNNOTICED = 3 * PACE  # for so long a loose electrode may spoil frames before it is named
 RECOVERY = 2.0  # seconds without a fault before an electrode is taken back
 MEMORY = 60.0  # seconds for which a faulty electrode's channels are compared with their past
-UNCHANGED = 0.1  # a frame this close to a sound one, channel by channel, is sound too
+UNCHANGED = 0.1  # relative change of a channel that needs no new look
 
 
 class ElectrodeMonitor:
@@ -24,7 +25,9 @@ class ElectrodeMonitor:
         self._next_index = self._last_index = -1
         self._first = True
         self._past: Array = np.full(info.channels, np.nan)
-        self._sound: Array | None = None  # the last frame judged, if nothing spoke against it
+        # The last frame judged and its contact voltages, if nothing spoke against it.
+        self._sound: tuple[Array, Array | None] | None = None
+        self._few = info.channels // info.electrodes  # a quarter of an electrode's channels
         self._faulty = _Latch(info.electrodes, self._pace)
         self._poor = _Latch(info.electrodes, self._pace)
         self._faulty_seconds = np.zeros(info.electrodes)
@@ -53,13 +56,9 @@ class ElectrodeMonitor:
         return changes
 
     def _judge(self, frame: Array, contact: Array | None) -> bool:
+        if self._unchanged(frame, contact):
+            return False
         frame = frame.astype(np.result_type(frame, np.float64))
-        values = frame if contact is None else np.concatenate([frame, np.nan_to_num(contact)])
-        sound = self._sound
-        if sound is not None and len(sound) == len(values):
-            close = np.abs(values - sound) <= UNCHANGED * np.abs(sound)
-            if np.count_nonzero(close) >= len(values) - 1:
-                return False
         found = self._finder.judge(frame, self._past, contact)
         if found is None:
             return False
@@ -68,11 +67,23 @@ class ElectrodeMonitor:
         self._poor.update(poor, self._first)
         self._first = False
         self._remember(frame, faulty | self._faulty.on)
-        self._sound = values if self._faulty.idle and self._poor.idle else None
+        self._sound = (frame, contact) if self._faulty.idle and self._poor.idle else None
 
         before = self._verdict
         self._verdict = _numbers(self._faulty.on), _numbers(self._poor.on & ~self._faulty.on)
         return self._verdict != before
+
+    def _unchanged(self, frame: Array, contact: Array | None) -> bool:
+        """A short cut: a frame that is much like a sound one is sound too."""
+        if self._sound is None:
+            return False
+        values, volts = self._sound
+        close = np.abs(frame - values) <= UNCHANGED * np.abs(values)
+        if len(frame) - np.count_nonzero(close) > self._few:
+            return False
+        if contact is None or volts is None or len(contact) != len(volts):
+            return contact is None
+        return not (np.abs(contact) > (1 + UNCHANGED) * np.abs(volts)).any()
 
     def _remember(self, frame: Array, faulty: Array) -> None:
         """Follow the channels of sound electrodes. One that is put back may read differently."""

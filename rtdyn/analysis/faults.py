@@ -18,7 +18,7 @@ MOST = 0.6
 # Limits of the mismatch 2|a − b| / (|a| + |b|), at which a channel counts against its electrodes.
 RECIPROCITY = 0.25
 CHANGE = 2 / 3  # a factor of 2
-ASYMMETRY = 1.2  # a factor of 4; the shape of a chest explains up to about 3
+ASYMMETRY = 1.1  # a factor of 3.4; the shape of a chest seldom explains that much
 ABOVE_USUAL = 8  # a limit is at least this many lower quartiles of the frame's own mismatches
 
 CONTACT_POOR, CONTACT_FAULTY = 2.0, 4.0  # drive voltage over the usual one
@@ -59,16 +59,22 @@ class FaultFinder:
         floor = 0.2 * _quantile(size[present], 0.5)  # small channels are mostly noise
         frame, size = np.where(present, frame, np.nan), np.where(present, size, np.nan)
 
-        # Each in units of its limit.
-        reciprocity = _excess(frame, self._sign * frame[self._partner], floor, RECIPROCITY)
-        worst = np.fmax(reciprocity, _excess(frame, past, floor, CHANGE))
-        worst = np.fmax(worst, _excess(size, self._usual_sizes(size), floor, ASYMMETRY))
-        out_of_range = ~present | (size >= self._rail)
+        # The past says how well reciprocity usually holds even when most electrodes fail at once.
+        mismatch, before = (
+            _mismatch(values, self._sign * values[self._partner], floor) for values in (frame, past)
+        )
+        reciprocity = mismatch / min(_limit(mismatch, RECIPROCITY), _limit(before, RECIPROCITY))
+        change = _mismatch(frame, past, floor)
+        asymmetry = _mismatch(size, self._usual_sizes(size), floor)
+        far = (change > _limit(change, CHANGE)) | (asymmetry > _limit(asymmetry, ASYMMETRY))
+        # Clipped channels share the largest value, whether or not the rail is known.
+        out_of_range = ~present | (size >= np.minimum(self._rail, size[present].max()))
 
         load = self._load(contact)
-        faulty = self._blame(out_of_range | (worst > 1), load > CONTACT_FAULTY)
+        faulty = self._blame(out_of_range | far | (reciprocity > 1), load > CONTACT_FAULTY)
         doubtful = self._blame(out_of_range | (reciprocity > 0.5), faulty) & ~faulty
-        loaded = load > CONTACT_POOR
+        in_use = self._members @ ~self.touches[faulty].any(axis=0) > 0
+        loaded = (load > CONTACT_POOR) & in_use
         faulty |= doubtful & loaded
         return faulty, (doubtful | loaded) & ~faulty
 
@@ -77,7 +83,8 @@ class FaultFinder:
         usual = np.full(len(size), np.nan)
         if self._rotations.size:
             ordered = np.sort(size[self._rotations], axis=1)
-            usual[self._rotations] = ordered[:, self._rotations.shape[1] // 2, None]
+            middle = np.count_nonzero(ordered == ordered, axis=1) // 2  # NaN sorts last
+            usual[self._rotations] = ordered[np.arange(len(ordered)), middle, None]
         return usual
 
     def _load(self, contact: Array | None) -> Array:
@@ -106,18 +113,22 @@ class FaultFinder:
                 break
             blamed[np.argmax(hits * guilty)] = True
         # All channels of a sound electrode between two faulty ones are suspect.
-        for electrode in np.flatnonzero(blamed & ~known):
+        for electrode in np.flatnonzero(blamed):
             blamed[electrode] = False
             blamed[electrode] = (members[electrode] @ ~self.touches[blamed].any(axis=0)) > 0
         return blamed
 
 
-def _excess(values: Array, expected: Array, floor: float, limit: float) -> Array:
-    """Mismatches over their limit, which is raised for a device whose channels all disagree."""
-    mismatch = 2 * np.abs(values - expected) / np.maximum(np.abs(values) + np.abs(expected), floor)
+def _mismatch(values: Array, expected: Array, floor: float) -> Array:
+    sizes = np.maximum(np.abs(values) + np.abs(expected), floor)
+    mismatch: Array = 2 * np.abs(values - expected) / sizes
+    return mismatch
+
+
+def _limit(mismatch: Array, least: float) -> float:
+    """At least `least`, and more for a device whose channels all disagree."""
     known = mismatch[mismatch == mismatch]
-    excess: Array = mismatch / max(limit, ABOVE_USUAL * _quantile(known, 0.25) if known.size else 0)
-    return excess
+    return max(least, ABOVE_USUAL * _quantile(known, 0.25)) if known.size else np.inf
 
 
 def _quantile(values: Array, fraction: float) -> float:

@@ -48,8 +48,16 @@ class Averager:
         edges = [0, *(np.flatnonzero(number[1:] != number[:-1]) + 1).tolist(), done]
         spans = list(pairwise(edges))
         flat = pixels.reshape(len(pixels), -1)
-        values = np.array([flat[a:b].sum(axis=0).take(self._inside) / (b - a) for a, b in spans])
+        values = np.array([self._mean(flat[a:b]) for a, b in spans])
         return number[edges[:-1]], np.array([time[a:b].sum() / (b - a) for a, b in spans]), values
+
+    def _mean(self, images: Array) -> Array:
+        """Of the images that are not NaN, if there are any."""
+        seen = np.isfinite(images[:, self._inside[0]])
+        if 0 < np.count_nonzero(seen) < len(images):
+            images = images[seen]
+        mean: Array = images.sum(axis=0).take(self._inside) / len(images)
+        return mean
 
 
 class History:

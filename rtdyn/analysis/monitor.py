@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from rtdyn.analysis.electrodes import UNNOTICED
 from rtdyn.analysis.history import Averager, History
 from rtdyn.analysis.peep import PeepSteps
 from rtdyn.analysis.rhythms import Rhythms
@@ -17,8 +18,6 @@ from rtdyn.stream.images import Images, Layout, Quality, Rebased
 from rtdyn.stream.info import StreamInfo
 from rtdyn.stream.messages import Event, Message, Rewind
 from rtdyn.stream.readings import Vitals
-
-UNNOTICED = 0.6  # seconds for which a loose electrode may spoil images before it is named
 
 
 class LungMonitor:

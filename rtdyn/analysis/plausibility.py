@@ -28,7 +28,8 @@ def blurred(values: Array, inside: Array) -> Array:
     """The pixels inside the body after a Gaussian blur of a sixteenth of the image."""
     image = np.zeros(inside.shape)
     image[inside] = values
-    result: Array = (_gaussian(image.shape[0]) @ image @ _gaussian(image.shape[1]).T)[inside]
+    rows, columns = inside.shape
+    result: Array = (_gaussian(rows) @ image @ _gaussian(columns).T)[inside]
     return result
 
 

@@ -3,7 +3,6 @@
 import logging
 import math
 import sys
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -59,6 +58,7 @@ def command(
     from rtdyn.formats.reading import read_recording
     from rtdyn.imaging.result_tables import write_breaths
     from rtdyn.imaging.study import analyse, rows_between
+    from rtdyn.nodes.outputs import check_not_input
     from rtdyn.stream.images import Images
     from rtdyn.stream.messages import Event
 
@@ -70,11 +70,8 @@ def command(
     recording = read_recording(file, settings)
     for output in outputs:
         check_output_path(output, (".html", ".htm", ".csv"), "an analysis")
-        inputs = (
-            Path(path) for path in (file, settings.reference, settings.body) if type(path) is str
-        )
-        if Path(output).exists() and any(p.exists() and p.samefile(output) for p in inputs):
-            raise RtdynError(f"{output} is one of the files being read. Choose another name.")
+        outline = settings.body if isinstance(settings.body, str) else None
+        check_not_input(output, file, settings.reference, outline)
 
     rows = rows_between(recording, start, stop)
     with progress("Analysing", len(rows)) as advance:

@@ -1,0 +1,62 @@
+"""`rtdyn batch`."""
+
+from pathlib import Path
+
+import click
+
+from rtdyn.cli.options import json_option, print_json, settings_options
+from rtdyn.errors import RtdynError
+from rtdyn.settings import IMAGING, READING, Settings
+
+MOST_NAMED = 10
+
+
+@click.command("batch")
+@click.argument("files", nargs=-1, required=True, metavar="FILE...")
+@click.option("-o", "--output", "out", required=True, metavar="DIR", help="Folder of the results.")
+@click.option("--scheduler", metavar="ADDRESS", help="Use this Dask cluster, not local processes.")
+@click.option(
+    "--workers",
+    type=click.IntRange(1, 1024),
+    metavar="N",
+    help="Local processes.  [default: one a core]",
+)
+@click.option("--report", is_flag=True, help="Also write an HTML report of each recording.")
+@json_option
+@settings_options(*IMAGING, *READING)
+def command(
+    files: tuple[str, ...],
+    out: str,
+    scheduler: str | None,
+    workers: int | None,
+    report: bool,
+    as_json: bool,
+    settings: Settings,
+) -> None:
+    """Image and analyse many recordings, or folders of them. Run it again to carry on."""
+    from rtdyn.nodes.batch import run_batch
+    from rtdyn.nodes.batch_plan import SUMMARY
+
+    if scheduler is not None and workers is not None:
+        raise RtdynError("--workers counts local processes; with --scheduler, leave it out.")
+    reporter = None
+    if report:
+        from rtdyn.display.report import write_report
+
+        reporter = write_report
+    results = run_batch(
+        files, Path(out), settings, scheduler=scheduler, workers=workers, report=reporter
+    )
+    failed = [result["source"] for result in results if result["status"] == "failed"]
+    done, table = len(results) - len(failed), click.format_filename(Path(out) / SUMMARY)
+    if as_json:
+        print_json({"summary": table, "done": done, "failed": len(failed), "recordings": results})
+    else:
+        click.echo(f"{done} of {len(results)} recordings are done. The table is {table}")
+    if failed:
+        names = ", ".join(map(click.format_filename, failed[:MOST_NAMED]))
+        more = f" and {len(failed) - MOST_NAMED} more" if len(failed) > MOST_NAMED else ""
+        raise RtdynError(
+            f"No results for {names}{more}. The last column of {table} gives cause and remedy; "
+            "the same command then does only these."
+        )

@@ -1,0 +1,148 @@
+"""One recording of a batch: its images, its analysis, and the record that says it is done."""
+
+import contextlib
+import hashlib
+import json
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import msgspec
+from threadpoolctl import threadpool_limits
+
+from rtdyn import __version__
+from rtdyn.analysis.summary import Summary
+from rtdyn.atomic import atomic_path
+from rtdyn.errors import RtdynError
+from rtdyn.formats.reading import read_recording
+from rtdyn.imaging.offline import process
+from rtdyn.imaging.result_tables import write_breaths
+from rtdyn.imaging.study import analyse
+from rtdyn.nodes.outputs import ImageFile
+from rtdyn.settings import FIELDS, IMAGING, READING, Settings
+
+SIDECARS = (".prl", ".eeg", ".vmrk")  # read with the file of the same stem
+IMAGES, BREATHS, REPORT, RECORD = ".npz", ".breaths.csv", ".html", ".json"
+
+Record = dict[str, Any]
+Reporter = Callable[[Path, Summary], None]
+
+
+@dataclass(frozen=True)
+class Job:
+    """Absolute paths, which must mean the same on every worker."""
+
+    source: Path
+    folder: Path
+    name: str
+
+    def output(self, ending: str) -> Path:
+        """One of the files that the job writes."""
+        return self.folder / (self.name + ending)
+
+    def outputs(self) -> list[Path]:
+        """All that it may write."""
+        return [self.output(ending) for ending in (IMAGES, BREATHS, REPORT, RECORD)]
+
+
+def run_job(job: Job, settings: Settings, report: Reporter | None, stamp: str) -> Record:
+    """Write a job's outputs, its record last. A failure is returned as `error`, not raised."""
+    logger = logging.getLogger("rtdyn")
+    if not logger.handlers:
+        logger.addHandler(logging.NullHandler())  # notes go into the record, with the file's name
+    try:
+        with threadpool_limits(1):  # also makes the sums the same on every worker
+            record = _work(job, settings.with_reference_in(str(job.source)), report)
+        record |= {"source": str(job.source), "stamp": stamp}
+        with atomic_path(job.output(RECORD)) as scratch:
+            scratch.write_text(json.dumps(record, indent=1, allow_nan=False) + "\n")
+    except RtdynError as error:
+        return {"error": str(error)}
+    return record
+
+
+def _work(job: Job, settings: Settings, report: Reporter | None) -> Record:
+    recording = read_recording(job.source, settings)
+    with ImageFile(str(job.output(IMAGES))) as images:
+        if recording.info.modality == "eit":
+            summary = analyse(recording, settings, watch=images.take)
+        else:
+            summary = None
+            for message in process(recording, settings):
+                images.take(message)
+        for stale in (RECORD, REPORT):  # from here on, an earlier run's outputs are replaced
+            job.output(stale).unlink(missing_ok=True)
+    result: Record = {"frames": len(recording), "notes": recording.info.notes}
+    if summary is not None:
+        result = summary.result()
+        write_breaths(job.output(BREATHS), summary)
+        if report is not None:
+            report(job.output(REPORT), summary)
+    known: Record = msgspec.json.decode(msgspec.json.encode(result, enc_hook=float))  # NaN to null
+    return known | {"modality": recording.info.modality}
+
+
+def named_files(settings: Settings) -> dict[str, str]:
+    """The settings that name a file, with its absolute path."""
+    return {
+        name: str(Path(value).absolute())
+        for name, value in settings.values(*READING, *IMAGING).items()
+        if (spec := FIELDS[name].metadata["option"]).path
+        and isinstance(value, str)
+        and value not in spec.words
+        and Path(value).exists()
+    }
+
+
+def stamp_of(job: Job, settings: Settings) -> str:
+    """A digest of all that the outputs depend on; files count by size and time of change."""
+    source, values = job.source, settings.values(*READING, *IMAGING)
+    files = [source, *map(Path, named_files(settings).values())]
+    with contextlib.suppress(OSError, ValueError):
+        endings = (*SIDECARS, *map(str.upper, SIDECARS))
+        files += sorted(source.iterdir()) if source.is_dir() else map(source.with_suffix, endings)
+    facts = (__version__, values, sorted(settings.given & values.keys()), [*map(_state, files)])
+    return hashlib.sha256(ascii(facts).encode()).hexdigest()[:16]
+
+
+def finished(job: Job, stamp: str, *, with_report: bool) -> Record | None:
+    """The record of an earlier run, if that had the same inputs and its outputs are all there."""
+    record = _stored(job)
+    if record.get("stamp") != stamp or record.get("source") != str(job.source):
+        return None
+    wanted = {IMAGES}
+    if record.get("modality") == "eit":
+        wanted |= {BREATHS, REPORT} if with_report else {BREATHS}
+    return record if all(job.output(ending).is_file() for ending in wanted) else None
+
+
+def earlier_source(job: Job) -> Path | None:
+    """The recording that outputs of this name were made from, if there are such."""
+    source = _stored(job).get("source")
+    return Path(source) if isinstance(source, str) else None
+
+
+def remove_scratch(jobs: Sequence[Job]) -> None:
+    """Delete the half-written outputs of these jobs, which a killed worker leaves behind."""
+    names = {output.name[-100:] for job in jobs for output in job.outputs()}
+    for scratch in jobs[0].folder.glob("." + 8 * "[0-9a-f]" + ".*"):  # as `atomic_path` names them
+        if scratch.name[10:] in names:
+            scratch.unlink(missing_ok=True)
+
+
+def _stored(job: Job) -> Record:
+    try:
+        record = json.loads(job.output(RECORD).read_bytes())
+    except (OSError, ValueError):
+        return {}
+    return record if isinstance(record, dict) else {}
+
+
+def _state(path: Path) -> tuple[int, int] | None:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_size, status.st_mtime_ns

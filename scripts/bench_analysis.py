@@ -1,0 +1,58 @@
+"""What the breath analysis and the electrode check cost, in CPU time of one thread.
+
+Run: python scripts/bench_analysis.py
+"""
+
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from rtdyn.analysis.electrodes import ElectrodeMonitor
+from rtdyn.analysis.monitor import LungMonitor
+from rtdyn.imaging.offline import process
+from rtdyn.settings import Settings
+from rtdyn.stream.images import Images, Layout
+from rtdyn_firmware_sim.phantom import eit_phantom
+
+SECONDS = 40  # of data; more than the analysis looks back
+
+
+def measure(name: str, call: Callable[[Any], object], blocks: Sequence[Any]) -> None:
+    """Print the mean cost of a frame and the costs of the slowest calls."""
+    costs = []
+    for block in blocks:
+        before = time.thread_time()
+        call(block)
+        costs.append(1e6 * (time.thread_time() - before))
+    frames = sum(map(len, blocks))
+    print(
+        f"  {name:<28}{sum(costs) / frames:7.1f} µs a frame; a call: "
+        f"99th percentile {np.percentile(costs, 99):6.0f} µs, longest {max(costs):6.0f} µs"
+    )
+
+
+def main() -> None:
+    for rate, size in ((50, 1), (50, 256), (1000, 1), (4000, 256)):
+        settings = Settings.of(rate=rate)
+        phantom = eit_phantom("lungs", settings)
+        messages = list(process(phantom, settings, 0, SECONDS * rate))
+        layout = next(message for message in messages if isinstance(message, Layout))
+        pixels = np.concatenate([m.pixels for m in messages if isinstance(m, Images)])
+        del messages
+        whole = phantom.frames(0, len(pixels))
+        frames = [whole[row : row + size] for row in range(0, len(whole), size)]
+        images = [
+            Images(index=f.index, time=f.time, stamp=f.stamp, pixels=pixels[f.index])
+            for f in frames
+        ]
+        print(f"{rate} frames/s, {size} a call")
+        measure("breaths and heart", LungMonitor(layout, phantom.info, settings).handle, images)
+        measure("electrodes", ElectrodeMonitor(phantom.info).push, frames)
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        main()

@@ -1,0 +1,79 @@
+"""`rtdyn batch` on real Dask processes."""
+
+import csv
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from rtdyn.errors import RtdynError
+from rtdyn.nodes.batch_plan import plan
+from scripts import check_batch
+from tests.support import rtdyn_cli, rtdyn_json
+
+
+def table(folder):
+    with (folder / "summary.csv").open(newline="", encoding="utf-8") as file:
+        return {row["name"]: row for row in csv.DictReader(file)}
+
+
+def touch(folder, *names):
+    for name in names:
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text("1")
+
+
+def test_a_bad_file_is_named_the_others_finish_and_a_second_run_carries_on(tmp_path):
+    files, out = check_batch.make_cohort(tmp_path / "in", 3), tmp_path / "out"
+    bad = tmp_path / "in" / "=1+1.npz"
+    bad.write_bytes(files[0].read_bytes()[:500])
+    done = rtdyn_cli("batch", tmp_path / "in", "-o", out, "--workers", 1, status=2)
+    assert str(bad) in done.stderr.splitlines()[-1]
+    rows = table(out)
+    assert rows.pop("'=1+1")["status"] == "failed" and not list(out.glob("=*"))
+    assert {name: row["status"] for name, row in rows.items()} == {f.stem: "ok" for f in files}
+
+    alone = rtdyn_json("analyze", files[1])
+    for key in ("breaths", "respiratory_rate_per_min", "global_inhomogeneity"):
+        assert float(rows[files[1].stem][key]) == pytest.approx(alone[key])
+    rtdyn_cli("image", files[1], "-o", tmp_path / "alone.npz")
+    with np.load(tmp_path / "alone.npz") as ours, np.load(out / files[1].name) as theirs:
+        np.testing.assert_array_equal(ours["images"], theirs["images"])
+
+    bad.unlink()
+    os.utime(files[0], (1, 1))
+    (out / files[1].name).unlink()
+    again = rtdyn_json("batch", *files, "-o", out, "--workers", 1)["recordings"]
+    assert [recording["resumed"] for recording in again] == [False, False, True]
+    assert table(out) == rows
+    changed = rtdyn_json("batch", files[2], "-o", out, "--window", 1, "--report")["recordings"]
+    assert not changed[0]["resumed"] and (out / f"{files[2].stem}.html").exists()
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_results_of_a_serial_run(tmp_path):
+    outcome = check_batch.compare(tmp_path, 16)
+    assert outcome.differing == [] and outcome.files == 3 * 16 + 1
+    assert 0 < outcome.done_at_kill < 16
+
+
+def test_names_follow_the_inputs_and_never_collide(tmp_path):
+    touch(tmp_path, "a/x.get", "a/x.prl", "b/X.get", "b/y.get", "b/y.raw", "b/z.get", "b/notes.txt")
+    touch(tmp_path, "tank/s.setUp", "tank/s_00001.eit")
+    jobs = plan([str(tmp_path), str(tmp_path / "a/x.prl")], tmp_path / "out")
+    assert [job.name for job in jobs] == ["a_x", "b_X", "y_get", "y_raw", "z", "tank"]
+
+
+def test_no_input_is_overwritten(tmp_path):
+    touch(tmp_path, "x.npz")
+    with pytest.raises(RtdynError, match="would be lost"):
+        plan([str(tmp_path / "x.npz")], tmp_path)
+
+
+def test_without_dask_there_is_an_install_hint(tmp_path):
+    touch(tmp_path, "x.get")
+    code = "import sys; sys.modules['distributed'] = None; from rtdyn.cli.main import main; main()"
+    arguments = [sys.executable, "-c", code, "batch", "x.get", "-o", "out"]
+    done = subprocess.run(arguments, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 2 and 'pip install ".[batch]"' in done.stderr.splitlines()[-1]

@@ -1,0 +1,144 @@
+"""Loose electrodes: simulated, put into real recordings, and the one that a real device had."""
+
+import msgspec
+import numpy as np
+import pytest
+
+from rtdyn.analysis.electrodes import ElectrodeMonitor
+from rtdyn.formats.reading import read_recording
+from rtdyn.forward.patterns import injections, ring_pattern
+from rtdyn.imaging.offline import process
+from rtdyn.settings import Settings
+from rtdyn.stream.images import Quality
+from rtdyn.stream.info import StreamInfo, as_pairs
+from rtdyn.stream.messages import Frames
+from rtdyn.stream.readings import Breath
+from rtdyn_firmware_sim.loose import loosen
+from rtdyn_firmware_sim.phantom import eit_phantom
+from tests.analysis.chest import only
+
+
+def verdicts(info, data, contact=None, size=10**6):
+    index = np.arange(len(data))
+    frames, monitor = Frames.of(data, index, index / info.rate_hz, contact), ElectrodeMonitor(info)
+    found = [q for row in range(0, len(data), size) for q in monitor.push(frames[row : row + size])]
+    return [(quality.time, quality.faulty, quality.poor) for quality in found]
+
+
+@pytest.fixture(scope="module")
+def loose():
+    phantom = eit_phantom("lungs", Settings.of(loose=(6, 2.03, 6)))
+    return phantom.info, phantom.frames(0, 500)
+
+
+@pytest.mark.parametrize("kind", ["signed", "magnitude", "complex", "copied", "gains", "dead"])
+def test_a_loose_electrode_is_named_within_a_second_and_taken_back(loose, kind):
+    info, frames = loose
+    rng, data = np.random.default_rng(1), frames.data
+    if kind in ("magnitude", "complex"):
+        info = msgspec.structs.replace(info, values=kind)
+        data = abs(data) if kind == "magnitude" else data * np.exp(1.4j)
+    elif kind == "copied":
+        info = msgspec.structs.replace(info, reciprocals_copied=True)
+    elif kind == "gains":
+        data = data * rng.uniform(0.7, 1.3, info.channels)
+    elif kind == "dead":
+        data = np.where(rng.random(info.channels) < 0.1, np.nan, data)
+    (named, faulty, _), (back, *after) = verdicts(info, data)
+    assert faulty == (5,) and 2.03 < named < 3.03
+    assert after == [(), ()] and 7 < back < 9
+
+
+def test_block_sizes_do_not_matter(loose):
+    info, frames = loose
+    whole = verdicts(info, frames.data, frames.contact)
+    assert len(whole) == 2
+    assert all(verdicts(info, frames.data, frames.contact, size) == whole for size in (1, 7, 64))
+
+
+def test_one_bad_frame_is_no_fault_and_an_intermittent_contact_is_one(loose):
+    info, frames = loose
+    sound, bad = frames.data[np.arange(500) % 100], frames.data[150]
+    glitch, intermittent = sound.copy(), sound.copy()
+    glitch[100] = intermittent[np.arange(500) % 50 >= 40] = bad
+    assert verdicts(info, glitch) == []
+    assert [faulty for _, faulty, _ in verdicts(info, intermittent)] == [(5,)]
+
+
+def test_a_pattern_without_reciprocals():
+    phantom = eit_phantom("lungs", Settings.of(loose=(3, 2, 99)), ring_pattern(16, 8, 1))
+    assert [f for _, f, _ in verdicts(phantom.info, phantom.frames(0, 150).data)] == [(2,)]
+
+
+def test_contact_voltage_and_the_rail_each_suffice(loose):
+    info, frames = loose
+    data, drives = frames.data[:2], injections(info.pair_table())[0]
+    for factor, expected in ((1.5, []), (3, [(0, (), (8,))]), (6, [(0, (8,), ())])):
+        contact = frames.contact[:2] * np.where((drives == 8).any(axis=1), factor, 1)
+        assert verdicts(info, data, contact) == expected
+    rails = np.where((info.pair_table() == 8).any(axis=1), abs(data[0]), np.inf)
+    assert verdicts(msgspec.structs.replace(info, limits=tuple(rails)), data) == [(0, (8,), ())]
+
+
+@pytest.mark.parametrize("electrodes", [(3, 4), (3, 5), (1, 6, 11), (0, 3, 6, 9, 12)])
+def test_several_at_once(electrodes):
+    phantom = eit_phantom("lungs", Settings())
+    pairs, potentials = phantom.info.pair_table(), phantom.potentials(np.arange(100) / 50)
+    drives, drive = injections(pairs)
+    for electrode in electrodes:
+        potentials[50:] = loosen(potentials[50:], drives, electrode, np.random.default_rng(0))
+    data = potentials[:, drive, pairs[:, 2]] - potentials[:, drive, pairs[:, 3]]
+    assert verdicts(phantom.info, data)[-1][1] == electrodes
+
+
+def test_a_wrong_gain_on_one_pair_or_on_all_is_no_fault(loose):
+    info, frames = loose
+    data = frames.data[:100] * np.where(info.pair_table()[:, 3] == 4, 2, 1)
+    data[50:] *= 5
+    assert verdicts(info, data) == []
+
+
+@pytest.mark.parametrize("electrode", [1, 5, 8])
+def test_the_tidal_image_survives_a_loose_electrode(electrode):
+    def last_tidal(settings):
+        messages = list(process(eit_phantom("lungs", settings), settings, 0, 1100))
+        return only(Breath, messages)[-1].tidal, only(Quality, messages)
+
+    sound, qualities = last_tidal(Settings())
+    assert qualities == []
+    tidal, (quality,) = last_tidal(Settings.of(loose=(electrode, 5.03, 99)))
+    assert quality.faulty == (electrode - 1,) and quality.time < 6.03
+    assert np.nansum((tidal - sound) ** 2) < 0.15**2 * np.nansum(sound**2)
+
+
+@pytest.mark.parametrize("name", ["all-fields", "no-fields"])
+@pytest.mark.parametrize("with_contact", [True, False])
+def test_electrode_14_of_the_real_sciospec_capture(data, name, with_contact):
+    lines = (data / f"devices/sciospec/eit32-{name}.txt").read_text().splitlines()
+    received = [bytes.fromhex(line.split("RX")[1]) for line in lines if " RX B4" in line]
+    volts = np.array([np.frombuffer(m[-129:-1], ">c8") for m in received[:64:2]]).reshape(2, 16, 16)
+    pairs, k = ring_pattern(16), np.arange(16)
+    values = volts[:, pairs[:, 0], pairs[:, 2]] - volts[:, pairs[:, 0], pairs[:, 3]]
+    contact = abs(volts[:, k, k] - volts[:, k, (k + 1) % 16]) if with_contact else None
+    info = StreamInfo(
+        modality="eit", rate_hz=0.5, pairs=as_pairs(pairs), electrodes=16, values="complex"
+    )
+    assert verdicts(info, values, contact) == [(0, (13,), ())]
+
+
+@pytest.mark.parametrize("file", ["goemf/P04P-1016.get", "goemf/CHB_pig06-ref.get"])
+@pytest.mark.parametrize("value", [0, np.nan, 5])
+def test_a_dead_electrode_put_into_a_real_recording(data, file, value):
+    recording = read_recording(data / "eit" / file, Settings())
+    for electrode in range(16):
+        touched = (recording.info.pair_table() == electrode).any(axis=1)
+        values = np.where(touched, value, recording.data[:2])
+        assert verdicts(recording.info, values) == [(0, (electrode,), ())]
+
+
+@pytest.mark.parametrize("variable", ["zc_demo3", "zc_demo4", "zc_resp", "zc_breathhold"])
+def test_an_uncalibrated_real_device_has_no_faulty_electrode(data, variable):
+    file = data / "eit/mat/montreal_data_1995.mat"
+    recording = read_recording(file, Settings.of(variable=variable, rate=7))
+    found = {verdict[1:] for verdict in verdicts(recording.info, recording.data)}
+    assert found <= {((), (10,)), ((), ())}
