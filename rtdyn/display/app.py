@@ -38,6 +38,8 @@ def show(
             stack.callback(beds[-1].close)
         start_qt()
         require_opengl()
+        # vispy is slow to load, and a fast stream would overflow its queue meanwhile.
+        from rtdyn.display import gl  # noqa: F401
         from rtdyn.display.screen import save_png
         from rtdyn.display.window import Window
 

@@ -16,7 +16,7 @@ from rtdyn.display.bars import Buttons, Header, StatusLine
 from rtdyn.display.bed import Bed
 from rtdyn.display.entry import Entry, Question
 from rtdyn.display.lists import KeyList, NoticeList
-from rtdyn.display.painting import GAP, Painted
+from rtdyn.display.painting import GAP, Painted, Painter
 from rtdyn.display.panel import Action, Panel
 from rtdyn.display.replay_bar import ReplayBar
 from rtdyn.display.tuning import TuningPanel
@@ -25,6 +25,7 @@ from rtdyn.stream.messages import Event, Retake, host_time
 
 # Sizes in points.
 HEADER, _REPLAY, _BUTTONS, _STATUS, _SIDE = 46, 28, 34, 26, 270
+_WAITING = "Waiting for the stream.\nThe first run with a new belt or body builds its model."
 _FIGURES_SECONDS = 0.5  # numbers that change faster cannot be read
 
 
@@ -131,6 +132,11 @@ class BedScreen(BedView):
         self._status.present((*self._figures, status.reminder(bed)), notice)
         if self._side is self._notices:
             self._notices.present(status.warnings(bed))
+        self.present(self.panel is None)
+
+    def paint(self, painter: Painter, area: QRectF) -> None:
+        if self.shown[0]:
+            painter.paragraph(area, _WAITING, 20)
 
     def arrange(self, area: QRectF) -> None:
         width, bottom = area.width() - 2 * GAP, area.height() - _STATUS

@@ -18,6 +18,7 @@ WAVEFORM_SECONDS = 60.0
 TREND_SECONDS = 12 * 3600
 # The channels of `waveforms`, after the global one.
 LAYERS, QUADRANTS = slice(1, 5), slice(5, 9)
+_FRESH_SECONDS = 5.0  # rates and outlines hold this long
 _STEP_SECONDS = 2.0  # a replay that jumps back no further keeps its waveforms and levels
 _BATCH_BYTES = 2**20  # images are summed this many at a time, or when they are needed
 _BREATH_MARKS = 1024
@@ -123,7 +124,9 @@ class StreamState:
         self._breath, self.tidal_variation = breath, breath.tidal_variation
         self.troughs.append(breath.end)
         self.levels.add_breath(breath)
-        rate = self.vitals and self.vitals.respiratory_rate
+        vitals = self._vitals
+        current = vitals and breath.end - vitals.time <= self._lasting(_FRESH_SECONDS)
+        rate = vitals.respiratory_rate if vitals and current else None
         row = rate, breath.tidal_variation, breath.eeli, breath.centre_of_ventilation
         self.trends.add(np.array([breath.end]), np.array([row], dtype=float))
 
@@ -165,12 +168,20 @@ class StreamState:
     @property
     def vitals(self) -> Vitals | None:
         """The rates, unless they have stopped coming."""
-        return self._vitals if self._vitals and self._recent(self._vitals.time, 5) else None
+        return (
+            self._vitals
+            if self._vitals and self._recent(self._vitals.time, _FRESH_SECONDS)
+            else None
+        )
 
     @property
     def outlines(self) -> Outlines | None:
         """The tracker's outlines, unless it has fallen far behind."""
-        return self._outlines if self._outlines and self._recent(self._outlines.time, 5) else None
+        return (
+            self._outlines
+            if self._outlines and self._recent(self._outlines.time, _FRESH_SECONDS)
+            else None
+        )
 
     @property
     def voxels(self) -> Array | None:
