@@ -53,6 +53,15 @@ class AutoGamma:
             self._past.append((piece.index, piece.data.copy()))
             yield piece, changed
 
+    def settle(self, frames: Frames, settings: Settings, project: Callable[[Array], Array]) -> bool:
+        """Estimate γ from a whole recording at once; return whether `value` has changed."""
+        if settings.gamma != "auto":
+            return False
+        before = self._estimate
+        gamma = gamma_of(frames.index, project(frames.data), settings.window)
+        self._estimate = before if gamma is None else gamma
+        return self._estimate != before
+
     def forget(self) -> None:
         """The frames that follow do not continue those before. The estimate stays."""
         self._past, self._due = [], None
@@ -63,13 +72,22 @@ class AutoGamma:
         self._past = [(index[recent], data[recent])]
         if recent.sum() < _FEWEST:
             return False
-        z = project(data[recent])
-        even = np.full((self._span, z.shape[1]), np.nan)
-        even[index[recent] - due] = z
-        if len(second_differences(even)) < _FEWEST // 2:
-            return False
-        gamma = estimate_gamma(even, window)
-        if 1 / _STEP < (1 - gamma) / (1 - self._estimate) < _STEP:
+        gamma = gamma_of(index[recent], project(data[recent]), window)
+        if gamma is None or 1 / _STEP < (1 - gamma) / (1 - self._estimate) < _STEP:
             return False
         self._estimate = gamma
         return True
+
+
+def gamma_of(index: Array, z: Array, window: int) -> float | None:
+    """γ for the frames with those numbers; None if too few of them follow one another."""
+    even = evenly_spaced(index, z, 2 * window + 3)
+    return estimate_gamma(even, window) if len(second_differences(even)) >= _FEWEST // 2 else None
+
+
+def evenly_spaced(index: Array, z: Array, longest: int) -> Array:
+    """The rows of z with NaN for lost frames; no step between two is left longer than `longest`."""
+    rows = np.cumsum(np.minimum(np.diff(index, prepend=index[0]), longest))
+    even = np.full((rows[-1] + 1, z.shape[1]), np.nan)
+    even[rows] = z
+    return even

@@ -10,21 +10,19 @@ import numpy as np
 from rtdyn.analysis.electrodes import ElectrodeMonitor
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
+from rtdyn.imaging.chain import Chain
 from rtdyn.imaging.differences import calibrate, measurable
-from rtdyn.imaging.feed import Feed, Filtered
 from rtdyn.imaging.fit import POOR_FIT, candidate_models, chosen_model, fit_to
 from rtdyn.imaging.geometry import body_of, layout_of, turns_of
 from rtdyn.imaging.imager import Imager
-from rtdyn.imaging.linear import ENOUGH, LinearInverse, Projector, linear_inverse
-from rtdyn.imaging.methods import METHODS, method_name, tuned_filter
+from rtdyn.imaging.linear import ENOUGH, LinearInverse, linear_inverse
+from rtdyn.imaging.methods import chosen_method
 from rtdyn.imaging.reference import ReferenceTaker, stored_reference
+from rtdyn.imaging.volume import volume_of
 from rtdyn.settings import Settings
-from rtdyn.stream.images import Images, Layout, Quality, Rebased
+from rtdyn.stream.images import Layout, Quality, Rebased
 from rtdyn.stream.info import StreamInfo
 from rtdyn.stream.messages import Annotation, Frames, Message, Notice, Retake
-
-_MESSAGE_PIXELS = 2**18
-_NOISE_FIGURE_TOLERANCE = 1.05
 
 
 class EitImager(Imager):
@@ -37,12 +35,15 @@ class EitImager(Imager):
     layout: Layout
 
     def __init__(self, info: StreamInfo, settings: Settings) -> None:
-        self.check(settings)
         self._info, self._settings, self._pairs = info, settings, info.pair_table()
+        self.check(settings)
         self._measurable = measurable(self._pairs)
-        self.layout = layout_of(body_of(settings, info.body), turns_of(info), settings.grid)
         stored = stored_reference(settings, info)
-        self._candidates = candidate_models(info, settings)
+        if volume := volume_of(info, settings):
+            self.layout, self._candidates = volume.layout, [volume.model(self._pairs)]
+        else:
+            self.layout = layout_of(body_of(settings, info.body), turns_of(info), settings.grid)
+            self._candidates = candidate_models(info, settings)
         self._model = self._candidates[0]
         self._monitor = ElectrodeMonitor(info)
         self._faulty: set[int] = set()
@@ -50,19 +51,18 @@ class EitImager(Imager):
         self._taker: ReferenceTaker | None = ReferenceTaker(info, settings.reference_seconds)
         self._inverse: LinearInverse | None = None  # None until frames meet the present reference
         self._successor: tuple[int, Future[LinearInverse]] | None = None
-        self._feed: Feed | None = None
+        self._chain = Chain(info, settings, self.layout)
         self._from_file = stored is not None
         # Most references leave every channel in use, so the first frames find their inverse ready.
         ideal = np.abs(self._model.voltages) if info.values == "magnitude" else self._model.voltages
         self._prepared: LinearInverse | None = None
         self._prepared = self._built(self._measurable, ideal)
-        mode_filter, _ = tuned_filter(self._prepared.modes.power, self._prepared.figure, settings)
-        self._prepared.warm_up(mode_filter)
+        self._chain.warm_up(self._prepared)
         if stored is not None:
             self.adopt(stored)
 
     def check(self, settings: Settings) -> None:
-        method_name(settings)
+        chosen_method(self._info, settings)
 
     def adopt(self, reference: Array) -> None:
         if reference.shape != (self._info.channels,):
@@ -80,7 +80,7 @@ class EitImager(Imager):
     def configure(self, settings: Settings) -> Iterator[Message]:
         self._settings = settings
         if self._inverse is not None and self._taker is None:
-            same = self._inverse.spatial == METHODS[method_name(settings)].spatial
+            same = self._inverse.spatial == chosen_method(self._info, settings).spatial
             if not same:
                 self._successor = None
             yield from self._use(self._inverse if same else self._built(self._allowed()))
@@ -95,10 +95,13 @@ class EitImager(Imager):
 
     def flush(self) -> Iterator[Message]:
         yield from self._finish_reference()
-        if self._feed is not None:
-            yield from self._images(self._feed.flush())
+        yield from self._chain.flush()
         if self._successor is not None:
             yield from self._succeed()
+
+    def in_use(self) -> tuple[LinearInverse, Array] | None:
+        """The inverse in force, and the channels withheld from it."""
+        return None if self._inverse is None else (self._inverse, self._withheld())
 
     def _take(self, frames: Frames) -> Iterator[Message]:
         while self._taker is not None and len(frames):
@@ -120,10 +123,8 @@ class EitImager(Imager):
         self._taker = None
         if np.mean((np.isfinite(reference) & (reference != 0))[self._measurable]) < ENOUGH:
             # No reference can come from empty frames: they get no image, and the next are tried.
-            if self._feed is not None:
-                yield from self._images(self._feed.flush())
-            blank = np.full((len(frames), *self.layout.inside.shape), np.nan, np.float32)
-            yield Images(index=frames.index, time=frames.time, stamp=frames.stamp, pixels=blank)
+            yield from self._chain.flush()
+            yield self._chain.blank(frames)
             self._taker = ReferenceTaker(self._info, self._settings.reference_seconds)
             return
         self.reference, self.reference_index = reference, int(frames.index[0])
@@ -141,38 +142,27 @@ class EitImager(Imager):
                 "device's channels have unequal gains, the measurement pattern or the order of the "
                 "electrodes is wrong, and so are the images."
             )
-        if self._feed is not None:
-            index, time = self._feed.first_waiting() or (
-                int(frames.index[0]),
-                float(frames.time[0]),
-            )
-            yield Rebased(index=index, time=time)
+        if self._chain.started:
+            yield from self._chain.release_held()
+            index, time = self._chain.first_waiting() or (frames.index[0], frames.time[0])
+            yield Rebased(index=int(index), time=float(time))
         self._successor = None
         yield from self._use(self._built(allowed if self._enough(allowed) else self._measurable))
 
     def _image(self, frames: Frames) -> Iterator[Message]:
         if self._inverse is None:
             yield from self._rebase(frames)
-        assert self._feed is not None
         if self._successor is not None and frames.index[-1] >= self._successor[0]:
             if cut := int(np.searchsorted(frames.index, self._successor[0])):
-                yield from self._images(self._feed.push(frames[:cut]))
+                yield from self._chain.push(frames[:cut])
             frames = frames[cut:]
             yield from self._succeed()
-        yield from self._images(self._feed.push(frames))
-
-    def _images(self, filtered: Filtered) -> Iterator[Images]:
-        index, time, stamp, coefficients = filtered
-        step = max(1, _MESSAGE_PIXELS // self.layout.inside.size)
-        for start in range(0, len(index), step):
-            assert self._inverse is not None
-            rows = slice(start, start + step)
-            pixels = self._inverse.synthesis.block(coefficients[rows])
-            pixels = pixels.reshape(-1, *self.layout.inside.shape)
-            yield Images(index=index[rows], time=time[rows], stamp=stamp[rows], pixels=pixels)
+        yield from self._chain.push(frames)
 
     def _judge(self, quality: Quality) -> Iterator[Message]:
         changed, self._faulty = self._faulty != set(quality.faulty), set(quality.faulty)
+        if changed:
+            yield from self._chain.release_held()
         if self._faulty_in_reference - self._faulty and not self._from_file:
             self._faulty_in_reference = set()
             if self._taker is None:
@@ -202,6 +192,10 @@ class EitImager(Imager):
         allowed: Array = self._measurable & ~np.isin(self._pairs, faulty).any(axis=1)
         return allowed
 
+    def _withheld(self) -> Array:
+        allowed = self._allowed()
+        return ~(allowed & self._enough(allowed))
+
     def _enough(self, allowed: Array) -> bool:
         return bool(allowed.sum() >= ENOUGH * self._measurable.sum())
 
@@ -216,7 +210,7 @@ class EitImager(Imager):
             magnitudes=self._info.values == "magnitude",
             normalised=settings.difference == "normalised",
         )
-        spatial = METHODS[method_name(settings)].spatial
+        spatial = chosen_method(self._info, settings).spatial
         for known in (self._inverse, self._prepared):
             if known is not None and known.serves(self._model, spatial, differences):
                 return dataclasses.replace(known, differences=differences)
@@ -229,14 +223,4 @@ class EitImager(Imager):
 
     def _use(self, inverse: LinearInverse) -> Iterator[Message]:
         self._inverse = inverse
-        mode_filter, tuning = tuned_filter(inverse.modes.power, inverse.figure, self._settings)
-        wanted, reached = self._settings.noise_figure, tuning.noise_figure
-        if wanted and reached and max(wanted / reached, reached / wanted) > _NOISE_FIGURE_TOLERANCE:
-            yield Notice(text=f"No λ gives a noise figure of {wanted:g}; using {reached:.2g}.")
-        yield tuning
-        allowed = self._allowed()
-        project = Projector(inverse, tuning.lam, ~(allowed & self._enough(allowed)))
-        if self._feed is None:
-            self._feed = Feed(project, mode_filter)
-        else:
-            yield from self._images(self._feed.exchange(project, mode_filter))
+        yield from self._chain.use(inverse, self._settings, self._withheld())

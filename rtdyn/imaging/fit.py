@@ -6,6 +6,7 @@ from rtdyn.arrays import Array
 from rtdyn.imaging.differences import measurable, overall_gain
 from rtdyn.imaging.geometry import body_of, turns_of
 from rtdyn.imaging.model import Model, belt_model
+from rtdyn.imaging.volume import volume_of
 from rtdyn.settings import Settings
 from rtdyn.stream.info import StreamInfo
 
@@ -28,6 +29,8 @@ def fit_to(model: Model, info: StreamInfo, frame: Array) -> float:
 
 def candidate_models(info: StreamInfo, settings: Settings) -> list[Model]:
     """The 3-D model, then for a disc the 2-D one; or just the one that the user asked for."""
+    if (volume := volume_of(info, settings)) is not None:
+        return [volume.model(info.pair_table())]
     body = body_of(settings, info.body)
     wanted = (
         [settings.dimensions] if settings.dimensions else [3, 2] if body.name == "disc" else [3]

@@ -63,9 +63,3 @@ def layout_of(body: Body, turns: Array, grid: int) -> Layout:
         electrodes=body.along(turns),
         lungs=inside & np.any(lungs, axis=0) if lungs else None,
     )
-
-
-def pixel_centres(layout: Layout) -> Array:
-    """The pixels inside the body, row by row: pixels x 2."""
-    centres: Array = np.stack(np.meshgrid(layout.x, layout.y), axis=-1)[layout.inside]
-    return centres

@@ -7,12 +7,10 @@ import numpy as np
 from rtdyn.arrays import Array
 from rtdyn.cache import cached
 from rtdyn.imaging.differences import Differences
-from rtdyn.imaging.geometry import pixel_centres
 from rtdyn.imaging.model import Model
-from rtdyn.imaging.spatial import Spatial, central_target
+from rtdyn.imaging.spatial import Spatial, central_target, shown
 from rtdyn.inverse.modes import Modes, Synthesis
 from rtdyn.inverse.noise_figure import NoiseFigure
-from rtdyn.inverse.window import ModeFilter
 from rtdyn.stream.images import Layout
 
 ENOUGH = 0.3  # the least fraction of the measurements that makes an image
@@ -40,31 +38,25 @@ class LinearInverse:
             and np.array_equal(mine.row_scale, differences.row_scale)
         )
 
-    def warm_up(self, mode_filter: ModeFilter) -> None:
-        """Load or compile the kernels now, so that the first frame need not wait for them."""
-        nothing = np.zeros((1, len(self.modes.power)))
-        mode_filter.push(nothing, np.zeros(1))
-        self.synthesis.block(nothing)
-
 
 def linear_inverse(
     model: Model, differences: Differences, spatial: Spatial, layout: Layout
 ) -> LinearInverse:
     """Decompose the model's rows that are in use."""
     jacobian = model.jacobian[differences.used] * differences.row_scale[:, None]
-    pixels = pixel_centres(layout)
+    inside = shown(model, layout)
 
     def decompose() -> dict[str, Array]:
-        return vars(spatial.modes(model, jacobian, pixels, float(layout.x[1] - layout.x[0])))
+        return vars(spatial.modes(model, jacobian, layout))
 
     if len(jacobian) < _CACHED_FROM:
         modes = Modes(**decompose())
     else:
-        key = (jacobian, model.centres, pixels, spatial)
+        key = (jacobian, model.centres, inside, spatial)
         modes = Modes(**cached(f"inverse of {len(jacobian)} channels", key, decompose))
-    grid = np.full((len(modes.power), layout.inside.size), np.nan, np.float32)
-    grid[:, layout.inside.ravel()] = modes.patterns
-    figure = NoiseFigure(modes, central_target(model, jacobian))
+    grid = np.full((len(modes.power), inside.size), np.nan, np.float32)
+    grid[:, inside.ravel()] = modes.patterns
+    figure = NoiseFigure(modes, central_target(model, jacobian, layout))
     return LinearInverse(model, spatial, differences, modes, figure, Synthesis(grid))
 
 
@@ -83,20 +75,25 @@ class Projector:
 
     def __call__(self, data: Array) -> Array:
         """Frames x modes; NaN for a frame with too few values."""
+        z: Array = self.channels(data) @ self._basis
+        return z
+
+    def channels(self, data: Array) -> Array:
+        """The differences that are projected: frames x used channels."""
         y = self._differences.of(data)
         if len(self._withheld):
             y[:, self._withheld] = np.nan
         elif np.isfinite(y).all():
-            complete: Array = y @ self._basis
-            return complete
+            return y
         missing = ~np.isfinite(y)
-        z: Array = np.where(missing, 0, y) @ self._basis
+        y = np.where(missing, 0, y)
+        z = y @ self._basis
         for row in np.flatnonzero(missing.any(axis=1)):
             if 1 - missing[row].mean() < ENOUGH:
-                z[row] = np.nan
+                y[row] = np.nan
             else:
-                z[row] += self._basis[missing[row]].T @ (self._expectation(missing[row]) @ z[row])
-        return z
+                y[row, missing[row]] = self._expectation(missing[row]) @ z[row]
+        return y
 
     def _expectation(self, missing: Array) -> Array:
         """Missing x modes: (I − U_m F U_mᵀ)⁻¹ U_m F, with F = s² / (s² + λ²)."""

@@ -9,7 +9,7 @@ from rtdyn.arrays import Array
 from rtdyn.cache import cached
 from rtdyn.forward.body import Body
 
-_REVISION = 2  # raise it when `belt_sensitivity` changes its results
+_REVISION = 3  # raise it when `belt_sensitivity` changes its results
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +20,8 @@ class Model:
     jacobian: Array  # (channels, cells)
     centres: Array  # (cells, 2)
     areas: Array  # (cells,)
+    columns: Array | None = None  # (cells,) in a volume: those above one another share a number
+    slices: Array | None = None  # (cells,) in a volume: indices of `Layout.z`, or beyond them
 
     @cached_property
     def swing(self) -> Array:

@@ -1,6 +1,7 @@
 """The spatial half of an EIT method: a prior on the cells, and a map from cells to pixels."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -8,10 +9,12 @@ from rtdyn.arrays import Array
 from rtdyn.imaging.model import Model
 from rtdyn.inverse.modes import Modes, decompose
 from rtdyn.inverse.priors import noser_prior
+from rtdyn.stream.images import Layout
 
 _PIXELS_AT_ONCE = 256
 _TARGET_RADIUS = 0.1  # of the central target that defines the noise figure
 _WEAKEST_MODE = 1e-7  # singular value against the largest; below, float32 data hold only rounding
+_CELL_BLUR = 0.05  # hides a volume's cells; a voxel over twice as far from any is outside the body
 
 
 @dataclass(frozen=True)
@@ -20,39 +23,73 @@ class Spatial:
 
     GREIT's matrix, R = D P Jᵀ (J P Jᵀ + λ² I)⁻¹ (Adler et al. 2009), has this form: P is the
     density of its training targets and D holds their desired images. Gauss-Newton blurs only
-    enough to hide the mesh.
+    enough to hide the mesh. A volume is blurred within each slice.
     """
 
     exponent: float
     blur: float  # standard deviation, in half-widths of the body
+    eta: float = 0.0  # the correlation of a volume's neighbouring slices
 
-    def modes(self, model: Model, jacobian: Array, pixels: Array, pixel_size: float) -> Modes:
-        """Modes of `jacobian` (the model's rows, scaled) whose patterns are impedance at `pixels`.
+    def modes(self, model: Model, jacobian: Array, layout: Layout) -> Modes:
+        """Modes of `jacobian` (the model's rows, scaled), with patterns of impedance where `shown`.
 
         The prior is scaled so that the largest singular value is 1, and λ is relative to it.
         """
-        cells = decompose(jacobian, noser_prior(jacobian, self.exponent, model.areas))
+        cells = decompose(jacobian, self._prior(model, jacobian))
         power = cells.power / cells.power[0]
         count = np.count_nonzero(power > _WEAKEST_MODE**2)
-        patterns = np.empty((count, len(pixels)))
-        blur = max(self.blur, pixel_size / 3)
-        for start in range(0, len(pixels), _PIXELS_AT_ONCE):
-            part = slice(start, start + _PIXELS_AT_ONCE)
-            patterns[:, part] = cells.patterns[:count] @ _blurring(model, pixels[part], blur).T
-        return Modes(cells.basis[:, :count].copy(), power[:count], -patterns / cells.power[0])
+        least = 0 if model.slices is None else _CELL_BLUR
+        blur = max(self.blur, float(layout.x[1] - layout.x[0]) / 3, least)
+        parts = []
+        for number, inside in enumerate(shown(model, layout)):
+            own = slice(None) if model.slices is None else model.slices == number
+            pixels, patterns = _pixel_centres(layout)[inside], cells.patterns[:count, own]
+            for start in range(0, len(pixels), _PIXELS_AT_ONCE):
+                near = pixels[start : start + _PIXELS_AT_ONCE]
+                parts.append(
+                    patterns @ _blurring(model.centres[own], model.areas[own], near, blur).T
+                )
+        return Modes(
+            cells.basis[:, :count].copy(), power[:count], np.hstack(parts) / -cells.power[0]
+        )
+
+    def _prior(self, model: Model, jacobian: Array) -> Any:
+        variances = noser_prior(jacobian, self.exponent, model.areas)
+        if model.columns is None or model.slices is None or not self.eta:
+            return variances
+        from rtdyn.inverse.interslice import interslice_prior  # scipy.sparse is slow to import
+
+        return interslice_prior(variances, model.columns, model.slices, self.eta)
 
 
-def central_target(model: Model, jacobian: Array) -> Array:
+def shown(model: Model, layout: Layout) -> Array:
+    """Slices x rows x columns: the pixels inside the body. A single belt has one slice."""
+    if model.slices is None or layout.z is None:
+        return layout.inside[None]
+    masks = np.repeat(layout.inside[None], len(layout.z), axis=0)
+    pixels = _pixel_centres(layout)[layout.inside]
+    for number in set(range(len(masks))) - {len(masks) // 2}:  # the outline is the middle slice's
+        apart = np.linalg.norm(pixels[:, None] - model.centres[model.slices == number], axis=2)
+        masks[number, layout.inside] = (apart < 2 * _CELL_BLUR).any(axis=1)
+    return masks
+
+
+def central_target(model: Model, jacobian: Array, layout: Layout) -> Array:
     """The data of a small target at the centre."""
     distance = np.linalg.norm(model.centres, axis=1)
+    if model.slices is not None and layout.z is not None:
+        distance[model.slices != len(layout.z) // 2] = np.inf
     data: Array = jacobian[:, distance <= distance.min() + _TARGET_RADIUS].sum(axis=1)
     return data
 
 
-def _blurring(model: Model, pixels: Array, blur: float) -> Array:
+def _pixel_centres(layout: Layout) -> Array:
+    return np.stack(np.meshgrid(layout.x, layout.y), axis=-1)
+
+
+def _blurring(cells: Array, areas: Array, pixels: Array, blur: float) -> Array:
     """Pixels x cells; each row is a mean weighted by area and nearness."""
-    cells = model.centres
     squared = (cells**2).sum(axis=1) - 2 * pixels @ cells.T  # less |pixel|², which cancels
-    weights = model.areas * np.exp((squared.min(axis=1, keepdims=True) - squared) / (2 * blur**2))
+    weights = areas * np.exp((squared.min(axis=1, keepdims=True) - squared) / (2 * blur**2))
     means: Array = weights / weights.sum(axis=1, keepdims=True)
     return means

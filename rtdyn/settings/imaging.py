@@ -24,6 +24,25 @@ class ModelSettings:
         None, "Model the body in 2-D or 3-D.  [default: 3; a disc by its fit]", "2|3", low=2, high=3
     )
     grid: int = option(32, "Pixels a side.", "N", low=8, high=256)
+    rings: int | None = option(
+        None,
+        "Rings of electrodes; with several, images are volumes.  [default: 1]",
+        "N",
+        low=1,
+        high=8,
+    )
+    ring_spacing: float = option(
+        0.4, "Distance between rings, in half-widths of the body.", "X", low=0.1, high=1.5
+    )
+    ring_order: str = option(
+        "planar",
+        "How the electrodes are numbered over the rings.",
+        words=("planar", "zigzag", "square"),
+    )
+    mesh: str | None = option(
+        None, "A 3-D mesh with its electrodes, in place of --body and --rings.", "FILE", path=True
+    )
+    slices: int = option(9, "Slices of a volume.", "N", low=3, high=33)
     difference: str = option(
         "normalised", "How frames are compared with the reference.", words=("normalised", "plain")
     )
@@ -56,6 +75,14 @@ class InverseSettings:
         low=0,
         high=1e9,
     )
+    eta: float | None = option(
+        None,
+        "Correlation of neighbouring slices.  [default: 0.7 for 4d, else 0]",
+        "X",
+        low=0,
+        high=1,
+    )
+    terms: int = option(20, "Post-filters of --method series.", "N", low=0, high=200)
     noise_figure: float | None = option(
         None, "Choose λ for this noise figure.  [default: 0.5]", "NF", low=1e-3, high=1e3
     )

@@ -1,0 +1,70 @@
+"""`rtdyn ct`."""
+
+import logging
+from pathlib import Path
+
+import click
+
+from rtdyn.atomic import atomic_path
+from rtdyn.cli.options import json_option, print_json
+from rtdyn.errors import RtdynError
+
+log = logging.getLogger(__name__)
+
+
+@click.command()
+@click.argument("sinogram")
+@click.option("-o", "--output", required=True, metavar="OUT", help=".npz, .mat or .png.")
+@click.option("--angles", metavar="FILE", help="Degrees, one a step, if SINOGRAM has none.")
+@click.option("--lam", default=0.01, show_default=True, metavar="X", help="Penalty λ on density.")
+@click.option("--mu", default=1.0, show_default=True, metavar="X", help="Penalty μ on its change.")
+@click.option("--grid", default=300, show_default=True, metavar="N", help="Pixels a side.")
+@click.option("--detectors", type=int, metavar="N", help="Average down to N detectors first.")
+@json_option
+def command(
+    sinogram: str,
+    output: str,
+    angles: str | None,
+    lam: float,
+    mu: float,
+    grid: int,
+    detectors: int | None,
+    as_json: bool,
+) -> None:
+    """Dynamic CT: an image for each angle of a scan.
+
+    SINOGRAM has a row for each angle, in the order of measurement: a .npz, .mat, .npy or CSV file,
+    or sim:jump or sim:grow.
+    """
+    import numpy as np
+
+    from rtdyn.formats.image_writers import check_output_path
+    from rtdyn.formats.mat_writer import write_mat
+    from rtdyn.formats.npz import write_npz
+    from rtdyn.formats.sinogram import Scan, read_scan
+    from rtdyn.forward.rays import phantom_scan
+    from rtdyn.imaging.ct import solve_ct
+
+    check_output_path(output, (".npz", ".mat", ".png"), "CT images")
+    target, simulated = Path(output), sinogram.startswith("sim:")
+    if simulated and angles:
+        raise RtdynError(f"{sinogram} has its own angles. Leave out --angles.")
+    scan = Scan(*phantom_scan(sinogram[4:]), None) if simulated else read_scan(sinogram, angles)
+    inputs = [] if simulated else [sinogram, angles or sinogram]
+    if target.exists() and any(map(target.samefile, inputs)):
+        raise RtdynError(f"{output} is a file being read. Choose another name.")
+    images = solve_ct(*scan[:2], lam, mu, scan.times, grid=grid, detectors=detectors)
+    with atomic_path(target) as scratch:
+        if target.suffix.lower() == ".png":
+            from rtdyn.display.ct_sheet import ct_sheet
+
+            ct_sheet(images, scan.angles).savefig(scratch)
+        else:
+            axis = np.linspace(-1, 1, grid)
+            time = np.arange(len(images), dtype=float) if scan.times is None else scan.times
+            arrays = {"images": images, "time": time, "angles": scan.angles, "x": axis, "y": -axis}
+            (write_mat if target.suffix.lower() == ".mat" else write_npz)(scratch, arrays)
+    if as_json:
+        print_json({"output": output, "steps": len(images), "grid": grid})
+    else:
+        log.info("Reconstructed %d steps of %d x %d into %s.", len(images), grid, grid, output)
