@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from rtdyn.forward.patterns import ring_pattern as ring_pattern
     from rtdyn.imaging.api import read as read
     from rtdyn.imaging.api import reconstruct as reconstruct
+    from rtdyn.imaging.eeg.result import SourceEstimate as SourceEstimate
     from rtdyn.imaging.series import ImageSeries as ImageSeries
     from rtdyn.inverse.gamma import estimate_gamma as estimate_gamma
     from rtdyn.inverse.kalman import KalmanSolver as KalmanSolver
@@ -51,6 +52,7 @@ _HOMES = {
     "SeriesSolver": "rtdyn.inverse.postfilter",
     "Settings": "rtdyn.settings",
     "Source": "rtdyn.stream.source",
+    "SourceEstimate": "rtdyn.imaging.eeg.result",
     "StreamInfo": "rtdyn.stream.info",
     "TemporalSolver": "rtdyn.inverse.temporal",
     "TwoStageSolver": "rtdyn.inverse.postfilter",

@@ -74,7 +74,7 @@ def at_desk(keys, bed_space):
         start, seen = host_time(), []
         while host_time() - start < seconds and screen.condition != until:
             screen.poll(0.01)
-            screen.condition = screen.judge()
+            screen.condition = screen.assess()
             seen.append((host_time() - start, screen.condition))
         return host_time() - start, seen
 

@@ -15,6 +15,7 @@ from rtdyn.settings import FIELDS, IMAGING, RIVALS, Settings
 from rtdyn.settings.imaging import InverseSettings
 from rtdyn.settings.option import flag
 from rtdyn.stream.images import Layout, Rebased
+from rtdyn.stream.info import StreamInfo
 from rtdyn.stream.messages import (
     Annotation,
     Change,
@@ -116,7 +117,13 @@ class Pipeline:
             self._description, self._layout_sent, self._monitor = description, False, None
             self._changed.discard("reference")
             yield description
-            self._imager = create_imager(description.info, self.settings)
+            self._create(description.info)
+
+    def _create(self, info: StreamInfo) -> Imager:
+        self._imager = imager = create_imager(info, self.settings)
+        if isinstance(imager.layout, Layout):
+            self._monitor = LungMonitor(imager.layout, info, self.settings)
+        return imager
 
     def _push(self, imager: Imager, frames: Frames) -> Iterator[Message]:
         assert self._description is not None
@@ -129,8 +136,6 @@ class Pipeline:
         if not self._layout_sent:
             self._layout_sent = True
             yield imager.layout
-            if isinstance(imager.layout, Layout):
-                self._monitor = LungMonitor(imager.layout, info, self.settings)
         if last is None:
             yield self.state(int(frames.index[0]), float(frames.time[0]))
         self._last_index = int(frames.index[-1])
@@ -148,7 +153,7 @@ class Pipeline:
         if not change.recorded:
             self._changed |= change.settings.keys()
         yield change
-        if self._monitor is not None and self._description and self.settings != before:
+        if self._monitor and self._description and self._layout_sent and self.settings != before:
             waiting = (
                 before.awaited
             )  # another inverse shifts the images' level, as a reference does
@@ -175,7 +180,7 @@ class Pipeline:
             if self._layout_sent:
                 list(imager.configure(settings))  # no frame waits, and the next brings the tuning
             else:
-                self._imager = imager = create_imager(self._description.info, settings)
+                imager = self._create(self._description.info)
         own_reference = self._own.given & _REFERENCE_SETTINGS
         retaken = "reference" in state.changed and not state.recorded
         if state.reference is not None and (retaken or not own_reference):

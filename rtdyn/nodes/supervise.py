@@ -3,7 +3,7 @@
 import logging
 import secrets
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from rtdyn.errors import RtdynError
@@ -25,6 +25,7 @@ _CHECK_SECONDS = 0.05
 _LAST_FRAMES_SECONDS = 1.2  # after Ctrl-C, for the end of the stream to arrive
 _SHUTDOWN_SECONDS = 1.7  # after Ctrl-C, for every node to exit
 _FINISH_SECONDS = 20.0  # after the stream's own end, for files to be closed
+_VIEW_SECONDS = 5.0  # for the window to draw that end
 _RECORDER_PATIENCE = 30.0  # killing a frozen recorder loses the frames queued for it
 
 
@@ -153,36 +154,31 @@ class Supervisor:
                 lifetime.stop()
 
     def _shut_down(self, lifetime: Lifetime, ended: bool) -> None:
-        """After the stream's end, the window and the recorder finish by themselves."""
         children = {name: keeper.child for name, keeper in self._keepers.items()}
-        finishing: dict[str, Child] = {
-            name: children.pop(name) for name in ("record", "view") if ended and name in children
-        }
-        if "track" in children:
-            children.pop("track").join(0)
-        if not self._ledger.sent and "reconstruct" in children:
-            children.pop("reconstruct").join(
-                0
-            )  # it may be building a model, and has nothing to save
-        start = host_time()
-        patience = _FINISH_SECONDS if ended else _SHUTDOWN_SECONDS
 
-        def wait_for(group: dict[str, Child]) -> None:
+        def wait_for(names: Iterable[str], seconds: float) -> None:
+            deadline = host_time() + seconds
             while (
-                any(child.exit_code is None for child in group.values())
-                and host_time() - start < patience
+                any(children[name].exit_code is None for name in children.keys() & set(names))
+                and host_time() < deadline
                 and not lifetime.stopped_for(_SHUTDOWN_SECONDS)
             ):
                 time.sleep(0.005)
 
-        if not finishing.get("record"):  # a recorder that lags still needs its publisher
-            for child in children.values():
-                child.quit()
-        wait_for(finishing)
+        # These have nothing to save, and may be in the middle of long work.
+        for name in children.keys() & (
+            {"track"} if self._ledger.sent else {"track", "reconstruct"}
+        ):
+            children[name].kill()
+        if ended:  # the window and the recorder finish by themselves, while their publishers last
+            wait_for(["record"], _FINISH_SECONDS)
+            wait_for(["view"], _LAST_FRAMES_SECONDS if lifetime.stopping else _VIEW_SECONDS)
         for child in children.values():
             child.quit()
-        wait_for(children)
-        for child in (*finishing.values(), *children.values()):
+        wait_for(children, _FINISH_SECONDS if ended else _SHUTDOWN_SECONDS)
+        for name, child in children.items():
             child.join(0)
-        for child in finishing.values():
-            self._failure = self._failure or child.refusal
+            if name in ("record", "view") and ended:
+                self._failure = self._failure or child.refusal
+            if name == "view" and child.exit_code and self._settings.screenshot:
+                self._failure = self._failure or "The window ended before saving its screenshot."

@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 BEAT_SECONDS = 0.25
 # Bytes that a subscriber may have unread before bulk messages are dropped for it.
 LOSSLESS_QUEUE_BYTES = 48 * 2**20
-VIEWER_QUEUE_BYTES = 4 * 2**20
+VIEWER_QUEUE_BYTES = 16 * 2**20
 # A replay pauses while a lossless subscriber has this much unread.
 REPLAY_MESSAGES = 32
 REPLAY_BYTES = 2 * 2**20
@@ -78,7 +78,7 @@ class Publisher:
         socket.router_mandatory = True
         socket.sndhwm = _MAX_QUEUED_MESSAGES
         socket.maxmsgsize = codec.MAX_MESSAGE_BYTES
-        socket.rcvhwm = _REQUESTS_AT_ONCE
+        socket.rcvhwm = _MAX_QUEUED_MESSAGES  # libzmq can abort if a heartbeat finds it full
         socket.ipv6 = "[" in endpoint
         socket.heartbeat_ivl, socket.heartbeat_timeout = 5_000, 30_000
         self._release = security.guard_server(socket, endpoint, network)

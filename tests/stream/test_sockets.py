@@ -53,13 +53,13 @@ def test_a_stuck_viewer_loses_counted_frames_and_costs_the_recorder_none():
             exchange(publisher, subscriber, Description)
         recorded, viewed = Tally(0), Tally(0)
         for index in range(60):
-            publisher.publish(Frames.of(np.zeros(2**15), index, index))
+            publisher.publish(Frames.of(np.zeros(2**17), index, index))
             recorded.count(exchange(publisher, recorder, Frames)[-1])
         publisher.publish(End(next_index=60))
         for message in exchange(publisher, viewer, End):
             viewed.count(message)
     assert (recorded.received, recorded.lost) == (60, 0)
-    assert viewed.received == 16 and viewed.lost == 44  # its queue holds 4 MiB
+    assert viewed.received == 16 and viewed.lost == 44  # its queue holds 16 MiB
 
 
 def test_a_replay_is_held_by_a_lossless_subscriber_until_it_reads_or_leaves():

@@ -11,13 +11,22 @@ from rtdyn.settings import IMAGING, READING, Settings
 @click.option(
     "-o", "--output", "out", required=True, metavar="OUT", help="Its extension is its format."
 )
+@click.option("--start", type=float, metavar="S", help="Begin at this time, in seconds.")
+@click.option("--stop", type=float, metavar="S", help="End at this time.")
 @json_option
 @settings_options(*IMAGING, *READING)
-def command(file: str, out: str, settings: Settings, as_json: bool) -> None:
-    """Reconstruct a recording: to .npz, .mat, Draeger .bin, a .png sheet or a .gif."""
+def command(
+    file: str, out: str, start: float | None, stop: float | None, settings: Settings, as_json: bool
+) -> None:
+    """Reconstruct a recording.
+
+    EIT goes to .npz, .mat, Draeger .bin, a .png sheet or a .gif; EEG to .npz, .mat, .png or MNE's
+    NAME-vl.stc.
+    """
     from rtdyn.console import progress
     from rtdyn.formats.reading import read_recording
     from rtdyn.imaging.offline import process
+    from rtdyn.imaging.study import rows_between
     from rtdyn.nodes.outputs import ImageFile, check_not_input
     from rtdyn.stream.images import Tuning
     from rtdyn.stream.tally import Tally
@@ -25,8 +34,9 @@ def command(file: str, out: str, settings: Settings, as_json: bool) -> None:
     settings = settings.with_reference_in(file)
     check_not_input(out, file, settings.reference)
     recording, tally, tuning = read_recording(file, settings), Tally(), None
-    with ImageFile(out) as images, progress("Imaging", len(recording)) as advance:
-        for message in process(recording, settings):
+    rows = rows_between(recording, start, stop)
+    with ImageFile(out) as images, progress("Imaging", len(rows)) as advance:
+        for message in process(recording, settings, rows.start, rows.stop):
             images.take(message)
             before = tally.received
             tally.count(message)
