@@ -139,7 +139,7 @@ class TidalCard(TabbedCard):
             decor = decor._replace(message="No heartbeat found" if image is None else "")
         elif (breath := state.breath) is None:
             image, scale, full = None, colours.VENTILATION, 0.0
-            decor = decor._replace(message="No breath found")
+            decor = decor._replace(message="Waiting for a breath")
         elif self.chosen == "Delay":
             image, scale, full = _lead(breath.delay), colours.DIFFERENCE, _DELAY_SCALE
             decor = decor._replace(message="Too few frames\nin a breath" if image is None else "")

@@ -11,7 +11,9 @@ from rtdyn.colours import largest
 from rtdyn.stream.readings import Breath
 
 BREATH_SECONDS = 40.0  # for this long a breath's level and figures hold
-LEAST_FULL_SCALE = 0.002  # of relative impedance change; a breath is about 0.01 to 0.1
+# The least full scales, as relative impedance change. A breath is about 0.01 to 0.1; a small
+# object in a tank may give far less.
+_LEAST_BREATH, _LEAST_CHANGE = 2e-3, 1e-4
 _HEADROOM = 1.05
 _UNDERUSED = 0.6  # a scale of which only this much is used shrinks
 
@@ -54,10 +56,10 @@ class RecentBest:
 class SteadyScale:
     """A full scale that holds still: it grows at once, and shrinks only if long underused."""
 
-    def __init__(self, seconds: float) -> None:
-        self._seconds = seconds
+    def __init__(self, seconds: float, least: float = _LEAST_CHANGE) -> None:
+        self._seconds, self._least = seconds, least
         self._peaks: deque[tuple[float, float]] = deque(maxlen=256)  # (time, magnitude), falling
-        self.full = LEAST_FULL_SCALE
+        self.full = least
 
     def fit(self, magnitude: float, time: float) -> float:
         """Take note of an image's largest magnitude, and return the full scale."""
@@ -68,7 +70,7 @@ class SteadyScale:
             peaks.append((time, magnitude))
         while len(peaks) > 1 and not 0 <= time - peaks[0][0] <= self._seconds:
             peaks.popleft()
-        needed = max(peaks[0][1], LEAST_FULL_SCALE)
+        needed = max(peaks[0][1], self._least)
         if not _UNDERUSED * self.full <= needed <= _HEADROOM * self.full:
             self.full = needed
         return self.full
@@ -94,7 +96,8 @@ class Levels:
     def forget_images(self) -> None:
         """Keep only what is known from breaths."""
         self.lowest, self.highest = (RecentBest(max(10, self._shortest)) for _ in range(2))
-        self._scales = {zeroed: SteadyScale(max(60, self._shortest)) for zeroed in (False, True)}
+        memory = max(60, self._shortest)
+        self._scales = {False: SteadyScale(memory), True: SteadyScale(memory, _LEAST_BREATH)}
         self._offered = 0
 
     def add_images(self, totals: Array, time: Array, images: Array) -> None:

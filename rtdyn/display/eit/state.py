@@ -87,7 +87,7 @@ class StreamState:
                 self.trends.add(np.array([message.time]), np.full((1, 4), np.nan))
             case Rewind():
                 self._forget_readings()
-                self._rewound, self.trial = True, None
+                self._rewound = True
 
     def _forget_history(self) -> None:
         self._forget_levels()
@@ -141,9 +141,8 @@ class StreamState:
             self._go_to(float(time[0]))
         sums = pixels.reshape(len(pixels), -1).take(self._inside, axis=1) @ self._regions
         self.waveforms.add(time, sums)
-        self.levels.add_images(
-            np.where(time >= self._levels_since, sums[:, 0], np.nan), time, pixels
-        )
+        comparable = np.where(time >= self._levels_since, sums[:, 0], np.nan)
+        self.levels.add_images(comparable, time, pixels)
         self.newest, self.time = blocks[-1], float(time[-1])
 
     @property
@@ -156,7 +155,7 @@ class StreamState:
         """Whether enough electrodes are left for an image."""
         return self.quality is None or self.quality.enough
 
-    def _recent(self, time: float, seconds: float) -> bool:
+    def _recent(self, time: float, seconds: float = _FRESH_SECONDS) -> bool:
         return self.imaging and self.time - time <= self._lasting(seconds)
 
     @property
@@ -168,20 +167,12 @@ class StreamState:
     @property
     def vitals(self) -> Vitals | None:
         """The rates, unless they have stopped coming."""
-        return (
-            self._vitals
-            if self._vitals and self._recent(self._vitals.time, _FRESH_SECONDS)
-            else None
-        )
+        return self._vitals if self._vitals and self._recent(self._vitals.time) else None
 
     @property
     def outlines(self) -> Outlines | None:
         """The tracker's outlines, unless it has fallen far behind."""
-        return (
-            self._outlines
-            if self._outlines and self._recent(self._outlines.time, _FRESH_SECONDS)
-            else None
-        )
+        return self._outlines if self._outlines and self._recent(self._outlines.time) else None
 
     @property
     def voxels(self) -> Array | None:
