@@ -9,7 +9,9 @@ from rtdyn.cache import cached
 from rtdyn.errors import RtdynError
 from rtdyn.forward.body import Body, belt_turns
 from rtdyn.forward.patterns import injections, ring_pattern
+from rtdyn.forward.rings import Rings
 from rtdyn.imaging.geometry import body_of
+from rtdyn.imaging.volume import rings_of
 from rtdyn.settings import Settings
 from rtdyn.stream.info import StreamInfo, as_pairs
 from rtdyn.stream.messages import Frames
@@ -65,11 +67,15 @@ class EitPhantom(Recording):
         ).oriented(settings)
         self._scene, self._settings, self._pairs = SCENES[name], settings, pairs
         self._drives, self._drive_of = injections(pairs)
-        turns = belt_turns(electrodes, self.info.first_electrode, self.info.counterclockwise)
+        rings = rings_of(self.info, settings)
+        if self._scene.rings > 1 and rings is None:
+            raise RtdynError(f"sim:{name} moves in three dimensions. Give --rings 2.")
+        around = rings.each if rings else electrodes
+        turns = belt_turns(around, self.info.first_electrode, self.info.counterclockwise)
         resistance = cached(
             f"{name} phantom of {electrodes} electrodes",
-            (_REVISION, body.boundary, *body.lungs, turns, settings.dimensions == 2),
-            lambda: {"resistance": self._solve(body, turns)},
+            (_REVISION, body.boundary, *body.lungs, turns, rings or settings.dimensions == 2),
+            lambda: {"resistance": self._solve(body, turns, rings)},
         )["resistance"]
         a, b = self._drives.T
         self._potentials = _OHMS * _AMPERES * (resistance[:, a] - resistance[:, b])
@@ -138,15 +144,19 @@ class EitPhantom(Recording):
         rng = np.random.default_rng((self._settings.seed, 0, part))
         return rng.standard_normal((_NOISE_FRAMES, self.info.channels), dtype=np.float32)
 
-    def _solve(self, body: Body, turns: Array) -> Array:
+    def _solve(self, body: Body, turns: Array, rings: Rings | None) -> Array:
         """Resistance matrices: (states, electrodes, electrodes)."""
         from rtdyn.forward.belt import upper_half  # finite elements are slow to import
         from rtdyn.forward.cem import ElectrodeModel
         from rtdyn.forward.meshing import mesh_body
 
         edge_size = max(0.018, body.perimeter / len(turns) / 10)
-        mesh = mesh_body(body, turns, size=0.05, coverage=0.2, edge_size=edge_size)
-        if self._settings.dimensions == 2:
+        size, edge_size = (0.1, max(0.04, edge_size)) if rings else (0.05, edge_size)
+        mesh = mesh_body(body, turns, size=size, coverage=0.2, edge_size=edge_size)
+        if rings:
+            mesh = rings.mesh(mesh, rings.levels(0.09))
+            points, share = mesh.centres, 1.0
+        elif self._settings.dimensions == 2:
             points, share = np.pad(mesh.centres, ((0, 0), (0, 1))), 1.0
         else:
             mesh = upper_half(mesh, _LEVELS)

@@ -14,7 +14,9 @@ ORBIT_SECONDS = 4.0
 ORBIT_RADIUS = 0.55  # against the body's half-axes
 ROD_CENTRE = (0.45, 0.25)
 ROD_APPEARS = 1.0  # seconds
+SPIRAL_RISE = 0.6  # in one turn, about the middle
 _TARGET_RADIUS = 0.15
+_CONDUCTOR = 3.0
 _INSULATOR = 0.05  # conductivity against the background's
 _ORBIT_STATES = 24
 _BREATH_STATES = 4
@@ -27,12 +29,13 @@ class Scene:
 
     states: Callable[[Body, Array], Array]
     mix: Callable[[Array], Array]
+    rings: int = 1  # of electrodes, unless the user says otherwise
 
 
 def _lung_states(body: Body, points: Array) -> Array:
     """Steps from expiration to inspiration, then expiration in systole."""
     depth = np.abs(body.boundary[:, 1]).max()
-    tall = points[:, 2] < 0.7
+    tall = np.abs(points[:, 2]) < 0.7
     if body.lungs:
         right, left = (contains(lung, points[:, :2]) & tall for lung in body.lungs)
     else:
@@ -63,7 +66,7 @@ def _lung_mix(times: Array) -> Array:
 def _insulator(points: Array, centre: Array | tuple[float, float]) -> Array:
     # A soft edge keeps the object's size steady as it crosses elements.
     distance = np.linalg.norm(points[:, :2] - centre, axis=1)
-    inside = np.clip((_TARGET_RADIUS - distance) / 0.05 + 0.5, 0, 1) * (points[:, 2] < 0.3)
+    inside = np.clip((_TARGET_RADIUS - distance) / 0.05 + 0.5, 0, 1) * (np.abs(points[:, 2]) < 0.3)
     conductivity: Array = 1 + (_INSULATOR - 1) * inside
     return conductivity
 
@@ -85,6 +88,21 @@ def _orbit_mix(times: Array) -> Array:
     return np.hstack([present * steps[:, :-1], 1 - present])
 
 
+def spiral_centre(body: Body, progress: float) -> Array:
+    """Where the sphere of Dai et al. is: one clockwise turn from +x as `progress` goes to 1."""
+    angle = 2 * np.pi * progress
+    x, y = ORBIT_RADIUS * body.boundary.max(axis=0) * [np.cos(angle), -np.sin(angle)]
+    return np.array([x, y, SPIRAL_RISE * (progress - 0.5)])
+
+
+def _spiral_states(body: Body, points: Array) -> Array:
+    """A conducting sphere on its way up; the last state is the empty tank."""
+    centres = [spiral_centre(body, step / _ORBIT_STATES) for step in range(_ORBIT_STATES)]
+    distances = np.array([np.linalg.norm(points - centre, axis=1) for centre in centres])
+    inside = np.clip((_TARGET_RADIUS - distances) / 0.08 + 0.5, 0, 1)
+    return np.vstack([1 + (_CONDUCTOR - 1) * inside, np.ones(len(points))])
+
+
 def _rod_states(_body: Body, points: Array) -> Array:
     return np.array([np.ones(len(points)), _insulator(points, ROD_CENTRE)])
 
@@ -103,4 +121,5 @@ SCENES = {
     "lungs": Scene(_lung_states, _lung_mix),
     "orbit": Scene(_orbit_states, _orbit_mix),
     "rod": Scene(_rod_states, _rod_mix),
+    "spiral": Scene(_spiral_states, _orbit_mix, rings=2),
 }

@@ -7,8 +7,9 @@ import numpy as np
 from rtdyn.arrays import Array
 from rtdyn.imaging.auto_gamma import AutoGamma
 from rtdyn.imaging.feed import Feed, Filtered
-from rtdyn.imaging.linear import LinearInverse, Projector
+from rtdyn.imaging.linear import ENOUGH, LinearInverse, Projector
 from rtdyn.imaging.methods import chosen_method, tuned_filter
+from rtdyn.imaging.stand_ins import StandIns
 from rtdyn.settings import Settings
 from rtdyn.stream.images import Images, Layout
 from rtdyn.stream.info import StreamInfo
@@ -28,6 +29,8 @@ class Chain:
     def __init__(self, info: StreamInfo, settings: Settings, layout: Layout) -> None:
         self._info, self._settings, self._layout = info, settings, layout
         self._gamma = AutoGamma(info.rate_hz)
+        self._stand_ins = StandIns(info)
+        self._lost = 0.0  # fraction of the channels in use that is withheld
         self._feed: Feed | None = None
         self._takes, self._lag = "", 0
         self._held: list[Frames] = []  # for a method that takes whole recordings
@@ -58,11 +61,16 @@ class Chain:
             )
         self._inverse, self._settings, self._withheld = inverse, settings, withheld
         self._takes = method.takes
+        self._lost = float(withheld[inverse.differences.used].mean())
+        if self._lost:
+            self._stand_ins.forget_latest()
         yield from self._tune()
 
     def push(self, frames: Frames) -> Iterator[Message]:
         """Take frames; yield the images that are complete, and any new `Tuning`."""
         assert self._feed is not None
+        if not self._lost:
+            self._stand_ins.watch(frames)
         if self._takes == "recordings":
             yield from self._hold(frames)
             return
@@ -75,6 +83,7 @@ class Chain:
         """Finish the frames that wait, and forget the past."""
         yield from self.release_held()
         self._gamma.forget()
+        self._stand_ins.clear()
         if self._feed is not None:
             yield from self._images(self._feed.flush())
 
@@ -120,7 +129,11 @@ class Chain:
         if wanted and reached and max(wanted / reached, reached / wanted) > _NOISE_FIGURE_TOLERANCE:
             yield Notice(text=f"No λ gives a noise figure of {wanted:g}; using {reached:.2g}.")
         yield tuning
-        self._project, self._lag = Projector(inverse, tuning.lam, self._withheld), tuning.lag
+        stand_ins = None
+        if 0 < self._lost <= 1 - ENOUGH and self._layout.z is None:  # they assume one belt
+            stand_ins = self._stand_ins.weights(inverse, tuning.lam, self._withheld)
+        self._project = Projector(inverse, tuning.lam, self._withheld, stand_ins)
+        self._lag = tuning.lag
         project = self._project.channels if self._takes == "injections" else self._project
         if self._feed is None:
             self._feed = Feed(project, mode_filter)

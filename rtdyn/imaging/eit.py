@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 
 import msgspec
 import numpy as np
@@ -11,7 +10,7 @@ from rtdyn.analysis.electrodes import ElectrodeMonitor
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.imaging.chain import Chain
-from rtdyn.imaging.differences import calibrate, measurable
+from rtdyn.imaging.differences import calibrate, measurable, overall_gain
 from rtdyn.imaging.fit import POOR_FIT, candidate_models, chosen_model, fit_to
 from rtdyn.imaging.geometry import body_of, layout_of, turns_of
 from rtdyn.imaging.imager import Imager
@@ -28,8 +27,8 @@ from rtdyn.stream.messages import Annotation, Frames, Message, Notice, Retake
 class EitImager(Imager):
     """One image a frame.
 
-    When an electrode fails its channels are withheld at once, and a thread decomposes the rest.
-    That inverse takes over at a frame fixed beforehand, so that a replay gives the same images.
+    When an electrode fails its channels are withheld at once, and estimated from the others. That
+    changes the matrix from frames to images in milliseconds, without a new decomposition.
     """
 
     layout: Layout
@@ -50,13 +49,12 @@ class EitImager(Imager):
         self._faulty_in_reference: set[int] = set()
         self._taker: ReferenceTaker | None = ReferenceTaker(info, settings.reference_seconds)
         self._inverse: LinearInverse | None = None  # None until frames meet the present reference
-        self._successor: tuple[int, Future[LinearInverse]] | None = None
         self._chain = Chain(info, settings, self.layout)
         self._from_file = stored is not None
         # Most references leave every channel in use, so the first frames find their inverse ready.
         ideal = np.abs(self._model.voltages) if info.values == "magnitude" else self._model.voltages
         self._prepared: LinearInverse | None = None
-        self._prepared = self._built(self._measurable, ideal)
+        self._prepared = self._built(ideal)
         self._chain.warm_up(self._prepared)
         if stored is not None:
             self.adopt(stored)
@@ -81,9 +79,7 @@ class EitImager(Imager):
         self._settings = settings
         if self._inverse is not None and self._taker is None:
             same = self._inverse.spatial == chosen_method(self._info, settings).spatial
-            if not same:
-                self._successor = None
-            yield from self._use(self._inverse if same else self._built(self._allowed()))
+            yield from self._use(self._inverse if same else self._built())
 
     def push(self, frames: Frames) -> Iterator[Message]:
         for quality in self._monitor.push(frames) if self._settings.electrode_check else ():
@@ -96,8 +92,6 @@ class EitImager(Imager):
     def flush(self) -> Iterator[Message]:
         yield from self._finish_reference()
         yield from self._chain.flush()
-        if self._successor is not None:
-            yield from self._succeed()
 
     def in_use(self) -> tuple[LinearInverse, Array] | None:
         """The inverse in force, and the channels withheld from it."""
@@ -146,17 +140,11 @@ class EitImager(Imager):
             yield from self._chain.release_held()
             index, time = self._chain.first_waiting() or (frames.index[0], frames.time[0])
             yield Rebased(index=int(index), time=float(time))
-        self._successor = None
-        yield from self._use(self._built(allowed if self._enough(allowed) else self._measurable))
+        yield from self._use(self._built())
 
     def _image(self, frames: Frames) -> Iterator[Message]:
         if self._inverse is None:
             yield from self._rebase(frames)
-        if self._successor is not None and frames.index[-1] >= self._successor[0]:
-            if cut := int(np.searchsorted(frames.index, self._successor[0])):
-                yield from self._chain.push(frames[:cut])
-            frames = frames[cut:]
-            yield from self._succeed()
         yield from self._chain.push(frames)
 
     def _judge(self, quality: Quality) -> Iterator[Message]:
@@ -178,14 +166,7 @@ class EitImager(Imager):
             enough=self._enough(allowed),
         )
         if changed and self._inverse is not None and self._taker is None:
-            self._successor = None
             yield from self._use(self._inverse)
-            if self._enough(allowed):
-                seconds = 0.2 + (allowed.sum() / 900) ** 2.5  # ample for the decomposition
-                worker = ThreadPoolExecutor(1)
-                due = quality.index + max(1, round(seconds * self._info.rate_hz))
-                self._successor = due, worker.submit(self._built, allowed)
-                worker.shutdown(wait=False)
 
     def _allowed(self) -> Array:
         faulty = list(self._faulty | self._faulty_in_reference)
@@ -199,15 +180,23 @@ class EitImager(Imager):
     def _enough(self, allowed: Array) -> bool:
         return bool(allowed.sum() >= ENOUGH * self._measurable.sum())
 
-    def _built(self, allowed: Array, reference: Array | None = None) -> LinearInverse:
+    def _built(self, reference: Array | None = None) -> LinearInverse:
         reference = self.reference if reference is None else reference
         assert reference is not None
-        settings = self._settings
+        settings, magnitudes = self._settings, self._info.values == "magnitude"
+        spoilt = np.isin(self._pairs, list(self._faulty_in_reference)).any(axis=1)
+        if spoilt.any() and self._enough(sound := self._measurable & ~spoilt):
+            # These channels are withheld, but keep their place with the model's values.
+            gain = overall_gain(self._model, reference, sound & np.isfinite(reference), magnitudes)
+            ideal = gain * (np.abs(self._model.voltages) if magnitudes else self._model.voltages)
+            reference = np.where(
+                spoilt, ideal if np.iscomplexobj(reference) else ideal.real, reference
+            )
         differences = calibrate(
             self._model,
             reference,
-            allowed,
-            magnitudes=self._info.values == "magnitude",
+            self._measurable,
+            magnitudes=magnitudes,
             normalised=settings.difference == "normalised",
         )
         spatial = chosen_method(self._info, settings).spatial
@@ -215,11 +204,6 @@ class EitImager(Imager):
             if known is not None and known.serves(self._model, spatial, differences):
                 return dataclasses.replace(known, differences=differences)
         return linear_inverse(self._model, differences, spatial, self.layout)
-
-    def _succeed(self) -> Iterator[Message]:
-        assert self._successor is not None
-        inverse, self._successor = self._successor[1].result(), None
-        yield from self._use(inverse)
 
     def _use(self, inverse: LinearInverse) -> Iterator[Message]:
         self._inverse = inverse

@@ -8,18 +8,17 @@ ones g z, the frame's own weight w and the noise covariance Σ of z, under the p
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
-from rtdyn.imaging.auto_gamma import evenly_spaced
 from rtdyn.imaging.linear import LinearInverse
 from rtdyn.inverse.window import ModeFilter
 
 FEWEST_FRAMES = 30
-# Differences of this order keep white noise, but a thousandth of a wave at a quarter of the rate.
-_NOISE_ORDER = 11
+_MOST_BANDS, _BAND_BINS = 8, 12  # the spectrum is cut into bands of at least so many frequencies
 _IMPULSE_REACH = 48  # frames
 
 
@@ -29,14 +28,11 @@ class Judge:
     def __init__(self, inverse: LinearInverse, index: Array, z: Array, lam: float) -> None:
         self._patterns, self._times = inverse.modes.patterns, index.astype(float)
         self._present = np.isfinite(z).all(axis=1)
-        rough = np.diff(evenly_spaced(index, z, 2), _NOISE_ORDER, axis=0)
-        rough = rough[np.isfinite(rough).all(axis=1)]
-        if len(rough) + _NOISE_ORDER < FEWEST_FRAMES:
-            raise RtdynError(f"`tune` needs {FEWEST_FRAMES} or more usable frames in a row.")
+        if self._present.sum() < FEWEST_FRAMES:
+            raise RtdynError(f"`tune` needs {FEWEST_FRAMES} or more usable frames.")
         self._z, self._gain = z - z[self._present].mean(axis=0), 1 / (inverse.modes.power + lam**2)
         self._gram = self._patterns @ self._patterns.T
-        covariance = rough.T @ rough / (len(rough) * math.comb(2 * _NOISE_ORDER, _NOISE_ORDER))
-        self._noise = self._gram * covariance
+        self._noise = min(self._bands(), key=lambda band: self._gain @ band @ self._gain)
         noise = self._gain @ self._noise @ self._gain
         self._signal = self._energy(self._z * self._gain) - noise
         if not self._signal > 0.2 * noise:
@@ -64,6 +60,14 @@ class Judge:
         variance = np.einsum("kp,kp->p", self._patterns, (rows.T @ rows) @ self._patterns)
         pixel = self._patterns[:, np.argmax(variance)]
         return np.array([self._z * self._gain @ pixel, smoothed @ pixel])
+
+    def _bands(self) -> Iterator[Array]:
+        """Gram ∘ Σ for the white noise that would fill each band. The quietest holds only noise."""
+        rows = self._z[self._present]
+        taper = np.hanning(len(rows))
+        spectrum = np.fft.rfft(rows * (taper / np.linalg.norm(taper))[:, None], axis=0)
+        for band in np.array_split(spectrum, np.clip(len(spectrum) // _BAND_BINS, 2, _MOST_BANDS)):
+            yield self._gram * (band.conj().T @ band).real / len(band)
 
     def _filtered(self, candidate: ModeFilter) -> Array:
         return np.vstack([candidate.push(self._z, self._times), candidate.flush()])

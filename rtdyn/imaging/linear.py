@@ -64,13 +64,17 @@ class Projector:
     """Raw frames to modes, leaving out channels that are not finite or are `withheld` (a mask).
 
     A missing channel takes its expectation given the others. For a single frame that is exactly
-    the solution without the channel, so nothing need be decomposed again in a hurry.
+    the solution without the channel, so nothing need be decomposed again. `stand_ins`, from
+    `StandIns.weights`, give the withheld channels a better expectation.
     """
 
-    def __init__(self, inverse: LinearInverse, lam: float, withheld: Array) -> None:
+    def __init__(
+        self, inverse: LinearInverse, lam: float, withheld: Array, stand_ins: Array | None = None
+    ) -> None:
         self._differences, self._basis = inverse.differences, inverse.modes.basis
         self._explained = inverse.modes.power / (inverse.modes.power + lam**2)
         self._withheld = np.flatnonzero(withheld[inverse.differences.used])
+        self._stand_ins = stand_ins
         self._last: tuple[bytes, Array] | None = None
 
     def __call__(self, data: Array) -> Array:
@@ -83,7 +87,12 @@ class Projector:
         y = self._differences.of(data)
         if len(self._withheld):
             y[:, self._withheld] = np.nan
-        elif np.isfinite(y).all():
+            if self._stand_ins is not None:
+                known = np.isfinite(y)
+                estimates = np.where(known, y, 0) @ self._stand_ins
+                estimates[known.mean(axis=1) < ENOUGH] = np.nan
+                y[:, self._withheld] = estimates
+        if np.isfinite(y).all():
             return y
         missing = ~np.isfinite(y)
         y = np.where(missing, 0, y)

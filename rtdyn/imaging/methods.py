@@ -1,5 +1,6 @@
 """The EIT methods that `--method` names, and the choice of their strength."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -144,6 +145,14 @@ def chosen_method(info: StreamInfo, settings: Settings) -> Method:
     return replace(method, spatial=replace(method.spatial, eta=settings.eta))
 
 
+def default_noise_figure(info: StreamInfo) -> float:
+    """GREIT's 0.5 for its 208 channels, and less for more.
+
+    More channels average noise away but not the model's error, which a weaker λ would let in.
+    """
+    return DEFAULT_NOISE_FIGURE * min(1.0, math.sqrt(208 / info.channels))
+
+
 def tuned_filter(
     inverse: LinearInverse, info: StreamInfo, settings: Settings, gamma: float
 ) -> tuple[ModeFilter, Tuning]:
@@ -153,7 +162,7 @@ def tuned_filter(
     tried = Filters.str_c if method.takes == "injections" else method.temporal
     lam = settings.lam or inverse.figure.strength(
         lambda lam: tried(Filters(inverse, info, settings, lam, gamma)).response(),
-        settings.noise_figure or DEFAULT_NOISE_FIGURE,
+        settings.noise_figure or default_noise_figure(info),
     )
     mode_filter = method.temporal(Filters(inverse, info, settings, lam, gamma))
     return mode_filter, Tuning(

@@ -84,7 +84,11 @@ class InverseSettings:
     )
     terms: int = option(20, "Post-filters of --method series.", "N", low=0, high=200)
     noise_figure: float | None = option(
-        None, "Choose λ for this noise figure.  [default: 0.5]", "NF", low=1e-3, high=1e3
+        None,
+        "Choose λ for this noise figure.  [default: 0.5 at 208 channels]",
+        "NF",
+        low=1e-3,
+        high=1e3,
     )
 
     @property
