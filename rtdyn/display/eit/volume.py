@@ -172,6 +172,7 @@ class VolumeCard(Card):
 
         columns = max(range(1, len(slices) + 1), key=side)
         size, pitch = side(columns), grid.width() / columns
+        grid.translate(0, (grid.height() - math.ceil(len(slices) / columns) * (size + 14)) / 2)
         for place, (rgba, height) in enumerate(zip(slices, heights, strict=True)):
             x, y = (
                 grid.left() + place % columns * pitch,
