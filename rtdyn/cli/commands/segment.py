@@ -1,0 +1,102 @@
+"""`rtdyn segment`."""
+
+import logging
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from rtdyn.cli.options import json_option, print_json, settings_options
+from rtdyn.settings import READING, Settings
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from rtdyn.imaging.segmentation import Segmentation
+
+log = logging.getLogger(__name__)
+
+
+@click.command("segment")
+@click.argument("file")
+@click.option("-o", "--output", "out", metavar="OUT", help="Save as .npz, .mat or .png.")
+@click.option("--picture", metavar="F.png", help="Also save a picture.")
+@click.option("--frame", type=int, metavar="N", help="The frame, from 0.  [default: the last]")
+@click.option(
+    "--resistive",
+    type=float,
+    metavar="RATIO",
+    help="Conductivity of resistive objects over the background's.  [default: estimated]",
+)
+@click.option("--conductive", type=float, metavar="RATIO", help="The same of conductive objects.")
+@json_option
+@settings_options(
+    "method", "reference", "reference_variable", "body", "dimensions", "grid", *READING
+)
+def command(
+    file: str,
+    out: str | None,
+    picture: str | None,
+    frame: int | None,
+    resistive: float | None,
+    conductive: float | None,
+    settings: Settings,
+    as_json: bool,
+) -> None:
+    """Find the outlines of resistive and conductive objects in one frame.
+
+    Give the empty tank as --reference. Here --grid is 256 unless given, and --method is outlines
+    (the default, which scores best), level-set, mumford-shah, variational,
+    variational-mumford-shah, smooth or total-variation; see docs/shapes.md.
+    """
+    from rtdyn.console import progress
+    from rtdyn.formats.image_writers import check_output_path
+    from rtdyn.formats.reading import read_recording
+    from rtdyn.formats.results import SUFFIXES, write_result
+    from rtdyn.imaging.reference import stored_reference
+    from rtdyn.imaging.segmentation import segment_recording
+    from rtdyn.nodes.outputs import check_not_input
+
+    settings = settings.with_reference_in(file)
+    for path, suffixes in ((out, SUFFIXES), (picture, (".png",))):
+        if path is not None:
+            check_not_input(path, file, settings.reference)
+            check_output_path(path, suffixes, "shapes")
+    recording = read_recording(file, settings)
+    reference = stored_reference(settings, recording.info)
+    with progress("Finding shapes", None) as advance:
+        result = segment_recording(
+            recording, settings, reference, frame, (resistive, conductive), lambda: advance(1)
+        )
+    for note in result.notes:
+        log.info("%s", note)
+
+    def figure() -> "Figure":
+        from rtdyn.display.segment import segmentation_figure
+
+        return segmentation_figure(result, recording.info.name)
+
+    for path in filter(None, (out, picture)):
+        write_result(path, result.arrays(), figure)
+    if as_json:
+        print_json({"output": out} | _summary(result))
+        return
+    for number, region in enumerate(result.regions):
+        click.echo(
+            f"{chr(ord('A') + number % 26)}  {region.kind:<10}  area {region.area:.3f}  centre "
+            f"({region.centre[0]:+.2f}, {region.centre[1]:+.2f})  "
+            f"conductivity {region.conductivity:.3g}"
+        )
+    click.echo(
+        "Lengths are in the body's half-width, and conductivities over the background's."
+        if result.regions
+        else "No object found."
+    )
+
+
+def _summary(result: "Segmentation") -> dict[str, Any]:
+    names = ("method", "dimensions", "background", "unexplained", "notes")
+    objects = [
+        {name: getattr(region, name) for name in ("kind", "area", "centre", "conductivity")}
+        for region in result.regions
+    ]
+    return {name: getattr(result, name) for name in names} | {"objects": objects}

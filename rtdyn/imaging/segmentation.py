@@ -1,0 +1,206 @@
+"""`rtdyn.segment`: the objects in one frame of a recording."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from rtdyn.arrays import Array
+from rtdyn.errors import RtdynError
+from rtdyn.formats.config import load_settings
+from rtdyn.formats.reading import read_recording
+from rtdyn.imaging.geometry import layout_of
+from rtdyn.imaging.reference import mean_frame, stored_reference
+from rtdyn.imaging.segmentation_setup import KTC, Setup
+from rtdyn.settings import Settings
+from rtdyn.shapes.curves import RESISTIVE, Curve, ShapePrior
+from rtdyn.shapes.materials import INSULATOR, METAL, Materials
+from rtdyn.shapes.methods import METHODS, Shapes, find_shapes
+from rtdyn.shapes.problem import IMAGE
+from rtdyn.shapes.raster import Raster
+from rtdyn.stream.images import Layout
+from rtdyn.stream.recording import Recording
+
+GRID = 256
+_KTC_PRIOR = ShapePrior(smallest=0.015)  # 2 cm², less than any object of the challenge's kind
+_DOUBTFUL = 0.7  # part of the change left unexplained
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """One object. Lengths are in the body's half-width."""
+
+    kind: str  # "resistive" or "conductive"
+    outline: Array  # (points, 2), counterclockwise; the last point repeats the first
+    area: float
+    centre: tuple[float, float]
+    conductivity: float  # over the background's
+
+
+@dataclass(frozen=True, eq=False)
+class Segmentation:
+    """The objects in a frame, largest first, and images of them; row 0 is the top."""
+
+    method: str
+    regions: tuple[Region, ...]
+    labels: Array  # uint8: 0 background, 1 resistive, 2 conductive
+    conductivity: Array  # by Gauss-Newton, over the background's; NaN outside the body
+    layout: Layout
+    dimensions: int  # of the model
+    background: float  # conductivity over current, in the file's units; in 2-D, times the depth
+    contact: Array  # (electrodes,) impedances times conductivity, in half-widths
+    unexplained: float  # part of the change from the reference that the result leaves
+    notes: tuple[str, ...]
+
+    def arrays(self) -> dict[str, Array]:
+        """What is saved. Object k has the rows of `outlines` where `outline_object` is k."""
+        regions = self.regions
+        return {
+            "labels": self.labels,
+            "conductivity": self.conductivity,
+            "x": self.layout.x,
+            "y": self.layout.y,
+            "kinds": np.array([1 if r.kind == "resistive" else 2 for r in regions], np.uint8),
+            "areas": np.array([r.area for r in regions]),
+            "centres": np.array([r.centre for r in regions]).reshape(-1, 2),
+            "conductivities": np.array([r.conductivity for r in regions]),
+            "outlines": np.vstack([np.empty((0, 2)), *(r.outline for r in regions)]),
+            "outline_object": np.repeat(np.arange(len(regions)), [len(r.outline) for r in regions]),
+            "contact": self.contact,
+        }
+
+
+def segment(
+    recording: Recording | str | Path,
+    *,
+    reference: Any = None,
+    frame: int | None = None,
+    resistive: float | None = None,
+    conductive: float | None = None,
+    config: str | Path | None = None,
+    **settings: Any,
+) -> Segmentation:
+    """Find the objects in one frame (from 0; by default the last).
+
+    `reference` is a file, a recording or one frame of the empty tank. `resistive` and `conductive`
+    are the objects' conductivities over the background's, if known. Other keywords are the command
+    line's flags, such as `method="level-set"` or `body="disc"`.
+    """
+    named = isinstance(reference, str | os.PathLike)
+    chosen = load_settings(config, reference=reference if named else None, **settings)
+    if isinstance(recording, str | os.PathLike):
+        recording = read_recording(origin := os.fspath(recording), chosen)
+        recording.origin = origin
+    elif not isinstance(recording, Recording):
+        raise RtdynError("Give a file, or a recording from rtdyn.read or rtdyn.ArrayRecording.")
+    empty: Array | None
+    if isinstance(reference, Recording):
+        empty = mean_frame(reference, recording.info)
+    elif reference is not None and not named:
+        empty = np.asarray(reference)
+    else:
+        origin_known = chosen.with_reference_in(recording.origin) if recording.origin else chosen
+        empty = stored_reference(origin_known, recording.info)
+    return segment_recording(recording, chosen, empty, frame, (resistive, conductive))
+
+
+def segment_recording(
+    recording: Recording,
+    settings: Settings,
+    reference: Array | None,
+    row: int | None,
+    conductivities: tuple[float | None, float | None],
+    advance: Callable[[], None] = lambda: None,
+) -> Segmentation:
+    """`segment`, once its arguments are read."""
+    info, notes = recording.info, list(recording.info.notes)
+    method = settings.method or METHODS[0]
+    if method not in METHODS:
+        raise RtdynError(
+            f"For shapes, --method must be one of {', '.join(METHODS)}, not {method!r}."
+        )
+    materials = _materials(*conductivities, ideal=info.format == KTC)
+    if row is None:
+        row = len(recording) - 1
+        notes += [f"The last of {row + 1} frames is used; choose another with --frame."] * (row > 0)
+    if not 0 <= row < len(recording):
+        raise RtdynError(f"--frame must be from 0 to {len(recording) - 1}, not {row}.")
+    frame = recording.frames(row, row + 1).data[0]
+    if reference is None:
+        notes.append("Without --reference, errors of the model can pass for objects.")
+    elif reference.shape != frame.shape:
+        raise RtdynError(f"The reference has shape {reference.shape}; give {len(frame)} values.")
+    with threadpool_limits(1):  # the matrices are too small for threads to pay
+        baseline = frame if reference is None else reference
+        setup = Setup(info, settings, baseline, referenced=reference is not None)
+        prior = _KTC_PRIOR if info.format == KTC else ShapePrior()
+        measurement = setup.measurement(frame)
+        shapes = find_shapes(setup.tank, measurement, method, materials, prior, advance)
+    if not setup.fits:
+        notes.append(
+            "The reference does not fit its pattern of electrodes. That is harmless if channels "
+            "have unequal gains; otherwise the shapes are wrong: check --skip and --channel-order."
+        )
+    if setup.body.name == "thorax" and settings.body is None:
+        notes.append("The body is taken as a thorax; for a round tank give --body disc.")
+    if shapes.curves and shapes.unexplained > _DOUBTFUL:
+        notes.append(
+            f"The objects leave {shapes.unexplained:.0%} of the signal unexplained, so treat them "
+            "with doubt. Check --body and the reference."
+        )
+    grid = settings.grid if "grid" in settings.given else GRID
+    return _drawn(shapes, setup, method, grid, tuple(notes))
+
+
+def closed(curve: Curve) -> Array:
+    """Its points, with the first again at the end."""
+    return np.vstack([curve.points, curve.points[:1]])
+
+
+def _materials(resistive: float | None, conductive: float | None, ideal: bool) -> Materials:
+    if resistive is not None and not 0 <= resistive <= 0.98:
+        raise RtdynError(f"--resistive is a ratio to the background, 0 to 0.98, not {resistive}.")
+    if conductive is not None and not conductive >= 1.02:
+        raise RtdynError(
+            f"--conductive is a ratio to the background, 1.02 or more, not {conductive}."
+        )
+    if ideal:
+        return Materials.of(resistive or INSULATOR, conductive or METAL)
+    return Materials.of(resistive, conductive)
+
+
+def _drawn(
+    shapes: Shapes, setup: Setup, method: str, grid: int, notes: tuple[str, ...]
+) -> Segmentation:
+    layout, raster = layout_of(setup.body, setup.turns, grid), Raster(grid)
+    labels = np.zeros((grid, grid), np.uint8)
+    for curve in shapes.curves:
+        labels[(raster.cover(curve.points) > 0.5) & layout.inside] = curve.kind
+    image = IMAGE.sampler(raster.points.reshape(-1, 2)) @ shapes.image.ravel()
+    regions = tuple(
+        Region(
+            "resistive" if curve.kind == RESISTIVE else "conductive",
+            closed(curve),
+            curve.area,
+            curve.centre,
+            shapes.materials.conductivities[curve.kind - 1],
+        )
+        for curve in shapes.curves
+    )
+    tall = setup.tank.tall  # only its upper half is modelled, which doubles the voltages
+    return Segmentation(
+        method=method,
+        regions=regions,
+        labels=labels,
+        conductivity=np.where(layout.inside, np.exp(image.reshape(grid, grid)), np.nan),
+        layout=layout,
+        dimensions=3 if tall else 2,
+        background=1 / (setup.scale * shapes.drift * (2 if tall else 1)),
+        contact=np.array(setup.tank.contact),
+        unexplained=shapes.unexplained,
+        notes=notes,
+    )

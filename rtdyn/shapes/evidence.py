@@ -1,0 +1,77 @@
+"""Sizes of several sources of error, chosen so that the data are as probable as can be."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import cho_solve, lapack
+
+from rtdyn.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A Gaussian error of covariance `variance` · `kernel`, with a standard deviation in limits."""
+
+    kernel: Array
+    least: float
+    most: float
+
+
+@dataclass(frozen=True, eq=False)
+class Errors:
+    """The sum of the sources, at the sizes found."""
+
+    sizes: dict[str, float]  # standard deviations
+    precision: Array
+    surprise: float  # −log p(residual), less a constant
+
+
+def fit_errors(
+    residual: Array,
+    fixed: Array,
+    sources: Mapping[str, Source],
+    sizes: Mapping[str, float],
+    rounds: int,
+) -> Errors:
+    """Raise the likelihood of `residual` under the covariance `fixed` + Σ size² · kernel.
+
+    MacKay's fixed point, size² ← size² · aᵀKa / tr(C⁻¹K) with a = C⁻¹ residual. Sources missing
+    from `sizes` start small.
+    """
+    found = {name: sizes.get(name, min(3 * s.least, s.most)) for name, s in sources.items()}
+    for remaining in range(rounds, -1, -1):
+        precision, half_log_det = inverted(covariance(fixed, sources, found))
+        weights = precision @ residual
+        for name, source in sources.items() if remaining else ():
+            expected = np.vdot(precision, source.kernel)
+            if expected > 0:
+                factor = np.sqrt(max(weights @ source.kernel @ weights, 0) / expected)
+                found[name] = float(np.clip(found[name] * factor, source.least, source.most))
+    return Errors(found, precision, float(residual @ weights / 2 + half_log_det))
+
+
+def covariance(fixed: Array, sources: Mapping[str, Source], sizes: Mapping[str, float]) -> Array:
+    """`fixed` + Σ size² · kernel."""
+    total = fixed.copy()
+    for name, source in sources.items():
+        total += sizes[name] ** 2 * source.kernel
+    return total
+
+
+def inverted(matrix: Array) -> tuple[Array, float]:
+    """The inverse of a positive definite matrix, and half the logarithm of its determinant."""
+    factor = cholesky(matrix)
+    lower = lapack.dpotri(factor, lower=True)[0]
+    return lower + np.tril(lower, -1).T, float(np.log(np.diag(factor)).sum())
+
+
+def solved(matrix: Array, right: Array) -> Array:
+    """matrix⁻¹ · right, for a positive definite matrix."""
+    solution: Array = cho_solve((cholesky(matrix), True), right, check_finite=False)
+    return solution
+
+
+def cholesky(matrix: Array) -> Array:
+    """The lower factor. The diagonal is raised by what rounding may have taken from it."""
+    return np.linalg.cholesky(matrix + np.diag(1e-12 * np.diag(matrix)))

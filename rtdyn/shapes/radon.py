@@ -1,0 +1,158 @@
+"""Admittivity T in the unit disc from straight rays, v(p, φ) = ∫ dt / T (Grebennikov).
+
+The ray (p, φ) is x = p cos φ − t sin φ, y = p sin φ + t cos φ. Current in a body does not flow in
+straight lines, so this is for ray-like data and not for a belt of electrodes.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.sparse.linalg import lsqr
+
+from rtdyn.arrays import Array
+from rtdyn.errors import RtdynError
+from rtdyn.shapes.raster import Raster
+from rtdyn.shapes.splines import admittivity, chords, smoothed, smoothed_to_noise
+
+METHODS = ("collocation", "averaging")
+MAX_RAYS, MAX_RADIAL_RAYS, MAX_GRID = 40_000, 4_000, 128
+_SWEEPS = 8
+_STIFFNESS = 0.3  # weight of neighbours' differences, against that of one pixel on one ray
+
+
+@dataclass(frozen=True, eq=False)
+class RayImage:
+    """A profile at the radii `x`, or an image with columns at `x` and rows at −x, NaN outside."""
+
+    x: Array
+    resistivity: Array  # w = 1 / T, before projection
+    admittivity: Array  # T, projected onto the known values if there are any
+    passes: int  # of smoothing, before the residual reached the noise
+
+
+def invert_abel(
+    offsets: ArrayLike,
+    values: ArrayLike,
+    *,
+    noise: float = 0.0,
+    known: Sequence[float] = (),
+    criterion: str = "absolute",
+) -> RayImage:
+    """The radial profile from rays at rising `offsets` in [0, 1).
+
+    `noise` is the values' standard deviation; with 0 nothing is smoothed. The inverse is
+    w(r) = −(1/π) ∫ v′(p) dp / √(p² − r²), integrated exactly for v linear in p² between rays.
+    """
+    p, v = _checked(offsets, np.atleast_2d(values), 1, noise, MAX_RADIAL_RAYS)
+    if p[0] < 0:
+        raise RtdynError("Without angles the rays are radial: give offsets from 0 to the radius.")
+    data, passes = smoothed_to_noise(v[0], p, noise)
+    rim = data[-1] / chords(p[-1])  # a uniform disc is inverted exactly, and takes the rim's slope
+    squares = np.r_[p**2, 1]
+    slopes = np.diff(np.r_[data - rim * chords(p), 0]) / np.diff(squares)
+    reach = np.sqrt(np.maximum(squares - p[:, None] ** 2, 0))
+    w = rim - 2 / np.pi * np.diff(reach, axis=1) @ slopes
+    w = smoothed(w, p) if passes else w
+    return RayImage(p, w, admittivity(w, known, criterion), passes)
+
+
+def invert_radon(
+    offsets: ArrayLike,
+    angles: ArrayLike,
+    values: ArrayLike,
+    *,
+    noise: float = 0.0,
+    known: Sequence[float] = (),
+    criterion: str = "absolute",
+    method: str = "collocation",
+    grid: int | None = None,
+) -> RayImage:
+    """An image from `values` (angles x offsets); angles are radians and offsets rise in (−1, 1).
+
+    w is a sum of linear B-splines, `grid` a side (by default one more than the offsets).
+    "collocation" solves for all rays at once. "averaging" turns through the angles, and spreads
+    what each ray still lacks evenly along it.
+    """
+    phi = np.asarray(angles, dtype=float).ravel()
+    p, v = _checked(offsets, values, len(phi), noise, MAX_RAYS)
+    if method not in METHODS:
+        raise RtdynError(f"The method must be collocation or averaging, not {method!r}.")
+    _check_coverage(p, phi)
+    if grid is not None and not 4 <= grid <= MAX_GRID:
+        raise RtdynError(f"The grid must have 4 to {MAX_GRID} pixels a side, not {grid}.")
+    raster = Raster(grid or min(len(p) + 1, MAX_GRID))
+    data, passes = smoothed_to_noise(v, p, noise)
+    views = [_view(raster, p, angle) for angle in phi]
+    mean = data.sum() / chords(p).sum() / len(phi)
+    solve = _collocated if method == "collocation" else _averaged
+    w = (mean + solve(raster, views, data - mean * chords(p))).reshape(raster.size, -1)
+    if passes:
+        w = smoothed(smoothed(w, raster.x).T, raster.x).T
+    w[np.linalg.norm(raster.points, axis=-1) > 1] = np.nan
+    return RayImage(raster.x, w, admittivity(w, known, criterion), passes)
+
+
+def _checked(
+    offsets: ArrayLike, values: ArrayLike, angles: int, noise: float, most: int
+) -> tuple[Array, Array]:
+    """The rays that cross the disc; those that only touch it carry nothing."""
+    p, v = np.asarray(offsets, dtype=float), np.asarray(values, dtype=float)
+    if p.ndim != 1 or v.shape != (angles, len(p)):
+        raise RtdynError(f"The values have shape {v.shape}; give one for each angle and offset.")
+    if v.size > most:
+        raise RtdynError(f"There are {v.size} rays, and at most {most} are inverted. Thin them.")
+    if not (np.isfinite(v).all() and np.isfinite(p).all()):
+        raise RtdynError("Some rays are blank or not finite. Fill them in, or leave them out.")
+    if not 0 <= noise < np.inf:
+        raise RtdynError(f"The noise is a standard deviation, 0 or more, not {noise}.")
+    if np.any(np.abs(p) > 1 + 1e-9):
+        raise RtdynError("Some rays pass outside the disc. Give its radius, in the offsets' unit.")
+    crossing = np.abs(p) < 1 - 1e-9
+    if crossing.sum() < 4 or np.any(np.diff(p) <= 0):
+        raise RtdynError("Give at least four offsets inside the disc, rising and all different.")
+    return p[crossing], v[:, crossing]
+
+
+def _check_coverage(offsets: Array, angles: Array) -> None:
+    period = np.pi if offsets[0] < -0.5 * offsets[-1] < 0 else 2 * np.pi
+    turned = np.sort(angles % period) if np.isfinite(angles).all() else np.zeros(1)
+    gap = np.diff(turned, append=turned[:1] + period).max(initial=0) if len(turned) else period
+    if gap > np.pi / 2:
+        raise RtdynError(
+            f"The angles leave a gap of {np.degrees(gap):.0f}°, too wide for an image. They should "
+            f"go round {np.degrees(period):.0f}°; check whether they are degrees or radians."
+        )
+
+
+def _view(raster: Raster, offsets: Array, angle: float) -> sparse.csr_array:
+    """Integrals of the splines along the rays of one angle, by the midpoint rule."""
+    count, lengths = 2 * raster.size, chords(offsets)
+    t = lengths[:, None] * ((np.arange(count) + 0.5) / count - 0.5)
+    z = ((offsets[:, None] + 1j * t) * np.exp(1j * angle)).ravel()
+    sums = sparse.kron(sparse.diags_array(lengths / count), np.ones((1, count)), format="csr")
+    return sparse.csr_array(sums @ raster.sampler(np.column_stack([z.real, z.imag])))
+
+
+def _collocated(raster: Raster, views: list[sparse.csr_array], data: Array) -> Array:
+    """Least squares. There are fewer rays than splines, so a slight stiffness settles the rest."""
+    unit = sparse.eye_array(raster.size, format="csr")
+    slope = _STIFFNESS * raster.step * (unit[1:] - unit[:-1])
+    system = sparse.vstack([*views, sparse.kron(slope, unit), sparse.kron(unit, slope)], "csr")
+    right = np.r_[data.ravel(), np.zeros(system.shape[0] - data.size)]
+    solution: Array = lsqr(system, right, atol=1e-5, btol=1e-5, iter_lim=300)[0]
+    return solution
+
+
+def _averaged(raster: Raster, views: list[sparse.csr_array], data: Array) -> Array:
+    w = np.zeros(raster.size**2)
+    # Steps of the golden ratio keep each angle far from the last few.
+    order = np.argsort(np.arange(len(views)) * 0.618034 % 1)
+    sums = [(view.sum(axis=1), view.sum(axis=0) + 1e-12) for view in views]
+    for sweep in range(_SWEEPS):
+        for k in order:
+            lengths, weights = sums[k]
+            w += (data[k] - views[k] @ w) / lengths @ views[k] / weights / (1 + sweep)
+    return w
