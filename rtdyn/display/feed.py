@@ -1,5 +1,6 @@
 """What is known of one stream from the messages so far. No sockets and no Qt."""
 
+import logging
 import math
 import statistics
 from collections import deque
@@ -21,6 +22,8 @@ from rtdyn.stream.messages import (
     Rewind,
 )
 from rtdyn.stream.tally import Tally
+
+log = logging.getLogger(__name__)
 
 Condition = Literal["waiting", "live", "paused", "stale", "ended", "failed"]
 
@@ -53,6 +56,7 @@ class Feed:
         self.stamp = math.nan  # its `Block.stamp`
         self._first: Block | None = None  # since the stream began or jumped
         self._last: Block | None = None
+        self._malformed = 0
         self._resumed = -math.inf
         self._intervals: deque[float] = deque(maxlen=5)  # between deliveries
 
@@ -62,16 +66,26 @@ class Feed:
             if not self.notices or self.notices[-1][1] is not _RAW:
                 self.notices.append((now, _RAW))
             return
+        if self.state is not None and not isinstance(message, Description):
+            try:
+                self.state.take(message)
+            except ValueError as error:
+                self._refuse(message, error, now)
+                return
         self.tally.count(message)
         if isinstance(message, Block):
             self._note_arrival(message, now)
         elif isinstance(message, Description):
             self._open(message, now)
-            return
         else:
             self._note(message, now)
-        if self.state is not None:
-            self.state.take(message)
+
+    def _refuse(self, message: Message, error: ValueError, now: float) -> None:
+        self._malformed += 1
+        if self._malformed.bit_count() == 1:  # the 1st, 2nd, 4th, ...: a flood stays readable
+            text = f"Ignored {type(message).__name__} ({self._malformed} so far): {error}."
+            log.warning("%s", text)
+            self.notices.append((now, Notice(text=text)))
 
     def _note_arrival(self, block: Block, now: float) -> None:
         if len(block):

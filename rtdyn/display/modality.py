@@ -16,7 +16,10 @@ class Follower(Protocol):
     """What a modality keeps of a stream, in bounded memory."""
 
     def take(self, message: Message) -> None:
-        """Take note of any message after the description. Called at the stream's full rate."""
+        """Take note of any message after the description. Called at the stream's full rate.
+
+        A `ValueError` makes the message count as malformed.
+        """
 
 
 def part(info: StreamInfo, module: str, name: str) -> Any:

@@ -80,11 +80,9 @@ def test_a_step_back_keeps_the_level_and_a_far_seek_does_not():
     assert far.live(zeroed=True).against == "the reference" and len(far.waveforms) == 1
 
 
-def test_unusable_and_misshapen_images_spoil_nothing():
+def test_unusable_images_spoil_nothing():
     blank = np.full_like(LUNG, np.nan)
-    state = fed(
-        images(0, [blank]), images(1, np.ones((1, 5, 5))), images(2, [0 * LUNG, blank, LUNG])
-    )
+    state = fed(images(0, [blank]), images(2, [0 * LUNG, blank, LUNG]))
     np.testing.assert_equal(state.live(zeroed=True).pixels, LUNG)
     assert np.isnan(state.waveforms.since(0).low[:, 0]).tolist() == [True, False, True, False]
 

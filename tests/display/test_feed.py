@@ -1,8 +1,11 @@
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from rtdyn.display.feed import Feed
+from rtdyn.stream.images import Outlines
 from rtdyn.stream.messages import Change, End, Event, Frames, RecorderStatus, Rewind
+from rtdyn.stream.readings import PeepTrial
 from tests.display.made_up import breath, description, images, layout, playback, spot
 
 SPOT = spot(0, 0)
@@ -92,6 +95,24 @@ def test_a_recorder_that_never_starts_has_failed():
 def test_the_period_is_measured_where_the_nominal_rate_is_off():
     assert fed().period == 1 / 20
     assert fed(images(3, [SPOT], rate=8), images(11, [SPOT], rate=8)).period == 1 / 8
+
+
+@pytest.mark.parametrize(
+    "misfit",
+    [
+        images(1, np.ones((1, 5, 5))),
+        replace(layout(), x=np.zeros(3)),
+        replace(layout(), outline=np.zeros((9, 2))),
+        replace(breath(4.0, SPOT, SPOT), layers=(1.0,)),
+        Outlines(index=0, time=0.0, resistive=(np.zeros(3),)),
+        PeepTrial(peep=(5.0,), collapse=(), overdistension=(), crossing=None, maps=SPOT[None]),
+    ],
+)
+def test_a_message_that_does_not_fit_is_named_and_is_no_sign_of_life(misfit):
+    feed = fed(images(0, [SPOT]))
+    feed.take(misfit, 9.0)
+    assert type(misfit).__name__ in feed.notices[-1][1].text
+    assert condition(feed, 9) == "stale"
 
 
 def test_raw_frames_get_one_notice_that_names_the_right_node():

@@ -7,6 +7,7 @@ import numpy as np
 
 from rtdyn.analysis.indices import bands, layer_bands
 from rtdyn.arrays import Array
+from rtdyn.display.eit.checking import fits
 from rtdyn.display.eit.levels import BREATH_SECONDS, Levels, LiveImage
 from rtdyn.display.traces import Traces
 from rtdyn.stream.images import Images, Layout, Outlines, Quality, Rebased
@@ -57,9 +58,11 @@ class StreamState:
         self._outlines: Outlines | None = None
 
     def take(self, message: Message) -> None:
-        """Take note of any message."""
+        """Take note of any message, or raise `ValueError` if it cannot be drawn."""
+        if not fits(message, self.layout):
+            raise ValueError("its arrays do not fit the stream's layout")
         if isinstance(message, Images):
-            if len(message) and self._fits(message.pixels[0]):
+            if len(message):
                 self._pending.append(message)
                 if len(self._pending) * message.pixels.nbytes >= _BATCH_BYTES:
                     self.settle()
@@ -72,7 +75,7 @@ class StreamState:
                 if message.faulty != (self.quality.faulty if self.quality else ()):
                     self.levels.forget_images()  # a loose electrode spoils some before it is found
                 self.quality = message
-            case Breath() if self._fits(message.tidal) and self._fits(message.end_expiratory):
+            case Breath():
                 self._add_breath(message)
             case Vitals():
                 self._vitals = message
@@ -106,9 +109,6 @@ class StreamState:
 
     def _lasting(self, seconds: float) -> float:
         return max(seconds, 3 * self.period)
-
-    def _fits(self, image: Array) -> bool:
-        return self.layout is not None and image.shape == self.layout.inside.shape
 
     def _lay_out(self, layout: Layout) -> None:
         if self.layout is not None and not np.array_equal(self.layout.inside, layout.inside):
