@@ -12,7 +12,7 @@ LONGEST_PHASE = 15.0  # seconds of inspiration or expiration; anything longer is
 SMALLEST = 0.25  # of the typical swing, as in eitprocessing
 SMALLEST_AT_STEP = 0.05  # a rise of PEEP can all but cancel an expiration
 SPIKE = 0.4  # of a cycle's size; an extreme that smoothing lowers by more is an artefact
-ABOVE_NOISE = 20.0  # power of a rhythm over the median of the spectrum
+ABOVE_NOISE = 35.0  # power of a rhythm over the lower quartile of the spectrum
 SCANNED_PERIODS = 30
 
 
@@ -44,7 +44,7 @@ def dominant_period(wave: Array, rate_hz: float) -> float | None:
     lowest = min(max(1, int(SLOWEST / rate_hz * size)), size // 8)
     band = power[lowest:]
     best = int(np.argmax((band - np.minimum.accumulate(band)) * np.arange(lowest, len(power))))
-    noise = np.partition(band, len(band) // 2)[len(band) // 2]
+    noise = np.partition(band, len(band) // 4)[len(band) // 4]
     return size / (lowest + best) if band[best] > ABOVE_NOISE * noise else None
 
 

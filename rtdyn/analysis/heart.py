@@ -47,9 +47,14 @@ def heart_frequency(patches: Array, rate_hz: float, breathing_hz: float | None) 
     for place in places[np.argsort(-own[places])][:3].tolist():
         around = np.sort(own[max(0, place - reach) : place + reach + 1])
         if own[place] > PROMINENCE * around[len(around) // 2] > 0:
-            before, top, after = np.log(np.maximum(own[place - 1 : place + 2], 1e-9 * own[place]))
-            return float(place + (before - after) / (2 * (before - 2 * top + after))) / per_hz
+            return _refined(own, place) / per_hz
     return None
+
+
+def _refined(power: Array, place: int) -> float:
+    """The top of the Gaussian through a local maximum and its neighbours."""
+    before, top, after = np.log(np.maximum(power[place - 1 : place + 2], 1e-9 * power[place]))
+    return float(place + (before - after) / (2 * (before - 2 * top + after)))
 
 
 def line_weights(time: Array, frequency: float) -> Array:

@@ -64,7 +64,7 @@ class History:
     """An unbroken run of samples. Positions count from the start of the run."""
 
     def __init__(self, inside: Array, rate_hz: float) -> None:
-        self.span = max(16, math.ceil(SECONDS * rate_hz))  # samples offered to the analysis
+        self.span = max(48, math.ceil(SECONDS * rate_hz))  # samples offered to the analysis
         self._capacity = self.span + 2 * math.ceil(rate_hz) + 2
         self._bridged = max(1, int(LONGEST_GAP * rate_hz))
         rows, columns = np.nonzero(inside)

@@ -1,8 +1,8 @@
 """Telling breaths from other cycles: the heartbeat, movement and noise.
 
 A tidal image here is a vector of the pixels inside the body, in relative impedance change, and
-`blurred` so that the method's ringing does not count. On real chests its mean is 0.004 to 0.08 for
-a breath, and up to 0.006 for a heartbeat.
+`blurred` so that the method's ringing does not count. On real chests its mean is 0.003 to 0.07 for
+a breath, and up to 0.005 for a heartbeat.
 """
 
 import functools
@@ -13,13 +13,13 @@ from rtdyn.analysis import heart
 from rtdyn.analysis.cycles import smoothed
 from rtdyn.arrays import Array
 
-FAINTEST, FAINTEST_OSCILLATION = 0.0015, 0.0004  # means of a tidal image
+FAINTEST, FAINTEST_OSCILLATION = 0.0012, 0.0003  # means of a tidal image
 # Σ TV / Σ |TV| is 0.8 to 1 for real breaths, and less for movement. Over these ranges of it, the
 # rise asked of a cycle falls from the first to the second multiple of the ripple's size.
 IN_STEP_SLOW, IN_STEP_QUICK, RIPPLES = (0.68, 0.97), (0.35, 0.7), (21.0, 3.0)
 SLOW = 4.0  # seconds a cycle; a voluntary manoeuvre takes longer, and a restless infant less
 
-LARGEST_HEART = 0.008  # mean of a tidal image
+LARGEST_HEART = 0.0065  # mean of a tidal image
 # Air spreads more evenly than blood, and has no region that moves against the rest.
 EVEN, OPPOSED = 0.6, 0.16  # mean over root mean square; largest fall over largest rise
 

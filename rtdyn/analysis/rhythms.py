@@ -16,12 +16,13 @@ from rtdyn.stream.readings import Breath
 FEWEST_SAMPLES = 5
 PATIENCE = 8.0  # seconds watched before cycles as quick as a heartbeat are taken for breaths
 JUDGED_SECONDS, JUDGED_CYCLES = 5.0, 12  # quick cycles are judged together, as each is noisy
+SMALL = 0.4  # of the recent breaths' size
 HEART_EVERY = 2.0  # seconds between looks at the heart
 HEART_STALE = 10.0  # seconds for which a heart rate outlives its last sighting
 LINE_SECONDS = 8.0  # of images in the image of one frequency
-# Root mean square of the pulsatile image; 0.0015 to 0.005 on real chests. Where no breath has been
+# Root mean square of the pulsatile image; 0.0012 to 0.004 on real chests. Where no breath has been
 # seen, a faint line is more likely interference.
-FAINT_PULSE, CLEAR_PULSE, NO_PULSE = 0.0003, 0.001, 0.013
+FAINT_PULSE, CLEAR_PULSE, NO_PULSE = 0.00025, 0.0008, 0.011
 
 
 class _Window(NamedTuple):
@@ -103,8 +104,8 @@ class Rhythms:
         stretch = wave[judged[0].start : judged[-1].end + 1]
         if not plausibility.is_ventilation(tidal, stretch, length, rate_hz):
             return []
-        small = float(tidal.sum()) < 0.5 * self._swing
-        if quick and small and abs(frequency / self._heart.frequency - 1) < 0.25:
+        small = float(tidal.sum()) < SMALL * self._swing
+        if quick and small and not self._heart_beats_otherwise(time[-1], frequency):
             return []  # breathing has stopped, and the heartbeat is what is left
         if not (quick and self._could_be_heartbeat(window, frequency)):
             self._certain = time[-1]
@@ -113,6 +114,13 @@ class Rhythms:
         self._swing += (float(tidal.sum()) - self._swing) * (0.2 if self._swing else 1)
         self._breathing = _Sighting(float(time[new[-1].end]), frequency)
         return new
+
+    def _heart_beats_otherwise(self, now: float, frequency: float) -> bool:
+        """Whether the heart was just seen, neither at this frequency nor at twice it."""
+        ratio = self._heart.frequency / frequency
+        return (
+            now - self._heart.time < 2 * HEART_EVERY and min(abs(ratio - 1), abs(ratio - 2)) > 0.25
+        )
 
     def _could_be_heartbeat(self, window: _Window, frequency: float) -> bool:
         parts = self._line(window, frequency)

@@ -21,11 +21,11 @@ def interval(before: Breath | None, breath: Breath) -> float | None:
 
 
 def rate_per_minute(intervals: Sequence[float]) -> float | None:
-    """Breaths a minute, leaving pauses out."""
+    """Breaths a minute, leaving out pauses and runs of much quicker cycles."""
     if not intervals:
         return None
-    longest = PAUSE * statistics.median_low(intervals)
-    return 60 / statistics.fmean(seconds for seconds in intervals if seconds < longest)
+    usual = statistics.median_low(intervals)
+    return 60 / statistics.fmean(s for s in intervals if usual / PAUSE < s < usual * PAUSE)
 
 
 class BreathingRate:

@@ -53,7 +53,7 @@ def images(summary: Summary, faulty: list[int]) -> Figure:
 
 def waveforms(summary: Summary) -> Figure:
     """The global waveform with its breaths, above the four quadrants on one scale."""
-    figure = Figure((WIDTH, 3.5), layout="constrained")
+    figure = Figure((WIDTH, 3.2), layout="constrained")
     whole, parts = figure.subplots(2, sharex=True)
     time, quadrants = summary.waveforms()
     wave = quadrants.sum(axis=1)
@@ -74,7 +74,7 @@ def waveforms(summary: Summary) -> Figure:
 
 def trends(summary: Summary) -> Figure:
     """The main indices, breath by breath."""
-    figure = Figure((WIDTH, 6.2), layout="constrained")
+    figure = Figure((WIDTH, 5.3), layout="constrained")
     column = figure.subplots(5, sharex=True)
     rates, size, level, place, evenness = column
     time, breathing, heart = np.array(summary.vitals, dtype=float).reshape(-1, 3).T
