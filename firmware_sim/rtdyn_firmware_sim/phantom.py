@@ -7,10 +7,10 @@ import numpy as np
 from rtdyn.arrays import Array
 from rtdyn.cache import cached
 from rtdyn.errors import RtdynError
-from rtdyn.forward.body import Body, belt_turns
+from rtdyn.forward.body import Body
 from rtdyn.forward.patterns import injections, ring_pattern
 from rtdyn.forward.rings import Rings
-from rtdyn.imaging.geometry import body_of
+from rtdyn.imaging.geometry import body_of, turns_of
 from rtdyn.imaging.volume import rings_of
 from rtdyn.settings import Settings
 from rtdyn.stream.info import StreamInfo, as_pairs
@@ -70,8 +70,7 @@ class EitPhantom(Recording):
         rings = rings_of(self.info, settings)
         if self._scene.rings > 1 and rings is None:
             raise RtdynError(f"sim:{name} moves in three dimensions. Give --rings 2.")
-        around = rings.each if rings else electrodes
-        turns = belt_turns(around, self.info.first_electrode, self.info.counterclockwise)
+        turns = turns_of(self.info, rings.count if rings else 1)
         resistance = cached(
             f"{name} phantom of {electrodes} electrodes",
             (_REVISION, body.boundary, *body.lungs, turns, rings or settings.dimensions == 2),

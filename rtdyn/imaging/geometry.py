@@ -38,14 +38,14 @@ def body_of(settings: Settings, stated: str | None = None) -> Body:
     return outlined({name: np.array(points) for name, points in contours.items()})
 
 
-def turns_of(info: StreamInfo) -> Array:
-    """Where the stream's electrodes lie, as fractions of the perimeter."""
+def turns_of(info: StreamInfo, rings: int = 1) -> Array:
+    """Where the electrodes of each ring lie, as fractions of the perimeter."""
     if info.electrodes not in ELECTRODES:
         raise RtdynError(
             f"The stream has {info.electrodes} electrodes; images need {ELECTRODES.start} to "
             f"{ELECTRODES.stop - 1}. Check --electrodes, or the file's `pairs`."
         )
-    return belt_turns(info.electrodes, info.first_electrode, info.counterclockwise)
+    return belt_turns(info.electrodes // rings, info.first_electrode, info.counterclockwise)
 
 
 def layout_of(body: Body, turns: Array, grid: int) -> Layout:

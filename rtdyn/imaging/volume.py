@@ -8,7 +8,7 @@ import numpy as np
 from rtdyn.arrays import Array
 from rtdyn.cache import cached
 from rtdyn.errors import RtdynError
-from rtdyn.forward.body import Body, belt_turns
+from rtdyn.forward.body import Body
 from rtdyn.forward.mesh import Mesh
 from rtdyn.forward.rings import Rings
 from rtdyn.imaging.geometry import body_of, layout_of, turns_of
@@ -84,7 +84,7 @@ def _extruded(info: StreamInfo, settings: Settings) -> tuple[Mesh, Body]:
 
     body, rings = body_of(settings, info.body), rings_of(info, settings)
     assert rings is not None
-    turns = belt_turns(rings.each, info.first_electrode, info.counterclockwise)
+    turns = turns_of(info, rings.count)
     edge_size = max(0.03, body.perimeter / rings.each / 8)
     plane = mesh_body(body, turns, size=_ELEMENT_SIZE, edge_size=edge_size)
     return rings.mesh(plane, rings.levels(_LAYER)), body

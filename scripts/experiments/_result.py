@@ -1,0 +1,39 @@
+"""What an experiment hands to `reproduce.py`."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+from matplotlib.figure import Figure
+
+Verdict = Literal["reproduced", "partly", "not reproduced"]
+
+
+@dataclass(frozen=True)
+class Claim:
+    """What the paper says, beside what was measured."""
+
+    paper: str
+    measured: str
+    verdict: Verdict
+
+
+@dataclass(frozen=True)
+class Result:
+    """Texts are Markdown; figures are named by the stem of their file."""
+
+    setup: str
+    claims: list[Claim]
+    figures: dict[str, Figure] = field(default_factory=dict)
+    details: str = ""
+
+
+def verdict(*holds: object) -> Verdict:
+    """From whether each part of a claim holds."""
+    return "reproduced" if all(holds) else "partly" if any(holds) else "not reproduced"
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """In Markdown."""
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
