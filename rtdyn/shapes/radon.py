@@ -67,7 +67,7 @@ def invert_radon(
     noise: float = 0.0,
     known: Sequence[float] = (),
     criterion: str = "absolute",
-    method: str = "collocation",
+    method: str = "averaging",
     grid: int | None = None,
 ) -> RayImage:
     """An image from `values` (angles x offsets); angles are radians and offsets rise in (−1, 1).

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 @click.option(
     "--method",
     type=click.Choice(["collocation", "averaging"]),
-    default="collocation",
+    default="averaging",
     help="For data with angles.",
 )
 @click.option("--grid", type=int, metavar="N", help="Pixels a side.  [default: by the offsets]")

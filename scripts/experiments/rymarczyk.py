@@ -1,0 +1,112 @@
+"""The four level-set methods on one and on two objects, from one circle in the middle."""
+
+import time
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from experiments._result import Claim, Result, table, verdict
+from rtdyn.forward.body import belt_turns, disc
+from rtdyn.forward.patterns import ring_pattern
+from rtdyn.shapes.curves import RESISTIVE, circle
+from rtdyn.shapes.fronts import FIELDS
+from rtdyn.shapes.instrument import Measurement
+from rtdyn.shapes.levelset import SCHEMES, evolve
+from rtdyn.shapes.materials import Materials
+from rtdyn.shapes.methods import level_sets
+from rtdyn.shapes.problem import Problem
+from rtdyn.shapes.raster import Raster
+from rtdyn.shapes.scene import Scene
+from rtdyn.shapes.score import dice
+from rtdyn.shapes.tank import meshed_tank
+
+ORDER = 70
+TITLE = "Rymarczyk, Filipowicz and Sikora: level sets"
+
+CONDUCTIVITY, NOISE = 0.25, 1e-3
+# Centre and half-axes of ellipses.
+TARGETS = {
+    "one object": [((0.25, 0.2), (0.38, 0.25))],
+    "two objects": [((-0.42, 0.25), (0.24, 0.24)), ((0.4, -0.25), (0.2, 0.3))],
+}
+PIXELS = Raster(128)
+
+SETUP = f"""\
+The paper gives no set-up, so only its comparison is repeated. A disc with 16 electrodes and
+adjacent drive holds ellipses of known conductivity, {CONDUCTIVITY} of the background's. Data come
+from a finer mesh, with {NOISE:.1%} noise on every value of the frame and of the reference. Each
+method starts from one circle in the middle, which must split to find two objects, and runs until
+its stopping rule or 250 iterations. φ has 64 x 64 pixels; the paper's 16 x 16 would limit Dice.
+The objective is given over that of the empty tank, without Mumford-Shah's term for length.
+"""
+
+
+def within(ellipses, points):
+    return np.any(
+        [np.linalg.norm((points - c) / half, axis=-1) < 1 for c, half in ellipses], axis=0
+    )
+
+
+def run(seed: int, quick: bool) -> Result:
+    rng, pairs, turns = np.random.default_rng(seed), ring_pattern(16), belt_turns(16)
+    fine, tank = (
+        meshed_tank(disc(), turns, tall=False, coverage=0.25, size=size)
+        for size in ((0.06, 0.15) if quick else (0.02, 0.06))
+    )
+    start = Scene(tank, [circle(RESISTIVE, np.zeros(2), 0.5)], Materials.of(CONDUCTIVITY, 100))
+    figure = Figure(figsize=(9, 4.9), layout="constrained")
+    rows, objectives, overlaps, seconds = [], {}, [], dict.fromkeys(SCHEMES, 0.0)
+    for panels, (name, ellipses) in zip(figure.subplots(2, 4), TARGETS.items(), strict=True):
+        sigma = np.where(within(ellipses, fine.plane.centres), CONDUCTIVITY, 1.0)
+        frame, reference = (
+            state.fields.voltages(pairs) * rng.normal(1, NOISE, len(pairs))
+            for state in (fine.solve(sigma), fine.empty)
+        )
+        problem = Problem.of(Measurement(pairs, frame, reference), tank.empty)
+        first = level_sets(problem, start, dict.fromkeys(FIELDS, 0.1))
+        truth = within(ellipses, PIXELS.points)
+        empty = problem.values @ first.precision @ problem.values / 2
+        for axes, (method, scheme) in zip(panels, SCHEMES.items(), strict=True):
+            began = time.process_time()
+            state, history = evolve(first, scheme, iterations=10 if quick else 250)
+            spent = time.process_time() - began
+            curves = [curve for curve in state.curves() if curve.kind == RESISTIVE]
+            found = sum((PIXELS.cover(curve.points) for curve in curves), np.zeros(truth.shape))
+            overlaps.append(dice(truth, found > 0.5))
+            objectives[name, method] = state.misfit / empty
+            seconds[method] += spent
+            measures = f"{state.misfit / empty:.1e}", f"{overlaps[-1]:.2f}", len(curves)
+            rows.append((name, method, *measures, len(history) - 1, f"{spent:.1f}"))
+            axes.imshow(truth, "Greys", vmax=4, extent=(-1, 1, -1, 1))
+            axes.fill(*tank.body.boundary.T, fill=False, edgecolor="0.4")
+            axes.fill(*start.curves[0].points.T, fill=False, edgecolor="0.4", linestyle=":")
+            for curve in curves:
+                axes.fill(*curve.points.T, fill=False, edgecolor="C0", linewidth=1.5)
+            axes.set_title(method, fontsize=10)
+            axes.set_axis_off()
+    figure.supxlabel("Truth in grey, the start dotted, the result in blue", fontsize=10)
+    best = min(SCHEMES, key=lambda method: objectives["two objects", method])
+    faster = seconds["level-set"] / seconds["variational"]
+    header = ("Target", "Method", "Objective", "Dice", "Objects", "Iterations", "CPU seconds")
+    return Result(
+        setup=SETUP,
+        claims=[
+            Claim(
+                paper="All four methods find one and two objects",
+                measured=f"Dice {min(overlaps):.2f} to {max(overlaps):.2f}",
+                verdict=verdict(*(overlap >= 0.8 for overlap in overlaps)),
+            ),
+            Claim(
+                paper="Mumford-Shah reaches the lowest objective for two objects",
+                measured=f"the lowest is that of {best}",
+                verdict=verdict(best == "mumford-shah"),
+            ),
+            Claim(
+                paper="The variational method is faster, as it needs no reinitialisation",
+                measured=f"{faster:.1f} times the speed of the plain level set",
+                verdict=verdict(faster > 1.2),
+            ),
+        ],
+        figures={"rymarczyk-level-sets": figure},
+        details=table(header, rows),
+    )
