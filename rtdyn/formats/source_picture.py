@@ -25,8 +25,8 @@ def draw_slices(figure: Figure, box: Box, positions: Array, values: Array, legen
         )
         axes.imshow(slices.picture(view, values, peak, abs(values[peak])), extent=(0, 1, 1, 0))
         axes.plot(*slices.mark(view, peak), "+", color=_PAPER, markersize=11)
-        for x, side, align in zip((0, 1), view.sides, ("left", "right"), strict=True):
-            axes.text(x, 0.03, side, color=_INK, size=12, weight="bold", ha=align, va="top")
+        for x, side, align in zip((0.06, 0.94), view.sides, ("left", "right"), strict=True):
+            axes.text(x, 0.0, side, color=_INK, size=12, weight="bold", ha=align, va="top")
         axes.set_title(view.name, color=_INK, size=11)
         axes.set_axis_off()
     lowest = -1 if (values < 0).any() else 0

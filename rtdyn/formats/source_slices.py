@@ -9,7 +9,7 @@ from rtdyn.colours import scale_through, to_rgba
 
 _CELLS = 40  # the most along the head; closer sources share a cell
 _ZOOM = 5  # pixels to a cell
-_DARK = (24, 31, 44)
+_DARK, _RIM = (30, 38, 54), (70, 85, 106, 200)
 
 # Power, and its change: a fall is blue. The lower half of the range stays dim, because
 # every EEG inverse spreads a source over much of the head.
@@ -48,14 +48,12 @@ class Slices:
     def __init__(self, positions: Array) -> None:
         low, high = positions.min(axis=0), positions.max(axis=0)
         step = max(_spacing(positions), (high - low).max() / _CELLS)
-        cells = int(np.rint((high - low).max() / step)) + 3
+        cells = int(np.rint((high - low).max() / step)) + 5
         self._first = low - step * np.floor((cells - 1 - np.rint((high - low) / step)) / 2)
         self._step, self._cells, self._positions = step, cells, positions
         self._where = np.rint((positions - self._first) / step).astype(np.intp)
-        at = (np.arange(cells * _ZOOM) + 0.5) / _ZOOM - 0.5
-        self._spread = np.exp(-0.5 * ((at[:, None] - np.arange(cells)) / 0.65) ** 2, dtype="f4")
-        self._spread[self._spread < 1e-6] = 0
-        self._spread /= self._spread.sum(axis=1, keepdims=True)
+        self._spread = _spreading(cells, 0.65)
+        self._rims = {view: self._rim(view) for view in VIEWS}
 
     def picture(self, view: View, values: Array, source: int, full: float) -> Array:
         """RGBA of the plane through a `source`, with row 0 on top; clear outside the sources."""
@@ -68,7 +66,16 @@ class Slices:
         total, cover = self._spread @ planes @ self._spread.T
         rgba = to_rgba(total[::-1] / np.maximum(cover[::-1], 0.01), POWER, 1.0)
         rgba[..., 3] = np.clip((cover[::-1] - 0.25) * 2000, 0, 255)
+        rgba[self._rims[view] & (rgba[..., 3] < 255)] = _RIM
         return rgba
+
+    def _rim(self, view: View) -> Array:
+        """The outline of all the sources, which shows where in the head a small slice lies."""
+        shadow = np.zeros((self._cells, self._cells), np.float32)
+        shadow[self._where[:, view.up], self._where[:, view.across]] = 1
+        soft = _spreading(self._cells, 1.4)
+        rim: Array = np.abs((soft @ shadow @ soft.T)[::-1] - 0.33) < 0.035
+        return rim
 
     def mark(self, view: View, source: int) -> tuple[float, float]:
         """Where a source is in a picture: fractions from the left and from the top."""
@@ -87,6 +94,14 @@ def band_name(band: tuple[float, ...]) -> str:
     if low and high:
         return f"{low:g}–{high:g} Hz"
     return f"above {low:g} Hz" if low else f"below {high:g} Hz" if high else "no band-pass"
+
+
+def _spreading(cells: int, width: float) -> Array:
+    """Pixels x cells: a Gaussian of `width` cells around each."""
+    at = (np.arange(cells * _ZOOM) + 0.5) / _ZOOM - 0.5
+    weights = np.exp(-0.5 * ((at[:, None] - np.arange(cells)) / width) ** 2)
+    weights[weights < 1e-6] = 0
+    return np.asarray(weights / (width * np.sqrt(2 * np.pi)), np.float32)
 
 
 def _spacing(positions: Array) -> float:

@@ -1,35 +1,36 @@
-"""Mean power over a block of frames, straight from its mode coefficients."""
+"""Mean power over a block of frames, straight from its mode coefficients.
+
+Power depends only on AᵀA, so the coefficients A give way to the triangle R of A = QR: it has no
+more rows than there are modes, and its zeros need no work.
+"""
 
 import numpy as np
 
 from rtdyn.arrays import Array
-
-_TILE = 1024  # unknowns synthesised together, so that they are squared while still in the cache
+from rtdyn.inverse._power_kernel import MODES, ROWS, TILE, summed_squares
 
 
 class PowerMap:
     """For patterns of modes x parts x groups."""
 
     def __init__(self, patterns: Array) -> None:
-        self._shape = patterns.shape[1:]
+        modes, self._parts, groups = patterns.shape
+        self._unknowns = self._parts * groups
         # Unit scale keeps the squares within float32, whatever the units are.
         self._scale = float(np.abs(patterns).max())
-        flat = (patterns.reshape(len(patterns), -1) / self._scale).astype(np.float32)
-        self._tiles = [
-            (slice(start, start + _TILE), np.ascontiguousarray(flat[:, start : start + _TILE]))
-            for start in range(0, flat.shape[1], _TILE)
-        ]
+        flat = (patterns.reshape(modes, -1) / self._scale).astype(np.float32)
+        flat = np.pad(flat, ((0, -modes % MODES), (0, -self._unknowns % TILE)))
+        self._tiles = np.ascontiguousarray(flat.reshape(len(flat), -1, TILE).transpose(1, 0, 2))
+        self(np.zeros((1, modes)))  # loads the kernel
 
     def __call__(self, coefficients: Array) -> Array:
         """(groups,): the mean over frames x modes of the parts' summed squares."""
-        frames, modes = coefficients.shape
-        if frames > 1.5 * modes:  # r rows with the same covariance give the same power
-            coefficients = np.asarray(np.linalg.qr(coefficients, mode="r"))
-        size = float(np.abs(coefficients).max()) or 1.0
-        rows = (coefficients / size).astype(np.float32)
-        squares = np.empty(self._shape, np.float32)
-        for columns, tile in self._tiles:
-            values = rows @ tile
-            np.einsum("tu,tu->u", values, values, out=squares.reshape(-1)[columns])
-        power: Array = squares.sum(axis=0) * np.float64((size * self._scale) ** 2 / frames)
+        triangle = np.asarray(np.linalg.qr(coefficients, mode="r"))
+        (rows, modes), size = triangle.shape, float(np.abs(triangle).max()) or 1.0
+        padded = np.zeros((rows + -rows % ROWS, self._tiles.shape[1]), np.float32)
+        padded[:rows, :modes] = triangle / size
+        squares = np.empty((len(self._tiles), TILE), np.float32)
+        summed_squares(padded, self._tiles, squares)
+        total = squares.reshape(-1)[: self._unknowns].reshape(self._parts, -1).sum(axis=0)
+        power: Array = total * np.float64((size * self._scale) ** 2 / len(coefficients))
         return power

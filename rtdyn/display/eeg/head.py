@@ -10,7 +10,7 @@ from rtdyn.display.eeg.scalp import scalp_sphere
 from rtdyn.formats.source_slices import POWER
 from rtdyn.stream.eeg import SourceLayout
 
-FIRST_VIEW = (25.0, 28.0)  # degrees: round from behind towards the right ear, and upwards
+FIRST_VIEW = (68.0, 32.0)  # degrees: round from behind towards the right ear, and upwards
 _SHOWN_FROM = 0.55  # of the peak
 _MOST_SHOWN = 900
 _SHADES = 14

@@ -16,7 +16,7 @@ from rtdyn.formats.source_slices import band_name
 from rtdyn.stream.messages import Change, Event, host_time
 
 BANDS = {
-    "All": (1.0, 40.0),
+    "Broad": (1.0, 40.0),
     "Delta": (1.0, 4.0),
     "Theta": (4.0, 8.0),
     "Alpha": (8.0, 13.0),

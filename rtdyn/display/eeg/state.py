@@ -69,7 +69,7 @@ class StreamState:
             case SourcePower() if self.layout is not None:
                 self._add(self.layout, message)
             case SourceLayout():
-                self.layout, self.traces = message, Traces(len(message.labels), TRACE_SECONDS, 600)
+                self.layout, self.traces = message, Traces(len(message.labels), TRACE_SECONDS, 1200)
                 self._restart()
             case Tuning():
                 self._strength = message.lam, message.gamma, message.window, message.lag

@@ -16,7 +16,7 @@ def draw_still(figure: Figure, feed: Feed) -> None:
     """Traces, scalp, head and slices, as they were at the last sample."""
     state: StreamState = feed.state
     layout, maps = state.layout, state.maps()
-    if (lanes := lanes_of(state, 0, None, columns=500)) is not None:
+    if (lanes := lanes_of(state, 0, None, columns=600)) is not None:
         _draw_lanes(figure.add_axes((0.06, 0.13, 0.36, 0.72)), lanes)
     if layout is None or maps is None:
         figure.text(0.55, 0.5, "No image: too few channels work.", color=palette.AMBER, size=14)

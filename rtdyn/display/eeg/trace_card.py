@@ -47,7 +47,7 @@ class TraceCard(Card):
         self._drawn, now = drawn, state.traces.newest if state.traces else 0.0
         volts, since = self._automatic or (None, -math.inf)
         kept = volts if 0 <= now - since < min(_RESCALE_SECONDS, since) else None
-        lanes = lanes_of(state, self._page, self._chosen or kept, columns=300)
+        lanes = lanes_of(state, self._page, self._chosen or kept, columns=600)
         if lanes is not None and kept is None:
             self._automatic = lanes.volts, now
         marks = [event for event in events if 0 <= now - event.time < TRACE_SECONDS]

@@ -171,8 +171,8 @@ class EegImager(Imager):
         sources = len(self.layout.positions)
         power = self._inverse.power_map(imaged) if len(imaged) else np.full(sources, np.nan)
         yield SourcePower(
-            index=index,
-            time=time,
+            index=index.copy(),  # the feed uses its memory again
+            time=time.copy(),
             stamp=np.full(len(index), stamp[-1]),
             power=power.astype(np.float32),
             scalp=scalp,

@@ -13,7 +13,7 @@ from rtdyn.settings import Settings
 from rtdyn.stream.images import Tuning
 
 DEFAULT_METHOD = "sloreta-block"
-DEFAULT_LAM = 1 / 3  # MNE's usual signal-to-noise ratio of 3
+DEFAULT_LAM = 1.0  # a signal-to-noise ratio of 1, as is usual for EEG that is not averaged
 METHODS = {
     "sloreta-block": minimum_norm.block_sloreta,
     "sloreta": minimum_norm.sloreta,

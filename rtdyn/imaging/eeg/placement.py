@@ -16,7 +16,8 @@ _LANDMARKS = (
     ("rpa", "right", "fidt10"),
 )
 _FLAT = 0.02  # least against greatest extent, below which points lie in a plane
-_ROUGH = 0.35  # of the radius: how far a point may lie off the sphere
+_ROUGH = 0.45  # of the radius: how far a point may lie off the sphere
+_FARTHEST = 4  # times the usual distance from the middle; the sphere would follow such a point
 _TILT_DEGREES = 35  # head frames differ by less than this; other conventions, by a right angle
 _MISPLACED_DEGREES = 25  # median distance from the named sites
 
@@ -34,9 +35,9 @@ def directions_of(labels: Sequence[str], points: Array, origin: str) -> tuple[Ar
             "them. Give x, y and z of the whole cap."
         )
     centre, radius = fit_sphere(scalp)
-    if np.abs(np.linalg.norm(scalp - centre, axis=1) / radius - 1).max() > 2 * _ROUGH or (
-        np.linalg.norm(scalp - centre, axis=1).std() > _ROUGH / 2 * radius
-    ):
+    spread = np.linalg.norm(scalp - np.median(scalp, axis=0), axis=1)
+    off_sphere = np.abs(np.linalg.norm(scalp - centre, axis=1) - radius)
+    if spread.max() > _FARTHEST * np.median(spread) or off_sphere.max() > _ROUGH * radius:
         raise RtdynError(
             f"The electrodes of {origin} do not lie on anything like a head. Check that the "
             "columns are x, y and z in one unit, and that no row is mistyped."
@@ -57,7 +58,7 @@ def _turned_to_sites(
     named = {row: site for row, label in enumerate(labels) if (site := site_of(label))}
     ideal = np.array([sites()[site] for site in named.values()])
     if 2 * len(named) <= len(labels) or len(named) < 4 or not _solid(ideal):
-        if not outward[:, 2].mean() > 0:
+        if not outward[:, 2].mean() > -0.05:  # nets that cover the cheeks come close to 0
             raise RtdynError(
                 f"The electrodes of {origin} lie below the head, so they are mirrored or upside "
                 "down. Give them with +x to the right ear, +y to the nose and +z up."

@@ -67,6 +67,6 @@ def collect(messages: Iterable[Message]) -> SourceEstimate:
             runs.append((message, []))
         elif isinstance(message, SourcePower):
             mean.add(message)
-            times.append(message.time.copy())
+            times.append(message.time)
             runs[-1][1].append(message.coefficients)
     return SourceEstimate(layout, mean.checked(), np.concatenate(times), runs)

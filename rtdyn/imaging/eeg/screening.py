@@ -55,6 +55,7 @@ class Screening:
         if jumping.any():
             usual = np.minimum(np.median(steps, axis=0), np.median(largest[largest > 0]))
             jumping &= largest > _JUMP_RATIO * usual
+            jumping |= jumping.mean() > 0.5  # the amplifier's doing, so the rest have stepped too
         return jumping
 
     def _hold(self, channels: Array, fault: str) -> None:
