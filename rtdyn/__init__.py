@@ -15,16 +15,24 @@ if TYPE_CHECKING:
     from rtdyn.forward.patterns import ring_pattern as ring_pattern
     from rtdyn.imaging.api import read as read
     from rtdyn.imaging.api import reconstruct as reconstruct
+    from rtdyn.imaging.ct import solve_ct as solve_ct
+    from rtdyn.imaging.dynamic import solve_dynamic_eit as solve_dynamic_eit
     from rtdyn.imaging.eeg.result import SourceEstimate as SourceEstimate
+    from rtdyn.imaging.segmentation import Segmentation as Segmentation
+    from rtdyn.imaging.segmentation import segment as segment
     from rtdyn.imaging.series import ImageSeries as ImageSeries
     from rtdyn.inverse.gamma import estimate_gamma as estimate_gamma
+    from rtdyn.inverse.interslice import interslice_prior as interslice_prior
     from rtdyn.inverse.kalman import KalmanSolver as KalmanSolver
     from rtdyn.inverse.postfilter import SeriesSolver as SeriesSolver
     from rtdyn.inverse.postfilter import TwoStageSolver as TwoStageSolver
+    from rtdyn.inverse.priors import noser_prior as noser_prior
     from rtdyn.inverse.smoother import solve_kalman as solve_kalman
     from rtdyn.inverse.spacetime import solve_str as solve_str
     from rtdyn.inverse.temporal import TemporalSolver as TemporalSolver
     from rtdyn.settings import Settings as Settings
+    from rtdyn.shapes.radon import invert_abel as invert_abel
+    from rtdyn.shapes.radon import invert_radon as invert_radon
     from rtdyn.stream.client import Image as Image
     from rtdyn.stream.client import control as control
     from rtdyn.stream.client import subscribe as subscribe
@@ -49,6 +57,7 @@ _HOMES = {
     "Notice": "rtdyn.stream.messages",
     "Recording": "rtdyn.stream.recording",
     "RtdynError": "rtdyn.errors",
+    "Segmentation": "rtdyn.imaging.segmentation",
     "SeriesSolver": "rtdyn.inverse.postfilter",
     "Settings": "rtdyn.settings",
     "Source": "rtdyn.stream.source",
@@ -58,11 +67,18 @@ _HOMES = {
     "TwoStageSolver": "rtdyn.inverse.postfilter",
     "control": "rtdyn.stream.client",
     "estimate_gamma": "rtdyn.inverse.gamma",
+    "interslice_prior": "rtdyn.inverse.interslice",
+    "invert_abel": "rtdyn.shapes.radon",
+    "invert_radon": "rtdyn.shapes.radon",
+    "noser_prior": "rtdyn.inverse.priors",
     "open_source": "rtdyn.stream.source",
     "read": "rtdyn.imaging.api",
     "reconstruct": "rtdyn.imaging.api",
     "ring_pattern": "rtdyn.forward.patterns",
     "save_recording": "rtdyn.formats.writing",
+    "segment": "rtdyn.imaging.segmentation",
+    "solve_ct": "rtdyn.imaging.ct",
+    "solve_dynamic_eit": "rtdyn.imaging.dynamic",
     "solve_kalman": "rtdyn.inverse.smoother",
     "solve_str": "rtdyn.inverse.spacetime",
     "subscribe": "rtdyn.stream.client",

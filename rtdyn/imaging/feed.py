@@ -56,6 +56,7 @@ class Feed:
         """Return the frames that still wait, and forget the past."""
         rest = self._release(self._filter.flush())
         self._rows = self._waiting = self._repeats = 0
+        self._index = np.empty(0, np.int64)  # results are views, so these rows are not used again
         return rest
 
     def first_waiting(self) -> tuple[int, float] | None:

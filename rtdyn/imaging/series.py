@@ -21,6 +21,7 @@ class ImageSeries:
     y: Array  # (rows,)
     voxels: Array | None = None  # (frames, slices, rows, columns), from several rings
     z: Array | None = None  # (slices,)
+    sweep: Array | None = None  # (frames, injections, rows, columns), from method="dynamic"
 
     @classmethod
     def collect(cls, messages: Iterable[Message]) -> "ImageSeries":
@@ -29,6 +30,7 @@ class ImageSeries:
         layout = next(message for message in kept if isinstance(message, Layout))
         blocks = [message for message in kept if isinstance(message, Images)]
         volumes = [block.voxels for block in blocks if block.voxels is not None]
+        sweeps = [block.sweep for block in blocks if block.sweep is not None]
         return cls(
             images=np.concatenate([block.pixels for block in blocks]),
             time=np.concatenate([block.time for block in blocks]),
@@ -36,6 +38,7 @@ class ImageSeries:
             y=layout.y,
             voxels=np.concatenate(volumes) if volumes else None,
             z=layout.z,
+            sweep=np.concatenate(sweeps) if sweeps else None,
         )
 
     @property

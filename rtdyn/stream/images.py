@@ -24,6 +24,7 @@ class Images(Block, kw_only=True):
 
     pixels: Array  # (n, rows, columns) float32; row 0 ventral, column 0 the patient's right
     voxels: Array | None = None  # (n, slices, rows, columns) float32, from several rings
+    sweep: Array | None = None  # (n, injections, rows, columns) float32, from --method dynamic
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -29,6 +29,7 @@ class StreamInfo(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     # EIT. Current enters at a and leaves at b; the value is U[m] − U[n]. Electrodes count from 0.
     pairs: tuple[Pair, ...] = ()  # (a, b, m, n) a channel
     electrodes: int = 0
+    rings: int = 1  # of electrodes, where the source knows
     first_electrode: float = 0.0  # degrees, clockwise from the top
     counterclockwise: bool = False
     reciprocals_copied: bool = False  # half the values are copies, so reciprocity proves nothing
@@ -40,6 +41,10 @@ class StreamInfo(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     positions: tuple[tuple[float, float, float], ...] = ()  # metres, NaN if unknown
 
     def __post_init__(self) -> None:
+        if not isinstance(self.pairs, tuple):
+            msgspec.structs.force_setattr(self, "pairs", as_pairs(self.pairs))
+        if not isinstance(self.labels, tuple):
+            msgspec.structs.force_setattr(self, "labels", tuple(map(str, self.labels)))
         if not (math.isfinite(self.rate_hz) and self.rate_hz > 0):
             raise RtdynError(f"The frame rate is {self.rate_hz}; give a positive one with --rate.")
         if not self.channels:

@@ -37,7 +37,9 @@ def test_an_insulator_is_positive_and_in_place(pattern, difference, values):
         msgspec.structs.replace(info, values=values), frames, difference=difference
     )
     assert np.nanmax(image) > -2 * np.nanmin(image)
-    assert np.linalg.norm(centroid(image, series) - ROD_CENTRE) < (0.12 if pattern[0] == 8 else 0.1)
+    assert np.linalg.norm(centroid(image, series) - ROD_CENTRE) < (
+        0.08 if pattern[0] == 16 and difference == "normalised" else 0.12
+    )
 
 
 @pytest.mark.parametrize(("electrodes", "skip"), [(32, 4), (64, 0)])

@@ -7,6 +7,8 @@ from rtdyn.nodes.lifetime import until_interrupted
 from rtdyn.settings import SOURCE, Settings
 from rtdyn.settings.running import LimitSettings, NetworkSettings
 
+_PHANTOM_SHAPE = ("body", "dimensions", "rings", "ring_spacing", "ring_order")
+
 
 @click.command("acquire")
 @click.argument("source")
@@ -17,7 +19,7 @@ from rtdyn.settings.running import LimitSettings, NetworkSettings
     metavar="N",
     help="Start when N subscribers are ready.  [default: 1 for a file, else 0]",
 )
-@settings_options(LimitSettings, *SOURCE, "body", "dimensions", NetworkSettings)
+@settings_options(LimitSettings, *SOURCE, *_PHANTOM_SHAPE, NetworkSettings)
 def command(source: str, publish: str, wait_for: int | None, settings: Settings) -> None:
     """One node: publish the raw frames of a SOURCE."""
     with until_interrupted() as lifetime:
