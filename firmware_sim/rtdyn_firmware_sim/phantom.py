@@ -8,7 +8,7 @@ from rtdyn.arrays import Array
 from rtdyn.cache import cached
 from rtdyn.errors import RtdynError
 from rtdyn.forward.body import Body
-from rtdyn.forward.patterns import injections, ring_pattern
+from rtdyn.forward.patterns import injection_times, injections, ring_pattern
 from rtdyn.forward.rings import Rings
 from rtdyn.imaging.geometry import body_of, turns_of
 from rtdyn.imaging.volume import rings_of
@@ -63,13 +63,14 @@ class EitPhantom(Recording):
             name=f"sim:{name}",
             pairs=as_pairs(pairs),
             electrodes=electrodes,
+            rings=settings.rings or SCENES[name].rings,
             body=None if body.name == "outline" else body.name,
         ).oriented(settings)
         self._scene, self._settings, self._pairs = SCENES[name], settings, pairs
         self._drives, self._drive_of = injections(pairs)
         rings = rings_of(self.info, settings)
         if self._scene.rings > 1 and rings is None:
-            raise RtdynError(f"sim:{name} moves in three dimensions. Give --rings 2.")
+            raise RtdynError(f"sim:{name} moves in three dimensions. Give --rings 2 or more.")
         turns = turns_of(self.info, rings.count if rings else 1)
         resistance = cached(
             f"{name} phantom of {electrodes} electrodes",
@@ -97,6 +98,10 @@ class EitPhantom(Recording):
         times = index / self.info.rate_hz
         weights = self._scene.mix(times).astype(np.float32)
         data, contact = weights @ self._values, weights @ self._contacts
+        if self._settings.sequential:
+            for drive, offset in enumerate(injection_times(len(self._drives)) / self.info.rate_hz):
+                channels = self._drive_of == drive
+                data[:, channels] = self._scene.mix(times + offset) @ self._values[:, channels]
         if (loose := self._loose_at(times)).any():
             rng = np.random.default_rng((self._settings.seed, 1, start))
             potentials = self._measured(times[loose], rng)

@@ -31,6 +31,8 @@ class ArrayWriter:
             self._append("time", message.time)
             if message.voxels is not None:
                 self._append("voxels", message.voxels)
+            if message.sweep is not None:
+                self._append("sweep", message.sweep)
         elif isinstance(message, Event):
             self._events.append(message)
         elif isinstance(message, Rebased) and len(self._spools["time"]):

@@ -59,3 +59,8 @@ def injections(pairs: Array) -> tuple[Array, Array]:
     numbers: dict[tuple[int, int], int] = {}
     drive = [numbers.setdefault((a, b), len(numbers)) for a, b in pairs[:, :2].tolist()]
     return np.array(list(numbers)), np.array(drive)
+
+
+def injection_times(count: int) -> Array:
+    """When injections that follow one another are measured, in periods from their frame's time."""
+    return (np.arange(count) - count // 2) / count

@@ -162,4 +162,5 @@ class Chain:
             stamp=stamp,
             pixels=np.ascontiguousarray(stack[:, depth // 2]),
             voxels=stack if volume else None,
+            sweep=stack if depth > 1 and not volume else None,
         )

@@ -19,6 +19,7 @@ from rtdyn.inverse.window import ModeFilter
 
 FEWEST_FRAMES = 30
 _MOST_BANDS, _BAND_BINS = 8, 12  # the spectrum is cut into bands of at least so many frequencies
+_QUIET = 1.4  # against the quietest band, which alone would be too low by chance
 _IMPULSE_REACH = 48  # frames
 
 
@@ -32,7 +33,9 @@ class Judge:
             raise RtdynError(f"`tune` needs {FEWEST_FRAMES} or more usable frames.")
         self._z, self._gain = z - z[self._present].mean(axis=0), 1 / (inverse.modes.power + lam**2)
         self._gram = self._patterns @ self._patterns.T
-        self._noise = min(self._bands(), key=lambda band: self._gain @ band @ self._gain)
+        bands = np.array(list(self._bands()))
+        levels = bands @ self._gain @ self._gain
+        self._noise = bands[levels <= _QUIET * levels.min()].mean(axis=0)
         noise = self._gain @ self._noise @ self._gain
         self._signal = self._energy(self._z * self._gain) - noise
         if not self._signal > 0.2 * noise:
@@ -62,7 +65,7 @@ class Judge:
         return np.array([self._z * self._gain @ pixel, smoothed @ pixel])
 
     def _bands(self) -> Iterator[Array]:
-        """Gram ∘ Σ for the white noise that would fill each band. The quietest holds only noise."""
+        """Gram ∘ Σ for the white noise that would fill each band. The quiet ones hold no more."""
         rows = self._z[self._present]
         taper = np.hanning(len(rows))
         spectrum = np.fft.rfft(rows * (taper / np.linalg.norm(taper))[:, None], axis=0)

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from rtdyn.errors import RtdynError
-from rtdyn.forward.patterns import injections
+from rtdyn.forward.patterns import injection_times, injections
 from rtdyn.imaging.differences import measurable
 from rtdyn.imaging.linear import LinearInverse
 from rtdyn.imaging.spatial import Spatial
@@ -34,6 +34,7 @@ from rtdyn.stream.info import StreamInfo
 DEFAULT_METHOD, DEFAULT_FOR_VOLUMES = "greit", "4d"
 DEFAULT_NOISE_FIGURE = 0.5  # as the GREIT consensus recommends
 _HELD_VALUES = 2**24  # a method that sees a whole recording takes it in stretches of this size
+_LOOSEST_SWEEP = 1.5  # μ/λ; with less, what an injection saw fades before its next turn
 _LARGEST_SWEEP = 3_000  # measurements in a window of --method dynamic
 
 
@@ -76,7 +77,7 @@ class Filters:
         return SweepFilter(
             self.inverse.modes,
             drive_of[self.inverse.differences.used],
-            len(drives),
+            injection_times(len(drives)),
             self.lam,
             smoothness(self._ratio),
             self.settings.window,
@@ -85,7 +86,9 @@ class Filters:
 
     @property
     def _ratio(self) -> float:
-        return smoothness_ratio(self.settings.mu, self.lam, self.gamma)
+        ratio = smoothness_ratio(self.settings.mu, self.lam, self.gamma)
+        sweeping = (self.settings.method or "").lower() == "dynamic" and self.settings.mu is None
+        return max(ratio, _LOOSEST_SWEEP) if sweeping else ratio
 
     @property
     def _stretch(self) -> int:

@@ -38,5 +38,7 @@ def process(
     for message in inputs():
         for result in pipeline.handle(message):
             if isinstance(result, Notice):
-                log.warning("%s", result.text)
+                log.log(
+                    logging.INFO if result.level == "info" else logging.WARNING, "%s", result.text
+                )
             yield result

@@ -49,7 +49,7 @@ class Volume:
 
 def rings_of(info: StreamInfo, settings: Settings) -> Rings | None:
     """The user's rings, or else the source's; None for a single belt."""
-    count = settings.rings or 1
+    count = settings.rings or info.rings
     if count == 1:
         return None
     if settings.dimensions == 2:

@@ -1,7 +1,7 @@
 """STR over a sliding window, for frames whose measurements are taken in K steps, one after another.
 
-Step k of frame t is at the time t + (k − K // 2) / K, and sees only its own rows of J. Equation 1
-of Schmitt et al. is taken with λ²/K and μ²/K, so that λ and μ mean what they do for whole frames.
+Each step sees only its own rows of J. Equation 1 of Schmitt et al. is taken with λ²/K and μ²/K, so
+that λ and μ mean what they do for whole frames.
 """
 
 from collections import defaultdict
@@ -18,15 +18,11 @@ from rtdyn.inverse.window import Covariance, WindowFilter
 Offsets = tuple[float, ...]  # of a window's frames from the imaged one
 
 
-def step_times(steps: int) -> Array:
-    """When each step of a frame is measured, in frame periods from the frame's own time."""
-    return (np.arange(steps) - steps // 2) / steps
-
-
 class SweepFilter:
     """A `ModeFilter` from measurements, not modes, to the modes of every step: frames x (K · r).
 
-    `step_of` gives each measurement's step, of `steps`. The system of a window is factored once.
+    `step_of` gives each measurement's step, and `step_times` each step's time from its frame's, in
+    frame periods. The system of a window is factored once.
     """
 
     _y: Array  # `window` frames that are done, and then those that wait
@@ -36,14 +32,15 @@ class SweepFilter:
         self,
         modes: Modes,
         step_of: Array,
-        steps: int,
+        step_times: Array,
         lam: float,
         covariance: Covariance,
         window: int,
         lag: int,
     ) -> None:
         self.lag = lag
-        self._modes, self._step_of, self._steps = modes, step_of, steps
+        self._modes, self._step_of, self._steps = modes, step_of, len(step_times)
+        self._step_times = step_times
         self._lam, self._covariance, self._window = lam, covariance, window
         self._system = lru_cache(maxsize=8)(self._factor)
         self._restart()
@@ -92,7 +89,7 @@ class SweepFilter:
     def _factor(self, offsets: Offsets) -> tuple[Any, Array]:
         """[r_ij A_i A_jᵀ] + λ² I, and r from the imaged frame's steps to each measurement."""
         steps, frames, modes = self._steps, len(offsets), self._modes
-        r = steps * self._covariance((np.array(offsets)[:, None] + step_times(steps)).ravel())
+        r = steps * self._covariance((np.array(offsets)[:, None] + self._step_times).ravel())
         at = (steps * np.arange(frames)[:, None] + self._step_of).ravel()
         system = np.tile((modes.basis * modes.power) @ modes.basis.T, (frames, frames))
         system *= r[at][:, at]
