@@ -18,6 +18,7 @@ from rtdyn.shapes.problem import IMAGE, Problem
 from rtdyn.shapes.tank import Solution
 
 _CONVINCING = 5.0  # log odds
+_LOUD = 3.0  # times the noise that the instrument's own inconsistency suggests
 _ROUNDS = 4
 _LIMIT = 6.0  # of |log σ|
 _LONGEST_STEP = 1.5
@@ -68,10 +69,12 @@ def gauss_newton(
 
 
 def shows_anything(problem: Problem) -> bool:
-    """Whether some change of conductivity explains the data far better than errors alone."""
+    """Whether errors alone fall short of the data, or explain them far worse than an image."""
     empty = problem.tank.empty
     sources, certain = problem.electrode_errors(empty), problem.certain_errors(empty)
     blank = fit_errors(problem.values, certain, sources, {}, 2 * _ROUNDS)
+    if blank.sizes["noise"] > _LOUD:
+        return True
     field = {"image": Source(problem.smooth_kernel(problem.image_jacobian(empty), 0.2), 1e-5, 3)}
     image = fit_errors(problem.values, certain, sources | field, {"image": 0.1}, 2 * _ROUNDS)
     return image.surprise < blank.surprise - _CONVINCING

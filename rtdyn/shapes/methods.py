@@ -56,7 +56,10 @@ def find_shapes(
         image = gauss_newton(problem, blank_image(problem), 2, False, advance)
     image = gauss_newton(problem, image, 8 if method in METHODS[-2:] else 3, sharp, advance)
     pixels = pixels_of(problem, image)
-    if method == "outlines":
+    curves: list[Curve] = []
+    if not shows_anything(problem):
+        solution = tank.empty
+    elif method == "outlines":
         fit = first_fit(problem, prior, pixels, materials)
         drift *= problem.drift(fit.scene.solution, fit.errors.precision @ fit.unexplained)
         problem = Problem.of(_undrifted(measurement, drift), fit.scene.solution)
@@ -64,8 +67,6 @@ def find_shapes(
             problem, prior, fit.scene, fit.errors.sizes, _SOLVES[tank.tall], advance
         )
         materials, solution = fit.scene.materials, fit.scene.solution
-    elif not shows_anything(problem):
-        curves, solution = [], tank.empty
     elif method in levelset.SCHEMES:
         start = first_scene(tank, pixels, materials)
         state = level_sets(problem, start, rough_errors(pixels))
@@ -136,9 +137,16 @@ def _undrifted(measurement: Measurement, drift: float) -> Measurement:
 
 
 def unexplained(measurement: Measurement, solution: Solution) -> float:
-    """The part of the change that `solution` leaves, with each channel taken by its own size."""
-    change, size = measurement.frame - measurement.reference, np.abs(measurement.reference)
-    size = size + 0.2 * size.mean()
-    tank = solution.tank
+    """The part of the change that `solution` leaves.
+
+    Each channel counts by its own size, and a change of the whole background does not count.
+    """
+    tank, reference = solution.tank, measurement.reference
+    size = np.abs(reference) + 0.2 * np.abs(reference).mean()
     model = tank.channels(measurement.pairs) @ (solution.transfers - tank.empty.transfers)
-    return float(np.linalg.norm((change - model) / size) / (np.linalg.norm(change / size) or 1))
+    change, uniform = (measurement.frame - reference) / size, reference / size
+    left, whole = (
+        np.linalg.norm(part - uniform * (uniform @ part) / (uniform @ uniform))
+        for part in (change - model / size, change)
+    )
+    return float(left / (whole or 1))

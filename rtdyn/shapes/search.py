@@ -89,6 +89,6 @@ def _proposals(fitter: Fitter, fit: Fit) -> list[list[Curve]]:
             born = circle(kind, IMAGE.points.reshape(-1, 2)[peak], 0.08)
             ranked.append((signed.flat[peak], [*curves, born]))
     for curve in curves:
-        if curve.area < 0.08:
+        if curve.area < 0.08 and len(curves) > 1:
             ranked.append((0.1 / curve.area + 1, [other for other in curves if other is not curve]))
     return [proposal for _, proposal in sorted(ranked, key=lambda entry: -entry[0])]
