@@ -18,7 +18,7 @@ from eeg_peer import forward_for, info_for, kernel_for, operator_for
 from rtdyn.forward.sites import sites
 from rtdyn.forward.source_grid import source_grid
 from rtdyn.forward.sphere import Shells, lead_field
-from rtdyn.imaging.eeg.inverse import DEFAULT_LAM, Choice, Inverse
+from rtdyn.imaging.eeg.inverse import Choice, Inverse
 from rtdyn.inverse.minimum_norm import weighted
 from rtdyn.settings import Settings
 from rtdyn_firmware_sim.eeg import HEAD, spread_sites
@@ -103,7 +103,7 @@ def rows():
         for prior, window, settings in priors:
             yield f"{method}, {prior}", partial(ours, method, window), settings
     yield "MNE sLORETA, its default", partial(peer, smoothed=False), [{"lam": 1 / 3}]
-    default = [{"lam": DEFAULT_LAM, "gamma": Settings().gamma}]
+    default = [{"lam": Choice.of(Settings(), Settings().gamma).lam, "gamma": Settings().gamma}]
     for method in ("sloreta-block", "eloreta"):
         yield f"{method}, defaults", partial(ours, method, WINDOW), default
 

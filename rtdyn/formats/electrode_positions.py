@@ -69,7 +69,9 @@ def _labels(table: Table, numbers: int | None) -> tuple[str, ...]:
         if name.lower() in _LABEL_NAMES:
             return column
     if numbers is not None and (table.names or not table.texts):
-        return tuple(f"{number:g}" for number in table.values[:, numbers])
+        return tuple(
+            "" if np.isnan(number) else f"{number:g}" for number in table.values[:, numbers]
+        )
     return table.labels or ("",) * len(table.values)
 
 

@@ -18,8 +18,8 @@ class PowerMap:
         self._unknowns = self._parts * groups
         # Unit scale keeps the squares within float32, whatever the units are.
         self._scale = float(np.abs(patterns).max())
-        flat = (patterns.reshape(modes, -1) / self._scale).astype(np.float32)
-        flat = np.pad(flat, ((0, -modes % MODES), (0, -self._unknowns % TILE)))
+        flat = np.zeros((modes + -modes % MODES, self._unknowns + -self._unknowns % TILE), "f4")
+        np.divide(patterns.reshape(modes, -1), self._scale, out=flat[:modes, : self._unknowns])
         self._tiles = np.ascontiguousarray(flat.reshape(len(flat), -1, TILE).transpose(1, 0, 2))
         self(np.zeros((1, modes)))  # loads the kernel
 

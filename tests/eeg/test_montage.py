@@ -115,6 +115,12 @@ def test_a_known_cap_places_sockets():
         assert found[labels.index(socket)] @ sites()[site] > np.cos(np.radians(12))
 
 
+def test_sockets_are_not_placed_by_another_caps_sites(tmp_path):
+    cap = spread_sites(64)
+    with pytest.raises(RtdynError, match="sockets"):
+        placed([f"C{n + 1}" for n in range(32)], table(tmp_path, cap, directions(cap)))
+
+
 def test_positions_come_in_any_unit_order_and_frame(tmp_path):
     landmarks = 95 * np.array([[1, 0, 0], [0, 1, 0], [0, -1, 0]]) + (12, -1, 40)
     marked = [*NUMBERED, "FidNz", "FidT9", "FidT10"], np.vstack([EEGLAB, landmarks]) / 10

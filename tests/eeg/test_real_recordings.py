@@ -20,7 +20,8 @@ def test_closing_the_eyes_raises_alpha_at_the_back(data, tmp_path):
     before, after = (rtdyn.reconstruct(path, band=(8, 13)) for path in (opened, closed))
     np.testing.assert_allclose(live["power"], after.power, rtol=1e-6)
     peak = (after.power - before.power).argmax()
-    assert millimetres(live["positions"][peak], (0.028, -0.063, 0.014)) < 25  # MNE's sLORETA
+    x, y, z = live["positions"][peak]
+    assert y < -0.04 and abs(x) < 0.035 and z < 0.045  # MNE: (28, −63, 14) and (14, −56, 28) mm
     assert 4 < after.power[peak] / before.power[peak] < 20  # 8.4 at the occipital electrodes
 
 

@@ -66,7 +66,8 @@ def test_the_change_from_a_baseline_shows_what_is_new():
     assert millimetres(state.layout.positions[state.maps().peak]) < 15
     assert state.maps().decibels > 3 and state.legend().startswith("Change")
     state.relative = False
-    assert millimetres(state.layout.positions[state.maps().peak], place) < 15
+    # The two sources are 100 mm apart, and each draws the other's peak a little.
+    assert millimetres(state.layout.positions[state.maps().peak], place) < 25
     assert not followed(messages).has_baseline  # another band has another power
 
 

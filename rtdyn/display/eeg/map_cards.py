@@ -80,7 +80,7 @@ class HeadCard(MapCard):
     def paint(self, painter: Painter, area: QRectF) -> None:
         maps, trusted = self.shown
         self.title(painter, "Sources", "drag to turn")
-        x, y, radius = self.disc(area, 0.26)
+        x, y, radius = self.disc(area.adjusted(24, 0, -24, 0), 0.26)
         scene = self._head.scene(maps and maps.sources, self.view)
         across, far, near = (radius * part for part in scene.wires)
         hairline(painter, x + across, y - far, palette.RAISED)

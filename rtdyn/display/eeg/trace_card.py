@@ -60,11 +60,11 @@ class TraceCard(Card):
         self.title(painter, "Traces", f"{page}{microvolts(lanes.volts)} a lane" if lanes else "")
         if lanes is None:
             return
-        plot = area.adjusted(_LABELS, self.TITLE + 4, -14, -_AXIS)
+        plot = area.adjusted(_LABELS, self.TITLE + 4, -14, -_AXIS - 4)
         self._paint_times(painter, plot, lanes, marks)
         height = plot.height() / len(lanes.labels)
         x = plot.left() + lanes.x * plot.width()
-        painter.setClipRect(area.adjusted(0, self.TITLE, 0, -_AXIS))
+        painter.setClipRect(area.adjusted(0, self.TITLE - 4, 0, 6 - _AXIS))
         for lane, (label, faulty) in enumerate(zip(lanes.labels, lanes.faulty, strict=True)):
             row = QRectF(2, plot.top() + lane * height, _LABELS - 8, height)
             painter.text(row, label, 13, palette.RED if faulty else palette.TEXT, RIGHT)

@@ -13,7 +13,7 @@ from rtdyn.settings import Settings
 from rtdyn.stream.images import Tuning
 
 DEFAULT_METHOD = "sloreta-block"
-DEFAULT_LAM = 1.0  # a signal-to-noise ratio of 1, as is usual for EEG that is not averaged
+STEADY_LAM = 1 / 3  # MNE's usual signal-to-noise ratio of 3
 METHODS = {
     "sloreta-block": minimum_norm.block_sloreta,
     "sloreta": minimum_norm.sloreta,
@@ -42,7 +42,10 @@ class Choice:
             raise RtdynError(f"For EEG, --method must be one of {known}; not {method!r}.")
         if settings.noise_figure is not None:
             raise RtdynError("The noise figure is defined for EIT. For EEG, give --lam (1 / SNR).")
-        lam = settings.lam or DEFAULT_LAM
+        # γ's prior gives a steady signal Σ γ^|j| times the power; λ² keeps step by default.
+        offsets = np.arange(-settings.window, settings.awaited + 1)
+        steady = np.sum(gamma ** np.abs(offsets)) if settings.mu is None else 1.0
+        lam = settings.lam or STEADY_LAM * float(np.sqrt(steady))
         return cls(method, lam, gamma, settings.mu, settings.window, settings.awaited)
 
     def filter(self, power: Array) -> WindowFilter:
@@ -75,6 +78,7 @@ class Inverse:
         if not np.abs(jacobian).max() > 1e-9 * np.abs(gain).max():
             raise RtdynError("All channels have the same lead field. Check their positions.")
         modes = METHODS[choice.method](jacobian, lambda power: choice.filter(power).response()[0])
+        del jacobian  # as large as the lead field, like each of the steps below
         self.power, self.weights = modes.power, modes.weights
         self.mixing = modes.basis.T @ whitener  # modes x channels
         patterns = minimum_norm.weighted(np.tensordot(self.mixing, gain, 1), self.weights)

@@ -41,8 +41,8 @@ def key_of(label: str) -> str:
     """What two spellings of one electrode have in common."""
     if site := site_of(label):
         return site
-    bare = re.sub(r"[\W_]+", "", label.lower())
-    return re.sub(r"^(eeg|e|ch)?0*(?=\d+$)", "", bare)  # E1, EEG 001 and 1 are one
+    bare = re.sub(r"^\W*eeg|ref\W*$|[\W_]", "", label.lower())
+    return re.sub(r"^(e|ch)?0*(?=\d+$)", "", bare)  # E1, EEG 001 and 1 are one
 
 
 def other_references(labels: Sequence[str]) -> set[str]:
@@ -77,7 +77,7 @@ def refuse_sockets(labels: Sequence[str]) -> None:
     if lookalikes and longest >= _SOCKET_RUN and (not certain or strangers > max(4 * certain, 8)):
         raise RtdynError(
             f"The labels {listed(labels, 4)} number an amplifier's sockets, so "
-            f"{lookalikes[0].upper()} is not the scalp site of that name. Give the positions with "
+            f"{lookalikes[0].upper()} is not the scalp site of that name. Give this cap's positions with "
             "--montage FILE or CAP, or each channel's site with --channels."
         )
 

@@ -121,6 +121,8 @@ def matched(
                 found.setdefault(row, channel)
     rows = sorted(found, key=found.__getitem__)
     kept = [found[row] for row in rows]
+    if 2 * len(kept) < len(channels.labels):  # perhaps only by coincidence
+        refuse_sockets(channels.labels)
     if len(kept) < FEWEST:
         raise RtdynError(
             f"{len(kept)} of the channels {listed(info.labels, 6)} are EEG with a place in "
