@@ -49,7 +49,8 @@ def at_noise_figure(matrix_at, central):
         noise = np.sqrt(np.nanmean((matrix**2).sum(axis=-1)))
         return np.abs(central).mean() * noise / np.nanmean(np.abs(matrix @ central)) - NOISE_FIGURE
 
-    return matrix_at(10 ** brentq(excess, -3, 0, xtol=0.002))
+    # With a stronger λ, Tikhonov's noise figure rises again.
+    return matrix_at(10 ** brentq(excess, -3, -0.85, xtol=0.002))
 
 
 def ours(method, empty):

@@ -43,8 +43,8 @@ def belt_sensitivity(body: Body, turns: Array, pairs: Array, dimensions: int) ->
         columns = sparse.csr_array((fade / 2, (element // 3 % len(plane.elements), element)))
         fields = ElectrodeModel(mesh).solve()
         voltages, jacobian = fields.voltages(pairs) / 2, fields.jacobian(pairs, columns)
-        # Uniform scaling gives Σ J = −v. Restoring that for the slice brings a change that fills
-        # the body's height within a factor of two of its true size, and of the 2-D model's image.
+        # Uniform scaling gives Σ J = −v. Restoring that for the slice gives a change that fills
+        # the body's height its true size at the centre, as in 2-D.
         jacobian *= np.median(np.abs(voltages / jacobian.sum(axis=1)))
     return {
         "voltages": voltages,

@@ -82,10 +82,10 @@ def test_the_lung_phantom_breathes_in_both_lungs():
 
 
 @pytest.mark.parametrize("dimensions", [2, 3])
-def test_a_uniform_change_appears_within_a_factor_of_two_of_its_size(dimensions):
+def test_a_uniform_change_appears_at_its_true_size_in_the_middle(dimensions):
     info, frames = rod(dimensions=dimensions)
     image, _ = image_of(info, frames[0] * np.array([[1], [1.1]]), dimensions=dimensions)
-    assert 0.05 < np.nanmean(image) < 0.2
+    assert image[12:20, 12:20].mean() == pytest.approx(0.1, rel=0.25)
 
 
 def test_figures_of_merit_of_a_drawn_image():
