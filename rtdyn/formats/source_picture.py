@@ -42,7 +42,7 @@ def draw_slices(figure: Figure, box: Box, positions: Array, values: Array, legen
 def save_slices(path: Path, arrays: Mapping[str, Array]) -> None:
     """A PNG of the arrays of a source `.npz`."""
     figure = Figure((10, 4.2), dpi=100, facecolor=_PAPER)
-    band = band_name(tuple(arrays["band"]))
+    band = band_name(tuple(arrays["band"])) + (", whitened" if arrays["whitened"] else "")
     legend = f"Mean power, {band}, {arrays['method']}, {len(arrays['labels'])} electrodes"
     draw_slices(figure, (0.01, 0.02, 0.98, 0.96), arrays["positions"], arrays["power"], legend)
     figure.savefig(path, format="png")

@@ -1,6 +1,5 @@
 """A stream of EEG sources to a file, chosen by extension, in bounded memory."""
 
-import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -12,10 +11,8 @@ from rtdyn.atomic import atomic_path
 from rtdyn.formats.mat_writer import write_mat
 from rtdyn.formats.npz import write_npz
 from rtdyn.formats.stc import StcWriter
-from rtdyn.stream.eeg import MeanPower, SourceInverse, SourceLayout, SourcePower
+from rtdyn.stream.eeg import MeanPower, SourceLayout
 from rtdyn.stream.messages import Message
-
-log = logging.getLogger(__name__)
 
 SUFFIXES = (".npz", ".mat", ".stc", ".png")
 
@@ -25,34 +22,24 @@ class SourceWriter:
 
     def __init__(self, layout: SourceLayout, courses: StcWriter | None) -> None:
         self._layout, self._courses = layout, courses
-        self._mean = MeanPower(len(layout.positions))
-        self._inverse: SourceInverse | None = None
-        self._meaning: tuple[str, tuple[float, float]] | None = None  # of the mean so far
+        self._mean = MeanPower()
 
     def write(self, message: Message) -> None:
         """Take a message."""
+        self._mean.take(message)
         if self._courses is not None:
             self._courses.write(message)
-        if isinstance(message, SourceInverse):
-            self._inverse = message
-        elif isinstance(message, SourcePower) and self._inverse is not None and message.imaged:
-            meaning = self._inverse.method, self._inverse.band
-            if meaning != self._meaning:  # a mean over two bands or methods would be neither's
-                if self._meaning is not None:
-                    log.warning("The band or method has changed; the mean power starts afresh.")
-                self._meaning, self._mean = meaning, MeanPower(len(message.power))
-            self._mean.add(message)
 
     def arrays(self) -> dict[str, Array]:
         """The mean power and what it means; `RtdynError` if no image came."""
-        power = self._mean.checked()
-        assert self._meaning is not None
-        method, band = self._meaning
+        power, inverse = self._mean.value(), self._mean.inverse
+        assert inverse is not None
         return {
             "positions": self._layout.positions,
             "power": power,
-            "method": np.array(method),
-            "band": np.array(band),
+            "method": np.array(inverse.method),
+            "band": np.array(inverse.band),
+            "whitened": np.array(inverse.whitened),
             "samples": np.array(self._mean.samples),
             "labels": np.array(self._layout.labels),
             "electrodes": self._layout.electrodes,

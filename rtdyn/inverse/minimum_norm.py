@@ -41,7 +41,7 @@ def sloreta(jacobian: Array, gain: Gain) -> Weighted:
 
 
 def block_sloreta(jacobian: Array, gain: Gain) -> Weighted:
-    """Each group whitened by its whole covariance: Pascual-Marqui's sLORETA (2002).
+    """Each group whitened by its whole covariance: Pascual-Marqui's own sLORETA.
 
     The power of a lone source without noise then peaks exactly at that source.
     """
@@ -51,7 +51,7 @@ def block_sloreta(jacobian: Array, gain: Gain) -> Weighted:
 
 
 def eloreta(jacobian: Array, gain: Gain) -> Weighted:
-    """The prior of Pascual-Marqui (2007): the fixed point of P_g = (J_gᵀ M J_g)^−½.
+    """Pascual-Marqui's prior: the fixed point of P_g = (J_gᵀ M J_g)^−½.
 
     M is (J P Jᵀ + λ² I)⁻¹. The estimate keeps its unit, and is as exact as `block_sloreta`.
     """

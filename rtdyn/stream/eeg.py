@@ -1,5 +1,6 @@
 """The messages of a stream of EEG sources. Positions are metres: +x right, +y nose, +z up."""
 
+import logging
 from typing import ClassVar
 
 import numpy as np
@@ -7,6 +8,8 @@ import numpy as np
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.stream.messages import Arrangement, Block, Message
+
+log = logging.getLogger(__name__)
 
 
 class SourceLayout(Arrangement, kw_only=True):
@@ -32,6 +35,11 @@ class SourceInverse(Message, kw_only=True):
     mixing: Array  # (modes, channels)
     weights: Array  # (orientations, orientations, sources); 3 orientations are x, y and z
 
+    @property
+    def meaning(self) -> tuple[str, tuple[float, float], bool]:
+        """What must be the same for two powers to be compared."""
+        return self.method, self.band, self.whitened
+
 
 class SourcePower(Block, kw_only=True):
     """The sources over a block of samples. A sample that has no image has NaN coefficients."""
@@ -53,27 +61,36 @@ class SourcePower(Block, kw_only=True):
 
 
 class MeanPower:
-    """The mean of `SourcePower.power` in which every sample counts alike."""
+    """The mean of `SourcePower.power` in which every sample counts alike.
 
-    def __init__(self, sources: int) -> None:
-        self._sum = np.zeros(sources)
+    It starts afresh when the power changes its meaning: a mean over two bands would be neither's.
+    """
+
+    def __init__(self) -> None:
         self.samples = 0
+        self.inverse: SourceInverse | None = None  # that of the last sample in the mean
+        self._announced: SourceInverse | None = None
+        self._sum = np.zeros(1)
 
-    def add(self, block: SourcePower) -> None:
-        """Take in a block."""
-        if count := block.imaged:
-            self._sum += count * block.power
+    def take(self, message: Message) -> None:
+        """Take note of any message."""
+        if isinstance(message, SourceInverse):
+            self._announced = message
+        elif isinstance(message, SourcePower) and self._announced and (count := message.imaged):
+            if self.inverse is not None and self.inverse.meaning != self._announced.meaning:
+                log.warning(
+                    "The mean power starts at %.2f s, with the new band, method or baseline.",
+                    message.time[0],
+                )
+                self.samples, self._sum = 0, np.zeros(1)
+            self.inverse, self._sum = self._announced, self._sum + count * message.power
             self.samples += count
 
     def value(self) -> Array:
-        """(sources,); NaN before the first image."""
-        return self._sum / (self.samples or np.nan)
-
-    def checked(self) -> Array:
-        """`value`, or an error if there is none."""
+        """(sources,); an error if no image came."""
         if not self.samples:
             raise RtdynError(
                 "No sample gave an image: too few channels were neither flat, railed nor missing. "
                 "Check the recording, or give --no-electrode-check."
             )
-        return self.value()
+        return self._sum / self.samples

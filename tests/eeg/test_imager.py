@@ -124,6 +124,7 @@ def test_band_and_method_change_on_a_running_stream():
     assert [each.band for each in only(SourceInverse, messages)] == [(8, 13), (8, 13), (18, 30)]
     assert any("half the sampling rate" in notice.text for notice in only(Notice, messages))
     estimate = collect(messages)
+    assert millimetres(estimate.peak, ELSEWHERE) < 15  # the mean is of the last band alone
     for rows, place in ((slice(150, 370), PLACE), (slice(600, 700), ELSEWHERE)):
         power = (estimate.time_courses(rows=rows) ** 2).sum(axis=(0, 2))
         assert millimetres(estimate.positions[power.argmax()], place) < 15

@@ -10,7 +10,7 @@ from rtdyn.formats.source_slices import band_name
 from rtdyn.stream.eeg import SourceInverse, SourceLayout, SourcePower
 from rtdyn.stream.images import Quality, Tuning
 from rtdyn.stream.info import StreamInfo
-from rtdyn.stream.messages import Event, Message, Rewind
+from rtdyn.stream.messages import Event, Message, Retake, Rewind
 
 TRACE_SECONDS = 6.0
 SMOOTHING_SECONDS = 0.5  # a block is shorter than one wave of alpha, so its own power flickers
@@ -79,6 +79,8 @@ class StreamState:
                 self.faulty = message.faulty
             case Event(kind="baseline"):
                 self._baseline, self.relative, self._maps = _Mean(), True, None
+            case Retake():  # the inverse is about to change
+                self._baseline = self._maps = None
             case Rewind():
                 self._restart()
 
@@ -107,6 +109,7 @@ class StreamState:
     def legend(self) -> str:
         """What the maps show."""
         band = f", {band_name(self.inverse.band)}" if self.inverse else ""
+        band += ", whitened" if self.inverse and self.inverse.whitened else ""
         if self._baseline is not None and not self.has_baseline:
             return f"Power{band}; baseline {self._baseline.seconds:.0f} of {BASELINE_SECONDS:g} s"
         return f"Change from baseline{band}" if self.relative and self._baseline else f"Power{band}"
@@ -128,7 +131,7 @@ class StreamState:
 
     def _follow(self, inverse: SourceInverse) -> None:
         """Power under another band or tuning is not comparable, so the baseline goes."""
-        meaning = inverse.method, inverse.band, inverse.whitened, self._strength
+        meaning = inverse.meaning, self._strength
         if self._meaning not in (None, meaning):
             self._recent, self._baseline, self._maps = _Mean(), None, None
         self.inverse, self._meaning = inverse, meaning

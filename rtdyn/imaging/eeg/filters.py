@@ -63,7 +63,7 @@ def butterworth(band: Band, rate_hz: float) -> Array:
 
 
 def notch(hertz: float, rate_hz: float) -> Array:
-    """One section (Orfanidis, Introduction to Signal Processing, section 11.3)."""
+    """One section, the same as `scipy.signal.iirnotch`."""
     angle = 2 * np.pi * hertz / rate_hz
     gain = 1 / (1 + np.tan(angle / _NOTCH_QUALITY / 2))
     middle = -2 * gain * np.cos(angle)

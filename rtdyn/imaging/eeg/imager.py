@@ -136,7 +136,7 @@ class EegImager(Imager):
         if (covariance := taker.covariance()) is not None:
             self._whiten(covariance)
             self.reference_index = index
-            yield Notice(text="The baseline now counts as noise in the inverse.", level="info")
+            yield Notice(text="The inverse is now whitened by the baseline.", level="info")
 
     def _whiten(self, covariance: Array) -> None:
         self.reference, self._taker, self._stale = covariance, None, True

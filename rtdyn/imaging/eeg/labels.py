@@ -77,8 +77,8 @@ def refuse_sockets(labels: Sequence[str]) -> None:
     if lookalikes and longest >= _SOCKET_RUN and (not certain or strangers > max(4 * certain, 8)):
         raise RtdynError(
             f"The labels {listed(labels, 4)} number an amplifier's sockets, so "
-            f"{lookalikes[0].upper()} is not the scalp site of that name. Give this cap's positions with "
-            "--montage FILE or CAP, or each channel's site with --channels."
+            f"{lookalikes[0].upper()} is not the scalp site of that name. Give this cap's "
+            "positions with --montage, or each channel's site with --channels."
         )
 
 

@@ -60,13 +60,13 @@ def collect(messages: Iterable[Message]) -> SourceEstimate:
     """From the messages of a stream of sources."""
     messages = iter(messages)
     layout = next(message for message in messages if isinstance(message, SourceLayout))
-    mean, times = MeanPower(len(layout.positions)), []
+    mean, times = MeanPower(), []
     runs: list[Run] = []
     for message in messages:
+        mean.take(message)
         if isinstance(message, SourceInverse):
             runs.append((message, []))
         elif isinstance(message, SourcePower):
-            mean.add(message)
             times.append(message.time)
             runs[-1][1].append(message.coefficients)
-    return SourceEstimate(layout, mean.checked(), np.concatenate(times), runs)
+    return SourceEstimate(layout, mean.value(), np.concatenate(times), runs)
