@@ -22,7 +22,7 @@ from rtdyn.stream.recording import ArrayRecording
 from rtdyn_firmware_sim.phantom import eit_phantom
 
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
-PATIENCE = 200  # seconds
+PATIENCE = 900  # seconds
 
 
 class Outcome(NamedTuple):

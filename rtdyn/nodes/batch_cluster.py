@@ -2,6 +2,7 @@
 
 import logging
 import os
+import signal
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack
@@ -31,6 +32,8 @@ def run_calls(
     Dask gives the call of a worker that dies to another worker.
     """
     distributed = import_extra("distributed", "batch")
+    for name in ("distributed", "distributed.client"):  # they log tracebacks of what we report
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     with ExitStack() as stack:
         if scheduler is None:
             stack.enter_context(import_extra("dask", "batch").config.set(_LOCAL))
@@ -39,6 +42,8 @@ def run_calls(
         else:
             client = _connect(distributed, scheduler)
         stack.enter_context(client)
+        if scheduler is None:
+            client.run(_ignore_interrupts)
         numbers = {
             client.submit(function, *arguments, pure=False): number
             for number, arguments in enumerate(calls)
@@ -68,6 +73,11 @@ def _local_cluster(distributed: Any, workers: int) -> Any:
         memory_limit=0,  # Dask would split the memory evenly, and kill a worker on a large file
         silence_logs=logging.CRITICAL,
     )
+
+
+def _ignore_interrupts() -> None:
+    """Ctrl-C reaches the workers too, but it is for the command to end them."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def _connect(distributed: Any, scheduler: str) -> Any:

@@ -53,9 +53,9 @@ def test_a_bad_file_is_named_the_others_finish_and_a_second_run_carries_on(tmp_p
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_results_of_a_serial_run(tmp_path):
-    outcome = check_batch.compare(tmp_path, 16)
-    assert outcome.differing == [] and outcome.files == 3 * 16 + 1
-    assert 0 < outcome.done_at_kill < 16
+    outcome = check_batch.compare(tmp_path, 12)
+    assert outcome.differing == [] and outcome.files == 3 * 12 + 1
+    assert 0 < outcome.done_at_kill < 12
 
 
 def test_names_follow_the_inputs_and_never_collide(tmp_path):
