@@ -19,9 +19,11 @@ class AutoGamma:
     """The γ in force: the user's, or else an estimate from the latest frames, once a second.
 
     Estimates fall due at fixed frame numbers, so they do not depend on how frames are cut up.
+    The noise is that of the raw frames `calibration`, or else estimated too.
     """
 
-    def __init__(self, rate_hz: float) -> None:
+    def __init__(self, rate_hz: float, calibration: Array | None = None) -> None:
+        self._calibration = calibration
         self._period = max(_FEWEST, round(rate_hz))
         self._span = min(_MOST, max(4 * _FEWEST, round(_SECONDS * rate_hz)))
         self._estimate = FIRST_GAMMA
@@ -58,9 +60,22 @@ class AutoGamma:
         if settings.gamma != "auto":
             return False
         before = self._estimate
-        gamma = gamma_of(frames.index, project(frames.data), settings.window)
+        gamma = self.of(frames.index, frames.data, settings.window, project)
         self._estimate = before if gamma is None else gamma
         return self._estimate != before
+
+    def of(
+        self, index: Array, data: Array, window: int, project: Callable[[Array], Array]
+    ) -> float | None:
+        """γ for the frames with those numbers; None if too few of them follow one another."""
+        even, noise = _evenly_spaced(index, project(data), 2 * window + 3), None
+        if len(second_differences(even)) < _FEWEST // 2:
+            return None
+        if self._calibration is not None:
+            still = project(self._calibration)
+            if len(still := still[np.isfinite(still).all(axis=1)]) > 1:
+                noise = np.cov(still, rowvar=False)
+        return estimate_gamma(even, window, noise)
 
     def forget(self) -> None:
         """The frames that follow do not continue those before. The estimate stays."""
@@ -72,20 +87,14 @@ class AutoGamma:
         self._past = [(index[recent], data[recent])]
         if recent.sum() < _FEWEST:
             return False
-        gamma = gamma_of(index[recent], project(data[recent]), window)
+        gamma = self.of(index[recent], data[recent], window, project)
         if gamma is None or 1 / _STEP < (1 - gamma) / (1 - self._estimate) < _STEP:
             return False
         self._estimate = gamma
         return True
 
 
-def gamma_of(index: Array, z: Array, window: int) -> float | None:
-    """γ for the frames with those numbers; None if too few of them follow one another."""
-    even = evenly_spaced(index, z, 2 * window + 3)
-    return estimate_gamma(even, window) if len(second_differences(even)) >= _FEWEST // 2 else None
-
-
-def evenly_spaced(index: Array, z: Array, longest: int) -> Array:
+def _evenly_spaced(index: Array, z: Array, longest: int) -> Array:
     """The rows of z with NaN for lost frames; no step between two is left longer than `longest`."""
     rows = np.cumsum(np.minimum(np.diff(index, prepend=index[0]), longest))
     even = np.full((rows[-1] + 1, z.shape[1]), np.nan)

@@ -6,6 +6,7 @@ import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.imaging.auto_gamma import AutoGamma
+from rtdyn.imaging.calibration import calibration_frames
 from rtdyn.imaging.feed import Feed, Filtered
 from rtdyn.imaging.linear import ENOUGH, LinearInverse, Projector
 from rtdyn.imaging.methods import chosen_method, tuned_filter
@@ -28,7 +29,7 @@ class Chain:
 
     def __init__(self, info: StreamInfo, settings: Settings, layout: Layout) -> None:
         self._info, self._settings, self._layout = info, settings, layout
-        self._gamma = AutoGamma(info.rate_hz)
+        self._gamma = AutoGamma(info.rate_hz, calibration_frames(settings, info))
         self._stand_ins = StandIns(info)
         self._lost = 0.0  # fraction of the channels in use that is withheld
         self._feed: Feed | None = None

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 
 from rtdyn.arrays import Array
+from rtdyn.errors import RtdynError
 from rtdyn.settings import Settings
 from rtdyn.stream.info import StreamInfo
 from rtdyn.stream.messages import Annotation, Frames, Message
@@ -48,6 +49,8 @@ class Imager(ABC):
 def create_imager(info: StreamInfo, settings: Settings) -> Imager:
     """The imager for the stream's modality."""
     if info.modality == "eeg":
+        if settings.calibration is not None:
+            raise RtdynError("--calibration is for EIT. For EEG, leave it out.")
         from rtdyn.imaging.eeg.imager import EegImager
 
         return EegImager(info, settings)

@@ -31,7 +31,7 @@ from rtdyn.settings import Settings
 from rtdyn.stream.images import Tuning
 from rtdyn.stream.info import StreamInfo
 
-DEFAULT_METHOD, DEFAULT_FOR_VOLUMES = "greit", "4d"
+DEFAULT_METHOD, DEFAULT_FOR_VOLUMES = "greit", "noser"
 DEFAULT_NOISE_FIGURE = 0.5  # as the GREIT consensus recommends
 _HELD_VALUES = 2**24  # a method that sees a whole recording takes it in stretches of this size
 _LOOSEST_SWEEP = 1.5  # μ/λ; with less, what an injection saw fades before its next turn
@@ -49,6 +49,8 @@ class Filters:
     gamma: float
 
     def window(self, weigh: Weighing = window_weights) -> ModeFilter:
+        if self.settings.mu is not None:
+            return self.str_c()
         return self._over_window(exponential(self.gamma), weigh)
 
     def series(self) -> ModeFilter:
@@ -138,6 +140,8 @@ def chosen_method(info: StreamInfo, settings: Settings) -> Method:
         raise RtdynError(
             "--method 4d and --eta link the slices of a volume. Give --rings or --mesh."
         )
+    if settings.mu is not None and name in ("kalman", "kalman-smoother", "series", "two-stage"):
+        raise RtdynError(f"--method {name} has no --mu. Set its smoothness in time with --gamma.")
     if name == "series":
         _check_series(settings)
     if name == "dynamic":

@@ -6,12 +6,12 @@ from scipy.optimize import minimize_scalar
 
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
-from rtdyn.imaging.auto_gamma import evenly_spaced
+from rtdyn.imaging.auto_gamma import AutoGamma
+from rtdyn.imaging.calibration import calibration_frames
 from rtdyn.imaging.eit import EitImager
 from rtdyn.imaging.judge import Judge
 from rtdyn.imaging.linear import LinearInverse, Projector
 from rtdyn.imaging.methods import Filters, chosen_method, tuned_filter
-from rtdyn.inverse.gamma import estimate_gamma
 from rtdyn.inverse.window import ModeFilter
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import Frames
@@ -70,11 +70,14 @@ def propose(recording: Recording, settings: Settings) -> Proposal:
     if method.takes != "frames" or method.name == "series":
         raise RtdynError(f"`tune` cannot try --method {method.name}. Leave --method out.")
     frames = Frames.joined(list(recording.blocks(0, MOST_FRAMES)))
-    single = settings.changed({"window": 0, "lag": 0, "gamma": 0.0, "mu": 0.0})
+    single = settings.changed({"window": 0, "lag": 0, "gamma": 0.0, "mu": None})
     inverse, withheld = _inverse_for(EitImager(info, single), frames)
     aim = tuned_filter(inverse, info, single, 0.0)[1]
-    z = Projector(inverse, aim.lam, withheld)(frames.data)
-    judge = Judge(inverse, frames.index, z, aim.lam)
+    project = Projector(inverse, aim.lam, withheld)
+    judge = Judge(inverse, frames.index, project(frames.data), aim.lam)
+    auto = AutoGamma(info.rate_hz, calibration_frames(settings, info))
+    if (data_gamma := auto.of(frames.index, frames.data, settings.window, project)) is None:
+        raise RtdynError("Too few frames follow one another. Tune on a recording without losses.")
 
     def filter_for(window: int, gamma: float, lam: float) -> ModeFilter:
         lag = window if settings.lag is None else min(window, settings.lag)
@@ -98,7 +101,7 @@ def propose(recording: Recording, settings: Settings) -> Proposal:
         method=method.name,
         rate_hz=info.rate_hz,
         frames=len(frames),
-        data_gamma=estimate_gamma(evenly_spaced(frames.index, z, 9)),
+        data_gamma=data_gamma,
         trials=trials,
         chosen=chosen,
         errors_by_gamma=[each.error for each in grid[chosen.window or WINDOWS[1]]],

@@ -50,6 +50,9 @@ class ModelSettings:
         None, "The mean of this recording is the reference frame.", "FILE", path=True
     )
     reference_variable: str | None = option(None, "The reference's array in a .mat file.", "NAME")
+    calibration: str | None = option(
+        None, "A still EIT recording, whose noise --gamma auto allows for.", "FILE", path=True
+    )
     reference_seconds: float | None = option(
         None, "Length of an automatic reference.  [default: 0.25, up to 32 frames]", "S", low=0
     )

@@ -83,7 +83,7 @@ def test_the_noise_figure_is_met_by_real_noise(choice):
 
 @each_choice
 def test_it_can_be_switched_on_and_off_without_losing_an_image(choice):
-    back = {"method": "greit", "gamma": 0.8, "window": 3, "lag": 3}
+    back = {"method": "greit", "gamma": 0.8, "mu": None, "window": 3, "lag": 3}
     marks = [Change(index=30, settings=choice), Change(index=70, settings=back)]
     messages = list(process(lungs(90, marks), rtdyn.Settings()))
     images = [message for message in messages if isinstance(message, Images)]
@@ -98,6 +98,11 @@ def test_smoothers_agree_with_a_window_that_holds_everything():
         assert_same_images(whole, windowed)
     lagged = rtdyn.reconstruct(lungs(45), method="kalman", lag=2, **shared)
     assert_same_images(lagged, rtdyn.reconstruct(lungs(45), lag=2, **shared))
+
+
+def test_mu_turns_the_window_into_str_c():
+    found = rtdyn.reconstruct(lungs(45), mu=0.5)
+    assert_same_images(found, rtdyn.reconstruct(lungs(45), method="str-c", mu=0.5), 0)
 
 
 def test_a_long_recording_is_smoothed_in_stretches(monkeypatch):
@@ -139,11 +144,23 @@ def test_gamma_follows_the_speed_of_the_stream():
     assert [each.noise_figure for each in slow] == pytest.approx([0.5] * len(slow), rel=0.01)
 
 
+def test_a_calibration_tells_gamma_of_noise_that_all_channels_share(tmp_path):
+    """Such noise fills one mode only, so the stream itself cannot tell it from a fast signal."""
+    clean, info = lungs().data, lungs().info
+    gains = 1 + 0.05 * np.random.default_rng(0).standard_normal((2, 160, 1))
+    rtdyn.save_recording(rtdyn.ArrayRecording(info, clean[0] * gains[0]), tmp_path / "still.npz")
+    noisy, shared = rtdyn.ArrayRecording(info, clean * gains[1]), {"electrode_check": False}
+    guessed = tunings(noisy, gamma="auto", **shared)[-1].gamma
+    told = tunings(noisy, gamma="auto", calibration=tmp_path / "still.npz", **shared)[-1].gamma
+    assert told > guessed + 0.1
+
+
 @pytest.mark.parametrize(
     ("values", "words"),
     [
         ({"method": "series"}, "diverges at --gamma 0.8"),
         ({"method": "series", "gamma": "auto"}, "diverges"),
+        ({"method": "kalman", "mu": 1}, "has no --mu"),
         ({"method": "4d"}, "--rings or --mesh"),
         ({"method": "dynamic", "window": 20}, "Give --window 6"),
         ({"rings": 3}, "equal rings"),

@@ -117,8 +117,14 @@ def test_a_users_mesh_in_millimetres_finds_a_ball(tmp_path):
     recording = insulator(Mesh(tapered(fine), fine.elements, fine.electrodes), [-0.4, 0.3, -0.15])
     own = Mesh(150 * tapered(coarse) + [20, -300, 900], coarse.elements, coarse.electrodes)
     path = save(tmp_path / "body.msh", own)
-    series = rtdyn.reconstruct(recording, mesh=path, grid=16)
+    series = rtdyn.reconstruct(recording, mesh=path, grid=16, method="4d")
     assert centroid(series.voxels[-1], series) == pytest.approx([-0.4, 0.3, -0.15], abs=0.1)
+    unlinked = rtdyn.reconstruct(recording, mesh=path, grid=16, method="4d", eta=0)
+    steps = [
+        np.nanstd(np.diff(v, axis=0)) / np.nanstd(v)
+        for v in (series.voxels[-1], unlinked.voxels[-1])
+    ]
+    assert steps[0] < steps[1]
     shown = np.isfinite(series.voxels[-1]).sum(axis=(1, 2))
     assert shown[-1] < shown[4]
     with pytest.raises(rtdyn.RtdynError, match="Leave out --body"):
