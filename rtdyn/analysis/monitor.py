@@ -34,7 +34,7 @@ class LungMonitor:
         self._sample_rate = self._frame_rate / self._averager.factor
         self._history = History(self._layout.inside, self._sample_rate)
         self._rhythms = Rhythms(self._layout, self._history, self._threshold)
-        self._rate, self._baseline = BreathingRate(), Baseline()
+        self._rate, self.baseline = BreathingRate(), Baseline()
         self._steps = PeepSteps(self._threshold)
         self._second = max(1, round(self._sample_rate))  # samples
         self._due = -1  # the number of the sample that completes the second in hand
@@ -48,12 +48,12 @@ class LungMonitor:
             return [] if samples is None else self._take(*samples)
         if isinstance(message, Event):
             if message.kind == "baseline":
-                self._baseline.mark(message.time)
+                self.baseline.mark(message.time)
             elif message.kind == "peep":
                 self._steps.mark(message)
         elif isinstance(message, Rebased):
             readings = self._interrupt(0.0)
-            self._baseline.forget()
+            self.baseline.forget()
             return readings
         elif isinstance(message, Quality) and message.faulty != self._faulty:
             self._faulty = message.faulty
@@ -114,7 +114,7 @@ class LungMonitor:
     def _look(self, closing: bool = False) -> list[Message]:
         breaths = self._rhythms.look(closing)
         for breath in breaths:
-            breath.delta_eeli = self._baseline.change(breath)
+            breath.delta_eeli = self.baseline.change(breath)
             self._rate.add(breath)
         return [*breaths, *self._steps.add(breaths)]
 

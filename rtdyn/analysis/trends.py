@@ -60,7 +60,7 @@ class Baseline:
     def __init__(self) -> None:
         self._marks: deque[float] = deque(maxlen=16)
         self._recent: deque[Breath] = deque(maxlen=BASELINE_BREATHS)
-        self._level: tuple[float, float] | None = None  # EELI and tidal variation
+        self.level: tuple[float, float] | None = None  # EELI and tidal variation
 
     def mark(self, time: float) -> None:
         """Take the baseline at this time, which may be a little ahead of the breaths."""
@@ -69,16 +69,16 @@ class Baseline:
     def forget(self) -> None:
         """The reference has changed, so levels before and after cannot be compared."""
         self._recent.clear()
-        self._level = None
+        self.level = None
 
     def change(self, breath: Breath) -> float | None:
         """The next breath's EELI less the baseline's, in the baseline's tidal variations."""
         while self._marks and self._marks[0] < breath.end:
             since = self._marks.popleft() - BASELINE_SECONDS
             breaths = [before for before in self._recent if before.end > since] or [breath]
-            self._level = (
+            self.level = (
                 statistics.fmean(before.eeli for before in breaths),
                 statistics.fmean(before.tidal_variation for before in breaths),
             )
         self._recent.append(breath)
-        return None if self._level is None else (breath.eeli - self._level[0]) / self._level[1]
+        return None if self.level is None else (breath.eeli - self.level[0]) / self.level[1]

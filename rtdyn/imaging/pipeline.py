@@ -1,19 +1,17 @@
 """The one reconstruction path. The live node and every offline command feed it messages."""
 
-import dataclasses
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 import msgspec
 import numpy as np
 
 from rtdyn.analysis.monitor import LungMonitor
+from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
+from rtdyn.imaging import precedence
 from rtdyn.imaging.geometry import with_outline_read
 from rtdyn.imaging.imager import Imager, create_imager
-from rtdyn.settings import FIELDS, IMAGING, RIVALS, Settings
-from rtdyn.settings.imaging import InverseSettings
-from rtdyn.settings.option import flag
+from rtdyn.settings import Settings
 from rtdyn.stream.images import Layout, Rebased
 from rtdyn.stream.info import StreamInfo
 from rtdyn.stream.messages import (
@@ -29,9 +27,6 @@ from rtdyn.stream.messages import (
     State,
 )
 
-CHANGEABLE = {field.name for field in dataclasses.fields(InverseSettings)} | {"band"}
-_REFERENCE_SETTINGS = {"reference", "reference_variable", "reference_seconds"}
-
 
 class Pipeline:
     """Turns the messages of a stream of frames into those of a stream of images.
@@ -41,15 +36,16 @@ class Pipeline:
     """
 
     def __init__(self, settings: Settings) -> None:
-        _check_lag(settings)
-        self._own = self.settings = with_outline_read(settings)
+        precedence.check_lag(settings)
+        self.settings = with_outline_read(settings)
         self._description: Description | None = None
         self._imager: Imager | None = None
         self._monitor: LungMonitor | None = None
         self._changed: set[str] = set()
         self._layout_sent = False
         self._last_index: int | None = None  # None until frames flow
-        self._announced: object = None  # the reference in the last `State`
+        self._reference: Array | None = None  # as in the last `State`
+        self._baseline: tuple[float, float] | None = None
         self.rejected = 0
 
     def handle(self, message: Message) -> Iterator[Message]:
@@ -87,26 +83,22 @@ class Pipeline:
 
     def settings_after(self, change: Change) -> Settings:
         """The settings that a change would lead to; `RtdynError` if it cannot be made."""
-        values = self._yielding(change.settings) if change.recorded else change.settings
-        settings = self.settings.changed(values)
-        if fixed := values.keys() - CHANGEABLE:
-            raise RtdynError(f"{flag(min(fixed))} cannot change on a running stream. Start again.")
-        if "lag" in values and not change.recorded:
-            _check_lag(settings)
+        settings = precedence.after_change(self.settings, change)
         if self._imager is not None:
             self._imager.check(settings)
         return settings
 
     def state(self, index: int, time: float = 0.0) -> State:
         """What another pipeline needs to carry on from frame `index`."""
-        values = self.settings.values(*IMAGING)
-        self._announced = reference = self._imager.reference if self._imager else None
+        self._reference = self._imager.reference if self._imager else None
+        self._baseline = self._monitor.baseline.level if self._monitor else None
         return State(
             index=index,
             time=time,
-            settings={k: v for k, v in values.items() if k == "body" or not _names_a_file(k)},
+            settings=precedence.portable(self.settings),
             changed=tuple(sorted(self._changed)),
-            reference=reference,
+            reference=self._reference,
+            baseline=self._baseline,
         )
 
     def _describe(self, description: Description) -> Iterator[Message]:
@@ -140,8 +132,10 @@ class Pipeline:
             yield self.state(int(frames.index[0]), float(frames.time[0]))
         self._last_index = int(frames.index[-1])
         yield from self._analysed(imager.push(frames))
-        if imager.reference is not self._announced:
+        if imager.reference is not self._reference:
             yield self.state(imager.reference_index, float(frames.time[0]))
+        elif self._monitor is not None and self._monitor.baseline.level != self._baseline:
+            yield self.state(self._last_index, float(frames.time[-1]))
 
     def _change(self, imager: Imager, change: Change) -> Iterator[Message]:
         before = self.settings
@@ -154,60 +148,34 @@ class Pipeline:
             self._changed |= change.settings.keys()
         yield change
         if self._monitor and self._description and self._layout_sent and self.settings != before:
-            waiting = (
-                before.awaited
-            )  # another inverse shifts the images' level, as a reference does
+            # Another inverse shifts the level of the images that wait, as a new reference does.
+            waiting = before.awaited
             time = change.time - waiting / self._description.info.rate_hz
             yield from self._analysed([Rebased(index=change.index - waiting, time=time)])
         yield from self._analysed(imager.configure(self.settings))
         yield self.state(change.index, change.time)
 
     def _join(self, imager: Imager, state: State) -> None:
-        """The user's settings win over a state's, except those changed on this running stream."""
         assert self._description is not None
         if not state.recorded:
             self._changed |= set(state.changed)
-        known = self.settings.values(*IMAGING)
-        stated = {name: value for name, value in state.settings.items() if name in known}
-        values = self._yielding(stated)
-        if not state.recorded:
-            values |= {name: stated[name] for name in stated.keys() & state.changed}
-        if self._layout_sent:
-            values = {name: value for name, value in values.items() if name in CHANGEABLE}
-        settings = self.settings.changed(values)
+        settings = precedence.after_state(self.settings, state, running=self._layout_sent)
         if settings != self.settings:
             self.settings = settings
             if self._layout_sent:
                 list(imager.configure(settings))  # no frame waits, and the next brings the tuning
             else:
                 imager = self._create(self._description.info)
-        own_reference = self._own.given & _REFERENCE_SETTINGS
-        retaken = "reference" in state.changed and not state.recorded
-        if state.reference is not None and (retaken or not own_reference):
+        if state.reference is not None and precedence.takes_reference(self.settings, state):
             imager.adopt(state.reference)
-
-    def _yielding(self, values: dict[str, Any]) -> dict[str, Any]:
-        """`values` without those that the user gave."""
-        given = self._own.given | {RIVALS[name] for name in self._own.given & RIVALS.keys()}
-        return {name: value for name, value in values.items() if name not in given}
+            if self._monitor is not None and precedence.is_continued(self.settings, state):
+                self._monitor.baseline.level = state.baseline
 
     def _analysed(self, messages: Iterable[Message]) -> Iterator[Message]:
         for message in messages:
             yield message
             if self._monitor is not None:
                 yield from self._monitor.handle(message)
-
-
-def _check_lag(settings: Settings) -> None:
-    if (settings.lag or 0) > settings.window:
-        raise RtdynError(
-            f"--lag {settings.lag} is more than --window {settings.window}, and only frames in "
-            "the window can be awaited. Lower the lag or widen the window."
-        )
-
-
-def _names_a_file(name: str) -> bool:
-    return name == "reference_variable" or bool(FIELDS[name].metadata["option"].path)
 
 
 def _follows(frames: Frames, last: int | None) -> bool:

@@ -154,7 +154,8 @@ class State(Annotation, kw_only=True):
     retained: ClassVar[bool] = True
     settings: dict[str, Any]  # every imaging setting
     changed: tuple[str, ...] = ()  # those changed on the running stream; "reference" if retaken
-    reference: Array | None = None  # (channels,)
+    reference: Array | None = None  # (channels,); for EEG the noise covariance
+    baseline: tuple[float, float] | None = None  # the marked EELI and its tidal variation
 
 
 class Rewind(Message, kw_only=True):

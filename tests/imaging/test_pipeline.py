@@ -10,7 +10,8 @@ from rtdyn.imaging.offline import process
 from rtdyn.imaging.pipeline import Pipeline
 from rtdyn.imaging.series import ImageSeries
 from rtdyn.stream.images import Images, Quality, Rebased, Tuning
-from rtdyn.stream.messages import Change, Description, End, Frames, Notice, Retake, State
+from rtdyn.stream.messages import Change, Description, End, Event, Frames, Notice, Retake, State
+from rtdyn.stream.readings import Breath
 from rtdyn_firmware_sim.phantom import eit_phantom
 from tests.imaging.scoring import assert_same_images
 
@@ -127,6 +128,15 @@ def test_a_successor_carries_on_with_the_reference_and_the_changed_settings():
     second = fed([opening(recording), state, recording.frames(100, 200), End()], gamma=0.9)
     assert of_kind(second, Tuning)[-1].gamma == 0.3
     assert_same_images(ImageSeries.collect(second)[3:], ImageSeries.collect(first)[103:])
+
+
+def test_a_successor_keeps_the_marked_baseline():
+    recording = lungs(2000, [Event(index=700, time=14, kind="baseline")])
+    first = fed([opening(recording), *recording.messages(0, 1100)])
+    state = of_kind(first, State)[-1]
+    rest = [opening(recording), state, recording.frames(1200, 2000), End()]
+    assert of_kind(fed(rest), Breath)[-1].delta_eeli == pytest.approx(0, abs=0.1)
+    assert of_kind(fed(rest, lam=0.3), Breath)[-1].delta_eeli is None  # not comparable
 
 
 def test_the_users_settings_win_over_recorded_ones():

@@ -1,0 +1,70 @@
+"""Which settings are in force: live changes over the user's own, and those over a recording's."""
+
+import dataclasses
+from typing import Any
+
+from rtdyn.errors import RtdynError
+from rtdyn.settings import FIELDS, IMAGING, RIVALS, Settings
+from rtdyn.settings.imaging import InverseSettings
+from rtdyn.settings.option import flag
+from rtdyn.stream.messages import Change, State
+
+CHANGEABLE = {field.name for field in dataclasses.fields(InverseSettings)} | {"band"}
+_REFERENCE_SETTINGS = {"reference", "reference_variable", "reference_seconds"}
+
+
+def after_change(settings: Settings, change: Change) -> Settings:
+    """The settings that a change leads to; `RtdynError` if it cannot be made."""
+    values = _not_given(settings, change.settings) if change.recorded else change.settings
+    result = settings.changed(values)
+    if fixed := values.keys() - CHANGEABLE:
+        raise RtdynError(f"{flag(min(fixed))} cannot change on a running stream. Start again.")
+    if "lag" in values and not change.recorded:
+        check_lag(result)
+    return result
+
+
+def after_state(settings: Settings, state: State, *, running: bool) -> Settings:
+    """The settings to join a stream with. Once `running`, the model must stay as it is."""
+    known = CHANGEABLE if running else settings.values(*IMAGING).keys()
+    stated = {name: value for name, value in state.settings.items() if name in known}
+    values = _not_given(settings, stated)
+    if not state.recorded:
+        values |= {name: stated[name] for name in stated.keys() & state.changed}
+    return settings.changed(values)
+
+
+def takes_reference(settings: Settings, state: State) -> bool:
+    """Whether a state's reference wins over the one that the user's settings lead to."""
+    retaken = "reference" in state.changed and not state.recorded
+    return retaken or not settings.given & _REFERENCE_SETTINGS
+
+
+def is_continued(settings: Settings, state: State) -> bool:
+    """Whether these settings make the same images as the live node that sent the state did."""
+    stated = {name: value for name, value in state.settings.items() if name in FIELDS}
+    return not state.recorded and settings.changed(stated) == settings
+
+
+def portable(settings: Settings) -> dict[str, Any]:
+    """The imaging settings that mean the same on another machine. An outline is points by now."""
+    return {
+        name: value
+        for name, value in settings.values(*IMAGING).items()
+        if name == "body"
+        or not (name == "reference_variable" or FIELDS[name].metadata["option"].path)
+    }
+
+
+def check_lag(settings: Settings) -> None:
+    """Refuse a lag beyond the window."""
+    if (settings.lag or 0) > settings.window:
+        raise RtdynError(
+            f"--lag {settings.lag} is more than --window {settings.window}, and only frames in "
+            "the window can be awaited. Lower the lag or widen the window."
+        )
+
+
+def _not_given(settings: Settings, values: dict[str, Any]) -> dict[str, Any]:
+    given = settings.given | {RIVALS[name] for name in settings.given & RIVALS.keys()}
+    return {name: value for name, value in values.items() if name not in given}
