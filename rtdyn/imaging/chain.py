@@ -62,6 +62,8 @@ class Chain:
             )
         self._inverse, self._settings, self._withheld = inverse, settings, withheld
         self._takes = method.takes
+        if settings.gamma != "auto":
+            self._gamma.forget()
         self._lost = float(withheld[inverse.differences.used].mean())
         if self._lost:
             self._stand_ins.forget_latest()
@@ -74,11 +76,13 @@ class Chain:
             self._stand_ins.watch(frames)
         if self._takes == "recordings":
             yield from self._hold(frames)
-            return
-        for piece, changed in self._gamma.pieces(frames, self._settings, self._project):
-            if changed:
-                yield from self._tune()
-            yield from self._images(self._feed.push(piece))
+        elif self._settings.gamma != "auto":
+            yield from self._images(self._feed.push(frames))
+        else:
+            for piece, changed in self._gamma.pieces(frames, self._settings, self._project):
+                if changed:
+                    yield from self._tune()
+                yield from self._images(self._feed.push(piece))
 
     def flush(self) -> Iterator[Message]:
         """Finish the frames that wait, and forget the past."""
@@ -142,17 +146,22 @@ class Chain:
             yield from self._images(self._feed.exchange(project, mode_filter))
 
     def _images(self, filtered: Filtered) -> Iterator[Images]:
-        index, time, stamp, coefficients = filtered
+        index, coefficients = filtered.numbers, filtered.coefficients
         if not len(index):
             return
         layout, modes = self._layout, len(self._inverse.modes.power)
         depth = coefficients.shape[1] // modes if layout.z is None else len(layout.z)
         step = max(1, _MESSAGE_PIXELS // (depth * layout.inside.size))
         for start in range(0, len(index), step):
-            rows = slice(start, start + step)
-            stack = self._inverse.synthesis.block(coefficients[rows].reshape(-1, modes))
-            stack = stack.reshape(-1, depth, *layout.inside.shape)
-            yield self._message(index[rows], time[rows], stamp[rows], stack)
+            numbers, time, stamp, rows = (
+                filtered
+                if len(index) <= step
+                else (part[start : start + step] for part in filtered)
+            )
+            stack = self._inverse.synthesis.block(rows.reshape(-1, modes))
+            yield self._message(
+                numbers, time, stamp, stack.reshape(-1, depth, *layout.inside.shape)
+            )
 
     def _message(self, index: Array, time: Array, stamp: Array, stack: Array) -> Images:
         """A frame has a picture a slice, or an injection; the middle one is its image."""

@@ -14,9 +14,7 @@ from rtdyn.imaging.differences import measurable
 from rtdyn.imaging.linear import LinearInverse
 from rtdyn.imaging.spatial import Spatial
 from rtdyn.imaging.volume import is_volume
-from rtdyn.inverse.kalman import KalmanFilter
 from rtdyn.inverse.postfilter import series_radius, series_weights, two_stage_weights
-from rtdyn.inverse.whole import IntervalSmoother, WholeStr
 from rtdyn.inverse.window import (
     Covariance,
     ModeFilter,
@@ -40,7 +38,7 @@ _LARGEST_SWEEP = 3_000  # measurements in a window of --method dynamic
 
 @dataclass(frozen=True)
 class Filters:
-    """The filters in time for one choice of everything."""
+    """The filters in time for one choice of everything. Slow imports wait until needed."""
 
     inverse: LinearInverse
     info: StreamInfo
@@ -63,17 +61,23 @@ class Filters:
         return self._over_window(smoothness(self._ratio), window_weights)
 
     def kalman(self) -> ModeFilter:
+        from rtdyn.inverse.kalman import KalmanFilter
+
         lag = 0 if self.settings.lag is None else self.settings.awaited
         return KalmanFilter(self.inverse.modes.power, self.lam, self.gamma, lag)
 
     def interval_smoother(self) -> ModeFilter:
+        from rtdyn.inverse.whole import IntervalSmoother
+
         return IntervalSmoother(self.inverse.modes.power, self.lam, self.gamma, self._stretch)
 
     def whole_str(self) -> ModeFilter:
+        from rtdyn.inverse.whole import WholeStr
+
         return WholeStr(self.inverse.modes.power, self.lam, self._ratio * self.lam, self._stretch)
 
     def sweep(self) -> ModeFilter:
-        from rtdyn.inverse.sweep import SweepFilter  # scipy.linalg is slow to import
+        from rtdyn.inverse.sweep import SweepFilter
 
         drives, drive_of = injections(self.info.pair_table())
         return SweepFilter(
