@@ -68,6 +68,10 @@ class Device(Source):
         """Seconds that a connection's first frame may take."""
         return max(10.0, 6 / self._timeline.rate_hz)
 
+    def _first_byte_patience(self) -> float:
+        """Seconds after which a serial device that has sent nothing at all is given up."""
+        return self._first_patience()
+
     def connected(self) -> Self:
         """Connect for the first time. Unlike later failures, one here is the user's to mend."""
         try:
@@ -154,6 +158,10 @@ class Device(Source):
         waited = now - self._progress
         if self._delivered and now - self._heard > self._patience():
             raise LinkLost(f"Nothing has come for {now - self._heard:.1f} s.")
+        if self.traffic.received_bytes == 0 and waited > self._first_byte_patience():
+            raise RtdynError(
+                f"{self.name} has sent nothing in {waited:.0f} s. {self.no_frames_hint}"
+            )
         if waited > max(self._first_patience(), self._patience()):
             reasons = self._new_reasons() or "nothing to decode"
             text = f"No whole frame has come in {waited:.0f} s ({reasons})."

@@ -23,6 +23,10 @@ def ring_flags(settings: Settings) -> list[str]:
 def stated_pattern(settings: Settings) -> tuple[Array, int]:
     """Channels x 4 as (a, b, m, n), and the number of electrodes. The default is adjacent."""
     electrodes = settings.electrodes or DEFAULT_ELECTRODES
+    if electrodes > MOST:
+        raise RtdynError(
+            f"An EIT device may have {FEWEST} to {MOST} --electrodes, not {electrodes}."
+        )
     if settings.pattern is None:
         return _by_rule(settings, electrodes), electrodes
     if flags := ring_flags(settings):

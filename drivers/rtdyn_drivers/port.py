@@ -35,7 +35,7 @@ class Port:
             self._serial = serial.Serial(path, baud, timeout=TICK, write_timeout=1, exclusive=True)
         except RtdynError:
             raise
-        except (OSError, ValueError) as error:
+        except Exception as error:  # pyserial lets `termios.error` through, which is no OSError
             raise RtdynError(refusal(path, error)) from error
 
     def read(self, timeout: float) -> bytes:

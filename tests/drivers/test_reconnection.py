@@ -103,3 +103,15 @@ def test_ports_that_cannot_be_opened_name_the_remedy(tmp_path, driver):
 )
 def test_errors_that_root_and_linux_never_meet(error, words):
     assert words in refusal("PORT", error)
+
+
+def test_a_port_that_goes_while_it_is_opened_is_a_refusal(tmp_path, monkeypatch):
+    termios = pytest.importorskip("termios")
+
+    def gone(*_):
+        raise termios.error(5, "Input/output error")
+
+    with serving(Sciospec(rig.KnownFeed()), tmp_path) as port:
+        monkeypatch.setattr(termios, "tcflush", gone)
+        with pytest.raises(RtdynError, match="does not work as a serial port"):
+            opened("sciospec", port)

@@ -196,6 +196,32 @@ def test_values_at_the_rail_are_reported(tmp_path):
         assert Listener(source).more(1).told("end of its input range")
 
 
+def test_the_unit_decides_how_fast_it_can_go(tmp_path):
+    with (
+        serving(Sciospec(KnownFeed()), tmp_path, math.inf) as port,
+        opened("sciospec", port, rate=100) as source,
+    ):
+        frames = Listener(source).until_told("not the 100 expected").frames
+    assert "no more than 72.7 frames/s" in source.info.notes[-1]
+    assert 1 / np.diff(frames.time).mean() == pytest.approx(72.8, abs=0.3)
+    assert np.all(np.diff(frames.index) == 1)
+
+
+def test_a_stop_that_is_acknowledged_late_is_no_answer_to_the_next_command(tmp_path):
+    class Late(Sciospec):
+        held = b""
+
+        def receive(self, data):
+            if data == bytes.fromhex("B40100B4") and not self.held:
+                self.held = data
+            else:
+                super().receive(self.held + data)
+                self.held = b""
+
+    with serving(Late(KnownFeed()), tmp_path, math.inf) as port, opened("sciospec", port) as source:
+        assert Listener(source).more(1).frames.index[0] == 0
+
+
 def test_the_default_current_is_low_and_falls_with_the_frequency():
     assert plan(Settings()).amperes == 1e-3
     assert plan(Settings.of(sweep=(1e3, 1e5, 3))).amperes == pytest.approx(1e-4)
@@ -207,7 +233,8 @@ def test_the_default_current_is_low_and_falls_with_the_frequency():
     [
         ({"current_ma": 5}, "add --high-current"),
         ({"current_ma": 1, "frequency": 1000}, "default of 0.1 mA"),
-        ({"rate": 80}, "at most 72.7 frames/s"),
+        ({"rate": 101}, "at most 100 frames/s"),
+        ({"electrodes": 256}, "8 to 64 --electrodes"),
         ({"sweep": (1e4, 1e6, 3), "frequency": 5e4}, "nearest is 100000"),
         ({"sweep": (1e5, 1e4, 3)}, "the lowest and the highest"),
         ({"gain": 24}, "1, 10, 100 or 1000"),

@@ -84,6 +84,30 @@ def test_saturated_values_are_kept_and_failed_lines_counted():
     assert rejected == {"failed measurement": 1}
 
 
+@pytest.mark.parametrize("style", ["%.4f ,", " %.4f ,", "  %.4f ,", "%13.4f ,", "%12.4f,"])
+def test_prototypes_may_space_their_values_in_any_way(style):
+    values = np.arange(32) * 7.0625
+    line = "  magnitudes :" + "".join(style % value for value in values) + "\r\n"
+    decoder = LineDecoder(32, Counter())
+    ((_, decoded),) = decoder.feed(line.encode())
+    assert np.array_equal(decoded, values) and decoder.like_openeit
+
+
+def test_a_silent_board_is_given_up_long_before_its_frame_is_due(tmp_path, monkeypatch):
+    class Hung(Spectra):
+        def advance(self, until):
+            self.now = until
+            return b""
+
+    monkeypatch.setattr("rtdyn_drivers.openeit.driver.SILENCE", 0.1)
+    with (
+        serving(Hung(FEED), tmp_path) as port,
+        opened("openeit", port, electrodes=32) as source,
+        pytest.raises(RtdynError, match=r"has sent nothing.*switch it off and on"),
+    ):
+        Listener(source).more(1)
+
+
 def test_the_abi_order_is_pyeits_rotating_one():
     peer = protocol.create(16, dist_exc=3, step_meas=1, parser_meas="fmmu")
     rows = np.c_[np.repeat(peer.ex_mat, 12, axis=0), peer.meas_mat.reshape(-1, 2)]

@@ -19,6 +19,7 @@ MODE_COMMANDS = {8: b"c\n", 16: b"d\n", 32: b"e\n"}
 SECONDS_A_VALUE = 0.039  # of a Spectra
 SWEEP_LINES = 17  # in spectroscopy mode, a request may wait for this many lines
 BINARY_BYTES = 256  # show that this is no text
+SILENCE = 12.0  # seconds without a single byte, before giving up
 REQUESTS = 3  # for a mode, before giving up
 STATE_PATTERN = (
     "State the board's pattern with --electrodes and --pattern, or with --skip, --drive-skip and "
@@ -72,10 +73,12 @@ class TextBoard(SerialDevice):
     def _first_patience(self) -> float:
         """The end of a line and a whole one may pass in the slowest mode before ours begins."""
         period = 1 / self._timeline.rate_hz
-        if not self.traffic.received_bytes:
-            return max(10.0, 1.5 * period)
         slowest = len(spectra_pattern(32)) * SECONDS_A_VALUE if self._mode_command else 5.0
         return 3 * slowest + 6 * period
+
+    def _first_byte_patience(self) -> float:
+        """A Spectra prints each value at once, and an ABI board begins after 6 s."""
+        return SILENCE if self.info.rate_assumed else max(SILENCE, 1.5 / self.info.rate_hz)
 
     def _receive(self, timeout: float) -> Batch | None:
         lines = self._decoder.lines
@@ -128,7 +131,7 @@ class TextBoard(SerialDevice):
 
     def _check_style(self) -> None:
         """An ABI board's lines have as many values as a Spectra's, in another order."""
-        if self._assumed and not self._decoder.padded:
+        if self._assumed and not self._decoder.like_openeit:
             raise RtdynError(
                 f"The lines on {self._path} are not laid out as a Spectra's, so their order is "
                 f"unknown. {STATE_PATTERN} An ABI board needs --pattern abi; to insist on the "

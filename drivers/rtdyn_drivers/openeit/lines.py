@@ -28,7 +28,7 @@ class LineDecoder:
         self.misfits: list[int] = []  # value counts of the other modes' lines since the last frame
         self.binary_bytes = 0  # unprintable ones, remarks aside
         self.in_binary = False  # whether the last line was largely such bytes
-        self.padded = False  # whether the last frame was printed in columns, as OpenEIT boards do
+        self.like_openeit = False  # whether the last frame was in columns, or in sixteenths
 
     def feed(self, data: bytes) -> list[tuple[int, Array]]:
         """The number and values of each frame that `data` completes."""
@@ -69,8 +69,9 @@ class LineDecoder:
                 self._commas = self._labels = 0  # the mode before ours lost nothing
             return None
         fields = line.partition(b":")[2].split(b",")[: self._channels]
-        self.padded = 2 * sum(field.startswith(b"  ") for field in fields) > len(fields)
-        if self.padded and not _in_columns(fields, values):
+        padded = 2 * sum(field.startswith(b"  ") for field in fields) > len(fields)
+        self.like_openeit = padded or not ((values * 16) % 1).any()
+        if padded and not _in_columns(fields, values):
             return self._reject(line, "line with a damaged value")
         return values
 
@@ -88,8 +89,10 @@ def _in_columns(fields: list[bytes], values: Array) -> bool:
     if spectra or len(fields[0]) == width + 1:
         fields = [fields[0][1:], *fields[1:]]  # the space after the colon
     fields = [f for f in fields if spectra or f != b" 0 "]  # how prototypes print a zero
-    if any(len(f) < width or (len(f) > width and f.startswith(b" ")) for f in fields):
-        return False
+    misfits = [f for f in fields if len(f) < width or (len(f) > width and f.startswith(b" "))]
+    if misfits:  # unless the board only puts the same few spaces before numbers of any length
+        indents = {len(f) - len(f.lstrip()) for f in fields[1:]}
+        return not spectra and len(indents) == 1 and len(misfits) > 3
     # The Spectra counts in sixteenths of an ohm, which shows most altered decimals.
     strays = int(((values * 16) % 1 != 0).sum())
     return not (spectra and 0 < strays <= len(values) // 10)

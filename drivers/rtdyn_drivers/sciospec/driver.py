@@ -127,6 +127,11 @@ def _describe(setup: Setup, serial_number: str) -> StreamInfo:
     if len(setup.frequencies) > 1:
         others = len(setup.frequencies) - 1
         notes.append(f"The sweep's other frequencies ({others}) are neither imaged nor recorded.")
+    if setup.rate_hz > setup.top_rate_hz:
+        notes.append(
+            f"With {len(setup.injections)} injections at these frequencies it may give no more "
+            f"than {setup.top_rate_hz:.3g} frames/s."
+        )
     return StreamInfo(
         modality="eit",
         rate_hz=setup.rate_hz,

@@ -122,7 +122,8 @@ def _ask(port: Port, what: str, tag: int, payload: bytes = b"") -> list[bytes]:
             if message[0] == tag:
                 answers.append(message[2:-1])
             elif message[0] == codec.STATUS and message[2] == codec.DONE:
-                return answers
+                if answers or tag != codec.IDENTIFY:  # else it is the stop's, come late
+                    return answers
             elif message[0] == codec.STATUS and message[2] in codec.REFUSALS:
                 kind = Refused if message[2] & 0x80 else Garbled
                 raise kind(

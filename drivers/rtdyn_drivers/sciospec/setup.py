@@ -27,6 +27,7 @@ class Setup:
     row: int  # the one that is imaged
     amperes: float
     rate_hz: float
+    top_rate_hz: float  # what the switching times are said to allow
     gain: int
     adc_range: int | None
 
@@ -40,6 +41,12 @@ def plan(settings: Settings) -> Setup:
         raise RtdynError(f"A Sciospec's --gain is 1, 10, 100 or 1000, not {settings.gain}.")
     if settings.adc_range not in (None, *RANGES):
         raise RtdynError(f"--adc-range is 1, 5 or 10 volts, not {settings.adc_range}.")
+    if settings.rate is not None and settings.rate > TOP_RATE:
+        raise RtdynError(
+            f"A Sciospec measures at most {TOP_RATE:g} frames/s, not {settings.rate:g}. "
+            "Lower --rate."
+        )
+    top_rate = _top_rate(len(drives), frequencies)
     return Setup(
         pairs=pairs,
         electrodes=electrodes,
@@ -48,7 +55,8 @@ def plan(settings: Settings) -> Setup:
         logarithmic=settings.sweep is not None and settings.sweep_spacing == "log",
         row=row,
         amperes=_milliamperes(settings, min(frequencies)) / 1000,
-        rate_hz=_rate(settings, len(drives), frequencies),
+        rate_hz=settings.rate or min(DEFAULT_RATE, top_rate),
+        top_rate_hz=top_rate,
         gain=settings.gain or 1,
         adc_range=settings.adc_range,
     )
@@ -87,17 +95,9 @@ def _milliamperes(settings: Settings, lowest_hz: float) -> float:
     return settings.current_ma
 
 
-def _rate(settings: Settings, drives: int, frequencies: tuple[float, ...]) -> float:
+def _top_rate(drives: int, frequencies: tuple[float, ...]) -> float:
     """Switching takes 651 µs an injection and 42 µs a further row; a row, at least 208 µs."""
     slot = 651e-6 + 42e-6 * (len(frequencies) - 1) + sum(max(208e-6, 1 / f) for f in frequencies)
     top = min(TOP_RATE, 1 / (drives * slot))
     digit = 10.0 ** (math.floor(math.log10(top)) - 2)
-    shown = math.floor(top / digit) * digit  # three digits, rounded down
-    if settings.rate is None:
-        return min(DEFAULT_RATE, shown)
-    if settings.rate > top:
-        raise RtdynError(
-            f"With {drives} injections at these frequencies a Sciospec measures at most "
-            f"{shown:.3g} frames/s, not {settings.rate:g}. Lower --rate."
-        )
-    return settings.rate
+    return math.floor(top / digit) * digit  # three digits, rounded down
