@@ -13,7 +13,7 @@ _SIGNATURES = {
     "mat": rb"MATLAB \d\.\d MAT-file",
     "goemf": rb"---Draeger EIT-Software---",
     "draeger": rb".{12,80}---Draeger EIT-Software",
-    "carefusion": rb"\xff\xfe.{0,80}" + re.escape("<EIT_File>".encode("utf-16-le")),
+    "carefusion": rb"\xff\xfe.{0,160}" + re.escape("<EIT_File>".encode("utf-16-le")),
     "edf": rb"(0 {7}|\xffBIOSEMI).{176}[ \d]{8}",
     "fif": rb"\0\0\0\x64\0\0\0\x1f\0\0\0\x14",
     "xdf": rb"XDF:",

@@ -46,10 +46,7 @@ def read(path: Path, settings: Settings) -> Recording:
     """A frame in each row, after an optional column of times; or one in each column."""
     notes: list[str] = []
     table, spool = spooled_table(path, notes)
-    time_column = table.find(*_TIMES) if table.names else _unnamed_time(table, settings)
-    columns = np.flatnonzero(
-        [k != time_column and not _is_counter(table, k) for k in range(spool.shape[1])]
-    )
+    time_column, columns = _columns(table, settings, notes)
     names = [table.names[k] for k in columns] if table.names else []
     first = spool.rows(0, 512)[:, columns]
 
@@ -81,16 +78,28 @@ def read(path: Path, settings: Settings) -> Recording:
     return FileRecording(info, timeline, load)
 
 
+def _columns(table: Table, settings: Settings, notes: list[str]) -> tuple[int | None, Array]:
+    """The column of times, if there is one, and those of the channels."""
+    time = table.find(*_TIMES)
+    columns = np.flatnonzero(
+        [k != time and not _is_counter(table, k) for k in range(table.values.shape[1])]
+    )
+    if time is not None or not any(rings_of(len(columns) - 1, settings)):
+        return time, columns
+    # One column too many for a usual pattern: if the first rises, it counts or times the frames.
+    steps = np.diff(table.values[:, columns[0]])
+    if not np.all(steps > 0) or _headed_like_eeg(list(table.names)):
+        return None, columns
+    if np.all(steps == 1):
+        return None, columns[1:]
+    notes.append("The first column is taken as the frames' times; if it is not, give --rate.")
+    return int(columns[0]), columns[1:]
+
+
 def _is_counter(table: Table, column: int) -> bool:
     if not table.names or table.names[column].lower() not in _COUNTERS:
         return False
     return bool(np.all(table.values[:, column] % 1 == 0))
-
-
-def _unnamed_time(table: Table, settings: Settings) -> int | None:
-    """Column 0, if it rises and the columns after it make a usual pattern."""
-    fits = any(rings_of(table.values.shape[1] - 1, settings))
-    return 0 if fits and np.all(np.diff(table.values[:, 0]) > 0) else None
 
 
 def _seconds(path: Path, table: Table, spool: Spool, column: int) -> Array:

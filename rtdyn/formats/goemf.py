@@ -36,7 +36,7 @@ def read(path: Path, settings: Settings) -> Recording:
     header = _draeger_header(path)
     count, notes = whole_frames(path, len(header), _FRAME.itemsize)
     first = read_run(path, len(header), _FRAME, min(count, 64))["values"]
-    check_plausible(path, first, "Goe-MF II", 1e-6, 1e3)
+    check_plausible(path, first, "Goe-MF II")
     half = bool((first[:, _SKIPPED] == 0).mean() > 0.99)
     source = np.where(_SKIPPED & half, reciprocals(PAIRS)[0], np.arange(len(PAIRS)))
 
@@ -59,10 +59,10 @@ def read(path: Path, settings: Settings) -> Recording:
     return FileRecording(info, Timeline(count, info.rate_hz), load)
 
 
-def check_plausible(path: Path, values: Array, device: str, low: float, high: float) -> None:
-    """Tell measurements, which lie from `low` to `high`, from other bytes read as floats."""
+def check_plausible(path: Path, values: Array, device: str) -> None:
+    """Tell measurements, in any unit, from other bytes: as floats, those have any exponent."""
     filled = np.abs(values[values != 0])
-    if filled.size < values.size / 8 or np.mean((filled > low) & (filled < high)) < 0.9:
+    if filled.size < values.size / 8 or np.mean((filled > 1e-9) & (filled < 1e9)) < 0.9:
         raise RtdynError(
             f"{path} is named like a {device} recording, but its bytes are not measurements. "
             "Check that it is the file you meant, and copy it again."

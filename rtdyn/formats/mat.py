@@ -1,5 +1,6 @@
 """MATLAB files: EIDORS-style matrices, KTC2023 measurements, and what `rtdyn convert` writes."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -29,9 +30,10 @@ def read(path: Path, settings: Settings) -> Recording:
         if set(names) <= variables.numeric.keys() and settings.variable in (None, names[2]):
             return _kuopio(path, *(variables[name] for name in names))
     name = settings.variable or "data"
-    if len(variables.numeric.get(name, ())) == 2 and (
-        "pairs" in variables or "labels" in variables
-    ):
+    shape = variables.numeric.get(name, ())
+    times = math.prod(variables.numeric["time"]) if "time" in variables.numeric else 0
+    timed = times > 1 and times in shape
+    if len(shape) == 2 and ("pairs" in variables or "labels" in variables or timed):
         return _described(path, variables, name, settings)
     matrix = variables.matrix(_chosen(path, variables.numeric, settings))
     # EIDORS puts a frame in each column; the other way is tried second.
@@ -87,8 +89,14 @@ def _described(path: Path, variables: Variables, name: str, settings: Settings) 
     if "labels" in small:  # a cell array, or a matrix of characters padded with spaces
         labels = ["".join(map(str, np.ravel(x))).rstrip() for x in small["labels"].flat]
         small["labels"] = np.array(labels)
-    channels = len(np.atleast_1d(small["pairs" if "pairs" in small else "labels"]))
-    if data.shape[1] != channels == data.shape[0]:
+    if "pairs" in small or "labels" in small:
+        channels = len(np.atleast_1d(small["pairs" if "pairs" in small else "labels"]))
+        turned = data.shape[1] != channels == data.shape[0]
+    else:
+        turned = data.shape[1] == small["time"].size
+        if turned and data.shape[0] == data.shape[1]:
+            turned = not identify_layout(path, [data.T[:64], data[:64]], settings)[0]
+    if turned:
         data = data.T
     measured = variables.numeric.get("contact", ())[:-1] == data.shape[:1]
     contact = variables.matrix("contact") if measured else None

@@ -21,7 +21,7 @@ _GAINS = np.array([849, 213, 87, 45, 28, 21, 19, 21, 28, 45, 87, 213, 849], dtyp
 def read(path: Path, settings: Settings) -> Recording:
     """16 electrodes, adjacent, in fixed order; the half that is not stored is filled in."""
     count, notes = whole_frames(path, 0, _FRAME.itemsize)
-    check_plausible(path, read_run(path, 0, _FRAME, min(count, 64)), "Sheffield", 1e-2, 1e6)
+    check_plausible(path, read_run(path, 0, _FRAME, min(count, 64)), "Sheffield")
     pairs = ring_pattern(16)
     distance = pairs[:, 3] - pairs[:, 0]
     slot = np.cumsum(distance > 0) - 1

@@ -11,7 +11,6 @@ from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.formats.faults import damaged, opened
 from rtdyn.formats.limits import MAX_HEADER_BYTES, MAX_RECORD_BYTES, within
-from rtdyn.formats.ring_order import beside_drive
 from rtdyn.formats.streamed import FileRecording, cut_short, read_run, read_scattered
 from rtdyn.formats.timeline import PROBE_ROWS, Timeline, rate_fields, typical_rate
 from rtdyn.forward.patterns import ring_pattern
@@ -35,7 +34,7 @@ _SKIP_OFFSET = 2444
 
 
 def read(path: Path, settings: Settings) -> Recording:
-    """Complex values, without those measured on or beside a driven electrode."""
+    """All 1024 complex values. Imaging leaves out those measured on a driven electrode."""
     version, start, skip = _header(path)
     skip = skip if settings.skip is None else settings.skip
     with opened(path) as file:
@@ -43,11 +42,10 @@ def read(path: Path, settings: Settings) -> Recording:
     if not len(offsets):
         raise damaged(path, "it holds no whole frame")
     grid = ring_pattern(ELECTRODES, skip + 1, order="grid")
-    used = np.flatnonzero(~beside_drive(grid, ELECTRODES))
 
     def load(first: int, stop: int) -> tuple[Array, Array]:
         frames = read_scattered(path, offsets[first:stop], _PAYLOAD)
-        values = np.ascontiguousarray(frames["values"][:, used] * VOLTS_A_COUNT)
+        values = np.ascontiguousarray(frames["values"] * VOLTS_A_COUNT)
         contact = np.linalg.norm(frames["contact"], axis=2)
         return values.view(np.complex128)[..., 0], np.where(contact > 0, contact, np.nan)
 
@@ -55,15 +53,12 @@ def read(path: Path, settings: Settings) -> Recording:
         return read_scattered(path, offsets[rows] + _CLOCK_OFFSET, "<u4") * 1e-6
 
     steps = np.diff(clock(np.arange(min(len(offsets), 16 * PROBE_ROWS)))) % _CLOCK_WRAP_S
-    note = (
-        f"Taken as skip {skip}. Of the 1024 values, the {len(used)} that are measured away from "
-        "the driven electrodes and their neighbours are used."
-    )
+    note = f"The pairs are taken as skip {skip}; if they are not, give --skip."
     info = StreamInfo(
         modality="eit",
         format=f"swisstom-eit-{version}",
         values="complex",
-        pairs=as_pairs(grid[used]),
+        pairs=as_pairs(grid),
         electrodes=ELECTRODES,
         **rate_fields(typical_rate(path, steps), USUAL_RATE_HZ, (note, *cut_short(rest))),
     )

@@ -36,7 +36,7 @@ def test_every_eit_recording(data):
             info = recording.info
             assert info.format == known["format"]
             assert len(recording) == part.get("frames", 1), name
-            assert info.channels == (736 if "swisstom" in name else known["measurements"])
+            assert info.channels == known["measurements"]
             check_eit_samples(recording, part["samples"], name)
             if "sum_of_all_measurements" in known:
                 total = recording.data.sum(dtype=float)
@@ -59,8 +59,9 @@ def test_stand_ins_hold_all_the_values_of_their_sources(data):
         np.testing.assert_allclose(other.data, baby.data, rtol=1e-6)
     adult = read(data / "eit/mat/landquart_data_2014.mat")
     other = read(data / "eit/rewrapped/adult_swisstom_v4.eit")
-    assert other.info.pairs == adult.info.pairs
-    np.testing.assert_allclose(other.data, 1e-7 * adult.data[:110], atol=1e-11)
+    filled = [other.info.pairs.index(pair) for pair in adult.info.pairs]
+    np.testing.assert_allclose(other.data[:, filled], 1e-7 * adult.data[:110], atol=1e-11)
+    assert not np.delete(other.data, filled, axis=1).any()
 
 
 def test_order_of_real_frames_is_told_by_reciprocity(data, tmp_path):

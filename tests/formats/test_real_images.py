@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+import rtdyn
+from rtdyn.analysis.electrodes import ElectrodeMonitor
 from tests.support import rtdyn_cli
 
 
@@ -34,3 +36,13 @@ def test_32_electrodes_show_two_lungs(data, tmp_path):
     right, left = profile[x < -0.2].max(), profile[x > 0.2].max()
     assert 0.5 < right / left < 2
     assert profile[np.abs(x) < 0.3].min() < 0.9 * min(right, left)
+
+
+def test_channels_that_a_swisstom_file_leaves_at_zero_do_no_harm(data):
+    padded = rtdyn.read(data / "eit/rewrapped/adult_swisstom_v3.eit")
+    source = rtdyn.read(data / "eit/mat/landquart_data_2014.mat")
+    assert not ElectrodeMonitor(padded.info).push(padded.frames(0, len(padded)))
+    one, other = (
+        np.nan_to_num(rtdyn.reconstruct(each).images[:35]).ravel() for each in (padded, source)
+    )
+    assert np.corrcoef(one, other)[0, 1] > 0.99
