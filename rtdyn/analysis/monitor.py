@@ -19,6 +19,8 @@ from rtdyn.stream.info import StreamInfo
 from rtdyn.stream.messages import Event, Message, Rewind
 from rtdyn.stream.readings import Vitals
 
+SLOWEST_HZ = 0.4  # frames/s; below, whatever cycles there are cannot be breaths
+
 
 class LungMonitor:
     """Images and marks in; `Breath`, `Vitals` and `PeepTrial` out."""
@@ -44,7 +46,8 @@ class LungMonitor:
     def handle(self, message: Message) -> list[Message]:
         """Take the next message of the stream, and return the readings that it completes."""
         if isinstance(message, Images):
-            samples = self._averager.push(message) if len(message.index) else None
+            usable = len(message.index) and self._frame_rate >= SLOWEST_HZ
+            samples = self._averager.push(message) if usable else None
             return [] if samples is None else self._take(*samples)
         if isinstance(message, Event):
             if message.kind == "baseline":

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from rtdyn.analysis import indices, trends
+from rtdyn.analysis.monitor import SLOWEST_HZ
 from rtdyn.arrays import Array
 from rtdyn.stream.images import Images, Layout, Quality, Rebased, Tuning
 from rtdyn.stream.info import StreamInfo
@@ -56,6 +57,11 @@ class Summary:
         self.events: list[Event] = []
         self.qualities: list[Quality] = []
         self.notes = list(info.notes)
+        if info.rate_hz < SLOWEST_HZ:
+            self.notes.append(
+                f"At {info.rate_hz:.2g} frames/s no breath can be followed. If the file's times "
+                "are not in seconds, give --rate."
+            )
         self.tuning: Tuning | None = None
         self.trial: PeepTrial | None = None
         self.tidal, self.delay, self.pulsatile = (MeanImage(layout.inside.shape) for _ in range(3))
@@ -86,7 +92,7 @@ class Summary:
         elif isinstance(message, Tuning):
             self.tuning = message
         elif isinstance(message, Rebased) and self._times:
-            self.notes.append(f"A new reference at {message.time:.1f} s makes EELI jump there.")
+            self.notes.append(f"EELI jumps at {message.time:.1f} s: a new reference or setting.")
         elif isinstance(message, Notice) and message.text not in self.notes:
             self.notes.append(message.text)
 
@@ -148,6 +154,8 @@ class Summary:
             "faulty_electrodes": sorted(faulty),
             "poor_electrodes": sorted(poor - faulty),
             "peep_trial": self.trial and {name: getattr(self.trial, name) for name in trial},
+            "first_electrode_deg": self.info.first_electrode,
+            "counterclockwise": self.info.counterclockwise,
             "notes": self.notes,
         }
 

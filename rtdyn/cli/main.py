@@ -37,8 +37,8 @@ def rtdyn_command() -> None:
     """
 
 
-def main() -> None:
-    """Run the command line."""
+def run_command_line() -> None:
+    """Run the command in `sys.argv`, and exit."""
     log_to_stderr()
     try:
         status = rtdyn_command.main(prog_name="rtdyn", standalone_mode=False)

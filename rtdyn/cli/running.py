@@ -1,5 +1,6 @@
 """What `run`, `replay` and `demo` share."""
 
+import logging
 from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any
@@ -10,6 +11,8 @@ from rtdyn.cli.options import print_json, settings_options
 from rtdyn.nodes.lifetime import until_interrupted
 from rtdyn.settings import IMAGING, SOURCE, Settings
 from rtdyn.settings.running import LimitSettings, NetworkSettings, RunSettings, ViewSettings
+
+log = logging.getLogger(__name__)
 
 run_options = settings_options(
     RunSettings, LimitSettings, ViewSettings, *IMAGING, *SOURCE, NetworkSettings
@@ -41,6 +44,8 @@ def run_pipeline(source: str, settings: Settings, as_json: bool) -> None:
         result = Supervisor(source, settings, sinks).run(lifetime)
         if picture and settings.screenshot and result["images_out"]:
             picture.save(settings.screenshot)
+    if not result["images_out"] and (settings.record or settings.output or settings.screenshot):
+        log.warning("The run ended before its first image, so no file was written.")
     if as_json:
         print_json(result)
     else:

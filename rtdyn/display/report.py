@@ -132,6 +132,7 @@ def _electrodes(summary: Summary) -> str:
 def _method(summary: Summary) -> str:
     rows, columns = summary.layout.inside.shape
     text = f"rtdyn {__version__}. Body: {summary.layout.body}, {rows} × {columns} pixels. "
+    text += summary.info.belt_in_words() + " "
     if (tuning := summary.tuning) is not None:
         text += (
             f"Method {tuning.method}, λ {tuning.lam:.3g}, γ {tuning.gamma:.2f}, "

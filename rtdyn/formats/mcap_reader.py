@@ -14,7 +14,9 @@ from mcap.opcode import Opcode
 from rtdyn.errors import RtdynError
 from rtdyn.formats import mcap_index as layout
 from rtdyn.formats.faults import damaged, library_errors, opened
-from rtdyn.stream.messages import Annotation, Description, Frames
+from rtdyn.settings import Settings
+from rtdyn.stream.info import BELT
+from rtdyn.stream.messages import Annotation, Description, Frames, State
 from rtdyn.stream.recording import Recording
 
 log = logging.getLogger(__name__)
@@ -56,6 +58,9 @@ class McapRecording(Recording):
             (msgspec.structs.replace(mark, recorded=True) for mark in marks),
             key=lambda mark: mark.index,
         )
+        # A reconstruct node may have been told where the belt lies, although the source was not.
+        told = next((mark.settings for mark in self.annotations if isinstance(mark, State)), {})
+        self.info = self.info.oriented(Settings.of(**{name: told.get(name) for name in BELT}))
         self._chunks = contents.entries[counts > 0]
         self._rows = np.concatenate([[0], np.cumsum(self._chunks["frames"])])  # of first frames
         self._last: tuple[int, Frames] | None = None

@@ -43,6 +43,7 @@ def info_of(path: Path, source: Any, format: str, notes: tuple[str, ...] = ()) -
     return StreamInfo(
         modality="eeg",
         format=format,
+        averaged=format == "fif-evoked",
         rate_hz=float(info["sfreq"]),
         labels=tuple(source.ch_names),
         kinds=tuple(map(str, kinds)),

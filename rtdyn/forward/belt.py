@@ -12,6 +12,7 @@ from rtdyn.forward.body import Body
 from rtdyn.forward.cem import ElectrodeModel
 from rtdyn.forward.mesh import Mesh, extrude
 from rtdyn.forward.meshing import mesh_body
+from rtdyn.forward.patterns import ring_pattern
 
 ELEMENT_SIZE = 0.06
 LEVELS = np.array([0, 0.04, 0.09, 0.16, 0.27, 0.43, 0.67, 1.0])  # electrodes fill the first layer
@@ -45,7 +46,10 @@ def belt_sensitivity(body: Body, turns: Array, pairs: Array, dimensions: int) ->
         voltages, jacobian = fields.voltages(pairs) / 2, fields.jacobian(pairs, columns)
         # Uniform scaling gives Σ J = −v. Restoring that for the slice gives a change that fills
         # the body's height its true size at the centre, as in 2-D.
-        jacobian *= np.median(np.abs(voltages / jacobian.sum(axis=1)))
+        probes = ring_pattern(len(turns))  # the same whatever the device's pattern
+        probes = probes[probes[:, 0] % (len(turns) // 4) == 0]
+        whole = fields.jacobian(probes, sparse.csr_array(columns.sum(axis=0)[None]))[:, 0]
+        jacobian *= np.median(np.abs(fields.voltages(probes) / 2 / whole))
     return {
         "voltages": voltages,
         "jacobian": jacobian,

@@ -7,6 +7,7 @@ import msgspec
 import numpy as np
 
 from rtdyn.analysis.electrodes import ElectrodeMonitor
+from rtdyn.analysis.glitches import GlitchFilter
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.imaging.chain import Chain
@@ -45,6 +46,7 @@ class EitImager(Imager):
             self._candidates = candidate_models(info, settings)
         self._model = self._candidates[0]
         self._monitor = ElectrodeMonitor(info)
+        self._glitches = GlitchFilter(info)
         self._faulty: set[int] = set()
         self._faulty_in_reference: set[int] = set()
         self._taker: ReferenceTaker | None = ReferenceTaker(info, settings.reference_seconds)
@@ -64,7 +66,10 @@ class EitImager(Imager):
 
     def adopt(self, reference: Array) -> None:
         if reference.shape != (self._info.channels,):
-            raise RtdynError("The stored reference does not fit the stream. Take it again.")
+            raise RtdynError(
+                f"The reference has shape {reference.shape}, but a frame has "
+                f"{self._info.channels} values. Give one frame of the same device."
+            )
         if self.reference is None or not np.array_equal(reference, self.reference, equal_nan=True):
             verdicts = ElectrodeMonitor(self._info).push(Frames.of(reference, 0, 0))
             checked = verdicts if self._settings.electrode_check else []
@@ -82,6 +87,14 @@ class EitImager(Imager):
             yield from self._use(self._inverse if same else self._built())
 
     def push(self, frames: Frames) -> Iterator[Message]:
+        before = self._glitches.blanked
+        frames = self._glitches.push(frames)
+        if len(frames):
+            yield from self._check(frames)
+        if (blanked := self._glitches.blanked).bit_length() > before.bit_length():
+            yield Notice(text=f"Frames left out as empty or as lone jumps: {blanked} so far.")
+
+    def _check(self, frames: Frames) -> Iterator[Message]:
         for quality in self._monitor.push(frames) if self._settings.electrode_check else ():
             cut = int(np.searchsorted(frames.index, quality.index))
             yield from self._take(frames[:cut])
@@ -90,6 +103,8 @@ class EitImager(Imager):
         yield from self._take(frames)
 
     def flush(self) -> Iterator[Message]:
+        if (held := self._glitches.flush()) is not None:
+            yield from self._check(held)
         yield from self._finish_reference()
         yield from self._chain.flush()
 

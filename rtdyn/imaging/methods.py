@@ -156,12 +156,12 @@ def chosen_method(info: StreamInfo, settings: Settings) -> Method:
     return replace(method, spatial=replace(method.spatial, eta=settings.eta))
 
 
-def default_noise_figure(info: StreamInfo) -> float:
+def default_noise_figure(channels: int) -> float:
     """GREIT's 0.5 for its 208 channels, and less for more.
 
     More channels average noise away but not the model's error, which a weaker λ would let in.
     """
-    return DEFAULT_NOISE_FIGURE * min(1.0, math.sqrt(208 / info.channels))
+    return DEFAULT_NOISE_FIGURE * min(1.0, math.sqrt(208 / channels))
 
 
 def tuned_filter(
@@ -173,7 +173,7 @@ def tuned_filter(
     tried = Filters.str_c if method.takes == "injections" else method.temporal
     lam = settings.lam or inverse.figure.strength(
         lambda lam: tried(Filters(inverse, info, settings, lam, gamma)).response(),
-        settings.noise_figure or default_noise_figure(info),
+        settings.noise_figure or default_noise_figure(len(inverse.differences.used)),
     )
     mode_filter = method.temporal(Filters(inverse, info, settings, lam, gamma))
     return mode_filter, Tuning(

@@ -9,7 +9,7 @@ from rtdyn.arrays import Array
 from rtdyn.cache import cached
 from rtdyn.forward.body import Body
 
-_REVISION = 3  # raise it when `belt_sensitivity` changes its results
+_REVISION = 4  # raise it when `belt_sensitivity` changes its results
 
 
 @dataclass(frozen=True, eq=False)

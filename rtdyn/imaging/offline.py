@@ -3,9 +3,13 @@
 import logging
 from collections.abc import Iterator
 
+import numpy as np
+
 from rtdyn.arrays import Array
+from rtdyn.errors import RtdynError
 from rtdyn.imaging.pipeline import Pipeline
 from rtdyn.settings import Settings
+from rtdyn.stream.images import Images
 from rtdyn.stream.messages import Description, End, Message, Notice, State
 from rtdyn.stream.recording import Recording
 
@@ -35,10 +39,18 @@ def process(
 
     for note in recording.info.notes:
         log.warning("%s", note)
+    blank = recording.info.modality == "eit"
     for message in inputs():
         for result in pipeline.handle(message):
             if isinstance(result, Notice):
                 log.log(
                     logging.INFO if result.level == "info" else logging.WARNING, "%s", result.text
+                )
+            if blank and isinstance(result, Images):
+                blank = not np.isfinite(result.pixels).any()
+            elif blank and isinstance(result, End):
+                raise RtdynError(
+                    "No frame gives an image: they are empty, or too many electrodes are faulty. "
+                    "Check the recording; --no-electrode-check uses whatever values there are."
                 )
             yield result

@@ -7,6 +7,7 @@ from rtdyn.errors import RtdynError
 from rtdyn.settings import FIELDS, IMAGING, RIVALS, Settings
 from rtdyn.settings.imaging import InverseSettings
 from rtdyn.settings.option import flag
+from rtdyn.stream.info import BELT
 from rtdyn.stream.messages import Change, State
 
 CHANGEABLE = {field.name for field in dataclasses.fields(InverseSettings)} | {"band"}
@@ -48,9 +49,10 @@ def is_continued(settings: Settings, state: State) -> bool:
 
 def portable(settings: Settings) -> dict[str, Any]:
     """The imaging settings that mean the same on another machine. An outline is points by now."""
+    belt = {name: value for name in BELT if (value := getattr(settings, name)) is not None}
     return {
         name: value
-        for name, value in settings.values(*IMAGING).items()
+        for name, value in (settings.values(*IMAGING) | belt).items()
         if name == "body"
         or not (name == "reference_variable" or FIELDS[name].metadata["option"].path)
     }

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rtdyn.analysis.glitches import JUMP, distance
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.settings import Settings
@@ -74,7 +75,12 @@ class ReferenceTaker:
             return None
         frames = Frames.joined(self._held)
         frames.stamp = np.full(len(frames), frames.stamp[-1])  # each needs the last one
-        return _mean(*_finite_sums(frames.data)), frames
+        data = frames.data
+        if len(data) >= 3:  # a glitch among them would shift every image
+            usual = data[np.argsort(np.nansum(np.abs(data), axis=1))[len(data) // 2]]
+            apart = np.array([distance(frame, usual) for frame in data])
+            data = data[apart <= max(JUMP, 3 * float(np.median(apart)))]
+        return _mean(*_finite_sums(data)), frames
 
 
 def _finite_sums(data: Array) -> tuple[Array, Array]:

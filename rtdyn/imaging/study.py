@@ -43,7 +43,7 @@ def analyse(
         if summary is not None:
             summary.take(message)
         elif isinstance(message, Layout):
-            summary = Summary(recording.info, message, settings.lung_threshold)
+            summary = Summary(recording.info.oriented(settings), message, settings.lung_threshold)
             for waiting in early:
                 summary.take(waiting)
         elif isinstance(message, Event | Notice):

@@ -17,6 +17,8 @@ _FLOAT = np.dtype(np.float64)
 
 def real_array(values: Any, name: str) -> Array:
     """`values` as float64. Complex ones are refused rather than silently cut to their real part."""
+    if isinstance(values, np.ma.MaskedArray):
+        values = np.where(np.ma.getmaskarray(values), np.nan, values.data)
     array = np.asarray(values.toarray() if hasattr(values, "toarray") else values)
     if array.dtype.kind not in "fiub":
         raise RtdynError(
@@ -61,7 +63,7 @@ class ModeSolver:
 
         State lost frames by a jump in `time`, or push NaN in their place and get NaN for them.
         """
-        if not (isinstance(y, np.ndarray) and y.dtype is _FLOAT):
+        if not (type(y) is np.ndarray and y.dtype is _FLOAT):
             y = real_array(y, "A frame")
         if y.shape != self._frame_shape:
             raise RtdynError(f"A frame must have shape {self._frame_shape}, like J, not {y.shape}.")

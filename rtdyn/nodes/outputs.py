@@ -1,5 +1,6 @@
 """What a run keeps: checked before it starts, and written as it goes."""
 
+import zipfile
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -42,6 +43,10 @@ class ImageFile(ExitStack):
 
     def __init__(self, path: str) -> None:
         super().__init__()
+        if Path(path).suffix.lower() == ".npz" and zipfile.is_zipfile(path):
+            with zipfile.ZipFile(path) as existing:
+                if "data.npy" in existing.namelist():
+                    raise RtdynError(f"{path} holds measurements. Give the images another name.")
         self._path = path
         self._writer: ImageWriter | None = None
         self._early: list[Message] = []

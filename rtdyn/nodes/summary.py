@@ -43,8 +43,8 @@ class Latencies:
 class Summary:
     """Takes every message of the stream of images; the `ledger` says what the source sent."""
 
-    def __init__(self, ledger: Ledger) -> None:
-        self._ledger = ledger
+    def __init__(self, ledger: Ledger, *, device: bool) -> None:
+        self._ledger, self._device = ledger, device
         self._tally: Tally | None = None
         self._latencies = Latencies()
         self._nominal_rate: float | None = None
@@ -75,6 +75,7 @@ class Summary:
             rate = tally.received / (self._last_image - ledger.first_stamp)
         if ledger.period_seconds > 0:
             data_rate = ledger.periods / ledger.period_seconds
+            rate = data_rate if self._device else rate  # its clock, not its bursts of delivery
         return {
             "frames_in": ledger.sent,
             "images_out": tally.received,

@@ -40,7 +40,8 @@ class Supervisor:
         self._frames = free_endpoint(self._images)
         self._stream = secrets.token_hex(8)
         self._ledger: Ledger = SPAWN.RawValue(Ledger)
-        self._summary = Summary(self._ledger)
+        self._device = split_source(source)[0] not in ("file", "sim")
+        self._summary = Summary(self._ledger, device=self._device)
         self._state: State | None = None
         self._keepers: dict[str, Keeper] = {}
         self._restarts = 0
@@ -64,8 +65,7 @@ class Supervisor:
             view = {"endpoints": [reachable(self._images)], "close_at_end": True}
             keepers["view"] = Keeper(lambda _: Child("view", settings=settings, **view))
         keepers["reconstruct"] = Keeper(self._reconstruct)
-        device = split_source(self._source)[0] not in ("file", "sim")
-        keepers["acquire"] = Keeper(self._acquire, persistent=device)
+        keepers["acquire"] = Keeper(self._acquire, persistent=self._device)
         if settings.record:
             keepers["record"] = Keeper(self._record, patience=_RECORDER_PATIENCE)
         if settings.track:

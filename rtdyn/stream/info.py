@@ -10,6 +10,8 @@ from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.settings.source import StreamSettings
 
+BELT = ("first_electrode", "counterclockwise")  # both settings and fields of a description
+
 Pair = tuple[int, int, int, int]
 
 
@@ -36,6 +38,7 @@ class StreamInfo(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     body: str | None = None  # "thorax" or "disc", where the source knows
 
     # EEG.
+    averaged: bool = False  # an evoked response, filtered already
     labels: tuple[str, ...] = ()  # as the source spells them; empty texts where it names none
     kinds: tuple[str, ...] = ()  # "eeg", "eog", "stim", "misc", ... a channel, if known
     positions: tuple[tuple[float, float, float], ...] = ()  # metres, NaN if unknown
@@ -65,12 +68,16 @@ class StreamInfo(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
         """`pairs` as an array, channels x 4."""
         return np.array(self.pairs, dtype=np.int64).reshape(-1, 4)
 
+    def belt_in_words(self) -> str:
+        """The orientation that an EIT image's sides rest on."""
+        degrees = self.first_electrode % 360
+        place = f"{degrees:g}° clockwise from the top" if degrees else "at the top (sternum)"
+        direction = "counterclockwise" if self.counterclockwise else "clockwise"
+        return f"Electrode 1 is taken to be {place}, and the numbers to run {direction}."
+
     def oriented(self, settings: StreamSettings) -> Self:
         """A copy with the user's word on where the belt lies."""
-        stated = {
-            "first_electrode": settings.first_electrode,
-            "counterclockwise": settings.counterclockwise,
-        }
+        stated = {name: getattr(settings, name) for name in BELT}
         return msgspec.structs.replace(self, **{k: v for k, v in stated.items() if v is not None})
 
 

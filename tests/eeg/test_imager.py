@@ -63,6 +63,7 @@ def test_results_cover_each_sample_once_however_they_arrive():
         (0.1875, "railed", {"limits": (0.1875,) * 24}),
         (0.1875, "jumping", {}),
         (np.nan, "missing", {}),
+        (-1e38, "missing", {}),
     ],
 )
 def test_a_failing_channel_is_named_dropped_and_taken_back(value, fault, fields):
@@ -105,10 +106,10 @@ def test_power_is_on_one_scale():
     np.testing.assert_allclose(triple, 9 * single, rtol=1e-4)
 
 
-@pytest.mark.parametrize("format", ["fif-evoked", "npz"])
-def test_a_short_excerpt_keeps_its_first_map(format):
+@pytest.mark.parametrize("averaged", [True, False])
+def test_a_short_excerpt_keeps_its_first_map(averaged):
     steady = dipole(LABELS, 0.04, noise=0.02) * 0.05 + dipole(LABELS, 0.04, noise=0)[6]
-    assert millimetres(estimate_of(recording_of(steady, format=format)).peak) < 12
+    assert millimetres(estimate_of(recording_of(steady, averaged=averaged)).peak) < 12
 
 
 def test_band_and_method_change_on_a_running_stream():

@@ -1,5 +1,6 @@
 """Changes, gaps and faults on a running stream."""
 
+import msgspec
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -85,6 +86,38 @@ def test_empty_frames_get_blank_images_even_at_the_start():
     values[51] = np.inf
     series = rtdyn.reconstruct(rtdyn.ArrayRecording(whole.info, values), electrode_check=False)
     assert np.flatnonzero(np.isnan(series).all(axis=(1, 2))).tolist() == [*range(12), 50, 51]
+
+
+@pytest.mark.parametrize(("row", "factor"), [(0, 0), (5, 1.5), (100, 0), (100, 1.3), (198, 0.5)])
+@pytest.mark.parametrize("size", [1, 200])
+def test_a_glitch_spoils_neither_the_reference_nor_its_neighbours(row, factor, size):
+    whole = lungs()
+    values = whole.data.copy()
+    values[row] *= factor
+    recording = rtdyn.ArrayRecording(whole.info, values)
+    pieces = [recording.frames(start, start + size) for start in range(0, 200, size)]
+    messages = fed([opening(recording), *pieces, End()])
+    images = ImageSeries.collect(messages).images
+    others = np.arange(200) > 8 if row < 8 else np.arange(200) != row
+    assert_same_images(images[others], rtdyn.reconstruct(whole)[others], 0.05)
+    if row != 5:  # too early to tell from a series of set-ups, though kept out of the reference
+        assert np.isnan(images[row]).all() and "left out" in of_kind(messages, Notice)[0].text
+
+
+def test_a_step_is_no_glitch_and_a_railed_value_is_missing():
+    whole = lungs()
+    values = whole.data.copy()
+    values[100:] *= 1.3
+    values[50, 7] = 1e8
+    info = msgspec.structs.replace(whole.info, limits=(1e8,) * 208)
+    images = rtdyn.reconstruct(rtdyn.ArrayRecording(info, values))
+    assert np.isfinite(images[:, 16, 16]).all()
+    assert_same_images(images[:90], rtdyn.reconstruct(whole)[:90], 0.05)
+
+
+def test_a_recording_without_one_usable_frame_is_an_error():
+    with pytest.raises(rtdyn.RtdynError, match="No frame gives an image"):
+        rtdyn.reconstruct(rtdyn.ArrayRecording(lungs(1).info, np.zeros((30, 208))))
 
 
 def test_a_missing_channel_gives_the_dense_solution_without_it():

@@ -5,6 +5,7 @@ import signal
 import numpy as np
 
 import rtdyn
+from rtdyn.nodes.ports import free_endpoint
 from rtdyn.stream.images import Images, Rebased, Tuning
 from rtdyn.stream.messages import Event, Playback, RecorderStatus, Rewind, Seek
 from rtdyn_firmware_sim.phantom import eit_phantom
@@ -99,3 +100,25 @@ def test_a_full_disk_is_announced_keeps_the_file_and_spares_the_image(tmp_path):
         result = run.result(status=2)
     assert result["frames_lost"] == 0 and "RECORDING STOPPED" in run.errors
     assert written <= len(rtdyn.read(tmp_path / "a.mcap")) < result["frames_in"]
+
+
+def test_an_orientation_given_to_the_reconstruct_node_is_recorded(tmp_path):
+    frames, images, file = free_endpoint(), free_endpoint(), tmp_path / "a.mcap"
+    with (
+        started("acquire", "sim:lungs", "--publish", frames) as acquire,
+        started("reconstruct", "--subscribe", frames, "--publish", images, "--counterclockwise"),
+    ):
+        next(rtdyn.subscribe(images, timeout=120))
+        with started("record", images, "-o", file) as recorder:
+            wait_until(file.exists)
+            acquire.terminate()
+            assert recorder.wait(60) == 0
+    assert rtdyn.read(file).info.counterclockwise
+    assert not rtdyn.read(file, counterclockwise=False).info.counterclockwise
+
+
+def test_images_never_replace_measurements(data, tmp_path):
+    source, kept = data / "eit/goemf/P04P-1016.get", tmp_path / "baby.npz"
+    rtdyn.save_recording(rtdyn.read(source), kept)
+    assert "holds measurements" in refusal("image", source, "-o", kept)
+    assert len(rtdyn.read(kept)) == 220

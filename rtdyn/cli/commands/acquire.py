@@ -2,7 +2,7 @@
 
 import click
 
-from rtdyn.cli.options import settings_options
+from rtdyn.cli.options import json_option, print_json, settings_options
 from rtdyn.nodes.lifetime import until_interrupted
 from rtdyn.settings import SOURCE, Settings
 from rtdyn.settings.running import LimitSettings, NetworkSettings
@@ -19,10 +19,24 @@ _PHANTOM_SHAPE = ("body", "dimensions", "rings", "ring_spacing", "ring_order")
     metavar="N",
     help="Start when N subscribers are ready.  [default: 1 for a file, else 0]",
 )
+@json_option
 @settings_options(LimitSettings, *SOURCE, *_PHANTOM_SHAPE, NetworkSettings)
-def command(source: str, publish: str, wait_for: int | None, settings: Settings) -> None:
+def command(
+    source: str, publish: str, wait_for: int | None, settings: Settings, as_json: bool
+) -> None:
     """One node: publish the raw frames of a SOURCE."""
     with until_interrupted() as lifetime:
         from rtdyn.nodes.acquire import run
+        from rtdyn.nodes.ledger import Ledger
 
-        run(lifetime, source=source, publish=publish, settings=settings, consumers=wait_for)
+        ledger = Ledger()
+        run(
+            lifetime,
+            source=source,
+            publish=publish,
+            settings=settings,
+            consumers=wait_for,
+            ledger=ledger,
+        )
+    if as_json:
+        print_json({"frames_in": ledger.sent})

@@ -82,6 +82,7 @@ def command(
             marks,
             lambda message: advance(len(message)) if isinstance(message, Images) else None,
         )
+    log.info("%s", summary.info.belt_in_words())
     for output in outputs:
         if output.lower().endswith(".csv"):
             write_breaths(output, summary)

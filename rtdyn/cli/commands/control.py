@@ -2,7 +2,7 @@
 
 import click
 
-from rtdyn.cli.options import settings_options
+from rtdyn.cli.options import json_option, print_json, settings_options
 from rtdyn.settings import Settings
 from rtdyn.settings.imaging import InverseSettings
 
@@ -11,11 +11,16 @@ from rtdyn.settings.imaging import InverseSettings
 @click.argument("endpoint")
 @click.option("--retake", is_flag=True, help="Take the reference frame again.")
 @click.option("--mark", metavar="TEXT", help="Mark an event.")
+@json_option
 @settings_options(InverseSettings, "band", "keys")
-def command(endpoint: str, retake: bool, mark: str | None, settings: Settings) -> None:
+def command(
+    endpoint: str, retake: bool, mark: str | None, settings: Settings, as_json: bool
+) -> None:
     """Change the settings of a running stream, at its reconstruct node."""
     from rtdyn.stream.client import control
 
     values = settings.values(InverseSettings) | {"band": settings.band}
     changes = {name: value for name, value in values.items() if name in settings.given}
     control(endpoint, retake=retake, mark=mark, keys=settings.keys, **changes)
+    if as_json:
+        print_json({"settings": changes, "retake": retake, "mark": mark})

@@ -25,6 +25,7 @@ def command(file: str, output: str, as_json: bool, settings: Settings) -> None:
     from rtdyn.formats.image_writers import check_output_path
     from rtdyn.formats.reading import read_recording
     from rtdyn.formats.writing import SUFFIXES, save_recording
+    from rtdyn.stream.messages import Event
 
     check_output_path(output, SUFFIXES, "measurements")
     recording, target = read_recording(file, settings), Path(output)
@@ -35,8 +36,13 @@ def command(file: str, output: str, as_json: bool, settings: Settings) -> None:
     info = recording.info
     for note in info.notes:
         log.warning("%s", note)
-    if target.suffix.lower() == ".csv" and (info.first_electrode or info.counterclockwise):
+    suffix = target.suffix.lower()
+    if suffix == ".csv" and (info.first_electrode or info.counterclockwise):
         log.warning("A CSV file does not keep the belt's orientation; give it again with the file.")
+    if suffix in (".csv", ".edf") and info.rate_assumed:
+        log.warning("The new file will state the assumed rate as if it were known.")
+    if suffix != ".mcap" and not all(isinstance(mark, Event) for mark in recording.annotations):
+        log.warning("Only .mcap keeps the recorded settings and references; images may differ.")
     with progress("Converting", len(recording)) as advance:
         save_recording(recording, target, advance)
     if as_json:

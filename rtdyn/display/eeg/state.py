@@ -56,7 +56,7 @@ class StreamState:
         self.relative = True
         self.blocks = 0  # counts the changes of the traces
         self._rate = info.rate_hz
-        self._smoothing = _EVOKED_SECONDS if info.format == "fif-evoked" else SMOOTHING_SECONDS
+        self._smoothing = _EVOKED_SECONDS if info.averaged else SMOOTHING_SECONDS
         self._meaning: object = None
         self._strength: object = None
         self._recent = _Mean()  # the sources' power, then the channels'

@@ -26,7 +26,7 @@ class Preprocessor:
 
     def __init__(self, info: StreamInfo, columns: Array, settings: Settings) -> None:
         self._rate, self._channels = info.rate_hz, len(columns)
-        self._averaged = info.format == "fif-evoked"
+        self._averaged = info.averaged
         self._blocks = Blocks(columns, info.rate_hz)
         limits = np.array(info.limits)[columns] if info.limits else np.full(len(columns), np.inf)
         self._screening = Screening(limits, info.rate_hz, settings.electrode_check)

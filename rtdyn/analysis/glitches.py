@@ -1,0 +1,79 @@
+"""Marks values that are no measurements as missing, before they reach a reference or an image."""
+
+import numpy as np
+
+from rtdyn.arrays import Array
+from rtdyn.stream.info import StreamInfo
+from rtdyn.stream.messages import Frames
+
+JUMP = 0.1  # of most channels at once, from one frame to the next; a breath takes several
+_RETURNS = 1 / 3  # the next frame is this much nearer to the last than to the one between
+_SETTLED = 8  # frames; a shorter recording may be a series of separate set-ups
+
+
+class GlitchFilter:
+    """Turns into NaN: values at the rail, frames of zeros, and lone frames that jump and return.
+
+    A frame that jumps is held until the next one shows whether it was a step.
+    """
+
+    def __init__(self, info: StreamInfo) -> None:
+        self.blanked = 0  # frames
+        self._rail = 0.999 * np.array(info.limits) if info.limits else None
+        self._last: Array | None = None
+        self._level = np.nan  # Σ |values| of `_last`
+        self._seen = 0
+        self._held: Frames | None = None
+
+    def push(self, frames: Frames) -> Frames:
+        """The same frames, cleaned; perhaps without the last, and with the one held before."""
+        if self._held is not None:
+            frames, self._held = Frames.joined([self._held, frames]), None
+        data = frames.data
+        size = np.abs(data, dtype=np.float32 if data.dtype.kind in "iu" else None)
+        if self._rail is not None and (railed := size >= self._rail).any():
+            data, size = np.where(railed, np.nan, data), np.where(railed, np.nan, size)
+        count, last, blank = len(data), None, []
+        for row, level in enumerate(size.sum(axis=1).tolist()):
+            glitch = level == 0
+            if (
+                not glitch
+                and self._seen >= _SETTLED
+                and abs(level - self._level) > JUMP * self._level
+            ):
+                if row == count - 1:
+                    self._held, count = frames[row:], row
+                    break
+                before = self._last if last is None else data[last]
+                glitch = before is not None and _returns(before, data[row], data[row + 1])
+            if glitch:
+                blank.append(row)
+            else:
+                last, self._level, self._seen = row, level, self._seen + 1
+        if last is not None:
+            self._last = data[last]
+        if blank:
+            self.blanked += len(blank)
+            data = data.astype(np.result_type(data, np.float32))
+            data[blank] = np.nan
+        if data is not frames.data:
+            frames = frames[:]
+            frames.data = data
+        return frames if count == len(data) else frames[:count]
+
+    def flush(self) -> Frames | None:
+        """The frame that is held, if any. What follows does not continue it."""
+        held, self._held, self._seen = self._held, None, 0
+        return held
+
+
+def distance(frame: Array, other: Array) -> float:
+    """The relative difference of the median channel."""
+    a, b = (np.asarray(values, np.result_type(values, np.float32)) for values in (frame, other))
+    known = np.isfinite(a) & np.isfinite(b) & (b != 0)
+    return float(np.median(np.abs(a[known] / b[known] - 1))) if known.any() else 0.0
+
+
+def _returns(before: Array, frame: Array, after: Array) -> bool:
+    jump = distance(frame, before)
+    return jump > JUMP and distance(after, before) < _RETURNS * jump
