@@ -64,7 +64,7 @@ def thorax() -> Body:
 
 
 def outlined(contours: Mapping[str, Array]) -> Body:
-    """A user's body from its "boundary" and, if given, "right_lung" and "left_lung", in any unit."""
+    """A user's "boundary" and, if given, "right_lung" and "left_lung", in any unit."""
     points = np.asarray(contours.get("boundary", ()), dtype=float).reshape(-1, 2)
     points = points[np.any(points != np.roll(points, 1, axis=0), axis=1)]
     if not 3 <= len(points) <= MAX_OUTLINE_POINTS or not np.isfinite(points).all():
