@@ -93,12 +93,6 @@ class EegPhantom(Recording):
     def __len__(self) -> int:
         return ENDLESS
 
-    def time_of(self, row: int) -> float:
-        return row / self.info.rate_hz
-
-    def index_of(self, row: int) -> int:
-        return row
-
     def frames(self, start: int, stop: int) -> Frames:
         index = np.arange(start, stop)
         times = index / self.info.rate_hz

@@ -45,6 +45,8 @@ def block_sloreta(jacobian: Array, gain: Gain) -> Weighted:
 
     The power of a lone source without noise then peaks exactly at that source.
     """
+    if len(jacobian) <= jacobian.shape[1]:  # any group explains the data, so the map would be flat
+        return sloreta(jacobian, gain)
     plain = minimum_norm(jacobian, gain)
     whitening = _inverse_root(_resolution(jacobian, plain, gain))
     return plain._replace(weights=whitening * np.sqrt(plain.weights[0, 0]))

@@ -100,6 +100,14 @@ def test_the_notch_takes_out_hum(mains, removed):
     assert (only(SourcePower, messages)[-2].scalp.std() < 1e-5) == removed
 
 
+def test_a_headband_gives_a_side_and_a_warning():
+    labels = ["TP9", "AF7", "AF8", "TP10"]
+    messages = messages_of(recording_of(dipole(labels, 1, np.array([0.05, 0.04, 0.02])), labels))
+    estimate = collect(messages)
+    assert estimate.peak[0] > 0 and estimate.power.min() < 0.5 * estimate.power.max()
+    assert "cannot place a source" in only(SourceInverse, messages)[-1].caveat
+
+
 def test_power_is_on_one_scale():
     data = dipole(LABELS, 1)
     single, triple = (estimate_of(recording_of(factor * data)).power for factor in (1, 3))

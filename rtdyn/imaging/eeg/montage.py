@@ -137,6 +137,8 @@ def matched(
 
 def caveat(count: int) -> str:
     """How little that many electrodes can tell; empty if they are enough to say nothing."""
+    if count < 6:
+        return f"{count} electrodes cannot place a source; the map only echoes the scalp."
     if count < 16:
         return f"{count} electrodes tell only front from back and left from right, not depth."
     if count < 32:

@@ -8,6 +8,7 @@ FAULTS = ("", "flat", "jumping", "railed", "missing")
 FLAT_SECONDS = 0.25
 QUARANTINE_SECONDS = 1.0  # after the last rail or jump
 _FEWEST_FLAT = 5  # samples
+_ABSURD = 1e9  # volts; a placeholder or a damaged value, which counts as missing
 _RAIL = 0.98  # of the converter's limit
 _JUMP_VOLTS = 1e-3  # between two samples; no brain does that
 _JUMP_RATIO = 20  # and against its usual step, or the usual channel's largest
@@ -33,7 +34,7 @@ class Screening:
     def __call__(self, data: Array) -> Array:
         """For each channel, its place in `FAULTS`: 0 if this block of it can be used."""
         self._seen += len(data)
-        missing = ~np.isfinite(data).all(axis=0)
+        missing = ~(np.abs(data) < _ABSURD).all(axis=0)
         faults = np.zeros(data.shape[1], np.int8)
         if self._active:
             data = np.where(missing, 0.0, data)
