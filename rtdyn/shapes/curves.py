@@ -26,7 +26,8 @@ class ShapePrior:
     corner: float = 0.3  # radians; below this turn at a corner, that penalty is quadratic
     typical_area: float = 0.15
     area_spread: float = 0.7  # standard deviation of log area
-    cost: float = 12.0  # of each object
+    cost: float = 8.0  # of each object
+    kind_cost: float = 4.0  # of each kind that is present
     smallest: float = 0.0  # area; lesser objects are fitted, but not reported
 
 

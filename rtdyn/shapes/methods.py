@@ -19,7 +19,8 @@ from rtdyn.shapes.search import curves_in, search
 from rtdyn.shapes.tank import Solution, Tank
 
 METHODS = ("outlines", *levelset.SCHEMES, "smooth", "total-variation")
-_SOLVES = (200, 50)  # of the forward problem in the search for objects, in a flat and a tall tank
+# Forward solutions in the search for objects: fewer where each is dear, to bound the time.
+_SOLVES, _SOLVES_TALL, _SOLVES_BY_VALUES = 150, 50, 27_000
 _DECISIVE = 10.0  # log odds by which the less usual hypothesis must win
 _TEMPER = 0.05  # noise that the level-set methods allow for, as a part of the signal
 _IDEAL = 0.9  # a strength above this is as good as ideal
@@ -63,9 +64,10 @@ def find_shapes(
         fit = first_fit(problem, prior, pixels, materials)
         drift *= problem.drift(fit.scene.solution, fit.errors.precision @ fit.unexplained)
         problem = Problem.of(_undrifted(measurement, drift), fit.scene.solution)
-        fit, curves = search(
-            problem, prior, fit.scene, fit.errors.sizes, _SOLVES[tank.tall], advance
+        solves = min(
+            _SOLVES_TALL if tank.tall else _SOLVES, _SOLVES_BY_VALUES // len(problem.values)
         )
+        fit, curves = search(problem, prior, fit.scene, fit.errors.sizes, solves, advance)
         materials, solution = fit.scene.materials, fit.scene.solution
     elif method in levelset.SCHEMES:
         start = first_scene(tank, pixels, materials)
@@ -84,7 +86,7 @@ def find_shapes(
 def first_scene(tank: Tank, pixels: Array, materials: Materials) -> Scene:
     """Objects cut from an image of log σ, whose extremes suggest the unknown conductivities."""
     peaks = ndimage.gaussian_filter(pixels, 0.7)
-    seen = 1 - np.exp(1.5 * np.array([min(peaks.min(), 0), -max(peaks.max(), 0)]))
+    seen = 1 - np.exp(1.15 * np.array([min(peaks.min(), 0), -max(peaks.max(), 0)]))
     materials = materials.moved((seen - materials.strengths)[list(materials.free)])
     return Scene(tank, [], materials).with_curves(curves_in(pixels, materials))
 

@@ -52,7 +52,8 @@ class Scene:
 
     def penalty(self, prior: ShapePrior) -> float:
         """−log of the prior."""
-        return sum(curve.penalty(prior) for curve in self.curves) + self.materials.penalty()
+        kinds = prior.kind_cost * len({curve.kind for curve in self.curves})
+        return sum(curve.penalty(prior) for curve in self.curves) + kinds + self.materials.penalty()
 
 
 def _sweep(curve: Curve) -> sparse.csr_array:

@@ -14,7 +14,8 @@ from rtdyn.shapes.scene import Scene
 
 _FEWEST_PIXELS = 30  # of a first outline
 _PROBE = 0.12  # width of the blob by which a missing object is sought
-_NOTICEABLE = 2.5  # standard deviations
+_PROBE_MASS = np.sqrt(2 * np.pi) * _PROBE * IMAGE.step  # its integral
+_NOTICEABLE = 2.0  # standard deviations
 
 
 def curves_in(image: Array, materials: Materials) -> list[Curve]:
@@ -86,7 +87,10 @@ def _proposals(fitter: Fitter, fit: Fit) -> list[list[Curve]]:
     for kind, signed in ((RESISTIVE, -score * free), (CONDUCTIVE, score * free)):
         peaks = (signed == ndimage.maximum_filter(signed, 7)) & (signed > _NOTICEABLE)
         for peak in sorted(np.flatnonzero(peaks), key=lambda k: -signed.flat[k])[:2]:
-            born = circle(kind, IMAGE.points.reshape(-1, 2)[peak], 0.08)
+            # An ideal disc acts like a change of 2 in log σ over its area.
+            area = signed.flat[peak] / np.sqrt(power[peak]) * _PROBE_MASS / 2
+            radius = float(np.clip(np.sqrt(area / np.pi), 0.08, 0.22))
+            born = circle(kind, IMAGE.points.reshape(-1, 2)[peak], radius)
             ranked.append((signed.flat[peak], [*curves, born]))
     for curve in curves:
         if curve.area < 0.08 and len(curves) > 1:
