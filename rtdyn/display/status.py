@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from rtdyn.display import palette
 from rtdyn.display.bed import Bed
+from rtdyn.display.feed import STALE_SECONDS
 from rtdyn.stream.messages import host_time
 
 NOTHING = ("", palette.DIM)  # a text and its colour
@@ -55,7 +56,12 @@ def _news(bed: Bed) -> Headline:
         return Headline("ENDED", palette.DIM, "", loud=not bed.trusted)
     if bed.condition == "paused":
         return Headline("PAUSED", palette.BLUE)
-    return Headline("REPLAY", palette.BLUE) if feed.playback else Headline("LIVE", palette.GREEN)
+    if feed.playback is not None:
+        return Headline("REPLAY", palette.BLUE)
+    if (latency := bed.latency or 0) > STALE_SECONDS:
+        behind = f"Images are {latency:.0f} s old: the computer or the network cannot keep up."
+        return Headline("DELAYED", palette.AMBER, behind)
+    return Headline("LIVE", palette.GREEN)
 
 
 def recording(bed: Bed) -> str:

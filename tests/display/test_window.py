@@ -98,16 +98,22 @@ def test_a_tank_with_outlines_and_a_volume(screen, tmp_path):
         viewer.shows(lambda p: blue(p[volume]).any() and not (blue(p[volume]) & blue(before)).any())
 
 
-@pytest.mark.parametrize("size", [(1280, 720), (1920, 1080)])
-def test_a_stream_that_is_over_at_once_is_saved_as_it_last_was(screen, tmp_path, size):
-    whole = description(), layout(), images(0, [EMPTY] * 50 + [LUNG]), End(next_index=51)
+@pytest.mark.parametrize(
+    ("size", "age", "pill"),
+    [((1280, 720), -1000, palette.GREEN), ((1920, 1080), 10, palette.AMBER)],
+    ids=["live", "delayed"],
+)
+def test_a_stream_that_is_over_at_once_is_saved_as_it_last_was(screen, tmp_path, size, age, pill):
+    burst = images(0, [EMPTY] * 50 + [LUNG])
+    burst.stamp -= age  # one in the future is fresh however slowly the window opens
+    whole = description(), layout(), burst, End(next_index=51)
     options = {"screenshot": "end.png", "size": size, "close_at_end": True}
     with Stream(*whole) as stream, Viewer(screen, tmp_path, stream, **options) as viewer:
         viewer.process.wait()
     saved = Image.open(tmp_path / "end.png").convert("RGB")
     assert saved.size == size
     pixels = np.asarray(saved.resize((1280, 720), Image.Resampling.NEAREST))
-    assert at(-0.4, 0.3)(pixels) and share(pixels[HEADER], palette.GREEN) > 0.01
+    assert at(-0.4, 0.3)(pixels) and 0.01 < share(pixels[HEADER], pill) < 0.1
 
 
 def test_a_ward_marks_its_stale_bed_and_opens_each(screen, tmp_path):
