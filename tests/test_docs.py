@@ -26,7 +26,7 @@ def run_python(code, folder):
     return done.stdout
 
 
-@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
 def test_python_examples_run(page, tmp_path):
     run_python("\n".join(examples(page)), tmp_path)
 

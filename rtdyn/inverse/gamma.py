@@ -32,7 +32,7 @@ def estimate_gamma(Y: ArrayLike, window: int = 3, noise: ArrayLike | None = None
     frames = real_array(Y, "Y")
     if frames.ndim != 2 or not frames.shape[1]:
         raise RtdynError(f"Y must be frames x measurements, not of shape {frames.shape}.")
-    present = np.isfinite(frames).all(axis=1)
+    present = np.asarray(np.isfinite(frames).all(axis=1))
     if len(roughness := second_differences(frames)) < FEWEST_FRAMES - 2:
         raise RtdynError(f"γ cannot be estimated from fewer than {FEWEST_FRAMES} frames in a row.")
     centred = np.where(present[:, None], frames - frames[present].mean(axis=0), 0)

@@ -49,14 +49,7 @@ def test_closing_the_window_ends_the_run(screen):
     with running("sim:lungs", env=screen) as run:
         run.fresh_images()
         children = run.children()
-        search = [
-            "xdotool",
-            "search",
-            "--sync",
-            "--onlyvisible",
-            "--pid",
-            str(run.node("view").pid),
-        ]
+        search = ["xdotool", "search", "--sync", "--onlyvisible", "--name", "rtdyn"]
         keys = ["windowfocus", "--sync", "key", "--window", "0", "ctrl+q"]
         subprocess.run(search + keys, env=environment(screen), check=True)
         result = run.result()
