@@ -43,8 +43,8 @@ class Latencies:
 class Summary:
     """Takes every message of the stream of images; the `ledger` says what the source sent."""
 
-    def __init__(self, ledger: Ledger, *, device: bool) -> None:
-        self._ledger, self._device = ledger, device
+    def __init__(self, ledger: Ledger, *, device: bool, paced: bool) -> None:
+        self._ledger, self._device, self._paced = ledger, device, paced
         self._tally: Tally | None = None
         self._latencies = Latencies()
         self._nominal_rate: float | None = None
@@ -69,9 +69,9 @@ class Summary:
         """The fields of `run --json`."""
         ledger, tally = self._ledger, self._tally or Tally()
         rate, data_rate = None, self._nominal_rate
-        if ledger.periods and ledger.last_stamp > ledger.first_stamp:
+        if self._paced and ledger.periods and ledger.last_stamp > ledger.first_stamp:
             rate = ledger.periods / (ledger.last_stamp - ledger.first_stamp)
-        elif tally.received > 1:  # all in one block
+        elif tally.received > 1:  # sent in bursts, so count to the last image
             rate = tally.received / (self._last_image - ledger.first_stamp)
         if ledger.period_seconds > 0:
             data_rate = ledger.periods / ledger.period_seconds

@@ -41,7 +41,7 @@ class Supervisor:
         self._stream = secrets.token_hex(8)
         self._ledger: Ledger = SPAWN.RawValue(Ledger)
         self._device = split_source(source)[0] not in ("file", "sim")
-        self._summary = Summary(self._ledger, device=self._device)
+        self._summary = Summary(self._ledger, device=self._device, paced=settings.speed != "max")
         self._state: State | None = None
         self._keepers: dict[str, Keeper] = {}
         self._restarts = 0

@@ -7,6 +7,8 @@ from PIL import Image
 
 import rtdyn
 from rtdyn.nodes.ports import free_endpoint
+from rtdyn.stream.images import Outlines
+from rtdyn_firmware_sim.scenes import ROD_CENTRE
 from tests.imaging.scoring import assert_same_images
 from tests.nodes.rig import gone, running
 from tests.support import environment, refusal, rtdyn_cli, rtdyn_json, started, wait_until
@@ -103,3 +105,10 @@ def test_a_busy_port_is_named():
         endpoint = f"tcp://127.0.0.1:{holder.getsockname()[1]}"
         assert "already in use" in refusal("acquire", "sim:lungs", "--publish", endpoint)
         assert "already in use" in refusal("run", "sim:lungs", "--headless", "--publish", endpoint)
+
+
+def test_the_tracker_outlines_an_object_beside_the_images():
+    with running("sim:rod", "--headless", "--body", "disc", "--dimensions", 2, "--track") as run:
+        outlines = run.next(Outlines, lambda outlines: outlines.resistive)
+        assert run.interrupt()["frames_lost"] == 0
+    assert np.linalg.norm(outlines.resistive[0].mean(axis=0) - ROD_CENTRE) < 0.1
