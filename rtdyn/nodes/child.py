@@ -1,5 +1,6 @@
 """A node in a process of its own, which never outlives its parent."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -98,6 +99,7 @@ def _main(name: str, pipe: Connection, arguments: dict[str, Any]) -> None:
     os.dup2(2, 1)  # standard output is the parent's, for its JSON
     with suppress(OSError):  # on Linux, the name that `ps` and `top` show
         Path("/proc/self/comm").write_text(f"rtdyn-{name}")
+    gc.set_threshold(20_000)  # collecting during the imports would cost a tenth of the start-up
     log_to_stderr()
     # Ctrl-C reaches the whole process group; the parent stops its children in the right order.
     with on_signals(lifetime.quit, ignore=("SIGINT",)):

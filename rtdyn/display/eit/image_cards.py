@@ -88,6 +88,9 @@ class LiveCard(Card):
         if (look := self._look) is not None:
             self._view.present(*look(trusted))
             summary = electrode_summary(self._state.quality if trusted else None)
+            if summary[1] == palette.DIM and (outlines := self._state.outlines):
+                age = max(0.0, self._state.time - outlines.time)
+                summary = f"Outlines are {age:.1f} s older than the image", palette.DIM
             self.present(look.against, look.scale, look.full * trusted, summary)
 
     def arrange(self, area: QRectF) -> None:

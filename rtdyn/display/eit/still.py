@@ -30,6 +30,8 @@ def draw_still(figure: "Figure", feed: Feed) -> None:
     if state.layout is None:
         raise RtdynError("The stream sent images without their layout, so no picture was made.")
     image, time, title = _chosen(state)
+    if state.outlines is not None:
+        title += f" at {time:.1f} s; outlines at {state.outlines.time:.1f} s"
     axes = figure.add_axes((0.02, 0.08, 0.47, 0.78))
     axes.set_title(title, color=palette.TEXT, size=13)
     _draw_image(axes, state.layout, image)
