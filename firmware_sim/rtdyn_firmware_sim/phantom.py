@@ -26,7 +26,7 @@ ENDLESS = 2**48  # frames
 _OHMS = 25.0  # resistivity over half-width, about that of an adult chest
 _AMPERES = 1e-3
 _LEVELS = np.array([0, 0.05, 0.12, 0.2, 0.3, 0.48, 0.7, 1.1])
-_NOISE_FRAMES = 64  # drawn together, from their own seed, so that any frame can be made again
+_NOISE_FRAMES = 16  # drawn together, from their own seed, so that any frame can be made again
 _REVISION = 1  # raise it when the mesh or a scene's states change
 
 
