@@ -8,8 +8,8 @@ from rtdyn_firmware_sim.phantom import eit_phantom
 from tests.support import rtdyn_json
 
 
-def lungs(noise, frames=300):
-    phantom = eit_phantom("lungs", rtdyn.Settings.of(noise=noise))
+def lungs(noise, frames=300, seed=0):
+    phantom = eit_phantom("lungs", rtdyn.Settings.of(noise=noise, seed=seed))
     return rtdyn.ArrayRecording(phantom.info, phantom.frames(0, frames).data)
 
 
@@ -18,15 +18,18 @@ def variation(recording, **values):
     return np.nan_to_num(images - images.mean(axis=0))
 
 
-def test_the_proposal_is_as_good_as_it_says():
-    noisy, truth = lungs(0.02), variation(lungs(0), window=0)
-    proposal = propose(noisy, rtdyn.Settings.of(electrode_check=False))
-    errors = []
-    for trial in (proposal.trials[0], proposal.chosen):
-        images = variation(noisy, window=trial.window, gamma=trial.gamma, lam=trial.lam)
-        errors.append(np.linalg.norm(images - truth) / np.linalg.norm(truth))
-        assert trial.error == pytest.approx(errors[-1], rel=0.3)
-    assert errors[1] < 0.6 * errors[0]
+def test_the_proposal_is_as_good_as_it_says_on_average():
+    truth, said, found = variation(lungs(0), window=0), [], []
+    for seed in range(8):  # one short recording's estimate scatters by half its size
+        noisy = lungs(0.02, seed=seed)
+        proposal = propose(noisy, rtdyn.Settings.of(electrode_check=False))
+        for trial in (proposal.trials[0], proposal.chosen):
+            images = variation(noisy, window=trial.window, gamma=trial.gamma, lam=trial.lam)
+            said.append(trial.error)
+            found.append(np.linalg.norm(images - truth) / np.linalg.norm(truth))
+        assert found[-1] < 0.6 * found[-2]
+    assert said[::2] == pytest.approx(found[::2], rel=0.1)
+    assert np.mean(said[1::2]) == pytest.approx(np.mean(found[1::2]), rel=0.3)
 
 
 def test_no_delay_is_proposed_for_a_clean_fast_oscillation():
