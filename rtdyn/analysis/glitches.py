@@ -1,5 +1,7 @@
 """Marks values that are no measurements as missing, before they reach a reference or an image."""
 
+import math
+
 import numpy as np
 
 from rtdyn.arrays import Array
@@ -12,7 +14,7 @@ _SETTLED = 8  # frames; a shorter recording may be a series of separate set-ups
 
 
 class GlitchFilter:
-    """Turns into NaN: values at the rail, frames of zeros, and lone frames that jump and return.
+    """Turns into NaN: values at the rail, empty frames, and lone frames that jump and return.
 
     A frame that jumps is held until the next one shows whether it was a step.
     """
@@ -35,7 +37,7 @@ class GlitchFilter:
             data, size = np.where(railed, np.nan, data), np.where(railed, np.nan, size)
         count, last, blank = len(data), None, []
         for row, level in enumerate(size.sum(axis=1).tolist()):
-            glitch = level == 0
+            glitch = level == 0 or not (math.isfinite(level) or np.isfinite(data[row]).any())
             if (
                 not glitch
                 and self._seen >= _SETTLED

@@ -13,6 +13,7 @@ from rtdyn.nodes.ledger import Ledger
 from rtdyn.nodes.lifetime import Lifetime
 from rtdyn.nodes.ports import free_endpoint
 from rtdyn.nodes.summary import Summary
+from rtdyn.nodes.wall_clock import WallClockWatch
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import End, Message, Notice, State, host_time
 from rtdyn.stream.security import reachable
@@ -45,6 +46,7 @@ class Supervisor:
         self._state: State | None = None
         self._keepers: dict[str, Keeper] = {}
         self._restarts = 0
+        self._wall_clock = WallClockWatch()
         self._news: list[Notice] = []
         self._failure: str | None = None  # of a node without which the images went on
 
@@ -131,13 +133,18 @@ class Supervisor:
                     self._news.pop(0)
         return False
 
+    def _announce(self, news: str) -> None:
+        log.warning("%s", news)
+        self._news = [*self._news[-9:], Notice(text=news)]
+
     def _check(self, lifetime: Lifetime) -> None:
+        if step := self._wall_clock.check():
+            self._announce(step)
         for name, keeper in list(self._keepers.items()):
             try:
                 if news := keeper.check():
-                    log.warning("%s", news)
                     self._restarts += 1
-                    self._news = [*self._news[-9:], Notice(text=news)]
+                    self._announce(news)
             except RtdynError as error:
                 if not self._ledger.sent:
                     raise

@@ -88,7 +88,9 @@ def test_empty_frames_get_blank_images_even_at_the_start():
     assert np.flatnonzero(np.isnan(series).all(axis=(1, 2))).tolist() == [*range(12), 50, 51]
 
 
-@pytest.mark.parametrize(("row", "factor"), [(0, 0), (5, 1.5), (100, 0), (100, 1.3), (198, 0.5)])
+@pytest.mark.parametrize(
+    ("row", "factor"), [(0, 0), (5, 1.5), (100, 0), (100, 1.3), (100, np.nan), (198, 0.5)]
+)
 @pytest.mark.parametrize("size", [1, 200])
 def test_a_glitch_spoils_neither_the_reference_nor_its_neighbours(row, factor, size):
     whole = lungs()

@@ -1,7 +1,11 @@
+import time
+
 import numpy as np
 
 import rtdyn
-from rtdyn.stream.images import Tuning
+from rtdyn.nodes.lifetime import Lifetime
+from rtdyn.nodes.supervise import Supervisor
+from rtdyn.stream.images import Images, Tuning
 from rtdyn.stream.messages import Notice, RecorderStatus, State
 from tests.nodes.rig import gone, running
 from tests.support import wait_until
@@ -58,3 +62,20 @@ def test_children_end_when_their_supervisor_is_killed(tmp_path):
         run.process.kill()
         wait_until(lambda: gone(children))
     assert not rtdyn.read(tmp_path / "a.mcap").info.notes  # it was closed
+
+
+def test_a_step_of_the_wall_clock_is_announced_and_costs_no_frame(monkeypatch):
+    wall, messages = time.time, []
+
+    def step_at_first_image(message):
+        messages.append(message)
+        if isinstance(message, Images):
+            monkeypatch.setattr(time, "time", lambda: wall() - 3600)
+        elif isinstance(message, Notice):
+            lifetime.stop()
+
+    lifetime = Lifetime()
+    settings = rtdyn.Settings.of(headless=True)
+    result = Supervisor("sim:lungs", settings, [step_at_first_image]).run(lifetime)
+    assert ["-3600 s" in m.text for m in messages if isinstance(m, Notice)] == [True]
+    assert result["frames_lost"] == 0 and result["latency_ms"]["p50"] < 1e6
