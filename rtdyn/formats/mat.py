@@ -9,14 +9,14 @@ import numpy as np
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.formats.described import SMALL_ARRAYS, described_recording
-from rtdyn.formats.faults import damaged
-from rtdyn.formats.limits import MAX_CHANNELS, MAX_ELECTRODES, within
+from rtdyn.formats.ktc import ktc_recording
+from rtdyn.formats.limits import MAX_CHANNELS, within
 from rtdyn.formats.mat_variables import Variables
 from rtdyn.formats.ring_order import identify_layout, kind_of_values, rings_of
 from rtdyn.formats.streamed import FileRecording
 from rtdyn.formats.timeline import UNKNOWN_EIT_RATE_HZ, Timeline, rate_fields
 from rtdyn.settings import Settings
-from rtdyn.stream.info import StreamInfo, as_pairs
+from rtdyn.stream.info import StreamInfo
 from rtdyn.stream.recording import Recording
 
 _RATE_NAMES = ("fr", "fs", "fps", "rate", "rate_hz", "framerate", "frame_rate")
@@ -28,7 +28,7 @@ def read(path: Path, settings: Settings) -> Recording:
     for suffix in ("", "ref"):
         names = (f"Inj{suffix}", "Mpat", f"Uel{suffix}")
         if set(names) <= variables.numeric.keys() and settings.variable in (None, names[2]):
-            return _kuopio(path, *(variables[name] for name in names))
+            return ktc_recording(path, *(variables[name] for name in names))
     name = settings.variable or "data"
     shape = variables.numeric.get(name, ())
     times = math.prod(variables.numeric["time"]) if "time" in variables.numeric else 0
@@ -105,35 +105,3 @@ def _described(path: Path, variables: Variables, name: str, settings: Settings) 
         return data[start:stop], None if contact is None else contact[start:stop].real * 1.0
 
     return described_recording(path, "mat", data.shape, load, small, settings)
-
-
-def _kuopio(path: Path, currents: Array, senses: Array, voltages: Array) -> Recording:
-    """One frame of the Kuopio Tomography Challenge 2023. Values that a level drops stay NaN."""
-    for table in (currents, senses):  # electrodes x patterns
-        if not (
-            table.ndim == 2
-            and table.size
-            and len(table) == len(currents) <= MAX_ELECTRODES
-            and np.all(((table.real > 0).sum(axis=0) == 1) & ((table.real < 0).sum(axis=0) == 1))
-        ):
-            raise RtdynError(
-                f"Each column of `Inj` and `Mpat` in {path} must be one pair of electrodes. "
-                "Other patterns cannot be read as a recording."
-            )
-    if voltages.size != currents.shape[1] * senses.shape[1]:
-        raise damaged(path, "`Uel` does not have a value for each column of `Inj` and of `Mpat`")
-    drive, sense = np.divmod(np.arange(voltages.size), senses.shape[1])
-    ends = [np.column_stack([t.real.argmax(0), t.real.argmin(0)]) for t in (currents, senses)]
-    frame = voltages.reshape(1, -1, order="F")
-    info = StreamInfo(
-        modality="eit",
-        format="ktc2023",
-        values="complex" if frame.dtype.kind == "c" else "signed",
-        rate_hz=1.0,
-        rate_assumed=True,
-        pairs=as_pairs(np.column_stack([ends[0][drive], ends[1][sense]])),
-        electrodes=len(currents),
-        counterclockwise=True,
-        body="disc",
-    )
-    return FileRecording(info, Timeline(1, info.rate_hz), lambda start, stop: frame[start:stop])

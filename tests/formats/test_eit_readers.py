@@ -215,3 +215,17 @@ def test_slips_in_an_npz(tmp_path, change, message):
     np.savez(tmp_path / "a.npz", **arrays | change)
     with pytest.raises(RtdynError, match=message):
         read(tmp_path / "a.npz")
+
+
+def test_ktc_patterns_that_are_no_pairs_are_superposed_to_pairs(tmp_path):
+    angle = np.outer(np.arange(8), np.arange(1, 5)) * np.pi / 4
+    currents = np.hstack([np.cos(angle), np.sin(angle[:, :3])])
+    senses = (np.eye(8) - 1 / 8)[:, :7]  # against the mean
+    resistance = np.random.default_rng(0).standard_normal((8, 8))
+    voltages = (senses.T @ resistance @ currents).ravel(order="F")
+    savemat(tmp_path / "a.mat", {"Inj": currents, "Mpat": senses, "Uel": voltages})
+    recording = read(tmp_path / "a.mat")
+    a, b, m, n = recording.info.pair_table().T
+    wanted = resistance[m, a] - resistance[m, b] - resistance[n, a] + resistance[n, b]
+    assert len(wanted) == 64
+    np.testing.assert_allclose(recording.data[0], wanted, atol=1e-12)
