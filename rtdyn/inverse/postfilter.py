@@ -3,7 +3,6 @@
 Their λ is the λ² of everything else here.
 """
 
-from collections.abc import Callable
 from functools import partial
 from numbers import Integral
 from typing import Any
@@ -13,11 +12,8 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
-from rtdyn.inverse.modes import Modes, decompose
-from rtdyn.inverse.priors import named_prior
-from rtdyn.inverse.solver import ModeSolver, checked_matrix
-from rtdyn.inverse.temporal import check_gamma, check_strength, check_window
-from rtdyn.inverse.window import Weighing, WindowFilter, exponential
+from rtdyn.inverse.solver import ModeSolver
+from rtdyn.inverse.temporal import windowed
 
 MAX_TERMS = 1_000
 
@@ -70,7 +66,7 @@ class SeriesSolver(ModeSolver):
         if not (isinstance(terms, Integral) and 0 <= terms <= MAX_TERMS):
             raise RtdynError(f"terms must be a whole number from 0 to {MAX_TERMS}, not {terms!r}.")
         weigh = partial(series_weights, terms=terms)
-        super().__init__(*_windowed(J, window, gamma, lam, prior, lag, weigh), dtype)
+        super().__init__(*windowed(J, window, gamma, lam, prior, lag, weigh), dtype)
 
 
 class TwoStageSolver(ModeSolver):
@@ -87,22 +83,4 @@ class TwoStageSolver(ModeSolver):
         lag: int | None = None,
         dtype: DTypeLike = np.float32,
     ) -> None:
-        super().__init__(*_windowed(J, window, gamma, lam, prior, lag, two_stage_weights), dtype)
-
-
-def _windowed(
-    J: ArrayLike,
-    window: int,
-    gamma: float,
-    lam: float,
-    prior: Any,
-    lag: int | None,
-    weigh: Weighing,
-) -> tuple[Modes, Callable[[], WindowFilter]]:
-    awaited = window if lag is None else lag
-    check_window(window, awaited)
-    check_gamma(gamma)
-    check_strength(lam)
-    jacobian = checked_matrix(J)
-    modes, covariance = decompose(jacobian, named_prior(jacobian, prior)), exponential(float(gamma))
-    return modes, partial(WindowFilter, modes.power, float(lam), covariance, window, awaited, weigh)
+        super().__init__(*windowed(J, window, gamma, lam, prior, lag, two_stage_weights), dtype)

@@ -1,6 +1,8 @@
 """The temporal solver of Dai, Soleimani and Adler, for any matrix."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from numbers import Integral, Real
 from typing import Any
 
@@ -8,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from rtdyn.errors import RtdynError
-from rtdyn.inverse.modes import decompose
+from rtdyn.inverse.modes import Modes, decompose
 from rtdyn.inverse.priors import named_prior
 from rtdyn.inverse.solver import ModeSolver, checked_matrix
-from rtdyn.inverse.window import WindowFilter, exponential
+from rtdyn.inverse.window import Weighing, WindowFilter, exponential, window_weights
 
 MAX_WINDOW = 1_000
 
@@ -40,16 +42,26 @@ class TemporalSolver(ModeSolver):
         lag: int | None = None,
         dtype: DTypeLike = np.float32,
     ) -> None:
-        awaited = window if lag is None else lag
-        check_window(window, awaited)
-        check_gamma(gamma)
-        check_strength(lam)
-        jacobian = checked_matrix(J)
-        modes = decompose(jacobian, named_prior(jacobian, prior))
-        covariance = exponential(float(gamma))
-        super().__init__(
-            modes, lambda: WindowFilter(modes.power, float(lam), covariance, window, awaited), dtype
-        )
+        super().__init__(*windowed(J, window, gamma, lam, prior, lag, window_weights), dtype)
+
+
+def windowed(
+    J: ArrayLike,
+    window: int,
+    gamma: float,
+    lam: float,
+    prior: Any,
+    lag: int | None,
+    weigh: Weighing,
+) -> tuple[Modes, Callable[[], WindowFilter]]:
+    """Check a windowed solver's arguments; return the modes and the maker of its filters."""
+    awaited = window if lag is None else lag
+    check_window(window, awaited)
+    check_gamma(gamma)
+    check_strength(lam)
+    jacobian = checked_matrix(J)
+    modes, covariance = decompose(jacobian, named_prior(jacobian, prior)), exponential(float(gamma))
+    return modes, partial(WindowFilter, modes.power, float(lam), covariance, window, awaited, weigh)
 
 
 def check_window(window: object, lag: object) -> None:
