@@ -21,6 +21,12 @@ def test_shares_centre_and_inhomogeneity():
     assert found.silent_dependent is found.silent_non_dependent is None
 
 
+def test_inhomogeneity_is_taken_about_the_median_and_not_the_mean():
+    tidal = np.array([[3.0, 3, 4], [5, 15, 0]])  # median 4, mean 6
+    found = indices.distribution(tidal, tidal > 0, None)
+    assert found.global_inhomogeneity == pytest.approx((1 + 1 + 0 + 1 + 11) / 30)
+
+
 def test_even_air_is_shared_evenly_on_an_odd_grid_with_empty_rows():
     tidal = np.full((7, 7), np.nan)
     tidal[1:6] = 3

@@ -1,0 +1,155 @@
+"""A made-up patient in whom no two sides, layers or quadrants are alike, and what must be read.
+
+The tidal image is six patches of 3 x 3 pixels, whose heights add up to 50:
+
+                right  left
+    layer 1       4             8 %
+    layer 2      10      6     32 %
+    layer 3      17      8     50 %
+    layer 4              5     10 %
+
+Every expected value below follows from that table by hand.
+"""
+
+import numpy as np
+
+from rtdyn.analysis.summary import Summary
+from rtdyn.stream.images import Quality
+from rtdyn.stream.messages import Event
+from rtdyn.stream.readings import Breath, PeepTrial, Vitals
+from tests.display.made_up import TUNING, X, description, images, layout
+
+PATCHES = {(7, 12): 4, (12, 8): 10, (12, 22): 6, (19, 8): 17, (19, 22): 8, (25, 19): 5}
+SHARE = {"right": 0.62, "left": 0.38, "ventral": 0.40, "dorsal": 0.60}
+LAYERS = (0.08, 0.32, 0.50, 0.10)
+QUADRANTS = (0.28, 0.12, 0.34, 0.26)  # ventral right, ventral left, dorsal right, dorsal left
+CENTRE = 100 * (0.08 * 7.5 + 0.32 * 12.5 + 0.50 * 19.5 + 0.10 * 25.5) / 32
+INHOMOGENEITY = (3 + 2 + 1 + 1 + 3 + 10) / 50  # about the median, 7
+SILENT_DEPENDENT, SILENT_NON_DEPENDENT = 100 * 18 / 80, 100 * 8 / 80
+TIDAL_VARIATION = 9 * 50 * 0.01
+BEST_VENTILATED = X[8], -X[19]  # x, y
+HEART = X[19], -X[9]
+FAULTY, POOR = 6, 12  # as labelled on the belt
+
+
+def patches(heights):
+    image = np.zeros((32, 32), np.float32)
+    for (row, column), height in heights.items():
+        image[row - 1 : row + 2, column - 1 : column + 2] = height
+    return np.where(layout().inside, image, np.nan)
+
+
+TIDAL = 0.01 * patches(PATCHES)
+LUNGS = TIDAL > 0
+LUNGS[22:25, 9:15] = LUNGS[7:9, 18:22] = True  # silent: 18 dorsal pixels and 8 ventral, of 80
+LAYOUT = layout(lungs=LUNGS)
+DELAY = np.where(TIDAL > 0, np.where(X < 0, 30.0, 70.0), np.nan)  # the left lung fills late
+TRIAL = PeepTrial(
+    peep=(6.0, 10.0, 14.0),
+    collapse=(31.0, 9.0, 0.0),
+    overdistension=(0.0, 4.0, 19.0),
+    crossing=10.8,
+    maps=np.array(
+        [
+            patches({(25, 19): -0.9}),
+            patches({(25, 19): -0.3, (7, 12): 0.2}),
+            patches({(7, 12): 0.7}),
+        ]
+    ),
+)
+
+
+def breath(number):
+    """Breath 0, 1 or 2; each lasts 4 s."""
+    return Breath(
+        start=4.0 * number,
+        peak=4.0 * number + 2,
+        end=4.0 * number + 4,
+        tidal=TIDAL,
+        end_expiratory=0 * TIDAL,
+        tidal_variation=TIDAL_VARIATION,
+        eeli=-1.5 + number,
+        delta_eeli=-0.75 + 0.5 * number,
+        share=SHARE,
+        layers=LAYERS,
+        quadrants=QUADRANTS,
+        centre_of_ventilation=CENTRE,
+        global_inhomogeneity=INHOMOGENEITY,
+        delay_inhomogeneity=7.3,
+        silent_dependent=SILENT_DEPENDENT,
+        silent_non_dependent=SILENT_NON_DEPENDENT,
+        pendelluft=2.6,
+        delay=DELAY,
+    )
+
+
+def stream():
+    """Twelve seconds at 20 frames/s, with an electrode that is faulty from 4 s on."""
+    air = np.sin(np.pi * np.arange(241) / 80) ** 2
+    pixels = air[:, None, None] * TIDAL
+    pulsatile = 0.002 * patches({(9, 19): 1})
+    yield from (description(name="Bed 3"), LAYOUT, TUNING, Quality(index=0, time=0.0))
+    yield Event(kind="peep", time=0.0, peep=14.0, plateau=27.0)
+    yield images(0, pixels[:1])
+    for number in range(3):
+        first = 80 * number + 1
+        if number == 1:
+            yield Quality(index=80, time=4.0, faulty=(5,), poor=(11,), usable=0.75)
+            yield Event(kind="baseline", index=100, time=5.0, text="suction")
+        yield images(first, pixels[first : first + 80])
+        yield Vitals(
+            time=4.0 * number + 4, respiratory_rate=15.0, heart_rate=83.0, pulsatile=pulsatile
+        )
+        yield breath(number)
+    yield TRIAL
+
+
+def summary():
+    opening, _, *messages = stream()
+    gathered = Summary(opening.info, LAYOUT, 0.2)
+    for message in messages:
+        gathered.take(message)
+    return gathered
+
+
+FINDINGS = {
+    "Rates": [("Breaths", "3"), ("Respiratory rate", "15.0 /min"), ("Heart rate", "83 /min")],
+    "Where the air goes": [
+        ("Right / left", "62 / 38 %"),
+        ("Ventral / dorsal", "40 / 60 %"),
+        ("Layers, ventral to dorsal", "8 / 32 / 50 / 10 %"),
+        ("Quadrants VR / VL / DR / DL", "28 / 12 / 34 / 26 %"),
+        ("Centre of ventilation (0 ventral)", "52.8 %"),
+        ("Global inhomogeneity", "0.40"),
+        ("Silent spaces, dependent", "22.5 %"),
+        ("Silent spaces, non-dependent", "10.0 %"),
+    ],
+    "Size and timing": [
+        ("Tidal variation", "4.5 a.u."),
+        ("EELI change since baseline", "-0.25 tidal variations"),
+        ("Delay inhomogeneity", "7.3 %"),
+        ("Pendelluft", "2.6 %"),
+    ],
+    "Electrodes": [("Faulty, left out", "6"), ("Poor, still used", "12")],
+    "PEEP trial: collapse / overdistension": [
+        ("14 cmH2O", "0.0 / 19.0 %"),
+        ("10 cmH2O", "9.0 / 4.0 %"),
+        ("6 cmH2O", "31.0 / 0.0 %"),
+        ("The curves cross at", "10.8 cmH2O"),
+    ],
+}
+
+# The columns that the table of breaths and the table of a cohort share.
+COLUMNS = {
+    "share_right": 0.62,
+    "share_left": 0.38,
+    "share_ventral": 0.40,
+    "share_dorsal": 0.60,
+    "centre_of_ventilation": CENTRE,
+    "global_inhomogeneity": INHOMOGENEITY,
+    "tidal_variation": TIDAL_VARIATION,
+    "delay_inhomogeneity": 7.3,
+    "pendelluft": 2.6,
+    "silent_dependent": SILENT_DEPENDENT,
+    "silent_non_dependent": SILENT_NON_DEPENDENT,
+}
