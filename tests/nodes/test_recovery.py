@@ -37,14 +37,17 @@ def test_killed_nodes_come_back_with_the_reference_and_every_frame_accounted_for
     assert [path.name for path in tmp_path.iterdir()] == ["a.mcap"]
 
 
-def test_a_frozen_node_is_replaced_with_a_visible_notice():
+def test_a_frozen_node_is_replaced_with_a_notice_and_its_frames_are_counted_lost():
     with running("sim:lungs", "--headless") as run:
         run.fresh_images()
         frozen = run.node("acquire")
         frozen.suspend()
         assert "acquire node froze" in run.next(Notice).text
         run.fresh_images()
-        assert gone([frozen]) and run.interrupt()["restarts"] == 1
+        assert gone([frozen])
+        result = run.interrupt()
+    assert result["restarts"] == 1
+    assert result["frames_lost"] > 4 * 50  # it was given 5 s, in which 50 frames a second fell due
 
 
 def test_a_replay_goes_on_where_its_source_was_killed(data):

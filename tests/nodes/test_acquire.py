@@ -1,0 +1,64 @@
+"""The acquire node on a real socket, with a device whose frames and arrival times are scripted."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import rtdyn
+from rtdyn.nodes import acquire
+from rtdyn.nodes.ledger import Ledger
+from rtdyn.nodes.lifetime import Lifetime
+from rtdyn.nodes.ports import free_endpoint
+from rtdyn.stream.subscriber import Subscriber
+from rtdyn.stream.tally import Tally
+
+RATE = 20.0
+
+
+class ScriptedDevice(rtdyn.Source):
+    """Counts from 0, as a device does after every start. Frames arrive at these host times."""
+
+    def __init__(self, arrivals):
+        self.info = rtdyn.StreamInfo(modality="eeg", rate_hz=RATE, labels=("Cz",))
+        self._arrivals = enumerate(arrivals)
+
+    def read(self, timeout):
+        for number, arrival in self._arrivals:
+            frames = rtdyn.Frames.of([0.0], number, number / RATE)
+            frames.stamp = np.array([arrival])
+            return [frames]
+        return [rtdyn.End()]
+
+
+def published(monkeypatch, arrivals, counters):
+    """The frames of one life of the node."""
+    monkeypatch.setattr(acquire, "open_source", lambda *_: ScriptedDevice(arrivals))
+    monkeypatch.setattr(acquire.gc, "freeze", lambda: None)
+    endpoint, lifetime, blocks = free_endpoint(), Lifetime(), []
+    options = {"source": "", "publish": endpoint, "settings": rtdyn.Settings(), "consumers": 1}
+    with ThreadPoolExecutor(1) as pool, Subscriber(endpoint, lossless=True) as subscriber:
+        node = pool.submit(acquire.run, lifetime, ledger=counters, **options)
+        try:
+            while not isinstance(message := subscriber.receive(30), rtdyn.End):
+                assert message is not None, "the node fell silent"
+                if isinstance(message, rtdyn.Frames):
+                    blocks.append(message)
+        finally:
+            lifetime.quit()
+            node.result()
+    return rtdyn.Frames.joined(blocks)
+
+
+@pytest.mark.parametrize("missed", [0, 1, 37])
+def test_frames_measured_while_the_node_restarts_are_counted_as_lost(monkeypatch, missed):
+    counters, count = Ledger(), Tally()
+    measured = np.array([0, 1, 2, 3 + missed, 4 + missed])
+    arrivals = 1000 + measured / RATE + [0, 0.004, 0.011, 0.002, 0.007]  # with a link's jitter
+    lives = [published(monkeypatch, part, counters) for part in (arrivals[:3], arrivals[3:])]
+    for frames in lives:
+        count.count(frames)
+    frames = rtdyn.Frames.joined(lives)
+    np.testing.assert_array_equal(frames.index, measured)
+    np.testing.assert_allclose(frames.time, measured / RATE)
+    assert (counters.sent, count.received, count.lost) == (5, 5, missed)
