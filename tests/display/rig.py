@@ -1,8 +1,10 @@
-"""A real window in its own process, fed by real publishers, and read from the X server's pixels.
+"""A real window in its own process, fed by real publishers, and read as its user would.
 
-Run as a script, this is that process.
+Its pixels come from the X server, and its texts from `transcript`. Run as a script, this is that
+process.
 """
 
+import json
 import os
 import queue
 import shutil
@@ -10,6 +12,7 @@ import subprocess
 import sys
 import threading
 import time
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -43,6 +46,56 @@ def place_in_body(pixels, found):
 
 def blue(pixels):
     return pixels[..., 2].astype(int) - pixels[..., 0] > 120
+
+
+def coloured(colour):
+    rgb = ImageColor.getrgb(colour)
+    return lambda pixels: (pixels == rgb).all(axis=-1)
+
+
+def middle(found, part=np.s_[:, :]):
+    """The mean x and y, in the window, of the `found` pixels within a part of it."""
+    within = np.zeros_like(found)
+    within[part] = found[part]
+    assert within.any()
+    return np.argwhere(within).mean(axis=0)[::-1]
+
+
+class Text(NamedTuple):
+    text: str
+    x: float
+    y: float
+    colour: str
+
+
+class Page(list):
+    """The `Text`s on a screen."""
+
+    @property
+    def words(self):
+        return [each.text for each in self]
+
+    def one(self, text):
+        found = [each for each in self if each.text == text]
+        assert len(found) == 1, f"{text!r} is there {len(found)} times: {self.words}"
+        return found[0]
+
+    def within(self, part):
+        rows, columns = (range(10**4)[axis] for axis in part)
+        return Page(each for each in self if int(each.y) in rows and int(each.x) in columns)
+
+    def nearest(self, x, y):
+        return min(self, key=lambda each: np.hypot(each.x - x, each.y - y))
+
+    def row(self, text):
+        """The words on the line of `text`, from left to right."""
+        line = (each for each in self if abs(each.y - self.one(text).y) < 5)
+        return [each.text for each in sorted(line, key=lambda each: each.x)]
+
+    def below(self, text):
+        """The first text under the line of `text`."""
+        lower = (each for each in self if each.y > self.one(text).y + 5)
+        return min(lower, key=lambda each: each.y)
 
 
 class Stream:
@@ -121,6 +174,25 @@ class Viewer:
         wait_until(holds)
         return seen[0]
 
+    def page(self):
+        print(file=self.process.stdin, flush=True)
+        answer = self.process.stdout.readline()
+        assert answer, self.process.stderr.read()
+        return Page(Text(*each) for each in json.loads(answer))
+
+    def reads(self, *texts):
+        """Wait for a screen with all these texts, and return its `Page`."""
+        deadline = time.monotonic() + 30
+        while missing := set(texts) - set((page := self.page()).words):
+            assert time.monotonic() < deadline, f"{missing} not among {page.words}"
+            time.sleep(0.05)
+        return page
+
+    def choose(self, text):
+        """Click on a text."""
+        found = self.reads(text).one(text)
+        self.click(round(found.x), round(found.y))
+
     def _xdotool(self, *arguments):
         if not shutil.which("xdotool"):
             (pytest.fail if os.environ.get("CI") else pytest.skip)("xdotool is not installed")
@@ -156,13 +228,23 @@ if __name__ == "__main__":
 
     from rtdyn.display.app import show
     from rtdyn.settings import Settings
+    from tests.display import transcript
 
+    def input_ended():
+        """Answers each line of input with the window's texts."""
+        if not select.select([sys.stdin], [], [], 0)[0]:
+            return False
+        if asked := os.read(sys.stdin.fileno(), 1):
+            print(json.dumps(transcript.transcript()), flush=True)
+        return not asked
+
+    transcript.listen()
     given = ast.literal_eval(sys.argv[1])
     close_at_end = given.pop("close_at_end", False)
     show(
         sys.argv[2:],
         Settings.of(**given),
-        should_close=lambda: bool(select.select([sys.stdin], [], [], 0)[0]),
+        should_close=input_ended,
         start_recording=lambda endpoint: print(endpoint, flush=True),
         close_at_end=close_at_end,
     )

@@ -9,7 +9,17 @@ from rtdyn.stream.images import Outlines, Quality
 from rtdyn.stream.messages import End, Notice
 from rtdyn.stream.readings import Vitals
 from tests.display.made_up import breath, description, images, layout, spot
-from tests.display.rig import HEADER, IMAGE, NUMBERS, Stream, Viewer, blue, place_in_body, share
+from tests.display.rig import (
+    HEADER,
+    IMAGE,
+    NUMBERS,
+    Stream,
+    Viewer,
+    blue,
+    coloured,
+    place_in_body,
+    share,
+)
 
 LUNG, EMPTY = spot(-0.4, 0.3), 0 * spot(0, 0)
 TANK = np.s_[76:620, 8:564]
@@ -23,11 +33,6 @@ def at(x, y, part=IMAGE, finder=blue):
         return place == pytest.approx((x, y), abs=0.06)
 
     return holds
-
-
-def coloured(colour):
-    rgb = list(bytes.fromhex(colour[1:]))
-    return lambda pixels: (pixels == rgb).all(axis=-1)
 
 
 def stale(pixels):
