@@ -110,7 +110,7 @@ def first_image():
     """Seconds from typing `rtdyn run` until the screen says that the stream is live."""
     from PIL import ImageColor, ImageGrab
 
-    from rtdyn.display.palette import GREEN
+    from rtdyn.figures.palette import GREEN
 
     start = time.perf_counter()
     with running(sys.executable, "-m", "rtdyn", "run", "sim:lungs", stdout=subprocess.DEVNULL) as p:

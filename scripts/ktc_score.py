@@ -15,7 +15,7 @@ from scipy.io import loadmat
 
 import rtdyn
 from ktc_phantoms import ELECTRODES, PAIRS, Phantom, Simulator, at_level
-from rtdyn.display.segment import COLOURS
+from rtdyn.figures.eit.shapes import COLOURS
 from rtdyn.imaging.segmentation import segment
 from rtdyn.shapes.score import ktc_score
 from rtdyn.stream.info import as_pairs

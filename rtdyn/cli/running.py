@@ -35,9 +35,9 @@ def run_pipeline(source: str, settings: Settings, as_json: bool) -> None:
             if not has_screen():
                 require_screen()
         elif settings.screenshot:
-            from rtdyn.display.picture import Picture
+            from rtdyn.figures.still import Still
 
-            picture = Picture(settings.size)
+            picture = Still(settings.size)
             sinks.append(picture.take)
         if settings.output:
             sinks.append(files.enter_context(ImageFile(settings.output)).take)

@@ -7,9 +7,9 @@ from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QWidget
 
-from rtdyn.display import palette
 from rtdyn.display.painting import CENTRE, GAP, RIGHT, Painted, Painter, text_width
-from rtdyn.display.picture import DISCLAIMER
+from rtdyn.figures import palette
+from rtdyn.figures.still import DISCLAIMER
 
 _MIDDLE = Qt.AlignmentFlag.AlignVCenter
 

@@ -4,8 +4,8 @@ from collections import deque
 from collections.abc import Callable
 from typing import Literal
 
-from rtdyn.display.feed import Condition, Feed
 from rtdyn.errors import RtdynError
+from rtdyn.figures.feed import Condition, Feed
 from rtdyn.settings.running import NetworkSettings
 from rtdyn.stream.messages import Message, Notice, StopRecording, host_time
 from rtdyn.stream.subscriber import Subscriber

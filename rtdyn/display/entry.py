@@ -7,9 +7,9 @@ from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QLineEdit, QWidget
 
-from rtdyn.display import palette
 from rtdyn.display.painting import CENTRE, Painted, Painter, font, text_width
 from rtdyn.errors import RtdynError
+from rtdyn.figures import palette
 
 _BUTTON = 110  # points of width
 

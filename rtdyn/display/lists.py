@@ -2,9 +2,9 @@
 
 from PySide6.QtCore import QRectF, Qt
 
-from rtdyn.display import palette
 from rtdyn.display.painting import Painter
 from rtdyn.display.panel import Card
+from rtdyn.figures import palette
 
 
 class KeyList(Card):

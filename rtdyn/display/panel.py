@@ -7,10 +7,10 @@ from functools import partial
 from PySide6.QtCore import QRectF
 from PySide6.QtWidgets import QWidget
 
-from rtdyn.display import palette
 from rtdyn.display.bed import Bed
 from rtdyn.display.entry import Question
 from rtdyn.display.painting import RIGHT, Painted, Painter, text_width
+from rtdyn.figures import palette
 
 
 @dataclass(frozen=True)

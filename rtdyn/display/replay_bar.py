@@ -8,11 +8,11 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QMouseEvent
 from PySide6.QtWidgets import QWidget
 
-from rtdyn.display import palette
 from rtdyn.display.bed import Bed
 from rtdyn.display.painting import CENTRE, RIGHT, Painted, Painter
 from rtdyn.display.panel import Action
 from rtdyn.display.status import clock
+from rtdyn.figures import palette
 from rtdyn.stream.messages import Playback, Seek
 
 _SPEEDS = (0.1, 0.25, 0.5, 1.0, 2.0, 5.0, 10.0, 50.0, math.inf)

@@ -11,7 +11,7 @@ from PySide6.QtGui import QPixmap
 from PySide6.QtWidgets import QWidget
 
 from rtdyn.atomic import atomic_path
-from rtdyn.display import modality, palette, status
+from rtdyn.display import modality, status
 from rtdyn.display.bars import Buttons, Header, StatusLine
 from rtdyn.display.bed import Bed
 from rtdyn.display.entry import Entry, Question
@@ -21,6 +21,7 @@ from rtdyn.display.panel import Action, Panel
 from rtdyn.display.replay_bar import ReplayBar
 from rtdyn.display.tuning import TuningPanel
 from rtdyn.errors import RtdynError
+from rtdyn.figures import palette
 from rtdyn.stream.messages import Event, Retake, host_time
 
 # Sizes in points.

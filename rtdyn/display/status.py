@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from rtdyn.display import palette
 from rtdyn.display.bed import Bed
-from rtdyn.display.feed import STALE_SECONDS
+from rtdyn.figures import palette
+from rtdyn.figures.feed import STALE_SECONDS
 from rtdyn.stream.messages import host_time
 
 NOTHING = ("", palette.DIM)  # a text and its colour

@@ -9,10 +9,10 @@ from PySide6.QtCore import QRectF
 from PySide6.QtGui import QMouseEvent
 from PySide6.QtWidgets import QWidget
 
-from rtdyn.display import palette
 from rtdyn.display.bed import Bed
 from rtdyn.display.painting import CENTRE, RIGHT, Painter
 from rtdyn.display.panel import Card
+from rtdyn.figures import palette
 from rtdyn.stream.images import Tuning
 from rtdyn.stream.messages import Change, host_time
 

@@ -8,11 +8,12 @@ from PySide6.QtCore import QRectF
 from PySide6.QtGui import QMouseEvent
 from PySide6.QtWidgets import QWidget
 
-from rtdyn.display import palette, status
+from rtdyn.display import status
 from rtdyn.display.bars import StatusLine
 from rtdyn.display.bed import Bed
 from rtdyn.display.painting import GAP, Painted, Painter
 from rtdyn.display.screen import BedView
+from rtdyn.figures import palette
 
 _HEADER, _FOOTER, _STATUS = 42, 24, 26  # points of height
 _WIDE, _HIGH = 400, 270  # a tile is zoomed so that it has at least this many points

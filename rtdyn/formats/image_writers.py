@@ -78,7 +78,7 @@ def _format_for(path: Path, layout: Layout) -> _Format:
 
         return BinWriter(path, layout)
     if suffix in (".png", ".gif"):
-        from rtdyn.formats.pictures import PictureWriter
+        from rtdyn.figures.eit.sequence import PictureWriter
 
         return PictureWriter(path, layout)
     from rtdyn.formats.image_arrays import ArrayWriter

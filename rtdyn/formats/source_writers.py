@@ -58,7 +58,7 @@ def open_source_writer(path: str | Path, layout: Message) -> Iterator[SourceWrit
         if courses is not None:
             courses.finish()
         elif suffix == ".png":
-            from rtdyn.formats.source_picture import save_slices
+            from rtdyn.figures.eeg.slices import save_slices
 
             save_slices(stack.enter_context(atomic_path(path)), arrays)
         else:

@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 import msgspec
 import pytest
 
-from rtdyn.display.report import write_report
+from rtdyn.figures.eit.report import write_report
 from rtdyn.formats.writing import save_recording
 from rtdyn.imaging.study import analyse
 from rtdyn.settings import Settings

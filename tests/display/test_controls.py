@@ -7,7 +7,7 @@ import pytest
 from msgspec.structs import asdict, replace
 from PIL import Image
 
-from rtdyn.display import palette
+from rtdyn.figures import palette
 from rtdyn.stream.messages import Event, RecorderStatus, Retake, Seek, StopRecording
 from rtdyn.stream.readings import PeepTrial
 from tests.display.made_up import TUNING, breath, description, layout, playback, spot

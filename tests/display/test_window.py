@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from rtdyn.display import palette
+from rtdyn.figures import palette
 from rtdyn.stream.images import Outlines, Quality
 from rtdyn.stream.messages import End, Notice
 from rtdyn.stream.readings import Vitals

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from rtdyn.display.eeg.head import GlassHead
-from rtdyn.display.eeg.scalp import ScalpMap
-from rtdyn.display.eeg.state import StreamState
-from rtdyn.display.picture import Picture
-from rtdyn.formats.source_slices import VIEWS, Slices
+from rtdyn.figures.eeg.head import GlassHead
+from rtdyn.figures.eeg.scalp import ScalpMap
+from rtdyn.figures.eeg.slices import VIEWS, Slices
+from rtdyn.figures.eeg.state import EegState
+from rtdyn.figures.still import Still
 from rtdyn.stream.messages import Change, Event, Playback
 from rtdyn_firmware_sim.eeg import spread_sites
 from tests.display.rig import Stream, Viewer
@@ -18,7 +18,7 @@ LABELS = spread_sites(32)
 
 
 def followed(messages):
-    state = StreamState(info_of(LABELS))
+    state = EegState(info_of(LABELS))
     for message in messages:
         state.take(message)
     return state
@@ -72,7 +72,7 @@ def test_the_change_from_a_baseline_shows_what_is_new():
 
 
 def test_the_still_needs_no_screen(messages, tmp_path):
-    picture = Picture()
+    picture = Still()
     for message in messages:
         picture.take(message)
     picture.save(tmp_path / "still.png")

@@ -81,7 +81,7 @@ def test_eitprocessing_loads_our_bin(tmp_path):
 
 @pytest.mark.parametrize("kept", [800, 25])
 def test_gif_keeps_the_pace_and_the_sides(tmp_path, monkeypatch, kept):
-    monkeypatch.setattr("rtdyn.formats.pictures.KEPT_IMAGES", kept)
+    monkeypatch.setattr("rtdyn.figures.eit.sequence.KEPT_IMAGES", kept)
     with Image.open(save(tmp_path / "a.gif", disc(), breathing(40, disc()))) as gif:
         frames = [
             (f.info["duration"], np.array(f.convert("L"))) for f in ImageSequence.Iterator(gif)

@@ -87,7 +87,7 @@ def command(
         if output.lower().endswith(".csv"):
             write_breaths(output, summary)
         else:
-            from rtdyn.display.report import write_report
+            from rtdyn.figures.eit.report import write_report
 
             write_report(output, summary)
         log.info("Wrote %s.", output)
@@ -118,7 +118,7 @@ def _step(text: str) -> "Event":
 
 
 def _print_table(name: str, result: dict[str, Any]) -> None:
-    from rtdyn.display.report_text import DISCLAIMER, extent, findings
+    from rtdyn.figures.eit.findings import DISCLAIMER, extent, findings
 
     shown = "".join(letter if letter.isprintable() else "?" for letter in name)
     lines = [f"{click.style(shown, bold=True)}: {extent(result)}"]

@@ -41,7 +41,7 @@ def command(
         raise RtdynError("--workers counts local processes; with --scheduler, leave it out.")
     reporter = None
     if report:
-        from rtdyn.display.report import write_report
+        from rtdyn.figures.eit.report import write_report
 
         reporter = write_report
     results = run_batch(

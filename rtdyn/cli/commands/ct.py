@@ -56,7 +56,7 @@ def command(
     images = solve_ct(*scan[:2], lam, mu, scan.times, grid=grid, detectors=detectors)
     with atomic_path(target) as scratch:
         if target.suffix.lower() == ".png":
-            from rtdyn.display.ct_sheet import ct_sheet
+            from rtdyn.figures.ct import ct_sheet
 
             ct_sheet(images, scan.angles).savefig(scratch)
         else:

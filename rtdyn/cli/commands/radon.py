@@ -73,7 +73,7 @@ def command(
         places = {"x": radius * result.x, "y": -radius * result.x}
 
     def figure() -> "Figure":
-        from rtdyn.display.segment import ray_figure
+        from rtdyn.figures.eit.shapes import ray_figure
 
         return ray_figure(result, radius, click.format_filename(file, shorten=True))
 

@@ -71,7 +71,7 @@ def command(
         log.info("%s", note)
 
     def figure() -> "Figure":
-        from rtdyn.display.segment import segmentation_figure
+        from rtdyn.figures.eit.shapes import segmentation_figure
 
         return segmentation_figure(result, recording.info.name)
 

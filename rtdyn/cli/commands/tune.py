@@ -36,7 +36,7 @@ def command(file: str, output: str | None, as_json: bool, settings: Settings) ->
         log.warning("%s", note)
     proposal = propose(recording, settings)
     if output:
-        from rtdyn.display.tuning_figure import tuning_figure
+        from rtdyn.figures.eit.tuning import tuning_figure
 
         with atomic_path(Path(output)) as scratch:
             tuning_figure(proposal).savefig(scratch)

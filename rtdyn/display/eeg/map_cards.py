@@ -7,16 +7,16 @@ from PySide6.QtCore import QPointF, QRectF
 from PySide6.QtGui import QMouseEvent
 from PySide6.QtWidgets import QWidget
 
-from rtdyn.colours import largest, to_rgba
-from rtdyn.display import palette
-from rtdyn.display.eeg.head import FIRST_VIEW, GlassHead
-from rtdyn.display.eeg.lanes import microvolts
-from rtdyn.display.eeg.scalp import OUTLINE, ScalpMap
-from rtdyn.display.eeg.state import Maps
 from rtdyn.display.eeg.strokes import dots, greyed, hairline
 from rtdyn.display.painting import CENTRE, RIGHT, Painter
 from rtdyn.display.panel import Card
-from rtdyn.formats.source_slices import POWER, VIEWS, Slices, place_of
+from rtdyn.figures import palette
+from rtdyn.figures.colours import POWER, largest, to_rgba
+from rtdyn.figures.eeg.head import FIRST_VIEW, GlassHead
+from rtdyn.figures.eeg.lanes import microvolts
+from rtdyn.figures.eeg.scalp import OUTLINE, ScalpMap
+from rtdyn.figures.eeg.slices import VIEWS, Slices, place_of
+from rtdyn.figures.eeg.state import Maps
 from rtdyn.stream.eeg import SourceLayout
 
 _DEGREES_A_POINT = 0.6

@@ -5,14 +5,14 @@ from functools import partial
 from PySide6.QtCore import QRectF
 from PySide6.QtWidgets import QWidget
 
-from rtdyn.display import palette
 from rtdyn.display.bed import Bed
 from rtdyn.display.eeg.map_cards import HeadCard, ScalpCard, SliceCard
-from rtdyn.display.eeg.state import StreamState
 from rtdyn.display.eeg.trace_card import TraceCard
 from rtdyn.display.painting import CENTRE, GAP, Painted, Painter
 from rtdyn.display.panel import Action, Panel
-from rtdyn.formats.source_slices import band_name
+from rtdyn.figures import palette
+from rtdyn.figures.eeg.slices import band_name
+from rtdyn.figures.eeg.state import EegState
 from rtdyn.stream.messages import Change, Event, host_time
 
 BANDS = {
@@ -60,7 +60,7 @@ class BandRow(Painted):
 class TilePanel(Panel):
     """The slices alone."""
 
-    state: StreamState
+    state: EegState
 
     def __init__(self, parent: QWidget, bed: Bed) -> None:
         super().__init__(parent, bed)

@@ -5,13 +5,13 @@ import math
 from PySide6.QtCore import QRectF
 from PySide6.QtWidgets import QWidget
 
-from rtdyn.display import palette
-from rtdyn.display.eeg.lanes import SCALES, Lanes, lanes_of, microvolts, pages_of
-from rtdyn.display.eeg.state import TRACE_SECONDS, StreamState
 from rtdyn.display.eeg.strokes import hairline
-from rtdyn.display.feed import Feed
 from rtdyn.display.painting import CENTRE, RIGHT, Painter
 from rtdyn.display.panel import Card
+from rtdyn.figures import palette
+from rtdyn.figures.eeg.lanes import SCALES, Lanes, lanes_of, microvolts, pages_of
+from rtdyn.figures.eeg.state import TRACE_SECONDS, EegState
+from rtdyn.figures.feed import Feed
 
 _RESCALE_SECONDS = 3.0  # an automatic scale stays at least this long
 _LABELS, _AXIS = 54, 22  # points
@@ -20,7 +20,7 @@ _LABELS, _AXIS = 54, 22  # points
 class TraceCard(Card):
     """Shows (lanes, marks, trusted)."""
 
-    def __init__(self, parent: QWidget, state: StreamState, feed: Feed) -> None:
+    def __init__(self, parent: QWidget, state: EegState, feed: Feed) -> None:
         super().__init__(parent)
         self._state, self._feed = state, feed
         self._page = 0

@@ -7,9 +7,9 @@ from PySide6.QtCore import QRectF, QSize, Qt
 from PySide6.QtGui import QColor, QImage, QPainterPath, QPen, QPolygonF
 
 from rtdyn.arrays import Array
-from rtdyn.display import palette
-from rtdyn.display.eit.enlarging import extent
 from rtdyn.display.painting import CENTRE, Painter, painting, polygon
+from rtdyn.figures import palette
+from rtdyn.figures.chest import extent
 from rtdyn.stream.images import Layout, Outlines, Quality
 
 _NUMBERED = 16  # of more electrodes than this, only some are numbered

@@ -4,14 +4,13 @@ import numpy as np
 from PySide6.QtCore import QRectF
 from PySide6.QtWidgets import QWidget
 
-from rtdyn import colours
 from rtdyn.arrays import Array
-from rtdyn.display import palette
 from rtdyn.display.eit.body import Decor
 from rtdyn.display.eit.images import COLOUR_BAR, Colourist, MovingView, StillView, colour_bar
-from rtdyn.display.eit.state import StreamState
 from rtdyn.display.painting import RIGHT, Painter, text_width
 from rtdyn.display.panel import Card, TabbedCard
+from rtdyn.figures import colours, palette
+from rtdyn.figures.eit.state import EitState
 from rtdyn.stream.images import Layout, Quality
 
 _FOOTER = 26  # points of height
@@ -40,7 +39,7 @@ def electrode_summary(quality: Quality | None) -> tuple[str, str]:
 class LiveLook:
     """The colours and decor of the live image, on a screen or a tile."""
 
-    def __init__(self, state: StreamState, layout: Layout) -> None:
+    def __init__(self, state: EitState, layout: Layout) -> None:
         self._state, self._layout, self._colourist = state, layout, Colourist(layout)
         self.scale = colours.scale_for(layout.body)
         self.zeroed = state.breathing
@@ -68,7 +67,7 @@ class LiveLook:
 class LiveCard(Card):
     """The moving image, with the electrodes."""
 
-    def __init__(self, parent: QWidget, state: StreamState) -> None:
+    def __init__(self, parent: QWidget, state: EitState) -> None:
         super().__init__(parent)
         self._state = state
         self._view = MovingView(self)
@@ -120,7 +119,7 @@ class TidalCard(TabbedCard):
 
     names = ("Tidal", "Delay", "Pulsatile")
 
-    def __init__(self, parent: QWidget, state: StreamState) -> None:
+    def __init__(self, parent: QWidget, state: EitState) -> None:
         super().__init__(parent)
         self._state = state
         self._view = StillView(self)

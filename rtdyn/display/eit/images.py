@@ -7,12 +7,12 @@ from PySide6.QtWidgets import QWidget
 from vispy import gloo
 
 from rtdyn.arrays import Array
-from rtdyn.colours import PULSATILE, to_rgba
 from rtdyn.display.eit.body import Decor, Frame
-from rtdyn.display.eit.enlarging import Enlarger
 from rtdyn.display.gl import GlView, bytes_of
 from rtdyn.display.painting import RIGHT, Painted, Painter
 from rtdyn.display.panel import Card
+from rtdyn.figures.chest import Enlarger
+from rtdyn.figures.colours import PULSATILE, to_rgba
 from rtdyn.stream.images import Layout
 
 _VERTEX = """

@@ -6,8 +6,8 @@ import numpy as np
 from PySide6.QtCore import QRectF
 
 from rtdyn.arrays import Array
-from rtdyn.display import palette
 from rtdyn.display.painting import CENTRE, RIGHT, Painter
+from rtdyn.figures import palette
 from rtdyn.stream.messages import Event
 
 Mark = tuple[float, str]  # time, label

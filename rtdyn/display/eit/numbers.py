@@ -2,10 +2,10 @@
 
 from PySide6.QtCore import QRectF
 
-from rtdyn.display import palette
-from rtdyn.display.eit.readings import SMALL, Reading
 from rtdyn.display.painting import RIGHT, Painter
 from rtdyn.display.panel import Card
+from rtdyn.figures import palette
+from rtdyn.figures.eit.readings import SMALL, Reading
 
 
 class NumberCard(Card):

@@ -5,19 +5,19 @@ from functools import partial
 from PySide6.QtCore import QRectF
 from PySide6.QtWidgets import QWidget
 
-from rtdyn.display import palette
 from rtdyn.display.bed import Bed
 from rtdyn.display.eit.image_cards import LiveCard, LiveLook, TidalCard
 from rtdyn.display.eit.images import StillView
 from rtdyn.display.eit.numbers import NumberCard
 from rtdyn.display.eit.peep import ask_step
-from rtdyn.display.eit.readings import readings
-from rtdyn.display.eit.state import StreamState
 from rtdyn.display.eit.trends import HistoryCard
 from rtdyn.display.eit.volume import VolumeCard
 from rtdyn.display.eit.waveforms import SPANS, GlobalWaveform, WaveformCard, waves_of
 from rtdyn.display.painting import GAP
 from rtdyn.display.panel import Action, Panel
+from rtdyn.figures import palette
+from rtdyn.figures.eit.readings import readings
+from rtdyn.figures.eit.state import EitState
 from rtdyn.stream.images import Layout
 from rtdyn.stream.messages import Event, host_time
 
@@ -28,7 +28,7 @@ _TILE_SECONDS = 0.08  # between a tile's images, so that a ward costs about as m
 class MainPanel(Panel):
     """A chest gets the whole monitor; a tank, a large image beside its waveforms."""
 
-    state: StreamState
+    state: EitState
 
     def __init__(self, parent: QWidget, bed: Bed) -> None:
         super().__init__(parent, bed)
@@ -107,7 +107,7 @@ class MainPanel(Panel):
 class TilePanel(Panel):
     """The live image, the first three numbers and the global waveform."""
 
-    state: StreamState
+    state: EitState
     background = palette.CARD
 
     def __init__(self, parent: QWidget, bed: Bed) -> None:

@@ -3,14 +3,13 @@
 import numpy as np
 from PySide6.QtCore import QRectF
 
-from rtdyn import colours
 from rtdyn.arrays import Array
-from rtdyn.display import palette
 from rtdyn.display.bed import Bed
 from rtdyn.display.entry import Question
 from rtdyn.display.painting import CENTRE, RIGHT, Painter
 from rtdyn.display.panel import Card
 from rtdyn.errors import RtdynError
+from rtdyn.figures import colours, palette
 from rtdyn.stream.images import Layout
 from rtdyn.stream.messages import Event
 from rtdyn.stream.readings import PeepTrial

@@ -6,13 +6,13 @@ import numpy as np
 from PySide6.QtCore import QRectF
 from PySide6.QtWidgets import QWidget
 
-from rtdyn.display import palette
 from rtdyn.display.eit.lanes import AXIS, TimeAxis, duration, limits, marks_of
 from rtdyn.display.eit.peep import PeepView
-from rtdyn.display.eit.state import TREND_SECONDS, StreamState
-from rtdyn.display.feed import Feed
 from rtdyn.display.painting import RIGHT, Painter
 from rtdyn.display.panel import Card, TabbedCard
+from rtdyn.figures import palette
+from rtdyn.figures.eit.state import TREND_SECONDS, EitState
+from rtdyn.figures.feed import Feed
 from rtdyn.stream.messages import host_time
 
 _SPANS = (30, 60, 120, 300, 900, 1800, 3600, 7200, 14400, 28800, TREND_SECONDS)
@@ -58,7 +58,7 @@ class HistoryCard(TabbedCard):
 
     names = ("Trends", "PEEP trial")
 
-    def __init__(self, parent: QWidget, state: StreamState, feed: Feed) -> None:
+    def __init__(self, parent: QWidget, state: EitState, feed: Feed) -> None:
         super().__init__(parent)
         self._state, self._feed = state, feed
         self._trends, self._peep = TrendView(self), PeepView(self)

@@ -9,16 +9,15 @@ from PySide6.QtWidgets import QWidget
 from vispy import gloo
 from vispy.color import Color
 
-from rtdyn import colours
 from rtdyn.arrays import Array
-from rtdyn.display import palette
-from rtdyn.display.eit.enlarging import extent
 from rtdyn.display.eit.images import colour_bar, greyed
-from rtdyn.display.eit.levels import SteadyScale
-from rtdyn.display.eit.state import StreamState
 from rtdyn.display.gl import GlView
 from rtdyn.display.painting import CENTRE, Painter
 from rtdyn.display.panel import Card
+from rtdyn.figures import colours, palette
+from rtdyn.figures.chest import extent
+from rtdyn.figures.eit.levels import SteadyScale
+from rtdyn.figures.eit.state import EitState
 from rtdyn.stream.images import Layout
 
 _SHEETS = 28  # the volume is drawn as this many translucent sheets, the lowest first
@@ -130,7 +129,7 @@ class VolumeView(GlView):
 class VolumeCard(Card):
     """The change from the reference, on one scale for all slices."""
 
-    def __init__(self, parent: QWidget, state: StreamState) -> None:
+    def __init__(self, parent: QWidget, state: EitState) -> None:
         super().__init__(parent)
         self._state = state
         self._view = VolumeView(self)

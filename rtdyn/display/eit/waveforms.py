@@ -7,12 +7,12 @@ from PySide6.QtCore import QRectF
 from PySide6.QtWidgets import QWidget
 
 from rtdyn.arrays import Array
-from rtdyn.display import palette
 from rtdyn.display.eit.lanes import AXIS, TimeAxis, limits, marks_of
-from rtdyn.display.eit.state import LAYERS, QUADRANTS, StreamState
-from rtdyn.display.feed import Feed
 from rtdyn.display.painting import RIGHT, Painter
 from rtdyn.display.panel import Card, TabbedCard
+from rtdyn.figures import palette
+from rtdyn.figures.eit.state import LAYERS, QUADRANTS, EitState
+from rtdyn.figures.feed import Feed
 
 SPANS = (2.0, 5.0, 10.0, 20.0, 60.0)  # seconds
 _LEAST_FRAMES = 30  # across the plot, for a slow device
@@ -36,7 +36,7 @@ class Waves(NamedTuple):
     least: float  # range of the global one, so that a breath hold looks flat
 
 
-def waves_of(state: StreamState, span: float, columns: int = _COLUMNS) -> Waves:
+def waves_of(state: EitState, span: float, columns: int = _COLUMNS) -> Waves:
     """The last `span` seconds, or more if frames are rare."""
     span = max(span, 10 * round(_LEAST_FRAMES * state.period / 10))
     stretch = state.waveforms.since(state.time - span).merged(span / columns)
@@ -50,7 +50,7 @@ class WaveformCard(TabbedCard):
 
     names = ("Layers", "Quadrants")
 
-    def __init__(self, parent: QWidget, state: StreamState, feed: Feed) -> None:
+    def __init__(self, parent: QWidget, state: EitState, feed: Feed) -> None:
         super().__init__(parent)
         self._state, self._feed = state, feed
         self._span = SPANS[3]

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from rtdyn.display import palette
+from rtdyn.figures import palette
 from rtdyn.stream.eeg import SourceInverse, SourceLayout, SourcePower
 from rtdyn.stream.images import Quality
 from rtdyn.stream.info import StreamInfo

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from rtdyn.display import palette
+from rtdyn.figures import palette
 from rtdyn.stream.images import Quality
 from rtdyn.stream.messages import Event
 from rtdyn.stream.readings import PeepTrial, Vitals

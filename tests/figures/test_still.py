@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from rtdyn.display.picture import Picture
 from rtdyn.errors import RtdynError
+from rtdyn.figures.still import Still
 from rtdyn.formats.reading import read_recording
 from rtdyn.imaging.offline import process
 from rtdyn.settings import Settings
@@ -16,7 +16,7 @@ from tests.support import environment
 
 
 def image_of(messages, folder):
-    picture = Picture()
+    picture = Still()
     for message in messages:
         picture.take(message)
     picture.save(folder / "still.png")
@@ -56,7 +56,7 @@ def test_unusable_images_give_an_empty_body_and_none_an_error(tmp_path):
 
 def test_following_a_stream_imports_no_graphics():
     script = (
-        "import sys, rtdyn.display.app, rtdyn.display.picture, rtdyn.display.eit.state\n"
+        "import sys, rtdyn.display.app, rtdyn.figures.still, rtdyn.figures.chest\n"
         "print({'PySide6', 'vispy', 'matplotlib', 'scipy'} & set(sys.modules))"
     )
     found = subprocess.check_output([sys.executable, "-c", script], env=environment(), text=True)

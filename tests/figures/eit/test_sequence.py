@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from PIL import Image, ImageDraw
 
-from rtdyn.formats.pictures import PictureWriter
+from rtdyn.figures.eit.sequence import PictureWriter
 from tests.display.made_up import images
 from tests.figures import patient
 from tests.figures.drawn import direction, saved_figures, value_at

@@ -2,15 +2,15 @@
 
 import pytest
 
-from rtdyn.display import palette
-from rtdyn.display.picture import Picture
+from rtdyn.figures import palette
+from rtdyn.figures.still import Still
 from tests.figures import patient
 from tests.figures.drawn import direction, nearest, saved_figures, sides, texts, value_at
 
 
 @pytest.fixture(scope="module")
 def still(tmp_path_factory):
-    picture = Picture()
+    picture = Still()
     for message in patient.stream():
         picture.take(message)
     with saved_figures() as figures:

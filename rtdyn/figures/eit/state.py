@@ -7,9 +7,8 @@ import numpy as np
 
 from rtdyn.analysis.indices import bands, layer_bands
 from rtdyn.arrays import Array
-from rtdyn.display.eit.checking import fits
-from rtdyn.display.eit.levels import BREATH_SECONDS, Levels, LiveImage
-from rtdyn.display.traces import Traces
+from rtdyn.figures.eit.levels import BREATH_SECONDS, Levels, LiveImage
+from rtdyn.figures.traces import Traces
 from rtdyn.stream.images import Images, Layout, Outlines, Quality, Rebased
 from rtdyn.stream.info import StreamInfo
 from rtdyn.stream.messages import Message, Rewind
@@ -25,7 +24,7 @@ _BATCH_BYTES = 2**20  # images are summed this many at a time, or when they are 
 _BREATH_MARKS = 1024
 
 
-class StreamState:
+class EitState:
     """Call `settle` before reading anything."""
 
     def __init__(self, info: StreamInfo) -> None:
@@ -59,7 +58,7 @@ class StreamState:
 
     def take(self, message: Message) -> None:
         """Take note of any message, or raise `ValueError` if it cannot be drawn."""
-        if not fits(message, self.layout):
+        if not _fits(message, self.layout):
             raise ValueError("its arrays do not fit the stream's layout")
         if isinstance(message, Images):
             if len(message):
@@ -200,3 +199,41 @@ def _region_weights(inside: Array) -> Array:
         for across in bands(columns, halves)
     ]
     return np.array(parts, dtype=np.float32).T
+
+
+def _fits(message: Message, layout: Layout | None) -> bool:
+    """Whether a message's arrays fit one another and the layout; other programs publish too."""
+    shape = layout.inside.shape if layout else None
+    match message:
+        case Images():
+            return message.pixels.shape[1:] == shape
+        case Layout():
+            return _is_whole(message)
+        case Breath():
+            regions = len(message.layers) == len(message.quadrants) == 4
+            return regions and message.tidal.shape == message.end_expiratory.shape == shape
+        case PeepTrial():
+            steps = {len(message.peep), len(message.collapse), len(message.overdistension)}
+            return len(steps) == 1 and message.maps.shape[:1] == (len(message.peep),)
+        case Outlines():
+            return all(map(_are_points, message.resistive + message.conductive))
+    return True
+
+
+def _is_whole(layout: Layout) -> bool:
+    inside = layout.inside
+    return (
+        inside.ndim == 2
+        and inside.dtype == bool
+        and inside.shape == layout.y.shape + layout.x.shape
+        and min(inside.shape) > 1
+        and bool(inside.any())
+        and all(
+            _are_points(points) and len(points) for points in (layout.outline, layout.electrodes)
+        )
+        and bool(np.ptp(layout.outline, axis=0).all())
+    )
+
+
+def _are_points(points: Array) -> bool:
+    return points.shape[1:] == (2,) and bool(np.isfinite(points).all())

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rtdyn import colours
+from rtdyn.figures import colours
 
 
 def test_air_runs_from_dark_to_white_and_a_fall_is_purple():

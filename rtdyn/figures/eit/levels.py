@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtdyn.arrays import Array
-from rtdyn.colours import largest
+from rtdyn.figures.colours import largest
 from rtdyn.stream.readings import Breath
 
 BREATH_SECONDS = 40.0  # for this long a breath's level and figures hold

@@ -6,7 +6,7 @@ from html import unescape
 import numpy as np
 import pytest
 
-from rtdyn.display.report import write_report
+from rtdyn.figures.eit.report import write_report
 from tests.figures import patient
 from tests.figures.drawn import (
     colour_at,

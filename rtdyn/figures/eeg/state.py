@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rtdyn.arrays import Array
-from rtdyn.display.traces import Traces
-from rtdyn.formats.source_slices import band_name
+from rtdyn.figures.eeg.slices import band_name
+from rtdyn.figures.traces import Traces
 from rtdyn.stream.eeg import SourceInverse, SourceLayout, SourcePower
 from rtdyn.stream.images import Quality, Tuning
 from rtdyn.stream.info import StreamInfo
@@ -45,7 +45,7 @@ class _Mean:
         return np.asarray(self._sum / np.where(self._weight, self._weight, np.nan))
 
 
-class StreamState:
+class EegState:
     """`relative` is the operator's choice; it shows once there is a baseline."""
 
     def __init__(self, info: StreamInfo) -> None:

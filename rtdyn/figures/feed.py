@@ -4,9 +4,10 @@ import logging
 import math
 import statistics
 from collections import deque
-from typing import Any, Literal
+from typing import Literal
 
-from rtdyn.display import modality
+from rtdyn.figures.eeg.state import EegState
+from rtdyn.figures.eit.state import EitState
 from rtdyn.stream.images import Tuning
 from rtdyn.stream.messages import (
     Block,
@@ -43,7 +44,7 @@ class Feed:
 
     def __init__(self) -> None:
         self.description: Description | None = None
-        self.state: Any = None  # the modality's `StreamState`
+        self.state: EitState | EegState | None = None
         self.tally = Tally()
         self.tuning: Tuning | None = None
         self.playback: Playback | None = None
@@ -99,11 +100,12 @@ class Feed:
         """The same stream is described again after a reconnection, and its history stays."""
         known, self.description = self.description, description
         if known is None or (known.stream, known.info) != (description.stream, description.info):
-            self.state = modality.part(description.info, "state", "StreamState")(description.info)
+            info = description.info
+            self.state = EegState(info) if info.modality == "eeg" else EitState(info)
             self.tuning = self.playback = self.end = self.arrived = self._first = None
             self.events.clear()
             self._intervals.clear()
-            self.notices.extend((now, Notice(text=note)) for note in description.info.notes)
+            self.notices.extend((now, Notice(text=note)) for note in info.notes)
 
     def _note(self, message: Message, now: float) -> None:
         if isinstance(message, RecorderStatus):

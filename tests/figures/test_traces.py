@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rtdyn.display.traces import Traces
+from rtdyn.figures.traces import Traces
 
 
 @settings(max_examples=20)

@@ -4,9 +4,14 @@ A scale is a lookup table, (LEVELS, 3) uint8, that runs from minus to plus full 
 dark in all of them. The hues are those that users of commercial chest monitors know.
 """
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from rtdyn.arrays import Array
+
+if TYPE_CHECKING:
+    from matplotlib.colors import ListedColormap
 
 LEVELS = 511  # odd, so that zero has an entry of its own
 
@@ -44,6 +49,25 @@ DIFFERENCE = scale_through(
 COMPLIANCE_LOSS = scale_through((-1, (255, 255, 255)), (0, _DARK), (1, (255, 150, 30)))
 # Amplitudes, which have no sign.
 PULSATILE = scale_through((0.05, _DARK), (0.7, (215, 30, 40)), (1, (255, 170, 150)))
+# EEG power, and its change: a fall is blue. The lower half of the range stays dim, because
+# every EEG inverse spreads a source over much of the head.
+POWER = scale_through(
+    (-1, (200, 235, 255)),
+    (-0.7, (40, 130, 235)),
+    (-0.3, (28, 45, 90)),
+    (0, (30, 38, 54)),
+    (0.3, (62, 30, 78)),
+    (0.55, (175, 40, 60)),
+    (0.8, (250, 140, 30)),
+    (1, (255, 250, 190)),
+)
+
+
+def colormap(scale: Array) -> "ListedColormap":
+    """A scale as matplotlib takes it."""
+    from matplotlib.colors import ListedColormap
+
+    return ListedColormap(scale / 255)
 
 
 def scale_for(body: str) -> Array:

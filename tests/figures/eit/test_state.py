@@ -3,11 +3,11 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from rtdyn.display.eit.enlarging import Enlarger
-from rtdyn.display.eit.levels import SteadyScale
-from rtdyn.display.eit.readings import readings
-from rtdyn.display.eit.state import StreamState
-from rtdyn.display.palette import DASHES
+from rtdyn.figures.chest import Enlarger
+from rtdyn.figures.eit.levels import SteadyScale
+from rtdyn.figures.eit.readings import readings
+from rtdyn.figures.eit.state import EitState
+from rtdyn.figures.palette import DASHES
 from rtdyn.stream.images import Quality, Rebased
 from rtdyn.stream.messages import Rewind
 from rtdyn.stream.readings import Vitals
@@ -20,7 +20,7 @@ RATES = Vitals(time=4.0, respiratory_rate=15.2, heart_rate=None)
 
 
 def fed(*messages):
-    state = StreamState(description().info)
+    state = EitState(description().info)
     for message in (layout(), *messages):
         state.take(message)
     state.settle()

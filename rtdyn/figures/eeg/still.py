@@ -3,18 +3,16 @@
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from rtdyn.display import palette
-from rtdyn.display.eeg.head import FIRST_VIEW, GlassHead, Scene
-from rtdyn.display.eeg.lanes import Lanes, lanes_of, microvolts
-from rtdyn.display.eeg.scalp import OUTLINE, ScalpMap
-from rtdyn.display.eeg.state import TRACE_SECONDS, Maps, StreamState
-from rtdyn.display.feed import Feed
-from rtdyn.formats.source_picture import Box, draw_slices
+from rtdyn.figures import palette
+from rtdyn.figures.eeg.head import FIRST_VIEW, GlassHead, Scene
+from rtdyn.figures.eeg.lanes import Lanes, lanes_of, microvolts
+from rtdyn.figures.eeg.scalp import OUTLINE, ScalpMap
+from rtdyn.figures.eeg.slices import Box, draw_slices
+from rtdyn.figures.eeg.state import TRACE_SECONDS, EegState, Maps
 
 
-def draw_still(figure: Figure, feed: Feed) -> None:
+def draw_eeg(figure: Figure, state: EegState) -> None:
     """Traces, scalp, head and slices, as they were at the last sample."""
-    state: StreamState = feed.state
     layout, maps = state.layout, state.maps()
     if (lanes := lanes_of(state, 0, None, columns=600)) is not None:
         _draw_lanes(figure.add_axes((0.06, 0.13, 0.36, 0.72)), lanes)

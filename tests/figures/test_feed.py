@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from rtdyn.display.feed import Feed
+from rtdyn.figures.feed import Feed
 from rtdyn.stream.images import Outlines
 from rtdyn.stream.messages import Change, End, Event, Frames, RecorderStatus, Rewind
 from rtdyn.stream.readings import PeepTrial

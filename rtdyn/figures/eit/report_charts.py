@@ -6,9 +6,9 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
-from rtdyn import colours
 from rtdyn.analysis.summary import QUADRANTS, Summary
 from rtdyn.arrays import Array
+from rtdyn.figures import colours
 from rtdyn.stream.images import Layout
 from rtdyn.stream.readings import PeepTrial
 

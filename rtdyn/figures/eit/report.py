@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 from rtdyn import __version__
 from rtdyn.analysis.summary import Summary
 from rtdyn.atomic import atomic_path
-from rtdyn.display import report_figures as figures
-from rtdyn.display.report_text import DISCLAIMER, extent, findings, listed
+from rtdyn.figures.eit import report_charts as figures
+from rtdyn.figures.eit.findings import DISCLAIMER, extent, findings, listed
 from rtdyn.stream.messages import Event
 
 MOST_ROWS = 200  # of marks, or of changes of the electrodes

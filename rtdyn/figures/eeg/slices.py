@@ -1,28 +1,23 @@
 """Three slices through the sources of any head model, as pictures."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from rtdyn.arrays import Array
-from rtdyn.colours import scale_through, to_rgba
+from rtdyn.figures import palette
+from rtdyn.figures.colours import POWER, colormap, to_rgba
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _CELLS = 40  # the most along the head; closer sources share a cell
 _ZOOM = 5  # pixels to a cell
-_DARK, _RIM = (30, 38, 54), (70, 85, 106, 200)
+_RIM = (70, 85, 106, 200)  # RGBA
 
-# Power, and its change: a fall is blue. The lower half of the range stays dim, because
-# every EEG inverse spreads a source over much of the head.
-POWER = scale_through(
-    (-1, (200, 235, 255)),
-    (-0.7, (40, 130, 235)),
-    (-0.3, (28, 45, 90)),
-    (0, _DARK),
-    (0.3, (62, 30, 78)),
-    (0.55, (175, 40, 60)),
-    (0.8, (250, 140, 30)),
-    (1, (255, 250, 190)),
-)
+Box = tuple[float, float, float, float]  # left, bottom, width and height, as fractions
 
 
 class View(NamedTuple):
@@ -81,6 +76,41 @@ class Slices:
         """Where a source is in a picture: fractions from the left and from the top."""
         at = ((self._positions[source] - self._first) / self._step + 0.5) / self._cells
         return float(at[view.across]), float(1 - at[view.up])
+
+
+def draw_slices(figure: "Figure", box: Box, positions: Array, values: Array, legend: str) -> None:
+    """Three labelled slices and a colour bar, on a dark figure."""
+    left, bottom, width, height = box
+    slices, peak = Slices(positions), int(np.abs(values).argmax())
+    for column, view in enumerate(VIEWS):
+        axes = figure.add_axes(
+            (left + column * width / 3, bottom + 0.17 * height, width / 3, 0.74 * height)
+        )
+        axes.imshow(slices.picture(view, values, peak, abs(values[peak])), extent=(0, 1, 1, 0))
+        axes.plot(*slices.mark(view, peak), "+", color=palette.BACKGROUND, markersize=11)
+        for x, side, align in zip((0.06, 0.94), view.sides, ("left", "right"), strict=True):
+            axes.text(x, 0.0, side, color=palette.TEXT, size=12, weight="bold", ha=align, va="top")
+        axes.set_title(view.name, color=palette.TEXT, size=11)
+        axes.set_axis_off()
+    lowest = -1 if (values < 0).any() else 0
+    bar = figure.add_axes((left + 0.7 * width, bottom + 0.09 * height, 0.27 * width, 0.04 * height))
+    colours = colormap(POWER)
+    bar.imshow([np.linspace(lowest, 1)], colours, vmin=-1, aspect="auto", extent=(lowest, 1, 0, 1))
+    bar.set_yticks([])
+    bar.set_xticks([lowest, 1], ["−peak" if lowest else "0", "peak"], color=palette.TEXT, size=10)
+    caption = f"{legend}\nPeak at {place_of(positions[peak])}"
+    figure.text(left + 0.02 * width, bottom + 0.02 * height, caption, color=palette.TEXT, size=11)
+
+
+def save_slices(path: Path, arrays: Mapping[str, Array]) -> None:
+    """A PNG of the arrays of a source `.npz`."""
+    from matplotlib.figure import Figure
+
+    figure = Figure((10, 4.2), dpi=100, facecolor=palette.BACKGROUND)
+    band = band_name(tuple(arrays["band"])) + (", whitened" if arrays["whitened"] else "")
+    legend = f"Mean power, {band}, {arrays['method']}, {len(arrays['labels'])} electrodes"
+    draw_slices(figure, (0.01, 0.02, 0.98, 0.96), arrays["positions"], arrays["power"], legend)
+    figure.savefig(path, format="png")
 
 
 def place_of(position: Array) -> str:

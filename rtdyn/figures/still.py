@@ -3,16 +3,17 @@
 from pathlib import Path
 
 from rtdyn.atomic import atomic_path
-from rtdyn.display import modality, palette
-from rtdyn.display.feed import Feed
 from rtdyn.errors import RtdynError
+from rtdyn.figures import palette
+from rtdyn.figures.eit.state import EitState
+from rtdyn.figures.feed import Feed
 from rtdyn.stream.messages import Message, host_time
 
 DISCLAIMER = "For research only. Not a medical device."
 _INCHES = 12.8  # the figure's width, whatever its pixels
 
 
-class Picture:
+class Still:
     """Give it every message of a stream of images, then `save`."""
 
     def __init__(self, size: tuple[int, int] = (1280, 720)) -> None:
@@ -27,8 +28,11 @@ class Picture:
         """Write a PNG file."""
         from matplotlib.figure import Figure
 
+        from rtdyn.figures.eeg.still import draw_eeg
+        from rtdyn.figures.eit.still import draw_eit
+
         feed = self._feed
-        if feed.description is None or feed.arrived is None:
+        if feed.description is None or feed.state is None or feed.arrived is None:
             raise RtdynError(f"No image came, so {path} was not made. Let the stream run longer.")
         info = feed.description.info
         width, height = self._size
@@ -38,6 +42,9 @@ class Picture:
         figure.text(0.98, 0.945, DISCLAIMER, color=palette.DIM, size=11, ha="right")
         counts = f"{feed.tally.received:,} frames at {info.rate_hz:g}/s, {feed.tally.lost:,} lost"
         figure.text(0.02, 0.025, counts, color=palette.DIM, size=11)
-        modality.part(info, "still", "draw_still")(figure, feed)
+        if isinstance(feed.state, EitState):
+            draw_eit(figure, feed.state)
+        else:
+            draw_eeg(figure, feed.state)
         with atomic_path(path) as scratch:
             figure.savefig(scratch, format="png")

@@ -7,8 +7,8 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from rtdyn.arrays import Array
-from rtdyn.colours import largest, scale_for, to_rgba
 from rtdyn.errors import RtdynError
+from rtdyn.figures.colours import largest, scale_for, to_rgba
 from rtdyn.stream.images import Images, Layout
 from rtdyn.stream.messages import Message
 

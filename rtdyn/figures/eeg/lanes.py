@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtdyn.arrays import Array
-from rtdyn.display.eeg.state import TRACE_SECONDS, StreamState
+from rtdyn.figures.eeg.state import TRACE_SECONDS, EegState
 
 MOST_LANES = 16
 SCALES = tuple(m * 10.0**e for e in range(-7, -2) for m in (1, 2, 5))  # volts between lanes
@@ -24,12 +24,12 @@ class Lanes(NamedTuple):
     newest: float  # seconds
 
 
-def pages_of(state: StreamState) -> int:
+def pages_of(state: EegState) -> int:
     """How many pages the channels fill."""
     return -(-len(state.layout.labels) // MOST_LANES) if state.layout else 1
 
 
-def lanes_of(state: StreamState, page: int, volts: float | None, columns: int) -> Lanes | None:
+def lanes_of(state: EegState, page: int, volts: float | None, columns: int) -> Lanes | None:
     """Each page spans the whole head. Without `volts` the scale suits the signals."""
     layout, traces = state.layout, state.traces
     if layout is None or traces is None or not len(traces):

@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from rtdyn.display import palette
-from rtdyn.display.eit.state import StreamState
-from rtdyn.display.palette import DASHES
+from rtdyn.figures import palette
+from rtdyn.figures.eit.state import EitState
+from rtdyn.figures.palette import DASHES
 
 SMALL = 14  # points of height: a label, or a number that stands beside its label
 
@@ -32,7 +32,7 @@ def _pair(first: float | None, second: float | None, factor: float = 1.0) -> str
     return f"{_figure(factor * first)} : {_figure(factor * second)}"
 
 
-def readings(state: StreamState, trusted: bool) -> tuple[Reading, ...]:
+def readings(state: EitState, trusted: bool) -> tuple[Reading, ...]:
     """The most important first; dashes for what is unknown or out of date."""
     v, b = (state.vitals, state.breath) if trusted else (None, None)
     share = b.share if b else {}

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from rtdyn.display.report_figures import BLUE, GREY, ORANGE
+from rtdyn.figures.eit.report_charts import BLUE, GREY, ORANGE
 from rtdyn.imaging.tuning import GAMMAS, WINDOWS, Proposal
 
 _FRAMES_SHOWN = 300

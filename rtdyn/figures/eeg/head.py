@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rtdyn.arrays import Array
-from rtdyn.colours import to_rgba
-from rtdyn.display.eeg.scalp import scalp_sphere
-from rtdyn.formats.source_slices import POWER
+from rtdyn.figures.colours import POWER, to_rgba
+from rtdyn.figures.eeg.scalp import scalp_sphere
 from rtdyn.stream.eeg import SourceLayout
 
 FIRST_VIEW = (68.0, 32.0)  # degrees: round from behind towards the right ear, and upwards

@@ -3,8 +3,7 @@
 import numpy as np
 
 from rtdyn.arrays import Array
-from rtdyn.colours import largest, to_rgba
-from rtdyn.formats.source_slices import POWER
+from rtdyn.figures.colours import POWER, largest, to_rgba
 from rtdyn.forward.source_grid import fit_sphere
 from rtdyn.forward.sphere import Shells
 from rtdyn.stream.eeg import SourceLayout

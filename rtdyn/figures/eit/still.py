@@ -6,14 +6,12 @@ import numpy as np
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Polygon
 
-from rtdyn import colours
 from rtdyn.arrays import Array
-from rtdyn.display import palette
-from rtdyn.display.eit.enlarging import Enlarger, extent
-from rtdyn.display.eit.readings import readings
-from rtdyn.display.eit.state import StreamState
-from rtdyn.display.feed import Feed
 from rtdyn.errors import RtdynError
+from rtdyn.figures import colours, palette
+from rtdyn.figures.chest import Enlarger, extent
+from rtdyn.figures.eit.readings import readings
+from rtdyn.figures.eit.state import EitState
 from rtdyn.stream.images import Layout
 
 if TYPE_CHECKING:
@@ -23,9 +21,8 @@ if TYPE_CHECKING:
 _SECONDS, _LEAST_FRAMES = 20, 60  # of the waveform
 
 
-def draw_still(figure: "Figure", feed: Feed) -> None:
+def draw_eit(figure: "Figure", state: EitState) -> None:
     """Fill the middle of `figure`."""
-    state: StreamState = feed.state
     state.settle()
     if state.layout is None:
         raise RtdynError("The stream sent images without their layout, so no picture was made.")
@@ -44,7 +41,7 @@ def draw_still(figure: "Figure", feed: Feed) -> None:
             figure.text(x, 0.755, reading.value, color=reading.colour, size=28, weight="bold")
 
 
-def _chosen(state: StreamState) -> tuple[Array | None, float, str]:
+def _chosen(state: EitState) -> tuple[Array | None, float, str]:
     """The image to show, its time and its title."""
     highest, lowest = state.levels.highest.best, state.levels.lowest.best
     if state.newest is None or highest is None or lowest is None or not state.imaging:
@@ -82,7 +79,7 @@ def _draw_image(axes: "Axes", layout: Layout, image: Array | None) -> None:
     axes.set_axis_off()
 
 
-def _draw_belt(axes: "Axes", state: StreamState, layout: Layout) -> None:
+def _draw_belt(axes: "Axes", state: EitState, layout: Layout) -> None:
     quality, centred = state.quality, {"ha": "center", "va": "center"}
     for k, (x, y) in enumerate(layout.electrodes):
         fault = quality and (
@@ -110,7 +107,7 @@ def _draw_belt(axes: "Axes", state: StreamState, layout: Layout) -> None:
             axes.text(x, y, text, centred, color=palette.DIM, size=13)
 
 
-def _draw_waveform(axes: "Axes", state: StreamState, marked: float) -> None:
+def _draw_waveform(axes: "Axes", state: EitState, marked: float) -> None:
     span = max(_SECONDS, _LEAST_FRAMES * state.period)
     gap = 2.5 * max(state.period, state.waveforms.resolution)
     time, values = state.waveforms.since(min(state.time - span, marked)).line(gap)

@@ -1,0 +1,105 @@
+"""How a body is drawn, in the window and in every figure: its sides, its edges, its image.
+
+A chest is seen from the feet, so the patient's right is on the left of the page. Importing this
+module loads neither matplotlib nor SciPy.
+"""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from rtdyn.arrays import Array
+from rtdyn.stream.images import Layout
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.image import AxesImage
+    from matplotlib.patches import Polygon
+
+_SMOOTH_PIXELS = 160  # a side of an enlarged image, at least; linear stretching does the rest
+
+
+class Side(NamedTuple):
+    """A side of the patient, and its direction from the middle of the image: +x right, +y up."""
+
+    name: str
+    label: str  # as a monitor writes it
+    x: int
+    y: int
+
+
+SIDES = (
+    Side("right", "R", -1, 0),
+    Side("left", "L", 1, 0),
+    Side("ventral", "ventral", 0, 1),
+    Side("dorsal", "dorsal", 0, -1),
+)
+SIDES_IN_WORDS = "Ventral up, the patient's right on the left."
+
+
+def is_chest(layout: Layout) -> bool:
+    """Whether the body has a patient's sides; a tank has none."""
+    return layout.body != "disc"
+
+
+def extent(layout: Layout) -> tuple[float, float, float, float]:
+    """The left, right, bottom and top edge of the pixels."""
+    half_x, half_y = (layout.x[1] - layout.x[0]) / 2, (layout.y[0] - layout.y[1]) / 2
+    return layout.x[0] - half_x, layout.x[-1] + half_x, layout.y[-1] - half_y, layout.y[0] + half_y
+
+
+def draw_outline(axes: "Axes", layout: Layout, colour: str, width: float) -> "Polygon":
+    """Draw the body's outline, and hide the axes round it."""
+    axes.set_axis_off()
+    return axes.fill(*layout.outline.T, fill=False, edgecolor=colour, lw=width, clip_on=False)[0]
+
+
+def draw_image(
+    axes: "Axes", layout: Layout, image: Array, limits: tuple[float, float], **style: Any
+) -> "AxesImage":
+    """Draw an image, coarse or enlarged, in the layout's coordinates. `style` is for `imshow`."""
+    return axes.imshow(image, vmin=limits[0], vmax=limits[1], extent=extent(layout), **style)
+
+
+def label_sides(
+    axes: "Axes", reach: tuple[float, float], *, in_full: bool = False, **style: Any
+) -> None:
+    """Write the four sides, `reach` across and up from the middle. `style` is for `text`."""
+    for side in SIDES:
+        text, turn = (side.name, -90 * side.x) if in_full else (side.label, 0)
+        x, y = side.x * reach[0], side.y * reach[1]
+        axes.text(x, y, text, rotation=turn, ha="center", va="center", **style)
+
+
+class Enlarger:
+    """Interpolates a layout's images, and continues them up to the outline.
+
+    Each image costs two small matrix products, far less than a cubic shader on a software renderer.
+    """
+
+    def __init__(self, layout: Layout) -> None:
+        from scipy import ndimage
+
+        self._nearest_inside = tuple(
+            ndimage.distance_transform_edt(
+                ~layout.inside, return_distances=False, return_indices=True
+            )
+        )
+        self._down, self._across = map(_cubic_weights, layout.inside.shape)
+
+    def __call__(self, image: Array) -> Array:
+        """The finer image, over the same `extent`. A NaN inside the body makes all of it NaN."""
+        smooth: Array = self._down @ image[self._nearest_inside] @ self._across.T
+        return smooth
+
+
+def _cubic_weights(count: int) -> Array:
+    """Fine x `count`: Keys' cubic convolution along one axis, which passes through every pixel.
+
+    Unlike a spline it reaches only two pixels, so the body's edge does not ring inwards.
+    """
+    from PIL import Image
+
+    fine = count * -(-_SMOOTH_PIXELS // count)
+    identity = Image.fromarray(np.eye(count, dtype=np.float32))
+    return np.asarray(identity.resize((count, fine), Image.Resampling.BICUBIC))

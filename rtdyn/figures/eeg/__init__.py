@@ -1,0 +1,1 @@
+"""Figures of EEG: traces, the scalp, the glass head and slices, and the state behind them."""

@@ -1,0 +1,1 @@
+"""Figures of EIT: the still, sheets and animations, the report, and the state behind them."""
