@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
+from rtdyn.display.availability import require_opengl, start_qt
 from rtdyn.display.bed import Bed
-from rtdyn.display.qt import require_opengl, start_qt
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import host_time
 
@@ -39,7 +39,6 @@ def show(
         start_qt()
         require_opengl()
         # vispy is slow to load, and a fast stream would overflow its queue meanwhile.
-        from rtdyn.display import gl  # noqa: F401
         from rtdyn.display.screen import save_png
         from rtdyn.display.window import Window
 

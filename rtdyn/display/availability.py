@@ -1,26 +1,35 @@
-"""Whether a window can be opened here, and what to do if not.
+"""Starting Qt with OpenGL, or saying why no window can open here and what to do about it.
 
 Qt aborts the process when its platform library or the screen is missing, so both are tried first.
+Importing this module does not import Qt. Run as a script, it prints the OpenGL renderer.
 """
 
 import ctypes
+import logging
 import os
 import subprocess
 import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from rtdyn.errors import RtdynError
 
-WITHOUT_WINDOW = "`rtdyn run SOURCE --headless --screenshot F.png` needs no window."
+if TYPE_CHECKING:
+    from PySide6.QtWidgets import QApplication
+
+log = logging.getLogger(__name__)
+
+_WITHOUT_WINDOW = "`rtdyn run SOURCE --headless --screenshot F.png` needs no window."
 _QT_PACKAGES = (
     "libegl1 libgl1 libglib2.0-0 libfontconfig1 libdbus-1-3 libxkbcommon-x11-0 libxcb-cursor0 "
     "libxcb-icccm4 libxcb-keysyms1 libxcb-shape0"
 )
 NO_OPENGL = (
     "OpenGL 2.1 is not available on this screen. Install a graphics driver; on Debian or Ubuntu, "
-    f"Mesa's will do: sudo apt install libgl1 libglx-mesa0 libgl1-mesa-dri. {WITHOUT_WINDOW}"
+    f"Mesa's will do: sudo apt install libgl1 libglx-mesa0 libgl1-mesa-dri. {_WITHOUT_WINDOW}"
 )
 _PROBE_SECONDS = 60
+_GL_RENDERER, _GL_VERSION = 0x1F01, 0x1F02
 
 
 def has_screen() -> bool:
@@ -42,7 +51,7 @@ def require_screen() -> None:
         cause = f"the screen {display} cannot be used" if display else "there is no screen"
         raise RtdynError(
             f"Cannot open a window: {cause}. Run this from a desktop, or over `ssh -X`. "
-            + WITHOUT_WINDOW
+            + _WITHOUT_WINDOW
         )
     try:
         from PySide6 import QtCore, QtWidgets  # noqa: F401
@@ -51,16 +60,50 @@ def require_screen() -> None:
             folder = QtCore.QLibraryInfo.path(QtCore.QLibraryInfo.LibraryPath.PluginsPath)
             ctypes.CDLL(str(Path(folder, "platforms", "libqxcb.so")))
     except (ImportError, OSError) as error:
-        raise RtdynError(qt_failure(str(error))) from error
+        raise RtdynError(_qt_failure(str(error))) from error
 
 
-def qt_failure(cause: str) -> str:
+def _qt_failure(cause: str) -> str:
     """What to tell a user whose Qt does not start."""
     return (
         f"Qt cannot start ({cause.strip().splitlines()[0].rstrip('.')}). Unset QT_QPA_PLATFORM and "
         f"install its system libraries; on Debian or Ubuntu: sudo apt install {_QT_PACKAGES} "
-        f"libgl1-mesa-dri. {WITHOUT_WINDOW}"
+        f"libgl1-mesa-dri. {_WITHOUT_WINDOW}"
     )
+
+
+def start_qt() -> "QApplication":
+    """The process's application object, or `RtdynError` if it can have no window."""
+    require_screen()
+    from PySide6.QtCore import QMessageLogContext, QtMsgType, qInstallMessageHandler
+    from PySide6.QtWidgets import QApplication
+
+    def report(kind: QtMsgType, _context: QMessageLogContext, text: str) -> None:
+        if kind == QtMsgType.QtFatalMsg:  # Qt aborts on return, so nothing can be raised
+            message = NO_OPENGL if "GL" in text else _qt_failure(text)
+            print(f"Error: {message}", file=sys.stderr, flush=True)
+            os._exit(2)
+        log.debug("Qt: %s", text)
+
+    if isinstance(running := QApplication.instance(), QApplication):
+        return running
+    qInstallMessageHandler(report)
+    return QApplication(["rtdyn"])
+
+
+def require_opengl() -> str:
+    """The renderer's name and version, after `start_qt`; `RtdynError` if there is none."""
+    from PySide6.QtGui import QOffscreenSurface, QOpenGLContext
+
+    context, surface = QOpenGLContext(), QOffscreenSurface()
+    if not context.create() or context.format().majorVersion() < 2:
+        raise RtdynError(NO_OPENGL)
+    surface.create()
+    if not context.makeCurrent(surface):
+        raise RtdynError(NO_OPENGL)
+    renderer, version = map(context.functions().glGetString, (_GL_RENDERER, _GL_VERSION))
+    context.doneCurrent()
+    return f"{renderer}, OpenGL {version}"
 
 
 def opengl_renderer() -> str:
@@ -68,7 +111,7 @@ def opengl_renderer() -> str:
 
     Another process asks, so that even a driver that crashes gives a message.
     """
-    probe = [sys.executable, "-m", "rtdyn.display.qt"]
+    probe = [sys.executable, "-m", "rtdyn.display.availability"]
     try:
         done = subprocess.run(
             probe, capture_output=True, text=True, errors="replace", timeout=_PROBE_SECONDS
@@ -100,3 +143,12 @@ def _x_server_answers() -> bool:
     failed = xcb.xcb_connection_has_error(connection)
     xcb.xcb_disconnect(connection)
     return not failed
+
+
+if __name__ == "__main__":
+    try:
+        application = start_qt()
+        print(require_opengl())
+    except RtdynError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -11,18 +11,20 @@ from PySide6.QtGui import QPixmap
 from PySide6.QtWidgets import QWidget
 
 from rtdyn.atomic import atomic_path
-from rtdyn.display import modality, status
-from rtdyn.display.bars import Buttons, Header, StatusLine
+from rtdyn.display import status
 from rtdyn.display.bed import Bed
-from rtdyn.display.entry import Entry, Question
-from rtdyn.display.lists import KeyList, NoticeList
-from rtdyn.display.painting import GAP, Painted, Painter
-from rtdyn.display.panel import Action, Panel
-from rtdyn.display.replay_bar import ReplayBar
-from rtdyn.display.tuning import TuningPanel
+from rtdyn.display.widgets.bars import Buttons, Entry, Header, StatusLine
+from rtdyn.display.widgets.painting import GAP, Painted, Painter
+from rtdyn.display.widgets.panel import Action, Panel, Question
+from rtdyn.display.widgets.replay_bar import ReplayBar
+from rtdyn.display.widgets.side_panels import KeyList, NoticeList, TuningPanel
 from rtdyn.errors import RtdynError
 from rtdyn.figures import palette
+from rtdyn.figures.eeg.state import EegState
+from rtdyn.figures.eit.state import EitState
 from rtdyn.stream.messages import Event, Retake, host_time
+
+AnyPanel = Panel[EitState] | Panel[EegState]
 
 # Sizes in points.
 HEADER, _REPLAY, _BUTTONS, _STATUS, _SIDE = 46, 28, 34, 26, 270
@@ -37,26 +39,37 @@ def save_png(pixmap: QPixmap, path: str | Path) -> None:
             raise OSError("the picture could not be stored")
 
 
-class BedView(Painted):
-    """A header over the modality's panel of class `panel_name`, made anew for each stream."""
+def _panel_for(parent: QWidget, bed: Bed, state: EitState | EegState, brief: bool) -> AnyPanel:
+    """The modality's panel. Only that modality is imported, so that the first image comes soon."""
+    if isinstance(state, EitState):
+        from rtdyn.display.eit.panel import EitPanel, EitTile
 
-    panel_name: str
+        return (EitTile if brief else EitPanel)(parent, bed, state)
+    from rtdyn.display.eeg.panel import EegPanel, EegTile
+
+    return (EegTile if brief else EegPanel)(parent, bed, state)
+
+
+class BedView(Painted):
+    """What a screen and a tile share: a header over the modality's panel."""
+
+    brief = False  # whether the panel is a tile's
 
     def __init__(self, parent: QWidget, bed: Bed) -> None:
         super().__init__(parent)
         self.bed = bed
         self.frozen = False
         self.header = Header(self)
-        self.panel: Panel | None = None
+        self.panel: AnyPanel | None = None
 
     def refresh(self) -> None:
         """Show the stream as it is now. A subclass fills in the header."""
-        bed, feed = self.bed, self.bed.feed
-        if feed.description and (self.panel is None or self.panel.state is not feed.state):
+        state = self.bed.feed.state
+        if state is not None and (self.panel is None or self.panel.state is not state):
             if self.panel is not None:
                 self.panel.hide()
                 self.panel.deleteLater()
-            panel = modality.part(feed.description.info, "panel", self.panel_name)(self, bed)
+            panel = _panel_for(self, self.bed, state, self.brief)
             self.panel, self.frozen = panel, False
             self.arrange(self.area)
             panel.show()
@@ -66,8 +79,6 @@ class BedView(Painted):
 
 class BedScreen(BedView):
     """`extra` are the window's own actions."""
-
-    panel_name = "MainPanel"
 
     def __init__(self, parent: QWidget, bed: Bed, extra: Sequence[Action]) -> None:
         super().__init__(parent, bed)

@@ -9,10 +9,10 @@ from PySide6.QtGui import QMouseEvent
 from PySide6.QtWidgets import QWidget
 
 from rtdyn.display import status
-from rtdyn.display.bars import StatusLine
 from rtdyn.display.bed import Bed
-from rtdyn.display.painting import GAP, Painted, Painter
 from rtdyn.display.screen import BedView
+from rtdyn.display.widgets.bars import StatusLine
+from rtdyn.display.widgets.painting import GAP, Painted, Painter
 from rtdyn.figures import palette
 
 _HEADER, _FOOTER, _STATUS = 42, 24, 26  # points of height
@@ -22,7 +22,7 @@ _WIDE, _HIGH = 400, 270  # a tile is zoomed so that it has at least this many po
 class Tile(BedView):
     """One bed in brief. Shows (text, colour) in its last line."""
 
-    panel_name = "TilePanel"
+    brief = True
     background = palette.CARD
 
     def __init__(self, parent: QWidget, bed: Bed, number: int, opened: Callable[[], None]) -> None:

@@ -6,10 +6,10 @@ from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QKeyEvent, QKeySequence, QPixmap
 
 from rtdyn.display.bed import Bed
-from rtdyn.display.painting import Painted
-from rtdyn.display.panel import Action
 from rtdyn.display.screen import BedScreen
 from rtdyn.display.ward import Ward
+from rtdyn.display.widgets.painting import Painted
+from rtdyn.display.widgets.panel import Action
 
 _REPEATING = ("Left", "Right", "PgUp", "PgDown")  # keys that may be held down
 _RUNNING = ("live", "paused")

@@ -6,8 +6,8 @@ from PySide6.QtCore import QPointF, QRectF
 from PySide6.QtGui import QPainter, QPalette
 from PySide6.QtWidgets import QAbstractButton, QApplication, QLabel, QTabBar
 
-from rtdyn.display.eit.images import _Surround
-from rtdyn.display.painting import Painted, Painter
+from rtdyn.display.eit.image_views import _Surround
+from rtdyn.display.widgets.painting import Painted, Painter
 
 _painted = WeakKeyDictionary()  # by widget: (text, rectangle, colour) of its last painting
 _surrounds = WeakKeyDictionary()  # the same, of the picture that an image view keeps

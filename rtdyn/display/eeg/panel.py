@@ -6,10 +6,10 @@ from PySide6.QtCore import QRectF
 from PySide6.QtWidgets import QWidget
 
 from rtdyn.display.bed import Bed
-from rtdyn.display.eeg.map_cards import HeadCard, ScalpCard, SliceCard
-from rtdyn.display.eeg.trace_card import TraceCard
-from rtdyn.display.painting import CENTRE, GAP, Painted, Painter
-from rtdyn.display.panel import Action, Panel
+from rtdyn.display.eeg.maps import HeadCard, ScalpCard, SliceCard
+from rtdyn.display.eeg.traces import TraceCard
+from rtdyn.display.widgets.painting import CENTRE, GAP, Painted, Painter
+from rtdyn.display.widgets.panel import Action, Panel
 from rtdyn.figures import palette
 from rtdyn.figures.eeg.slices import band_name
 from rtdyn.figures.eeg.state import EegState
@@ -57,13 +57,11 @@ class BandRow(Painted):
             self.clickable(button, partial(self._choose, band))
 
 
-class TilePanel(Panel):
+class EegTile(Panel[EegState]):
     """The slices alone."""
 
-    state: EegState
-
-    def __init__(self, parent: QWidget, bed: Bed) -> None:
-        super().__init__(parent, bed)
+    def __init__(self, parent: QWidget, bed: Bed, state: EegState) -> None:
+        super().__init__(parent, bed, state)
         self.slices: SliceCard | None = None
         self._due, self._trusted = 0.0, False
 
@@ -94,11 +92,11 @@ class TilePanel(Panel):
             self.place(self.slices, 0, 0, area.width(), area.height())
 
 
-class MainPanel(TilePanel):
+class EegPanel(EegTile):
     """Traces on the left; the scalp and the head over the slices on the right."""
 
-    def __init__(self, parent: QWidget, bed: Bed) -> None:
-        super().__init__(parent, bed)
+    def __init__(self, parent: QWidget, bed: Bed, state: EegState) -> None:
+        super().__init__(parent, bed, state)
         self.traces, self.bands = TraceCard(self, self.state, bed.feed), BandRow(self, bed)
         self.heads: tuple[ScalpCard, HeadCard] | None = None
 

@@ -5,10 +5,16 @@ from PySide6.QtCore import QRectF
 from PySide6.QtWidgets import QWidget
 
 from rtdyn.arrays import Array
-from rtdyn.display.eit.body import Decor
-from rtdyn.display.eit.images import COLOUR_BAR, Colourist, MovingView, StillView, colour_bar
-from rtdyn.display.painting import RIGHT, Painter, text_width
-from rtdyn.display.panel import Card, TabbedCard
+from rtdyn.display.eit.image_views import (
+    COLOUR_BAR,
+    Colourist,
+    Decor,
+    MovingView,
+    StillView,
+    colour_bar,
+)
+from rtdyn.display.widgets.painting import RIGHT, Painter, text_width
+from rtdyn.display.widgets.panel import Card, TabbedCard
 from rtdyn.figures import colours, palette
 from rtdyn.figures.eit.state import EitState
 from rtdyn.stream.images import Layout, Quality

@@ -1,4 +1,4 @@
-"""The middle of an EIT screen, and of a tile."""
+"""The middle of an EIT screen and of its tile: which cards there are, and where."""
 
 from functools import partial
 
@@ -7,16 +7,15 @@ from PySide6.QtWidgets import QWidget
 
 from rtdyn.display.bed import Bed
 from rtdyn.display.eit.image_cards import LiveCard, LiveLook, TidalCard
-from rtdyn.display.eit.images import StillView
-from rtdyn.display.eit.numbers import NumberCard
+from rtdyn.display.eit.image_views import StillView
 from rtdyn.display.eit.peep import ask_step
 from rtdyn.display.eit.trends import HistoryCard
 from rtdyn.display.eit.volume import VolumeCard
 from rtdyn.display.eit.waveforms import SPANS, GlobalWaveform, WaveformCard, waves_of
-from rtdyn.display.painting import GAP
-from rtdyn.display.panel import Action, Panel
+from rtdyn.display.widgets.painting import GAP, RIGHT, Painter
+from rtdyn.display.widgets.panel import Action, Card, Panel
 from rtdyn.figures import palette
-from rtdyn.figures.eit.readings import readings
+from rtdyn.figures.eit.readings import SMALL, Reading, readings
 from rtdyn.figures.eit.state import EitState
 from rtdyn.stream.images import Layout
 from rtdyn.stream.messages import Event, host_time
@@ -25,13 +24,11 @@ _NUMBERS = 216  # points of width
 _TILE_SECONDS = 0.08  # between a tile's images, so that a ward costs about as much as one screen
 
 
-class MainPanel(Panel):
+class EitPanel(Panel[EitState]):
     """A chest gets the whole monitor; a tank, a large image beside its waveforms."""
 
-    state: EitState
-
-    def __init__(self, parent: QWidget, bed: Bed) -> None:
-        super().__init__(parent, bed)
+    def __init__(self, parent: QWidget, bed: Bed, state: EitState) -> None:
+        super().__init__(parent, bed, state)
         self._live, self._tidal = LiveCard(self, self.state), TidalCard(self, self.state)
         self._waveforms = WaveformCard(self, self.state, bed.feed)
         self._history = HistoryCard(self, self.state, bed.feed)
@@ -104,14 +101,13 @@ class MainPanel(Panel):
             top += each * weight
 
 
-class TilePanel(Panel):
+class EitTile(Panel[EitState]):
     """The live image, the first three numbers and the global waveform."""
 
-    state: EitState
     background = palette.CARD
 
-    def __init__(self, parent: QWidget, bed: Bed) -> None:
-        super().__init__(parent, bed)
+    def __init__(self, parent: QWidget, bed: Bed, state: EitState) -> None:
+        super().__init__(parent, bed, state)
         self._image, self._numbers = StillView(self), NumberCard(self)
         self._waveform = GlobalWaveform(self)
         self._look: LiveLook | None = None
@@ -144,3 +140,32 @@ class TilePanel(Panel):
         self.place(self._image, 0, 0, left, upper)
         self.place(self._waveform, 0, upper, left, area.height() - upper)
         self.place(self._numbers, left, 0, numbers, area.height())
+
+
+class NumberCard(Card):
+    """Shows (readings,) down a column."""
+
+    def paint(self, painter: Painter, area: QRectF) -> None:
+        (shown,) = self.shown
+        heights = [r.size * 0.95 + 24 if r.size > SMALL else 19 for r in shown]
+        spare = (area.height() - 8 - sum(heights)) / len(shown)
+        top = 4.0
+        for place, (reading, height) in enumerate(zip(shown, heights, strict=True)):
+            cell = QRectF(12, top + spare / 2, area.width() - 24, height)
+            if place and shown[place - 1].size > SMALL:
+                painter.rule(cell.left(), top, cell.right(), top, palette.RAISED)
+            self._draw(painter, cell, reading)
+            top += height + spare
+
+    @staticmethod
+    def _draw(painter: Painter, cell: QRectF, reading: Reading) -> None:
+        known = reading.value != palette.DASHES
+        colour = reading.colour if known else palette.DIM
+        heading = QRectF(cell.left(), cell.top(), cell.width(), 20)
+        painter.text(heading, reading.label, SMALL)
+        if reading.size > SMALL:
+            painter.text(heading, reading.unit, 13, align=RIGHT)
+            below = cell.adjusted(0, 20, 0, 0)
+            painter.text(below, reading.value, reading.size, colour, RIGHT, bold=known)
+        else:
+            painter.text(heading, f"{reading.value} {reading.unit}", 15, colour, RIGHT)

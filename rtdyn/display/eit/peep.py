@@ -5,9 +5,8 @@ from PySide6.QtCore import QRectF
 
 from rtdyn.arrays import Array
 from rtdyn.display.bed import Bed
-from rtdyn.display.entry import Question
-from rtdyn.display.painting import CENTRE, RIGHT, Painter
-from rtdyn.display.panel import Card
+from rtdyn.display.widgets.painting import CENTRE, RIGHT, Painter
+from rtdyn.display.widgets.panel import Card, Question
 from rtdyn.errors import RtdynError
 from rtdyn.figures import colours, palette
 from rtdyn.stream.images import Layout

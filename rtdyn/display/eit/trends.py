@@ -6,10 +6,10 @@ import numpy as np
 from PySide6.QtCore import QRectF
 from PySide6.QtWidgets import QWidget
 
-from rtdyn.display.eit.lanes import AXIS, TimeAxis, duration, limits, marks_of
 from rtdyn.display.eit.peep import PeepView
-from rtdyn.display.painting import RIGHT, Painter
-from rtdyn.display.panel import Card, TabbedCard
+from rtdyn.display.eit.time_axis import AXIS, TimeAxis, duration, limits, marks_of
+from rtdyn.display.widgets.painting import RIGHT, Painter
+from rtdyn.display.widgets.panel import Card, TabbedCard
 from rtdyn.figures import palette
 from rtdyn.figures.eit.state import TREND_SECONDS, EitState
 from rtdyn.figures.feed import Feed

@@ -10,10 +10,10 @@ from vispy import gloo
 from vispy.color import Color
 
 from rtdyn.arrays import Array
-from rtdyn.display.eit.images import colour_bar, greyed
-from rtdyn.display.gl import GlView
-from rtdyn.display.painting import CENTRE, Painter
-from rtdyn.display.panel import Card
+from rtdyn.display.eit.image_views import colour_bar, greyed
+from rtdyn.display.widgets.gl import GlView
+from rtdyn.display.widgets.painting import CENTRE, Painter
+from rtdyn.display.widgets.panel import Card
 from rtdyn.figures import colours, palette
 from rtdyn.figures.chest import extent
 from rtdyn.figures.eit.levels import SteadyScale

@@ -7,9 +7,9 @@ from PySide6.QtCore import QRectF
 from PySide6.QtWidgets import QWidget
 
 from rtdyn.arrays import Array
-from rtdyn.display.eit.lanes import AXIS, TimeAxis, limits, marks_of
-from rtdyn.display.painting import RIGHT, Painter
-from rtdyn.display.panel import Card, TabbedCard
+from rtdyn.display.eit.time_axis import AXIS, TimeAxis, limits, marks_of
+from rtdyn.display.widgets.painting import RIGHT, Painter
+from rtdyn.display.widgets.panel import Card, TabbedCard
 from rtdyn.figures import palette
 from rtdyn.figures.eit.state import LAYERS, QUADRANTS, EitState
 from rtdyn.figures.feed import Feed

@@ -6,7 +6,7 @@ import numpy as np
 from PySide6.QtCore import QRectF
 
 from rtdyn.arrays import Array
-from rtdyn.display.painting import CENTRE, RIGHT, Painter
+from rtdyn.display.widgets.painting import CENTRE, RIGHT, Painter
 from rtdyn.figures import palette
 from rtdyn.stream.messages import Event
 

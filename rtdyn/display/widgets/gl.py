@@ -20,7 +20,7 @@ from vispy.gloo.context import FakeCanvas, set_current_canvas
 
 from rtdyn.arrays import Array
 from rtdyn.display.availability import NO_OPENGL
-from rtdyn.display.painting import Painted
+from rtdyn.display.widgets.painting import Painted
 from rtdyn.errors import RtdynError
 
 

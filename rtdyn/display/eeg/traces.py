@@ -5,9 +5,8 @@ import math
 from PySide6.QtCore import QRectF
 from PySide6.QtWidgets import QWidget
 
-from rtdyn.display.eeg.strokes import hairline
-from rtdyn.display.painting import CENTRE, RIGHT, Painter
-from rtdyn.display.panel import Card
+from rtdyn.display.widgets.painting import CENTRE, RIGHT, Painter
+from rtdyn.display.widgets.panel import Card
 from rtdyn.figures import palette
 from rtdyn.figures.eeg.lanes import SCALES, Lanes, lanes_of, microvolts, pages_of
 from rtdyn.figures.eeg.state import TRACE_SECONDS, EegState
@@ -69,7 +68,7 @@ class TraceCard(Card):
             row = QRectF(2, plot.top() + lane * height, _LABELS - 8, height)
             painter.text(row, label, 13, palette.RED if faulty else palette.TEXT, RIGHT)
             colour = palette.REGIONS[2 * (lane % 2)] if trusted else palette.LINE
-            hairline(painter, x, plot.top() + lanes.y[:, lane] * height, colour)
+            painter.hairline(x, plot.top() + lanes.y[:, lane] * height, colour)
             if faulty:
                 painter.text(
                     row.adjusted(0, 0, plot.width(), 0), "left out", 13, palette.RED, RIGHT

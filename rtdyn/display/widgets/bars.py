@@ -1,13 +1,15 @@
-"""The rows above and below a panel: header, buttons and status line."""
+"""The rows above and below a panel: header, buttons, text entry and status line."""
 
 from collections.abc import Callable
 from functools import partial
 
 from PySide6.QtCore import QRectF, Qt
-from PySide6.QtGui import QColor
-from PySide6.QtWidgets import QWidget
+from PySide6.QtGui import QColor, QKeyEvent
+from PySide6.QtWidgets import QLineEdit, QWidget
 
-from rtdyn.display.painting import CENTRE, GAP, RIGHT, Painted, Painter, text_width
+from rtdyn.display.widgets.painting import CENTRE, GAP, RIGHT, Painted, Painter, font, text_width
+from rtdyn.display.widgets.panel import Question
+from rtdyn.errors import RtdynError
 from rtdyn.figures import palette
 from rtdyn.figures.still import DISCLAIMER
 
@@ -79,3 +81,80 @@ class StatusLine(Painted):
             if text:
                 row.setLeft(row.left() + max(painter.text(row, text, 13, ink) + 18, 84))
         painter.text(row, notice, 14, colour)
+
+
+_BUTTON = 110  # points of width
+
+
+class Entry(Painted):
+    """Covers the buttons while a question is open."""
+
+    background = palette.RAISED
+
+    def __init__(self, parent: QWidget) -> None:
+        super().__init__(parent)
+        self._question = Question((), bool)
+        self._fields: list[QLineEdit] = []
+        self.hide()
+
+    def ask(self, question: Question) -> None:
+        """Open the row."""
+        for field in self._fields:
+            field.hide()
+            field.deleteLater()
+        self._question = question
+        self._fields = [QLineEdit(self, maxLength=200) for _ in question.labels]
+        self.present(question.hint, palette.DIM)
+        self.arrange(self.area)
+        self.show()
+        self.raise_()
+        self._fields[0].setFocus()
+
+    def _slots(self) -> list[QRectF]:
+        slots, x = [], 0.0
+        for label in self._question.labels:
+            x += text_width(label, 15) + 24
+            slots.append(QRectF(x, 4, self._question.width, self.area.height() - 8))
+            x += self._question.width
+        return slots
+
+    def arrange(self, area: QRectF) -> None:
+        for field, slot in zip(self._fields, self._slots(), strict=True):
+            self.place(field, slot.x(), slot.y(), slot.width(), slot.height())
+            field.setFont(font(max(1, round(16 * self.unit))))
+            field.setStyleSheet(
+                f"QLineEdit {{background: {palette.BACKGROUND}; color: {palette.TEXT}; "
+                f"border: 1px solid {palette.LINE}}} "
+                f"QLineEdit:focus {{border-color: {palette.BLUE}}}"
+            )
+
+    def paint(self, painter: Painter, area: QRectF) -> None:
+        row = area.adjusted(14, 0, -2 * _BUTTON - 12, 0)
+        for label, slot in zip(self._question.labels, self._slots(), strict=True):
+            painter.text(row, label, 15, palette.TEXT)
+            row.setLeft(slot.right() + 14)
+        painter.text(row, self.shown[0], 14, self.shown[1])
+        choices = (("Cancel (Esc)", self._leave), ("Mark (Enter)", self._submit))
+        for place, (label, action) in enumerate(choices, start=1):
+            button = QRectF(area.right() - place * _BUTTON, 4, _BUTTON - 4, area.height() - 8)
+            painter.box(button, palette.LINE)
+            painter.text(button, label, 14, palette.TEXT, CENTRE)
+            self.clickable(button, action)
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
+            self._submit()
+        elif event.key() == Qt.Key.Key_Escape:
+            self._leave()
+
+    def _submit(self) -> None:
+        try:
+            self._question.answer(*(field.text().strip() for field in self._fields))
+        except RtdynError as error:
+            self.present(str(error), palette.AMBER)
+        else:
+            self._leave()
+
+    def _leave(self) -> None:
+        self.window().setFocus()
+        self.hide()

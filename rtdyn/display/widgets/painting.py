@@ -104,23 +104,35 @@ class Painter(QPainter):
         self.drawLine(QPointF(x0, y0), QPointF(x1, y1))
         self.setRenderHint(QPainter.RenderHint.Antialiasing)
 
+    def dots(self, x: Array, y: Array, colour: str, size: float, rounded: bool = True) -> None:
+        """Many marks, `size` points wide, where `y` is known. Square ones are much quicker."""
+        pen = QPen(QColor(colour), size)
+        pen.setCapStyle(Qt.PenCapStyle.RoundCap if rounded else Qt.PenCapStyle.SquareCap)
+        self.setPen(pen)
+        known = np.isfinite(y)
+        self.drawPoints(polygon(x[known], y[known]))
+
     def picture(self, area: QRectF, rgba: Array) -> None:
         """Stretch colours, rows x columns x 4 bytes, over `area`."""
         rows, columns, _ = rgba.shape
         pixels = rgba.tobytes()
         self.drawImage(area, QImage(pixels, columns, rows, QImage.Format.Format_RGBA8888))
 
+    def hairline(self, x: Array, y: Array, colour: str) -> None:
+        """A line of one pixel through points, broken where `y` is NaN."""
+        self.setPen(QPen(QColor(colour), 0))
+        for start, stop in _finite_runs(y):
+            self.drawPolyline(polygon(x[start:stop], y[start:stop]))
+
     def curve(self, x: Array, y: Array, colour: str, width: float = 2.0) -> None:
         """A smooth line through points, broken at NaN.
 
         It is made of hairlines side by side, which Qt draws many times faster than a wide pen.
         """
-        known = np.isfinite(y)
-        edges = np.flatnonzero(np.diff(known, prepend=False, append=False)).reshape(-1, 2)
         pixel = 1 / self.deviceTransform().m11()
         strokes = max(1, round(width / pixel))
         offsets = (np.arange(strokes) - (strokes - 1) / 2) * 0.75 * pixel
-        for start, stop in edges.tolist():
+        for start, stop in _finite_runs(y):
             if stop - start == 1:
                 self.dot(x[start], y[start], width, colour)
                 continue
@@ -129,6 +141,11 @@ class Painter(QPainter):
             for offset in offsets.tolist():
                 self.drawPolyline(line.translated(0, offset))
                 self.drawPolyline(line.translated(offset, 0))
+
+
+def _finite_runs(values: Array) -> Array:
+    """Runs x 2: the start and stop of each run of finite values."""
+    return np.flatnonzero(np.diff(np.isfinite(values), prepend=False, append=False)).reshape(-1, 2)
 
 
 @contextmanager

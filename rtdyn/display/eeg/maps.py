@@ -7,9 +7,9 @@ from PySide6.QtCore import QPointF, QRectF
 from PySide6.QtGui import QMouseEvent
 from PySide6.QtWidgets import QWidget
 
-from rtdyn.display.eeg.strokes import dots, greyed, hairline
-from rtdyn.display.painting import CENTRE, RIGHT, Painter
-from rtdyn.display.panel import Card
+from rtdyn.arrays import Array
+from rtdyn.display.widgets.painting import CENTRE, RIGHT, Painter
+from rtdyn.display.widgets.panel import Card
 from rtdyn.figures import palette
 from rtdyn.figures.colours import POWER, largest, to_rgba
 from rtdyn.figures.eeg.head import FIRST_VIEW, GlassHead
@@ -36,6 +36,13 @@ class MapCard(Card):
         return room.center().x(), room.center().y(), radius
 
 
+def _greyed(rgba: Array) -> Array:
+    """A dim grey copy of a picture, for when it is out of date."""
+    result = rgba.copy()
+    result[..., :3] = rgba[..., :3].max(axis=-1, keepdims=True) // 3 + 20
+    return result
+
+
 def _label(painter: Painter, x: float, y: float, text: str, colour: str = palette.TEXT) -> None:
     painter.text(QRectF(x - 40, y - 10, 80, 20), text, 15, colour, CENTRE, bold=True)
 
@@ -56,13 +63,13 @@ class ScalpCard(MapCard):
         if maps is not None:
             rgba = self._map.picture(maps.scalp)
             square = QRectF(x - radius, y - radius, 2 * radius, 2 * radius)
-            painter.picture(square, rgba if trusted else greyed(rgba))
+            painter.picture(square, rgba if trusted else _greyed(rgba))
         for across, up in OUTLINE:
             painter.curve(x + radius * across, y - radius * up, palette.DIM)
         across, up = radius * self._map.points.T
-        dots(painter, x + across, y - up, palette.BACKGROUND, 5)
-        dots(painter, x + across, y - up, palette.TEXT, 3)
-        dots(painter, (x + across)[list(faulty)], (y - up)[list(faulty)], palette.RED, 9)
+        painter.dots(x + across, y - up, palette.BACKGROUND, 5)
+        painter.dots(x + across, y - up, palette.TEXT, 3)
+        painter.dots((x + across)[list(faulty)], (y - up)[list(faulty)], palette.RED, 9)
         _label(painter, x - 1.05 * radius, y - 0.85 * radius, "L")
         _label(painter, x + 1.05 * radius, y - 0.85 * radius, "R")
 
@@ -83,18 +90,18 @@ class HeadCard(MapCard):
         x, y, radius = self.disc(area.adjusted(24, 0, -24, 0), 0.26)
         scene = self._head.scene(maps and maps.sources, self.view)
         across, far, near = (radius * part for part in scene.wires)
-        hairline(painter, x + across, y - far, palette.RAISED)
+        painter.hairline(x + across, y - far, palette.RAISED)
         painter.setRenderHint(Painter.RenderHint.Antialiasing, False)
         for colour, points in scene.shades:
             u, v = radius * points.T
-            dots(painter, x + u, y - v, colour if trusted else palette.LINE, radius / 15, False)
+            painter.dots(x + u, y - v, colour if trusted else palette.LINE, radius / 15, False)
         painter.setRenderHint(Painter.RenderHint.Antialiasing)
-        hairline(painter, x + across, y - near, palette.LINE)
-        hairline(
-            painter, x + radius * scene.features[0], y - radius * scene.features[1], palette.DIM
+        painter.hairline(x + across, y - near, palette.LINE)
+        painter.hairline(
+            x + radius * scene.features[0], y - radius * scene.features[1], palette.DIM
         )
         u, v = radius * scene.electrodes.T
-        dots(painter, x + u, y - v, palette.DIM, 3)
+        painter.dots(x + u, y - v, palette.DIM, 3)
         for name, u, v, close in scene.sides:
             _label(
                 painter,
@@ -138,7 +145,7 @@ class SliceCard(MapCard):
             middle = (column + 0.5) * room.width() / 3
             square = QRectF(middle - side / 2, room.center().y() - side / 2 - 8, side, side)
             rgba = self._slices.picture(view, maps.sources, maps.peak, abs(maps.sources[maps.peak]))
-            painter.picture(square, rgba if trusted else greyed(rgba))
+            painter.picture(square, rgba if trusted else _greyed(rgba))
             across, down = self._slices.mark(view, maps.peak)
             x, y = square.left() + across * side, square.top() + down * side
             painter.rule(x - 6, y, x + 6, y, palette.BACKGROUND)

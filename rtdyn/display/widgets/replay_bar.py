@@ -9,9 +9,9 @@ from PySide6.QtGui import QColor, QMouseEvent
 from PySide6.QtWidgets import QWidget
 
 from rtdyn.display.bed import Bed
-from rtdyn.display.painting import CENTRE, RIGHT, Painted, Painter
-from rtdyn.display.panel import Action
 from rtdyn.display.status import clock
+from rtdyn.display.widgets.painting import CENTRE, RIGHT, Painted, Painter
+from rtdyn.display.widgets.panel import Action
 from rtdyn.figures import palette
 from rtdyn.stream.messages import Playback, Seek
 

@@ -3,14 +3,26 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Generic, TypeVar
 
 from PySide6.QtCore import QRectF
 from PySide6.QtWidgets import QWidget
 
 from rtdyn.display.bed import Bed
-from rtdyn.display.entry import Question
-from rtdyn.display.painting import RIGHT, Painted, Painter, text_width
+from rtdyn.display.widgets.painting import RIGHT, Painted, Painter, text_width
 from rtdyn.figures import palette
+
+State = TypeVar("State")
+
+
+@dataclass(frozen=True)
+class Question:
+    """`answer` gets one text for each label, and may refuse them with `RtdynError`."""
+
+    labels: tuple[str, ...]
+    answer: Callable[..., object]
+    hint: str = ""
+    width: int = 90  # of a field, in points
 
 
 @dataclass(frozen=True)
@@ -24,13 +36,12 @@ class Action:
     engaged: Callable[[], bool] = bool  # whether the button is lit
 
 
-class Panel(Painted):
-    """Made anew for each stream. `self.state` is the modality's `StreamState`."""
+class Panel(Painted, Generic[State]):
+    """The middle of a screen or of a tile. One is made for each stream, to show its `state`."""
 
-    def __init__(self, parent: QWidget, bed: Bed) -> None:
+    def __init__(self, parent: QWidget, bed: Bed, state: State) -> None:
         super().__init__(parent)
-        self.bed = bed
-        self.state = bed.feed.state
+        self.bed, self.state = bed, state
 
     def refresh(self) -> None:
         """Hand the children what to draw: about 30 times a second, and never while frozen.
