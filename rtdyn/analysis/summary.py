@@ -1,7 +1,7 @@
 """The readings of a whole recording, gathered from its stream of images."""
 
 import statistics
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -17,14 +17,34 @@ from rtdyn.stream.readings import Breath, PeepTrial, Vitals
 SIDES = ("right", "left", "ventral", "dorsal")
 QUADRANTS = ("ventral_right", "ventral_left", "dorsal_right", "dorsal_left")
 TIMING = ("delay_inhomogeneity", "pendelluft")
-BREATH_COLUMNS = (
-    *("start_s", "peak_s", "end_s", "rate_per_min", "tidal_variation", "eeli", "delta_eeli"),
-    *(f"share_{side}" for side in SIDES),
-    *(f"layer_{number}" for number in (1, 2, 3, 4)),
-    *(f"quadrant_{name}" for name in QUADRANTS),
-    *("centre_of_ventilation", "global_inhomogeneity", *TIMING),
-    *("silent_dependent", "silent_non_dependent"),
-)
+# Each heading of the table of breaths, and its value from a breath and its rate per minute.
+BREATH_COLUMNS: dict[str, Callable[[Breath, float | None], float | None]] = {
+    "start_s": lambda breath, _: breath.start,
+    "peak_s": lambda breath, _: breath.peak,
+    "end_s": lambda breath, _: breath.end,
+    "rate_per_min": lambda _, rate: rate,
+    "tidal_variation": lambda breath, _: breath.tidal_variation,
+    "eeli": lambda breath, _: breath.eeli,
+    "delta_eeli": lambda breath, _: breath.delta_eeli,
+    "share_right": lambda breath, _: breath.share["right"],
+    "share_left": lambda breath, _: breath.share["left"],
+    "share_ventral": lambda breath, _: breath.share["ventral"],
+    "share_dorsal": lambda breath, _: breath.share["dorsal"],
+    "layer_1": lambda breath, _: breath.layers[0],
+    "layer_2": lambda breath, _: breath.layers[1],
+    "layer_3": lambda breath, _: breath.layers[2],
+    "layer_4": lambda breath, _: breath.layers[3],
+    "quadrant_ventral_right": lambda breath, _: breath.quadrants[0],
+    "quadrant_ventral_left": lambda breath, _: breath.quadrants[1],
+    "quadrant_dorsal_right": lambda breath, _: breath.quadrants[2],
+    "quadrant_dorsal_left": lambda breath, _: breath.quadrants[3],
+    "centre_of_ventilation": lambda breath, _: breath.centre_of_ventilation,
+    "global_inhomogeneity": lambda breath, _: breath.global_inhomogeneity,
+    "delay_inhomogeneity": lambda breath, _: breath.delay_inhomogeneity,
+    "pendelluft": lambda breath, _: breath.pendelluft,
+    "silent_dependent": lambda breath, _: breath.silent_dependent,
+    "silent_non_dependent": lambda breath, _: breath.silent_non_dependent,
+}
 HEART_SEEN = 0.25  # of the time, or the sightings are put down to chance
 
 
@@ -102,15 +122,8 @@ class Summary:
         self._last = breath
         self.tidal.add(breath.tidal)
         self.delay.add(breath.delay)
-        self.breaths.append(
-            (
-                *(breath.start, breath.peak, breath.end, 60 / seconds if seconds else None),
-                *(breath.tidal_variation, breath.eeli, breath.delta_eeli),
-                *(breath.share[side] for side in SIDES),
-                *(*breath.layers, *breath.quadrants),
-                *(getattr(breath, name) for name in BREATH_COLUMNS[-6:]),
-            )
-        )
+        rate = 60 / seconds if seconds else None
+        self.breaths.append(tuple(value(breath, rate) for value in BREATH_COLUMNS.values()))
 
     def waveforms(self) -> tuple[Array, Array]:
         """Times (n,) and the sums over the four quadrants (n, 4)."""
@@ -118,7 +131,7 @@ class Summary:
 
     def column(self, name: str) -> Array:
         """One of `BREATH_COLUMNS` for every breath; NaN where it is not known."""
-        place = BREATH_COLUMNS.index(name)
+        place = list(BREATH_COLUMNS).index(name)
         return np.array([row[place] for row in self.breaths], dtype=float)
 
     def region(self) -> Array | None:
