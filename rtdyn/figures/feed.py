@@ -1,4 +1,4 @@
-"""What is known of one stream from the messages so far. No sockets and no Qt."""
+"""What is known of one stream from its messages so far: images, losses, notices, recorders."""
 
 import logging
 import math
@@ -97,7 +97,7 @@ class Feed:
             self._first, self._last = self._first or block, block
 
     def _open(self, description: Description, now: float) -> None:
-        """The same stream is described again after a reconnection, and its history stays."""
+        """Start afresh, unless the same stream is described again after a reconnection."""
         known, self.description = self.description, description
         if known is None or (known.stream, known.info) != (description.stream, description.info):
             info = description.info
@@ -134,7 +134,7 @@ class Feed:
                 self.end = message
 
     def _add_event(self, event: Event) -> None:
-        """A replay meets its marks again after a rewind."""
+        """Keep a mark once, although a replay meets it again after a rewind."""
         if all((event.time, event.text) != (old.time, old.text) for old in self.events):
             self.events.append(event)
 
@@ -173,14 +173,14 @@ class Feed:
         return max(STALE_SECONDS, STALE_FRAMES * period)
 
     def recording(self, now: float) -> RecorderStatus | None:
-        """A recorder that is at work."""
+        """The status of a recorder that is writing, if there is one."""
         for heard, status in self.recorders.values():
             if status.state == "recording" and now - heard <= RECORDER_SECONDS:
                 return status
         return None
 
     def recording_failure(self, now: float) -> str:
-        """Why a recording is not being written; empty if all is well. A killed recorder is mute."""
+        """Why a recording is not being written; empty if all is well. Silence counts as failure."""
         for heard, status in self.recorders.values():
             if status.state == "failed":
                 return status.error or f"{status.path} cannot be written."
@@ -191,7 +191,7 @@ class Feed:
         return ""
 
     def acknowledge(self, now: float) -> None:
-        """The operator has seen the notices and any failure of a recording."""
+        """Clear the notices and any failure of a recording, once the operator has seen them."""
         self.notices.clear()
         self.forget_failed_recorders(now)
 

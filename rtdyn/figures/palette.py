@@ -1,4 +1,4 @@
-"""The colours of everything but the images, for the window and for stills."""
+"""The colours of everything but the images, for the window, the stills and the charts."""
 
 BACKGROUND = "#0a0e14"
 CARD = "#141a23"
@@ -16,4 +16,8 @@ ORANGE = "#ff961e"  # overdistension, conductive objects
 
 DASHES = "– –"  # in place of a value that is not known
 
-REGIONS = ("#8fdcf0", "#6cc0f5", "#8aa6fa", "#b79cf5")
+REGIONS = ("#8fdcf0", "#6cc0f5", "#8aa6fa", "#b79cf5")  # the four layers, or quadrants
+
+# For charts on white paper.
+INK_BLUE, INK_ORANGE, INK_RED = "#1764b5", "#d9730d", "#c62828"
+INK_GREEN, INK_GREY = "#1d8a66", "#667080"

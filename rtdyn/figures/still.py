@@ -14,7 +14,7 @@ _INCHES = 12.8  # the figure's width, whatever its pixels
 
 
 class Still:
-    """Give it every message of a stream of images, then `save`."""
+    """Draws a stream's last state as a PNG. Give every message to `take`, then call `save`."""
 
     def __init__(self, size: tuple[int, int] = (1280, 720)) -> None:
         self._size = size

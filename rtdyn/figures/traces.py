@@ -16,7 +16,7 @@ class Stretch(NamedTuple):
     start: Array  # (points,) seconds: of the bin's first sample
 
     def merged(self, width: float) -> "Stretch":
-        """With one point for each `width` seconds."""
+        """The same stretch with one point for each `width` seconds."""
         bins = np.floor(self.time / width)
         starts = np.flatnonzero(np.diff(bins, prepend=-np.inf))
         if len(starts) == len(bins):
@@ -105,3 +105,12 @@ class Traces:
         """A copy of the points from time `start` on."""
         first = int(np.searchsorted(self._store.time[: self._count], start))
         return Stretch(*(array[first : self._count].copy() for array in self._store))
+
+
+def envelope(time: Array, values: Array, points: int = 3000) -> tuple[Array, Array]:
+    """A curve thinned to at most about that many points, keeping the extremes of each stretch."""
+    if len(time) <= points:
+        return time, values
+    starts = np.arange(0, len(time), -(-2 * len(time) // points))
+    extremes = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
+    return np.repeat(time[starts], 2), np.column_stack(extremes).ravel()

@@ -3,7 +3,7 @@
 import logging
 import math
 import sys
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
@@ -54,6 +54,7 @@ def command(
     settings: Settings,
 ) -> None:
     """Breaths, rates and lung indices of a chest recording."""
+    from rtdyn.figures.eit.findings import terminal_text
     from rtdyn.formats.image_writers import check_output_path
     from rtdyn.formats.reading import read_recording
     from rtdyn.imaging.result_tables import write_breaths
@@ -65,7 +66,7 @@ def command(
     for name, seconds in (("start", start), ("stop", stop), ("baseline", baseline)):
         if seconds is not None and not math.isfinite(seconds):
             raise RtdynError(f"--{name} must be a number of seconds, not {seconds}.")
-    marks = [_step(text) for text in steps]
+    marks = [_peep_step(text) for text in steps]
     marks += [] if baseline is None else [Event(kind="baseline", time=baseline)]
     recording = read_recording(file, settings)
     for output in outputs:
@@ -94,10 +95,13 @@ def command(
     if as_json:
         print_json(summary.result())
     else:
-        _print_table(recording.info.name, summary.result())
+        text = terminal_text(recording.info.name, summary.result())
+        encoding = sys.stdout.encoding or "utf-8"
+        click.echo(text.encode(encoding, "replace").decode(encoding))
 
 
-def _step(text: str) -> "Event":
+def _peep_step(text: str) -> "Event":
+    """Read one --peep: S:PEEP, S:PEEP:PLATEAU or S:end."""
     from rtdyn.stream.messages import Event
 
     ends = text.lower().endswith(":end")
@@ -115,16 +119,3 @@ def _step(text: str) -> "Event":
     if peep is not None and plateau is not None and plateau <= peep:
         raise RtdynError(f"In --peep {text} the plateau is not above the PEEP. Put the PEEP first.")
     return Event(kind="peep", time=time, peep=peep, plateau=plateau)
-
-
-def _print_table(name: str, result: dict[str, Any]) -> None:
-    from rtdyn.figures.eit.findings import DISCLAIMER, extent, findings
-
-    shown = "".join(letter if letter.isprintable() else "?" for letter in name)
-    lines = [f"{click.style(shown, bold=True)}: {extent(result)}"]
-    for title, rows in findings(result).items():
-        lines += ["", click.style(title, bold=True)]
-        lines += [f"  {label:<36}{value}" for label, value in rows]
-    text = "\n".join([*lines, "", DISCLAIMER])
-    encoding = sys.stdout.encoding or "utf-8"
-    click.echo(text.encode(encoding, "replace").decode(encoding))

@@ -1,4 +1,4 @@
-"""A glass head with the strongest sources inside, projected for any point of view. No Qt."""
+"""A glass head with the strongest sources inside, projected for any point of view."""
 
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ _SIDES = {"L": (-1.24, 0, 0), "R": (1.24, 0, 0), "Front": (0, 1.36, -0.1), "Back
 
 
 class Scene(NamedTuple):
-    """On a screen with y up, where the head has radius 1."""
+    """A projected head, ready to draw: y is up, and the head has radius 1."""
 
     wires: tuple[Array, Array, Array]  # x; y on the far side and y on the near one, or NaN
     features: tuple[Array, Array]  # x and y of outline, nose and ears, broken at NaN
@@ -31,6 +31,7 @@ def _joined(lines: list[Array]) -> Array:
 
 
 def _anatomy() -> tuple[Array, Array]:
+    """Lines (n, 3) of the wire frame, and of nose and ears, broken by rows of NaN."""
     turn = np.linspace(0, 2 * np.pi, 61)
     c, s, zero = np.cos(turn), np.sin(turn), np.zeros(len(turn))
     wires = [np.column_stack(ring) for ring in ((c, s, zero), (c, zero, s), (zero, c, s))]
@@ -42,7 +43,7 @@ def _anatomy() -> tuple[Array, Array]:
 
 
 class GlassHead:
-    """Stronger sources are drawn over weaker ones, so that the peak shows from every side."""
+    """Projects a head. Stronger sources cover weaker ones, so the peak shows from every side."""
 
     def __init__(self, layout: SourceLayout) -> None:
         centre, radius = scalp_sphere(layout)
@@ -51,7 +52,7 @@ class GlassHead:
         self._wires, self._features = _anatomy()
 
     def scene(self, values: Array | None, view: tuple[float, float]) -> Scene:
-        """The projection along the line of sight."""
+        """Project the head and its sources' `values`; `view` is in degrees, like `FIRST_VIEW`."""
         around, above = np.radians(view)
         right = np.array([np.cos(around), np.sin(around), 0])
         eye = np.array([*(np.cos(above) * right[[1, 0]] * (1, -1)), np.sin(above)])

@@ -1,4 +1,4 @@
-"""The channels' traces in lanes, front to back. No Qt."""
+"""The channels' traces in lanes, front to back."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ _GAP_SECONDS = 0.05
 
 
 class Lanes(NamedTuple):
-    """`y` counts lanes downwards: lane k has its zero at k + 0.5."""
+    """A page of traces, ready to draw. `y` runs downwards: lane k has its zero at k + 0.5."""
 
     labels: tuple[str, ...]
     faulty: tuple[bool, ...]
@@ -30,7 +30,10 @@ def pages_of(state: EegState) -> int:
 
 
 def lanes_of(state: EegState, page: int, volts: float | None, columns: int) -> Lanes | None:
-    """Each page spans the whole head. Without `volts` the scale suits the signals."""
+    """One page of channels, spread over the whole head; None before the first sample.
+
+    `volts` lie between lanes, or a scale is chosen. `columns` is the width in pixels.
+    """
     layout, traces = state.layout, state.traces
     if layout is None or traces is None or not len(traces):
         return None
@@ -57,5 +60,5 @@ def lanes_of(state: EegState, page: int, volts: float | None, columns: int) -> L
 
 
 def microvolts(volts: float) -> str:
-    """As it is shown."""
+    """A voltage as text, in µV."""
     return f"{1e6 * volts:,.0f} µV" if volts >= 1e-5 else f"{1e6 * volts:.2g} µV"

@@ -32,7 +32,10 @@ def scalp_sphere(layout: SourceLayout) -> tuple[Array, float]:
 
 
 class ScalpMap:
-    """`points` (channels, 2) are the electrodes, NaN where their place is unknown."""
+    """Interpolates the channels' values over the scalp.
+
+    `points` (channels, 2) are the electrodes, NaN where their place is unknown.
+    """
 
     def __init__(self, layout: SourceLayout) -> None:
         x, y, z = (layout.electrodes - scalp_sphere(layout)[0]).T

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _CELLS = 40  # the most along the head; closer sources share a cell
-_ZOOM = 5  # pixels to a cell
+_ZOOM = 5  # pixels to a cell; odd, so that one lies at its centre
 _RIM = (70, 85, 106, 200)  # RGBA
 
 Box = tuple[float, float, float, float]  # left, bottom, width and height, as fractions
@@ -38,7 +38,7 @@ VIEWS = (
 
 
 class Slices:
-    """Puts the sources (n, 3) into a cube of cells, once."""
+    """Cuts planes through sources (n, 3), which it sorts once into a cube of cells."""
 
     def __init__(self, positions: Array) -> None:
         low, high = positions.min(axis=0), positions.max(axis=0)
@@ -47,7 +47,7 @@ class Slices:
         self._first = low - step * np.floor((cells - 1 - np.rint((high - low) / step)) / 2)
         self._step, self._cells, self._positions = step, cells, positions
         self._where = np.rint((positions - self._first) / step).astype(np.intp)
-        self._spread = _spreading(cells, 0.65)
+        self._enlarge = _enlarging(cells, 0.65)
         self._rims = {view: self._rim(view) for view in VIEWS}
 
     def picture(self, view: View, values: Array, source: int, full: float) -> Array:
@@ -58,7 +58,7 @@ class Slices:
             [np.bincount(cell, w, self._cells**2) for w in (values[inside] / (full or 1), None)]
         )
         planes = (planes / np.maximum(planes[1], 1)).reshape(2, self._cells, -1).astype(np.float32)
-        total, cover = self._spread @ planes @ self._spread.T
+        total, cover = self._enlarge @ planes @ self._enlarge.T
         rgba = to_rgba(total[::-1] / np.maximum(cover[::-1], 0.01), POWER, 1.0)
         rgba[..., 3] = np.clip((cover[::-1] - 0.25) * 2000, 0, 255)
         rgba[self._rims[view] & (rgba[..., 3] < 255)] = _RIM
@@ -68,7 +68,7 @@ class Slices:
         """The outline of all the sources, which shows where in the head a small slice lies."""
         shadow = np.zeros((self._cells, self._cells), np.float32)
         shadow[self._where[:, view.up], self._where[:, view.across]] = 1
-        soft = _spreading(self._cells, 1.4)
+        soft = _enlarging(self._cells, 1.4)
         rim: Array = np.abs((soft @ shadow @ soft.T)[::-1] - 0.33) < 0.035
         return rim
 
@@ -114,24 +114,26 @@ def save_slices(path: Path, arrays: Mapping[str, Array]) -> None:
 
 
 def place_of(position: Array) -> str:
-    """A position as it is shown."""
+    """A position in metres as text, in millimetres."""
     return "x {:+d}, y {:+d}, z {:+d} mm".format(*np.rint(1000 * position).astype(int).tolist())
 
 
 def band_name(band: tuple[float, ...]) -> str:
-    """A pass band as it is shown."""
+    """A pass band as text; 0 stands for no limit."""
     low, high = band
     if low and high:
         return f"{low:g}–{high:g} Hz"
     return f"above {low:g} Hz" if low else f"below {high:g} Hz" if high else "no band-pass"
 
 
-def _spreading(cells: int, width: float) -> Array:
-    """Pixels x cells: a Gaussian of `width` cells around each."""
-    at = (np.arange(cells * _ZOOM) + 0.5) / _ZOOM - 0.5
-    weights = np.exp(-0.5 * ((at[:, None] - np.arange(cells)) / width) ** 2)
-    weights[weights < 1e-6] = 0
-    return np.asarray(weights / (width * np.sqrt(2 * np.pi)), np.float32)
+def _enlarging(cells: int, width: float) -> Array:
+    """Pixels x cells: the matrix that enlarges one axis, with a Gaussian of `width` cells."""
+    from scipy import ndimage
+
+    impulses = np.zeros((cells * _ZOOM, cells), np.float32)
+    impulses[_ZOOM // 2 :: _ZOOM] = _ZOOM * np.eye(cells)
+    weights = ndimage.gaussian_filter1d(impulses, width * _ZOOM, 0, mode="constant", truncate=5)
+    return np.asarray(weights)
 
 
 def _spacing(positions: Array) -> float:

@@ -1,4 +1,4 @@
-"""What the screen keeps of a stream of sources. No Qt."""
+"""What the window and the still keep of a stream of EEG sources."""
 
 from typing import NamedTuple
 
@@ -28,7 +28,7 @@ class Maps(NamedTuple):
 
 
 class _Mean:
-    """Of vectors in which NaN is unknown; `keep` fades what came before."""
+    """A time-weighted mean of vectors that skips NaN; `keep` below 1 fades what came before."""
 
     def __init__(self) -> None:
         self._sum: Array | float = 0.0
@@ -46,7 +46,10 @@ class _Mean:
 
 
 class EegState:
-    """`relative` is the operator's choice; it shows once there is a baseline."""
+    """The traces, the smoothed power and the baseline of a stream, in bounded memory.
+
+    With `relative`, which the operator sets, the maps show the change from a complete baseline.
+    """
 
     def __init__(self, info: StreamInfo) -> None:
         self.layout: SourceLayout | None = None
@@ -58,7 +61,7 @@ class EegState:
         self._rate = info.rate_hz
         self._smoothing = _EVOKED_SECONDS if info.averaged else SMOOTHING_SECONDS
         self._meaning: object = None
-        self._strength: object = None
+        self._tuning: object = None
         self._recent = _Mean()  # the sources' power, then the channels'
         self._baseline: _Mean | None = None
         self._maps: tuple[bool, Maps] | None = None
@@ -72,7 +75,7 @@ class EegState:
                 self.layout, self.traces = message, Traces(len(message.labels), TRACE_SECONDS, 1200)
                 self._restart()
             case Tuning():
-                self._strength = message.lam, message.gamma, message.window, message.lag
+                self._tuning = message.lam, message.gamma, message.window, message.lag
             case SourceInverse():
                 self._follow(message)
             case Quality():
@@ -86,11 +89,11 @@ class EegState:
 
     @property
     def has_baseline(self) -> bool:
-        """Whether one has been marked and is complete."""
+        """Whether a baseline has been marked and is complete."""
         return self._baseline is not None and self._baseline.seconds >= BASELINE_SECONDS
 
     def maps(self) -> Maps | None:
-        """None while there is no image. The same object until something changes."""
+        """The maps to show, or None without an image. The same object until something changes."""
         relative = self.relative and self.has_baseline
         if self.layout is None or not self._recent.seconds:
             return None
@@ -130,8 +133,8 @@ class EegState:
             self._baseline.add(values, seconds)
 
     def _follow(self, inverse: SourceInverse) -> None:
-        """Power under another band or tuning is not comparable, so the baseline goes."""
-        meaning = inverse.meaning, self._strength
+        """Take a new inverse; forget power from another band or tuning, which is not comparable."""
+        meaning = inverse.meaning, self._tuning
         if self._meaning not in (None, meaning):
             self._recent, self._baseline, self._maps = _Mean(), None, None
         self.inverse, self._meaning = inverse, meaning

@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-Row = tuple[str, str]
+import click
+
+Row = tuple[str, str]  # a label and its value
 UNKNOWN = "--"
 DISCLAIMER = "Research software, not a medical device. Not for diagnosis or treatment."
 
@@ -14,27 +16,27 @@ def findings(result: dict[str, Any]) -> dict[str, list[Row]]:
     return {
         "Rates": [
             ("Breaths", str(result["breaths"])),
-            ("Respiratory rate", number(result["respiratory_rate_per_min"], ".1f", "/min")),
-            ("Heart rate", number(result["heart_rate_per_min"], ".0f", "/min")),
+            ("Respiratory rate", _number(result["respiratory_rate_per_min"], ".1f", "/min")),
+            ("Heart rate", _number(result["heart_rate_per_min"], ".0f", "/min")),
         ],
         "Where the air goes": [
-            ("Right / left", _percents([share["right"], share["left"]])),
-            ("Ventral / dorsal", _percents([share["ventral"], share["dorsal"]])),
+            _shares({"Right": share["right"], "left": share["left"]}),
+            _shares({"Ventral": share["ventral"], "dorsal": share["dorsal"]}),
             ("Layers, ventral to dorsal", _percents(result["layers"])),
             ("Quadrants VR / VL / DR / DL", _percents(result["quadrants"])),
-            ("Centre of ventilation (0 ventral)", number(result["centre_of_ventilation"])),
-            ("Global inhomogeneity", number(result["global_inhomogeneity"], ".2f", "")),
-            ("Silent spaces, dependent", number(result["silent_dependent"])),
-            ("Silent spaces, non-dependent", number(result["silent_non_dependent"])),
+            ("Centre of ventilation (0 ventral)", _number(result["centre_of_ventilation"])),
+            ("Global inhomogeneity", _number(result["global_inhomogeneity"], ".2f", "")),
+            ("Silent spaces, dependent", _number(result["silent_dependent"])),
+            ("Silent spaces, non-dependent", _number(result["silent_non_dependent"])),
         ],
         "Size and timing": [
-            ("Tidal variation", number(result["tidal_variation"], ".3g", "a.u.")),
+            ("Tidal variation", _number(result["tidal_variation"], ".3g", "a.u.")),
             (
                 "EELI change since baseline",
-                number(result["delta_eeli"], "+.2f", "tidal variations"),
+                _number(result["delta_eeli"], "+.2f", "tidal variations"),
             ),
-            ("Delay inhomogeneity", number(result["delay_inhomogeneity"])),
-            ("Pendelluft", number(result["pendelluft"])),
+            ("Delay inhomogeneity", _number(result["delay_inhomogeneity"])),
+            ("Pendelluft", _number(result["pendelluft"])),
         ],
         "Electrodes": [
             ("Faulty, left out", listed(result["faulty_electrodes"])),
@@ -43,19 +45,33 @@ def findings(result: dict[str, Any]) -> dict[str, list[Row]]:
     } | _trial(result["peep_trial"])
 
 
-def extent(result: dict[str, Any]) -> str:
+def terminal_text(name: str, result: dict[str, Any]) -> str:
+    """The findings of the recording `name` as lines for `click.echo`, with bold headings."""
+    shown = "".join(letter if letter.isprintable() else "?" for letter in name)
+    lines = [f"{click.style(shown, bold=True)}: {time_span(result)}"]
+    for title, rows in findings(result).items():
+        lines += ["", click.style(title, bold=True)]
+        lines += [f"  {label:<36}{value}" for label, value in rows]
+    return "\n".join([*lines, "", DISCLAIMER])
+
+
+def time_span(result: dict[str, Any]) -> str:
     """Which part of the recording was analysed."""
     return f"{result['frames']:,} frames, {result['start_s']:.1f} to {result['stop_s']:.1f} s"
 
 
-def number(value: float | None, form: str = ".1f", unit: str = "%") -> str:
+def _number(value: float | None, form: str = ".1f", unit: str = "%") -> str:
     """A value with its unit, or dashes."""
     return UNKNOWN if value is None else f"{value:{form}} {unit}".rstrip()
 
 
 def listed(numbers: Sequence[int]) -> str:
-    """Electrode numbers."""
+    """Electrode numbers as text."""
     return ", ".join(map(str, numbers)) or "none"
+
+
+def _shares(fractions: dict[str, float | None]) -> Row:
+    return " / ".join(fractions), _percents(list(fractions.values()))
 
 
 def _percents(fractions: Sequence[float | None] | None) -> str:
@@ -66,7 +82,10 @@ def _percents(fractions: Sequence[float | None] | None) -> str:
 def _trial(trial: dict[str, Any] | None) -> dict[str, list[Row]]:
     if trial is None:
         return {}
-    steps = zip(trial["peep"], trial["collapse"], trial["overdistension"], strict=True)
-    rows = [(f"{peep:g} cmH2O", f"{low:.1f} / {high:.1f} %") for peep, low, high in steps]
-    crossing = ("The curves cross at", number(trial["crossing"], ".1f", "cmH2O"))
-    return {"PEEP trial: collapse / overdistension": [*reversed(rows), crossing]}
+    curves = {"collapse": trial["collapse"], "overdistension": trial["overdistension"]}
+    rows = [
+        (f"{peep:g} cmH2O", " / ".join(f"{curve[step]:.1f}" for curve in curves.values()) + " %")
+        for step, peep in enumerate(trial["peep"])
+    ]
+    crossing = ("The curves cross at", _number(trial["crossing"], ".1f", "cmH2O"))
+    return {f"PEEP trial: {' / '.join(curves)}": [*reversed(rows), crossing]}

@@ -1,4 +1,4 @@
-"""What a moving image is compared with, and how much of it fills the colour scale."""
+"""The baseline that is subtracted from the live image, and the range of its colour scale."""
 
 import math
 from collections import deque
@@ -10,7 +10,7 @@ from rtdyn.arrays import Array
 from rtdyn.figures.colours import largest
 from rtdyn.stream.readings import Breath
 
-BREATH_SECONDS = 40.0  # for this long a breath's level and figures hold
+BREATH_SECONDS = 40.0  # for this long a breath's level and readings hold
 # The least full scales, as relative impedance change. A breath is about 0.01 to 0.1; a small
 # object in a tank may give far less.
 _LEAST_BREATH, _LEAST_CHANGE = 2e-3, 1e-4
@@ -49,7 +49,7 @@ class RecentBest:
 
     @property
     def best(self) -> Moment | None:
-        """None before the first image."""
+        """The best of both periods; None before the first image."""
         return max(self._best, key=lambda moment: moment.score, default=None)
 
 
@@ -94,7 +94,7 @@ class Levels:
         self.forget_images()
 
     def forget_images(self) -> None:
-        """Keep only what is known from breaths."""
+        """Forget the extreme images and their scales, but keep the last breath and its scale."""
         self.lowest, self.highest = (RecentBest(max(10, self._shortest)) for _ in range(2))
         memory = max(60, self._shortest)
         self._scales = {False: SteadyScale(memory), True: SteadyScale(memory, _LEAST_BREATH)}
@@ -107,7 +107,7 @@ class Levels:
         self.lowest.offer(-totals, time, images)
 
     def add_breath(self, breath: Breath) -> None:
-        """Take note of a breath."""
+        """Take a breath's end as the baseline, and fit the scale to its tidal image."""
         self._breath = breath
         self.tidal.fit(largest(breath.tidal), breath.end)
 

@@ -1,4 +1,4 @@
-"""The numbers of a bedside, as text."""
+"""The rates and lung indices as the monitor and the still write them."""
 
 import math
 from typing import NamedTuple
@@ -20,7 +20,7 @@ class Reading(NamedTuple):
     colour: str = palette.TEXT
 
 
-def _figure(value: float | None, form: str = ".0f") -> str:
+def _number(value: float | None, form: str = ".0f") -> str:
     if value is None or not math.isfinite(value):
         return DASHES
     return format(value, form.replace(".", "z.")).replace("-", "−")
@@ -29,22 +29,22 @@ def _figure(value: float | None, form: str = ".0f") -> str:
 def _pair(first: float | None, second: float | None, factor: float = 1.0) -> str:
     if first is None or second is None:
         return DASHES
-    return f"{_figure(factor * first)} : {_figure(factor * second)}"
+    return f"{_number(factor * first)} : {_number(factor * second)}"
 
 
 def readings(state: EitState, trusted: bool) -> tuple[Reading, ...]:
-    """The most important first; dashes for what is unknown or out of date."""
+    """The readings, most important first; dashes if unknown, out of date or not `trusted`."""
     v, b = (state.vitals, state.breath) if trusted else (None, None)
     share = b.share if b else {}
     silent = _pair(b.silent_non_dependent, b.silent_dependent) if b else DASHES
     return (
-        Reading("Breathing", _figure(v.respiratory_rate if v else None), "/min", 68, palette.BLUE),
-        Reading("Heart", _figure(v.heart_rate if v else None), "/min", 68, palette.ROSE),
+        Reading("Breathing", _number(v.respiratory_rate if v else None), "/min", 68, palette.BLUE),
+        Reading("Heart", _number(v.heart_rate if v else None), "/min", 68, palette.ROSE),
         Reading("Right : left", _pair(share.get("right"), share.get("left"), 100), "%", 44),
-        Reading("Centre of ventilation", _figure(b.centre_of_ventilation if b else None), "%", 34),
-        Reading("Inhomogeneity", _figure(b.global_inhomogeneity if b else None, ".2f"), "GI", 34),
-        Reading("ΔEELI", _figure(b.delta_eeli if b else None, "+.2f"), "× tidal", 34),
-        Reading("Delay spread", _figure(b.delay_inhomogeneity if b else None), "%", SMALL),
+        Reading("Centre of ventilation", _number(b.centre_of_ventilation if b else None), "%", 34),
+        Reading("Inhomogeneity", _number(b.global_inhomogeneity if b else None, ".2f"), "GI", 34),
+        Reading("ΔEELI", _number(b.delta_eeli if b else None, "+.2f"), "× tidal", 34),
+        Reading("Delay spread", _number(b.delay_inhomogeneity if b else None), "%", SMALL),
         Reading("Silent V : D", silent, "%", SMALL),
-        Reading("Pendelluft", _figure(b.pendelluft if b else None), "%", SMALL),
+        Reading("Pendelluft", _number(b.pendelluft if b else None), "%", SMALL),
     )

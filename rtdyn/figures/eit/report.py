@@ -13,20 +13,20 @@ from matplotlib.figure import Figure
 from rtdyn import __version__
 from rtdyn.analysis.summary import Summary
 from rtdyn.atomic import atomic_path
-from rtdyn.figures.eit import report_charts as figures
-from rtdyn.figures.eit.findings import DISCLAIMER, extent, findings, listed
+from rtdyn.figures.eit import report_charts as charts
+from rtdyn.figures.eit.findings import DISCLAIMER, findings, listed, time_span
 from rtdyn.stream.messages import Event
 
 MOST_ROWS = 200  # of marks, or of changes of the electrodes
 
-_CHARTS: dict[Any, Any] = {
+_CHART_STYLE: dict[Any, Any] = {
     "font.size": 8,
     "axes.titlesize": 9,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "svg.hashsalt": "rtdyn",  # the same data give the same file
 }
-_STYLE = """
+_PAGE_STYLE = """
 body { font: 10.5pt/1.4 system-ui, sans-serif; color: #1b2330; background: #fff;
        max-width: 52rem; margin: 1.5rem auto; padding: 0 1rem; overflow-wrap: anywhere }
 h1 { font-size: 1.6em; margin: 0 }
@@ -51,7 +51,7 @@ footer { margin-top: 1.5em }
 
 def write_report(path: str | Path, summary: Summary) -> None:
     """Write the page; it appears whole or not at all."""
-    with matplotlib.rc_context(_CHARTS):
+    with matplotlib.rc_context(_CHART_STYLE):
         page = _page(summary)
     with atomic_path(path) as scratch:
         scratch.write_text(page, encoding="utf-8", errors="replace")
@@ -63,11 +63,11 @@ def _page(summary: Summary) -> str:
     tables = (_section(title, _table(rows)) for title, rows in findings(result).items())
     notes = "".join(f"<li>{escape(note)}</li>" for note in summary.notes)
     parts = [
-        f"<header><h1>{name}</h1><p>{extent(result)}, at {info.rate_hz:g} frames/s from "
+        f"<header><h1>{name}</h1><p>{time_span(result)}, at {info.rate_hz:g} frames/s from "
         f"{info.electrodes} electrodes. <strong>{DISCLAIMER}</strong></p></header>",
         _figure(
             "Images",
-            figures.images(summary, result["faulty_electrodes"]),
+            charts.images(summary, result["faulty_electrodes"]),
             "Seen from the feet; the sides are the patient's. Dots are electrodes, a red cross a "
             "faulty one. The pulsatile image is the amplitude at the heart rate, not perfusion.",
         ),
@@ -75,17 +75,17 @@ def _page(summary: Summary) -> str:
         _section("Notes", f"<ul>{notes}</ul>") if notes else "",
         _figure(
             "Waveforms",
-            figures.waveforms(summary),
+            charts.waveforms(summary),
             "Triangles end inspiration and expiration, dotted lines are marks, and red shading "
             "is where an electrode was left out.",
         ),
     ]
     if summary.breaths:
-        parts.append(_figure("Trends", figures.trends(summary), "One dot a breath."))
+        parts.append(_figure("Trends", charts.trends(summary), "One dot a breath."))
     if summary.trial is not None:
         caption = "Both curves depend on the range of PEEP that was tried."
         parts.append(
-            _figure("PEEP trial", figures.peep_trial(summary.trial, summary.layout), caption)
+            _figure("PEEP trial", charts.peep_trial(summary.trial, summary.layout), caption)
         )
     parts += [_marks(summary), _electrodes(summary), f"<footer>{_method(summary)}</footer>"]
     return (
@@ -93,15 +93,18 @@ def _page(summary: Summary) -> str:
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
         '<meta http-equiv="Content-Security-Policy" '
         "content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">\n"
-        f"<title>{name}: lung report</title><style>{_STYLE}</style></head>\n<body>\n"
+        f"<title>{name}: lung report</title><style>{_PAGE_STYLE}</style></head>\n<body>\n"
         + "\n".join(parts)
         + "\n</body></html>\n"
     )
 
 
 def _marks(summary: Summary) -> str:
-    rows = [(str(k), f"{e.time:.1f}", _meaning(e)) for k, e in enumerate(summary.events, start=1)]
-    return _section("Marks", _table(rows, ("Mark", "Time (s)", "Meaning"))) if rows else ""
+    rows = [
+        {"Mark": str(number), "Time (s)": f"{event.time:.1f}", "Meaning": _meaning(event)}
+        for number, event in enumerate(summary.events, start=1)
+    ]
+    return _section("Marks", _headed_table(rows)) if rows else ""
 
 
 def _meaning(event: Event) -> str:
@@ -117,16 +120,16 @@ def _electrodes(summary: Summary) -> str:
     if not any(quality.faulty or quality.poor for quality in summary.qualities):
         return ""
     rows = [
-        (
-            f"{quality.time:.1f}",
-            listed([number + 1 for number in quality.faulty]),
-            listed([number + 1 for number in quality.poor]),
-            f"{100 * quality.usable:.0f} %" + ("" if quality.enough else ", too few for an image"),
-        )
+        {
+            "From (s)": f"{quality.time:.1f}",
+            "Faulty": listed([number + 1 for number in quality.faulty]),
+            "Poor": listed([number + 1 for number in quality.poor]),
+            "Measurements used": f"{100 * quality.usable:.0f} %"
+            + ("" if quality.enough else ", too few for an image"),
+        }
         for quality in summary.qualities
     ]
-    heads = ("From (s)", "Faulty", "Poor", "Measurements used")
-    return _section("Electrodes over time", _table(rows, heads))
+    return _section("Electrodes over time", _headed_table(rows))
 
 
 def _method(summary: Summary) -> str:
@@ -148,6 +151,12 @@ def _method(summary: Summary) -> str:
 
 def _section(title: str, body: str) -> str:
     return f"<section><h2>{escape(title)}</h2>{body}</section>"
+
+
+def _headed_table(rows: Sequence[dict[str, str]]) -> str:
+    """A table of rows that each map the headings to their cells."""
+    heads = list(rows[0])
+    return _table([[row[head] for head in heads] for row in rows], heads)
 
 
 def _table(rows: Sequence[Sequence[str]], heads: Sequence[str] = ()) -> str:

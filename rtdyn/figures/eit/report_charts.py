@@ -1,4 +1,4 @@
-"""The pictures of the report. They hold no text of the user's, only numbers that refer to it."""
+"""The charts of the report. A user's text never enters them: marks appear as their numbers."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,13 +8,15 @@ from matplotlib.image import AxesImage
 
 from rtdyn.analysis.summary import QUADRANTS, Summary
 from rtdyn.arrays import Array
-from rtdyn.figures import colours
+from rtdyn.figures import chest, colours
+from rtdyn.figures.colours import colormap
+from rtdyn.figures.palette import INK_BLUE, INK_GREEN, INK_GREY, INK_ORANGE, INK_RED
+from rtdyn.figures.traces import envelope
 from rtdyn.stream.images import Layout
 from rtdyn.stream.readings import PeepTrial
 
 WIDTH = 7.6  # inches
-BLUE, ORANGE, RED, GREY, GREEN = "#1764b5", "#d9730d", "#c62828", "#667080", "#1d8a66"
-MOST_POINTS = 3000
+MOST_BREATHS = 200  # that are marked on the waveform
 MOST_MARKS = 40  # that are numbered on a chart
 MAPS_A_ROW = 8
 
@@ -26,26 +28,22 @@ def images(summary: Summary, faulty: list[int]) -> Figure:
     pulsatile = summary.pulsatile.value() if summary.heart_rate() else None
     if delay is not None and region is not None:
         delay = np.where(region, delay, np.nan)
+    ventilation, heart = colormap(colours.VENTILATION), colormap(colours.PULSATILE)
+    # The title, image, colours, lowest value and unit of each.
     panels: tuple[tuple[str, Array | None, ListedColormap | str, int, str], ...] = (
-        ("Mean tidal image", _percent(tidal), _map(colours.VENTILATION), -100, "% of the largest"),
+        ("Mean tidal image", _percent(tidal), ventilation, -100, "% of the largest"),
         ("Ventilation delay", delay, "viridis", 0, "% of inspiration"),
-        ("Pulsatile image", _percent(pulsatile), _map(colours.PULSATILE), -100, "% of the largest"),
+        ("Pulsatile image", _percent(pulsatile), heart, -100, "% of the largest"),
     )
     row = figure.subplots(1, 3)
     for axes, (title, image, scale, low, unit) in zip(row, panels, strict=True):
-        drawn = _body(axes, summary.layout, image, scale, low, 100)
+        drawn = _body(axes, summary.layout, image, scale, low)
         axes.set_title(title)
         bar = figure.colorbar(drawn, ax=axes, location="bottom", shrink=0.75, pad=0, label=unit)
         bar.ax.set_visible(image is not None)
         if axes is not row[0]:
             bar.ax.set_xlim(0, 100)
-        for x, y, side, turn in (
-            (0, 1.22, "ventral", 0),
-            (0, -1.22, "dorsal", 0),
-            (-1.3, 0, "right", 90),
-            (1.3, 0, "left", 270),
-        ):
-            axes.text(x, y, side, rotation=turn, ha="center", va="center", color=GREY)
+        chest.label_sides(axes, (1.3, 1.22), in_full=True, color=INK_GREY)
         axes.set(xlim=(-1.4, 1.4), ylim=(-1.35, 1.35))
     _belt(row[0], summary.layout, faulty)
     return figure
@@ -57,15 +55,18 @@ def waveforms(summary: Summary) -> Figure:
     whole, parts = figure.subplots(2, sharex=True)
     time, quadrants = summary.waveforms()
     wave = quadrants.sum(axis=1)
-    whole.plot(*_thinned(time, wave), color=BLUE, linewidth=0.9)
-    if 0 < len(summary.breaths) <= MOST_POINTS // 15:
+    whole.plot(*envelope(time, wave), color=INK_BLUE, linewidth=0.9)
+    if 0 < len(summary.breaths) <= MOST_BREATHS:
         for column, marker in (("peak_s", "v"), ("end_s", "^")):
             moments = summary.column(column)
-            whole.plot(moments, np.interp(moments, time, wave), marker, color=ORANGE, markersize=2)
+            whole.plot(
+                moments, np.interp(moments, time, wave), marker, color=INK_ORANGE, markersize=2
+            )
     whole.margins(y=0.15)
     whole.set_ylabel("Global (a.u.)")
-    for name, curve, colour in zip(QUADRANTS, quadrants.T, (BLUE, GREEN, ORANGE, RED), strict=True):
-        parts.plot(*_thinned(time, curve), color=colour, lw=0.8, label=name.replace("_", " "))
+    inks = INK_BLUE, INK_GREEN, INK_ORANGE, INK_RED
+    for name, curve, colour in zip(QUADRANTS, quadrants.T, inks, strict=True):
+        parts.plot(*envelope(time, curve), color=colour, lw=0.8, label=name.replace("_", " "))
     parts.set_ylabel("Quadrants (a.u.)")
     _legend(parts)
     _time_axis([whole, parts], summary)
@@ -76,32 +77,32 @@ def trends(summary: Summary) -> Figure:
     """The main indices, breath by breath."""
     figure = Figure((WIDTH, 5.3), layout="constrained")
     column = figure.subplots(5, sharex=True)
-    rates, size, level, place, evenness = column
+    rates, tidal, eeli, distribution, inhomogeneity = column
     time, breathing, heart = np.array(summary.vitals, dtype=float).reshape(-1, 3).T
-    rates.plot(*_thinned(time, breathing), color=BLUE, label="breathing")
+    rates.plot(*envelope(time, breathing), color=INK_BLUE, label="breathing")
     if summary.heart_rate():
-        rates.plot(*_thinned(time, heart), color=RED, label="heart")
+        rates.plot(*envelope(time, heart), color=INK_RED, label="heart")
     rates.set_ylabel("Rate (/min)")
     peaks = summary.column("peak_s")
 
     def dots(axes: Axes, name: str, colour: str, label: str, factor: float = 1) -> None:
-        points = _thinned(peaks, factor * summary.column(name))
+        points = envelope(peaks, factor * summary.column(name))
         axes.plot(*points, ".", color=colour, markersize=4 if len(peaks) < 200 else 2, label=label)
 
-    dots(size, "tidal_variation", BLUE, "")
-    size.set_ylabel("Tidal (a.u.)")
+    dots(tidal, "tidal_variation", INK_BLUE, "")
+    tidal.set_ylabel("Tidal (a.u.)")
     marked = np.isfinite(summary.column("delta_eeli")).any()
-    dots(level, "delta_eeli" if marked else "eeli", BLUE, "")
-    level.set_ylabel("ΔEELI (× tidal)" if marked else "EELI (a.u.)")
-    dots(place, "centre_of_ventilation", BLUE, "centre of ventilation (0 ventral)")
-    dots(place, "share_right", ORANGE, "share of the right lung", 100)
-    place.set(ylabel="Per cent", ylim=(0, 100))
-    dots(evenness, "global_inhomogeneity", BLUE, "")
-    evenness.set_ylabel("Inhomogeneity")
-    for axes in (rates, size, evenness):
+    dots(eeli, "delta_eeli" if marked else "eeli", INK_BLUE, "")
+    eeli.set_ylabel("ΔEELI (× tidal)" if marked else "EELI (a.u.)")
+    dots(distribution, "centre_of_ventilation", INK_BLUE, "centre of ventilation (0 ventral)")
+    dots(distribution, "share_right", INK_ORANGE, "share of the right lung", 100)
+    distribution.set(ylabel="Per cent", ylim=(0, 100))
+    dots(inhomogeneity, "global_inhomogeneity", INK_BLUE, "")
+    inhomogeneity.set_ylabel("Inhomogeneity")
+    for axes in (rates, tidal, inhomogeneity):
         axes.set_ylim(0, 1.15 * max(axes.get_ylim()[1], 1e-9))
     _legend(rates)
-    _legend(place)
+    _legend(distribution)
     _time_axis(list(column), summary)
     return figure
 
@@ -112,10 +113,10 @@ def peep_trial(trial: PeepTrial, layout: Layout) -> Figure:
     figure = Figure((WIDTH, 2.7 + 1.1 * rows), layout="constrained")
     top, bottom = figure.subfigures(2, squeeze=False, height_ratios=[2.2, 0.5 + 1.1 * rows])[:, 0]
     axes = top.subplots()
-    axes.plot(trial.peep, trial.collapse, "o-", color=GREY, label="collapse")
-    axes.plot(trial.peep, trial.overdistension, "s-", color=ORANGE, label="overdistension")
+    axes.plot(trial.peep, trial.collapse, "o-", color=INK_GREY, label="collapse")
+    axes.plot(trial.peep, trial.overdistension, "s-", color=INK_ORANGE, label="overdistension")
     if trial.crossing is not None:
-        axes.axvline(trial.crossing, color=BLUE, linestyle="--", label="crossing")
+        axes.axvline(trial.crossing, color=INK_BLUE, linestyle="--", label="crossing")
     axes.set(xlabel="PEEP (cmH2O)", ylabel="Compliance lost (%)", xticks=trial.peep)
     axes.invert_xaxis()
     _legend(axes)
@@ -123,7 +124,7 @@ def peep_trial(trial: PeepTrial, layout: Layout) -> Figure:
     for cell in cells:
         cell.set_axis_off()
     for cell, peep, image in zip(cells, trial.peep[::-1], trial.maps[::-1], strict=False):
-        drawn = _body(cell, layout, 100 * image, _map(colours.COMPLIANCE_LOSS), -100, 100)
+        drawn = _body(cell, layout, 100 * image, colormap(colours.COMPLIANCE_LOSS), -100)
         cell.set_title(f"{peep:g} cmH2O", fontsize="medium")
     bar = bottom.colorbar(drawn, ax=list(cells), location="bottom", shrink=0.4, aspect=40)
     bar.set_ticks([-100, 0, 100], labels=["collapsed", "best", "overdistended"])
@@ -131,26 +132,23 @@ def peep_trial(trial: PeepTrial, layout: Layout) -> Figure:
 
 
 def _body(
-    axes: Axes, layout: Layout, image: Array | None, scale: ListedColormap | str, *limits: float
+    axes: Axes, layout: Layout, image: Array | None, scale: ListedColormap | str, low: float
 ) -> AxesImage:
-    """An image within the body's outline, or the outline with the word that there is none."""
-    half = (layout.x[1] - layout.x[0]) / 2
-    edges = (layout.x[0] - half, layout.x[-1] + half, layout.y[-1] - half, layout.y[0] + half)
+    """Draw an image in per cent, from `low` to 100, within the outline; or say there is none."""
     if image is None:
-        axes.text(0, 0, "not found", ha="center", va="center", color=GREY)
+        axes.text(0, 0, "not found", ha="center", va="center", color=INK_GREY)
         image = np.full(layout.inside.shape, np.nan)
-    outline = axes.fill(*layout.outline.T, fill=False, edgecolor=GREY, lw=0.8, clip_on=False)[0]
-    axes.set_axis_off()
-    low, high = limits
-    drawn = axes.imshow(image, scale, vmin=low, vmax=high, extent=edges, interpolation="nearest")
+    outline = chest.draw_outline(axes, layout, INK_GREY, 0.8)
+    drawn = chest.draw_image(axes, layout, image, (low, 100), cmap=scale, interpolation="nearest")
     drawn.set_clip_path(outline)
     return drawn
 
 
 def _belt(axes: Axes, layout: Layout, faulty: list[int]) -> None:
+    """Draw the electrodes, and number four and the faulty ones. `faulty` counts from 1."""
     count = len(layout.electrodes)
     for label, place in enumerate(layout.electrodes, start=1):
-        colour = RED if label in faulty else GREY
+        colour = INK_RED if label in faulty else INK_GREY
         axes.plot(*place, "X" if label in faulty else ".", color=colour, markersize=6)
         if label in faulty or (label - 1) % max(1, count // 4) == 0:
             x, y = place * (1 + 0.13 / max(float(np.hypot(*place)), 0.1))
@@ -164,13 +162,13 @@ def _time_axis(column: list[Axes], summary: Summary) -> None:
     for axes in column:
         for quality, end in zip(summary.qualities, ends, strict=False):
             if quality.faulty:
-                axes.axvspan(quality.time, end, color=RED, alpha=0.08, linewidth=0)
+                axes.axvspan(quality.time, end, color=INK_RED, alpha=0.08, linewidth=0)
         marks = [event.time for event in summary.events]
-        axes.vlines(marks, 0, 1, GREY, ":", transform=axes.get_xaxis_transform(), linewidth=0.8)
+        axes.vlines(marks, 0, 1, INK_GREY, ":", transform=axes.get_xaxis_transform(), linewidth=0.8)
     if len(summary.events) <= MOST_MARKS:
         above = column[0].get_xaxis_transform()
         for label, event in enumerate(summary.events, start=1):
-            column[0].text(event.time, 0.97, f" {label}", transform=above, va="top", color=GREY)
+            column[0].text(event.time, 0.97, f" {label}", transform=above, va="top", color=INK_GREY)
     column[-1].set_xlabel("Time (s)")
     column[-1].set_xlim(time[0], max(time[-1], time[0] + 1e-3))
 
@@ -179,18 +177,5 @@ def _legend(axes: Axes) -> None:
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, borderaxespad=0)
 
 
-def _thinned(time: Array, values: Array) -> tuple[Array, Array]:
-    """At most about `MOST_POINTS`, keeping the extremes of each stretch."""
-    if len(time) <= MOST_POINTS:
-        return time, values
-    starts = np.arange(0, len(time), -(-2 * len(time) // MOST_POINTS))
-    extremes = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
-    return np.repeat(time[starts], 2), np.column_stack(extremes).ravel()
-
-
 def _percent(image: Array | None) -> Array | None:
     return None if image is None else 100 * image / (colours.largest(image) or 1.0)
-
-
-def _map(table: Array) -> ListedColormap:
-    return ListedColormap(table / 255)

@@ -8,7 +8,9 @@ from PIL import Image, ImageDraw, ImageFont
 
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
-from rtdyn.figures.colours import largest, scale_for, to_rgba
+from rtdyn.figures import chest
+from rtdyn.figures.colours import colormap, largest, scale_for, to_rgba
+from rtdyn.figures.traces import envelope
 from rtdyn.stream.images import Images, Layout
 from rtdyn.stream.messages import Message
 
@@ -20,7 +22,7 @@ GIF_SHORTEST_S, GIF_LONGEST_S = 0.02, 0.25  # a frame is shown this long; viewer
 
 
 class PictureWriter:
-    """Keeps an even sample of the images, and the sum of each."""
+    """Writes a sheet or an animation, by extension, from an even sample of a stream's images."""
 
     def __init__(self, path: Path, layout: Layout) -> None:
         self._path, self._layout = path, layout
@@ -30,6 +32,7 @@ class PictureWriter:
         self._times, self._sums = array("d"), array("d")
 
     def write(self, message: Message) -> None:
+        """Sample the images of a message, and keep the sum of each; ignore other messages."""
         if not isinstance(message, Images):
             return
         skip = -len(self._times) % self._stride
@@ -41,6 +44,7 @@ class PictureWriter:
         self._sums.extend(np.where(np.isnan(message.pixels).all((1, 2)), np.nan, sums).tolist())
 
     def finish(self) -> None:
+        """Draw the file."""
         if not self._kept:
             raise RtdynError("There are no images to draw. Check the recording and its limits.")
         all_times = np.array(self._times)
@@ -57,7 +61,7 @@ class PictureWriter:
 def _sheet(
     path: Path, layout: Layout, images: Array, times: Array, full: float, when: Array, sums: Array
 ) -> None:
-    from matplotlib.colors import ListedColormap
+    """Evenly spaced images, above the curve of the `sums` of all images at the times `when`."""
     from matplotlib.figure import Figure
 
     count = min(len(images), SHEET_COLUMNS * SHEET_ROWS)
@@ -68,37 +72,27 @@ def _sheet(
     heights = [side * 0.95] * rows + [1.5] * (count > 1)
     figure = Figure((columns * side + 1.4, sum(heights) + 0.7), dpi=100, layout="constrained")
     grid = figure.add_gridspec(len(heights), columns, height_ratios=heights)
-    colours = ListedColormap(scale_for(layout.body) / 255)
-    left, right, top, bottom = (*_edges(layout.x), *_edges(layout.y))
+    colours = colormap(scale_for(layout.body))
     tiles = []
     for place, k in enumerate(shown):
         tile = figure.add_subplot(grid[divmod(place, columns)])
-        drawn = tile.imshow(
-            images[k], colours, vmin=-full, vmax=full, extent=(left, right, bottom, top)
-        )
-        tile.fill(*layout.outline.T, fill=False, color="0.5", linewidth=1, clip_on=False)
+        drawn = chest.draw_image(tile, layout, images[k], (-full, full), cmap=colours)
+        chest.draw_outline(tile, layout, "0.5", 1)
         tile.plot(*layout.electrodes[0], "o", color="tab:green", markersize=4, clip_on=False)
         tile.set_title(f"{times[k]:.2f} s", fontsize=9)
-        tile.set_axis_off()
         tiles.append(tile)
     figure.colorbar(drawn, ax=tiles, label="Impedance change", aspect=30, shrink=0.9)
-    sides = "" if layout.body == "disc" else "Ventral up, the patient's right on the left. "
+    sides = f"{chest.SIDES_IN_WORDS} " if chest.is_chest(layout) else ""
     figure.suptitle(f"{sides}The dot is electrode 1.", fontsize=10)
     if count > 1:
         curve = figure.add_subplot(grid[-1, :], xlabel="Time (s)", ylabel="Sum of pixels")
-        starts = np.arange(0, len(sums), -(-len(sums) // 2000))  # the envelope of a long curve
-        envelope = np.column_stack([np.fmin.reduceat(sums, starts), np.fmax.reduceat(sums, starts)])
-        curve.plot(np.repeat(when[starts], 2), envelope.ravel(), linewidth=1)
+        curve.plot(*envelope(when, sums), linewidth=1)
         curve.plot(times[shown], np.interp(times[shown], when, sums), "k.", markersize=4)
     figure.savefig(path, format="png")
 
 
-def _edges(centres: Array) -> tuple[float, float]:
-    half = (centres[1] - centres[0]) / 2
-    return float(centres[0] - half), float(centres[-1] + half)
-
-
 def _animation(path: Path, layout: Layout, images: Array, times: Array, full: float) -> None:
+    """A GIF at the recording's own pace, or faster if its frames are far apart."""
     step = float(np.median(np.abs(np.diff(times)))) if len(times) > 1 else GIF_LONGEST_S
     every = max(1, int(np.ceil(GIF_SHORTEST_S / max(step, 1e-9) - 1e-6)))
     images, times, step = images[::every], times[::every], step * every
@@ -112,10 +106,11 @@ def _animation(path: Path, layout: Layout, images: Array, times: Array, full: fl
     palette += [*(32, 32, 32), *(140, 140, 140), *(255, 255, 255)]
     background, grey, white = 253, 254, 255
     size, margin = GIF_PIXELS, GIF_MARGIN
-    edges = np.array([_edges(layout.x), _edges(layout.y)])
+    middle = margin + size / 2
+    left, right, bottom, top = chest.extent(layout)
 
     def on_canvas(points: Array) -> list[tuple[float, float]]:
-        placed = margin + size * (points - edges[:, 0]) / (edges[:, 1] - edges[:, 0])
+        placed = margin + size * (points - (left, top)) / (right - left, bottom - top)
         return [(x, y) for x, y in placed.tolist()]
 
     def enlarged(values: Array) -> Array:
@@ -143,9 +138,10 @@ def _animation(path: Path, layout: Layout, images: Array, times: Array, full: fl
         pen.ellipse((first[0] - 7, first[1] - 7, first[0] + 7, first[1] + 7), fill=grey)
         pen.text(first, "1", white, font, "mm")
         pen.text((4, 2), f"{time:.2f} s{speed}", white, font)
-        if layout.body != "disc":
-            pen.text((margin / 2, margin + size / 2), "R", white, font, "mm")
-            pen.text((size + 1.5 * margin, margin + size / 2), "L", white, font, "mm")
+        for side in chest.SIDES:
+            if side.x and chest.is_chest(layout):  # "ventral" would cover the first electrode
+                place = middle + side.x * (size + margin) / 2, middle
+                pen.text(place, side.label, white, font, "mm")
         return frame
 
     frames = (drawn(image, time) for image, time in zip(images, times, strict=True))

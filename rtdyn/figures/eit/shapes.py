@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from rtdyn.figures.chest import draw_outline
 from rtdyn.imaging.segmentation import Segmentation
 from rtdyn.shapes.radon import RayImage
 from rtdyn.stream.images import Layout
@@ -43,13 +44,12 @@ def segmentation_figure(result: Segmentation, title: str) -> Figure:
 
 
 def _draw_body(axes: Axes, layout: Layout) -> None:
-    axes.fill(*layout.outline.T, fill=False, edgecolor="0.4")
+    draw_outline(axes, layout, "0.4", 1)
     axes.plot(*layout.electrodes.T, "o", color="0.3", markersize=3)
     for number in range(0, len(layout.electrodes), len(layout.electrodes) // 4):
         x, y = 1.09 * layout.electrodes[number]
         axes.text(x, y, str(number + 1), ha="center", va="center", fontsize=8, color="0.3")
     axes.set(xlim=(-1.15, 1.15), ylim=(-1.15, 1.15), aspect="equal")
-    axes.set_axis_off()
 
 
 def ray_figure(result: RayImage, radius: float, title: str) -> Figure:

@@ -7,6 +7,7 @@ import numpy as np
 
 from rtdyn.analysis.indices import bands, layer_bands
 from rtdyn.arrays import Array
+from rtdyn.figures.chest import is_chest
 from rtdyn.figures.eit.levels import BREATH_SECONDS, Levels, LiveImage
 from rtdyn.figures.traces import Traces
 from rtdyn.stream.images import Images, Layout, Outlines, Quality, Rebased
@@ -25,7 +26,10 @@ _BREATH_MARKS = 1024
 
 
 class EitState:
-    """Call `settle` before reading anything."""
+    """The images, waveforms and readings of a stream, in bounded memory.
+
+    Images are summed in batches, so call `settle` before reading anything.
+    """
 
     def __init__(self, info: StreamInfo) -> None:
         self.period = 1 / info.rate_hz
@@ -72,7 +76,7 @@ class EitState:
                 self._lay_out(message)
             case Quality():
                 if message.faulty != (self.quality.faulty if self.quality else ()):
-                    self.levels.forget_images()  # a loose electrode spoils some before it is found
+                    self.levels.forget_images()  # a fault corrupts images before it is found
                 self.quality = message
             case Breath():
                 self._add_breath(message)
@@ -98,6 +102,7 @@ class EitState:
             history.clear()
 
     def _go_to(self, time: float) -> None:
+        """Cut the history back to `time` after a seek; forget it all after a long jump."""
         self._rewound = False
         if time < self._levels_since or not 0 <= self.time - time <= self._lasting(_STEP_SECONDS):
             self._forget_history()
@@ -107,6 +112,7 @@ class EitState:
             self.troughs.pop()
 
     def _lasting(self, seconds: float) -> float:
+        """That many seconds, or three frames of a slow device."""
         return max(seconds, 3 * self.period)
 
     def _lay_out(self, layout: Layout) -> None:
@@ -147,7 +153,7 @@ class EitState:
     @property
     def breathing(self) -> bool:
         """Whether the body is a chest and not a tank."""
-        return self.layout is None or self.layout.body != "disc"
+        return self.layout is None or is_chest(self.layout)
 
     @property
     def imaging(self) -> bool:
@@ -190,7 +196,7 @@ class EitState:
 
 
 def _region_weights(inside: Array) -> Array:
-    """Pixels inside x 9: each one's part in the whole, the layers and the quadrants."""
+    """Pixels inside x 9: each pixel's weight in the whole body, four layers and four quadrants."""
     rows, columns = inside.shape
     parts = [
         np.outer(down, across)[inside]
