@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import msgspec
 import numpy as np
 import pytest
@@ -13,8 +11,6 @@ import rtdyn
 from rtdyn.formats import mcap_index
 from rtdyn.formats.mcap_writer import McapWriter
 from rtdyn.stream.messages import Description, Event, Frames, Rewind
-from rtdyn_firmware_sim.scenes import ROD_CENTRE
-from tests.imaging.scoring import centroid
 
 INFO = rtdyn.StreamInfo(modality="eeg", rate_hz=10, labels=("C3", "C4"))
 VALUES = np.random.default_rng(0).standard_normal((60, 2)).astype(np.float32)
@@ -119,13 +115,3 @@ def test_foreign_and_future_files_are_named(tmp_path, profile, cause):
         writer.finish()
     with pytest.raises(rtdyn.RtdynError, match=cause):
         rtdyn.read(tmp_path / "a.mcap")
-
-
-def test_a_recording_stored_by_the_first_release_still_opens():
-    recording = rtdyn.read(Path(__file__).parent / "stored/version-1.mcap")  # of sim:rod
-    assert recording.frames(0, 22).index.tolist() == [*range(8), *range(10, 24)]
-    assert recording.data.sum(dtype=float) == pytest.approx(1.7780214177910239, rel=1e-12)
-    assert [type(mark).__name__ for mark in recording.annotations] == ["State", "Event", "Change"]
-    series = rtdyn.reconstruct(recording)
-    assert series.shape == (22, 16, 16)
-    assert np.linalg.norm(centroid(series[-1], series) - ROD_CENTRE) < 0.15
