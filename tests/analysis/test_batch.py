@@ -10,7 +10,7 @@ import pytest
 
 from rtdyn.errors import RtdynError
 from rtdyn.nodes.batch_plan import plan
-from scripts import check_batch
+from scripts.checks import batch as check_batch
 from tests.support import rtdyn_cli, rtdyn_json
 
 

@@ -13,7 +13,7 @@ from rtdyn.imaging.offline import process
 from rtdyn.settings import Settings
 from rtdyn.stream.eeg import SourceLayout
 from rtdyn_firmware_sim.eeg import spread_sites
-from scripts.eeg_peer import forward_for, info_for, kernel_for, operator_for
+from scripts.experiments.eeg_peer import forward_for, info_for, kernel_for, operator_for
 from tests.eeg.heads import (
     RATE,
     UNFILTERED,

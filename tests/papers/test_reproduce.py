@@ -6,8 +6,8 @@ from tests.support import ROOT
 
 
 def test_every_experiment_runs_and_has_its_place_in_the_docs(tmp_path):
-    script = ROOT / "scripts/reproduce.py"
-    subprocess.run([sys.executable, script, "--quick", "-o", tmp_path], check=True)
+    script = [sys.executable, "-m", "scripts.experiments.papers"]
+    subprocess.run([*script, "--quick", "-o", tmp_path], check=True, cwd=ROOT)
     new, kept = ((folder / "papers.md").read_text("utf-8") for folder in (tmp_path, ROOT / "docs"))
     for pattern in (r"<!-- experiment .* -->", r"\(images/.*\.png\)"):
         assert re.findall(pattern, new) == re.findall(pattern, kept)

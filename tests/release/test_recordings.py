@@ -58,7 +58,9 @@ def test_a_recording_keeps_its_description_and_marks(name, stored, offered):
     today, then = rtdyn_json("info", stored / f"{name}.mcap"), dict(offered["info"][name])
     for old, new in zip(then.pop("events"), today["events"], strict=True):
         assert old.items() <= new.items()
-    assert {key: today[key] for key in then} == pytest.approx(then)
+    del then["notes"]  # wording is free
+    for key, old in then.items():
+        assert today[key] == (pytest.approx(old) if isinstance(old, float) else old), key
 
 
 @pytest.mark.parametrize("suffix", [".npz", ".mat"])

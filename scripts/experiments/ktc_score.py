@@ -1,7 +1,7 @@
 """The Kuopio Tomography Challenge's score of `rtdyn segment`, level by level.
 
-python scripts/ktc_score.py --real FOLDER      the training targets, masked to each level
-python scripts/ktc_score.py --simulated 28     phantoms, taking the levels in turn
+python -m scripts.experiments.ktc_score --real FOLDER      the training targets, at each level
+python -m scripts.experiments.ktc_score --simulated 28     phantoms, taking the levels in turn
 """
 
 import argparse
@@ -14,11 +14,11 @@ from matplotlib.figure import Figure
 from scipy.io import loadmat
 
 import rtdyn
-from ktc_phantoms import ELECTRODES, PAIRS, Phantom, Simulator, at_level
 from rtdyn.figures.eit.shapes import COLOURS
 from rtdyn.imaging.segmentation import segment
 from rtdyn.shapes.score import ktc_score
 from rtdyn.stream.info import as_pairs
+from scripts.experiments.ktc_phantoms import ELECTRODES, PAIRS, Phantom, Simulator, at_level
 
 INFO = rtdyn.StreamInfo(
     modality="eit",

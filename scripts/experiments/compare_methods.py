@@ -1,6 +1,8 @@
 """Each EIT method's error beside its delay, on a recording to which noise is added.
 
 The clean images are those of the recording itself, frame by frame at the default noise figure.
+
+python -m scripts.experiments.compare_methods FILE
 """
 
 import argparse
@@ -10,10 +12,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import rtdyn
-from experiments._result import table
 from rtdyn.arrays import Array
 from rtdyn.imaging.tuning import MOST_FRAMES, Trial, propose
 from rtdyn.stream.recording import ArrayRecording
+from scripts.experiments.papers._result import table
 
 WHOLE = "whole file"
 

@@ -2,7 +2,7 @@
 
 Targets are balls of radius 0.05 in the belt's plane of a cylinder, on a mesh that no method uses.
 
-python scripts/figures_of_merit.py [PICTURE.png]
+python -m scripts.experiments.figures_of_merit [PICTURE.png]
 """
 
 import sys

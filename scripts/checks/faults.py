@@ -1,6 +1,6 @@
 """Kill and freeze the nodes of a run 100 times, from a seed. With a screen, the window is one.
 
-python -m scripts.check_faults
+python -m scripts.checks.faults
 """
 
 import os

@@ -1,7 +1,7 @@
 """Each parser's speed against its device's top data rate, what it lets through from a noisy link,
 and how soon frames come again after replugging.
 
-    python scripts/bench_parsers.py
+    python -m scripts.benchmarks.parsers
 
 Parsers are timed in CPU seconds, from bytes to numbered arrays, in pieces of the size that a read
 gives when the device is at its top rate.

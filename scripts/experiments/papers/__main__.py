@@ -1,6 +1,8 @@
 """Rerun the papers' experiments from a seed, and draw their figures.
 
-An experiment is a module of `experiments/` with `ORDER`, `TITLE` and `run(seed, quick) -> Result`.
+python -m scripts.experiments.papers [NAME ...]
+
+An experiment is a module of this folder with `ORDER`, `TITLE` and `run(seed, quick) -> Result`.
 """
 
 import argparse
@@ -14,10 +16,10 @@ from matplotlib.figure import Figure
 from PIL import Image
 from threadpoolctl import threadpool_limits
 
-from experiments._result import Result, table
+from scripts.experiments.papers._result import Result, table
 
 HERE = Path(__file__).resolve().parent
-NAMES = sorted(path.stem for path in (HERE / "experiments").glob("[!_]*.py"))
+NAMES = sorted(path.stem for path in HERE.glob("[!_]*.py"))
 _SECTION = re.compile(r"<!-- experiment (\d+) (\w+) -->\n.*?<!-- end -->\n*", re.DOTALL)
 
 
@@ -66,11 +68,11 @@ def main() -> None:
         parser.error(f"there is no experiment {min(unknown)}; choose from {', '.join(NAMES)}")
     if arguments.seed < 0 or (arguments.docs and arguments.quick):
         parser.error("the seed must not be negative, and --quick is not for --docs")
-    folder = HERE.parent / "docs" if arguments.docs else arguments.output
+    folder = HERE.parents[2] / "docs" if arguments.docs else arguments.output
     (folder / "images").mkdir(parents=True, exist_ok=True)
     for name in arguments.names or NAMES:
         print(f"Running {name} ...", file=sys.stderr)
-        experiment = importlib.import_module(f"experiments.{name}")
+        experiment = importlib.import_module(f"{__package__}.{name}")
         with threadpool_limits(1):
             result = experiment.run(arguments.seed, arguments.quick)
         for stem, figure in result.figures.items():

@@ -1,6 +1,6 @@
 """EEG speed on one thread: a block's power map beside MNE, and the whole imager on a dense cap.
 
-python scripts/bench_eeg.py
+python -m scripts.benchmarks.eeg
 """
 
 import time
@@ -9,13 +9,13 @@ import mne
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from eeg_peer import forward_for, info_for, operator_for
 from rtdyn.imaging.eeg.inverse import Choice, Inverse
 from rtdyn.imaging.offline import process
 from rtdyn.settings import Settings
 from rtdyn.stream.eeg import SourcePower
 from rtdyn.stream.recording import ArrayRecording
 from rtdyn_firmware_sim.eeg import eeg_phantom, spread_sites
+from scripts.experiments.eeg_peer import forward_for, info_for, operator_for
 
 BLOCK = 32
 

@@ -2,7 +2,7 @@
 
 The link between them is cut for 10 s. Needs Linux, root and iproute2; nothing leaves the machine.
 
-python -m scripts.check_network
+python -m scripts.checks.network
 """
 
 import os
@@ -62,7 +62,7 @@ def main():
         ):
             process = subprocess.Popen(at_bed + command_line(*node, "--keys", keys / "bed"))
             stack.callback(process.kill)
-        here = [sys.executable, "-m", "scripts.check_network", str(keys), bed]
+        here = [sys.executable, "-m", "scripts.checks.network", str(keys), bed]
         sys.exit(subprocess.call(["ip", "netns", "exec", desk, *here]))
 
 

@@ -1,4 +1,7 @@
-"""Time and memory of the papers' larger problems, each in a process of its own, on one thread."""
+"""Time and memory of the papers' larger problems, each in a process of its own, on one thread.
+
+python -m scripts.benchmarks.papers [ct|dynamic|volume|str_c]
+"""
 
 import os
 import resource
@@ -101,4 +104,4 @@ if __name__ == "__main__":
         with tempfile.TemporaryDirectory() as empty:
             cold = os.environ | {"RTDYN_CACHE_DIR": empty, "OPENBLAS_NUM_THREADS": "1"}
             for name in CASES:
-                subprocess.run([sys.executable, __file__, name], env=cold, check=True)
+                subprocess.run([sys.executable, "-m", __spec__.name, name], env=cold, check=True)

@@ -1,6 +1,6 @@
 """What the breath analysis and the electrode check cost, in CPU time of one thread.
 
-Run: python scripts/bench_analysis.py
+python -m scripts.benchmarks.analysis
 """
 
 import time

@@ -1,6 +1,6 @@
 """`kill -9` a whole run at random moments: each recording must open, and lack at most a second.
 
-python -m scripts.check_crashes
+python -m scripts.checks.crashes
 """
 
 import os

@@ -1,6 +1,6 @@
 """Install the last commit outside the checkout, from a wheel and a git URL, and run the demos.
 
-python scripts/check_install.py
+python -m scripts.checks.install
 """
 
 import os
@@ -10,7 +10,7 @@ import tempfile
 import venv
 from pathlib import Path
 
-ROOT = Path(__file__).resolve().parents[1]
+ROOT = Path(__file__).resolve().parents[2]
 URL = f"git+{ROOT.as_uri()}"
 
 

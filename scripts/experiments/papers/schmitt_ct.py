@@ -4,10 +4,10 @@ import numpy as np
 from scipy.ndimage import zoom
 from skimage.transform import iradon
 
-from experiments._panels import panels
-from experiments._result import Claim, Result, table, verdict
 from rtdyn.forward.rays import DETECTORS, STEPS, ellipse_image, moving_object, phantom_scan
 from rtdyn.imaging.ct import solve_ct
+from scripts.experiments.papers._panels import panels
+from scripts.experiments.papers._result import Claim, Result, table, verdict
 
 ORDER, TITLE = 30, "Schmitt et al.: dynamic CT"
 SETUP = """

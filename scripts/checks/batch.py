@@ -1,7 +1,7 @@
 """A cohort goes through a real Dask scheduler, and one of its two workers is killed midway.
 
 The outputs must equal those of a run on one local worker. Everything stays on loopback.
-Run: python scripts/check_batch.py [RECORDINGS]
+python -m scripts.checks.batch [RECORDINGS]
 """
 
 import json

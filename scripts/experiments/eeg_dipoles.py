@@ -1,6 +1,6 @@
 """Localisation error and time-course correlation on simulated dipoles, beside MNE's sLORETA.
 
-    python scripts/eeg_dipoles.py [DIPOLES]
+    python -m scripts.experiments.eeg_dipoles [DIPOLES]
 
 As in section 4 of Schmitt et al., a dipole has a Gaussian course of width 2.5 over 16 samples, and
 uniform noise reaches 30 % of the largest potential. The data come from three shells and are
@@ -14,7 +14,6 @@ from itertools import product
 import numpy as np
 from scipy.signal import savgol_filter
 
-from eeg_peer import forward_for, info_for, kernel_for, operator_for
 from rtdyn.forward.sites import sites
 from rtdyn.forward.source_grid import source_grid
 from rtdyn.forward.sphere import Shells, lead_field
@@ -22,6 +21,7 @@ from rtdyn.imaging.eeg.inverse import Choice, Inverse
 from rtdyn.inverse.minimum_norm import weighted
 from rtdyn.settings import Settings
 from rtdyn_firmware_sim.eeg import HEAD, spread_sites
+from scripts.experiments.eeg_peer import forward_for, info_for, kernel_for, operator_for
 
 SAMPLES, WIDTH, NOISE, WINDOW = 16, 2.5, 0.3, 3
 LAMS = (0.1, 0.2, 1 / 3, 0.6, 1.0, 2.0, 4.0, 8.0)

@@ -1,7 +1,7 @@
 """Frames a second of the real window on a live stream, beside a bare vispy image.
 
-    python scripts/bench_display.py              both sizes, a ward, and the time to the first image
-    python scripts/bench_display.py --soak 30    minutes with the window open: memory, frame time
+    python -m scripts.benchmarks.display              both sizes, a ward, the first image
+    python -m scripts.benchmarks.display --soak 30    memory and frame time over 30 minutes
 
 The stream is `sim:lungs` with 32 electrodes at 50 frames/s. Without a screen, Xvfb is started,
 which draws with Mesa's software renderer.

@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.signal import savgol_filter
 
-from experiments._result import Claim, Result, verdict
 from rtdyn.arrays import Array
 from rtdyn.inverse.spacetime import solve_str
+from scripts.experiments.papers._result import Claim, Result, verdict
 
 ORDER, TITLE = 50, "Schmitt et al.: two dipoles"
 STEPS, PEAKS = np.arange(1, 17), (5, 9)

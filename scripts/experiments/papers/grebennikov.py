@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from experiments._result import Claim, Result, table, verdict
 from rtdyn.shapes.radon import invert_abel, invert_radon
 from rtdyn.shapes.raster import Raster
+from scripts.experiments.papers._result import Claim, Result, table, verdict
 
 ORDER = 80
 TITLE = "Grebennikov: spline-regularised Radon inversion"

@@ -8,8 +8,6 @@ from itertools import product
 
 import numpy as np
 
-from experiments._panels import on_triangles, panels
-from experiments._result import Claim, Result, table, verdict
 from rtdyn.arrays import Array
 from rtdyn.forward.body import belt_turns, disc
 from rtdyn.forward.cem import ElectrodeModel
@@ -18,6 +16,8 @@ from rtdyn.forward.meshing import mesh_body
 from rtdyn.forward.patterns import ring_pattern
 from rtdyn.imaging.dynamic import DynamicModel
 from rtdyn.inverse.smoother import solve_kalman
+from scripts.experiments.papers._panels import on_triangles, panels
+from scripts.experiments.papers._result import Claim, Result, table, verdict
 
 ORDER, TITLE = 40, "Schmitt et al.: dynamic EIT"
 STEPS, BACKGROUND, BUBBLE, CONTACT = 16, 400, 200, 0.05

@@ -2,6 +2,8 @@
 
 Each step is a process of its own, beside a plain copy of the same file. Eight hours need 6 GB of
 temporary space; the vendors' formats are two to eight times as large as a .get. Unix only.
+
+python -m scripts.benchmarks.files
 """
 
 import argparse
@@ -18,9 +20,9 @@ import numpy as np
 RATE_HZ, BLOCK = 50, 1000
 OPEN = """
 import sys, time
-from rtdyn.formats.reading import Settings, read_recording
+from rtdyn import read
 start = time.perf_counter()
-recording = read_recording(sys.argv[1], Settings())
+recording = read(sys.argv[1])
 row = recording.row_at(0.9 * recording.time_of(len(recording) - 1))
 recording.frames(row, row + 50)
 print(f"{time.perf_counter() - start:.3f} s to open and seek")

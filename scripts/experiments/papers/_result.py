@@ -1,4 +1,4 @@
-"""What an experiment hands to `reproduce.py`."""
+"""What an experiment hands to the writer of the page."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field

@@ -1,6 +1,6 @@
 """Long and many runs: a day of frames, eight beds, a frozen viewer, and half an hour of window.
 
-python -m scripts.check_ward day|beds|frozen|window
+python -m scripts.checks.ward day|beds|frozen|window
 """
 
 import os

@@ -2,7 +2,7 @@
 
 It needs 15 GB of disk.
 
-python -m scripts.bench_recording
+python -m scripts.benchmarks.recording
 """
 
 import os

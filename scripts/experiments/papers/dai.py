@@ -4,8 +4,6 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import Delaunay
 
-from experiments._panels import on_triangles, panels
-from experiments._result import Claim, Result, table, verdict
 from rtdyn.arrays import Array
 from rtdyn.forward.cem import ElectrodeModel
 from rtdyn.forward.mesh import Mesh, extrude
@@ -17,6 +15,8 @@ from rtdyn.inverse.noise_figure import NoiseFigure
 from rtdyn.inverse.priors import noser_prior
 from rtdyn.inverse.temporal import TemporalSolver
 from rtdyn.inverse.window import WindowFilter, exponential
+from scripts.experiments.papers._panels import on_triangles, panels
+from scripts.experiments.papers._result import Claim, Result, table, verdict
 
 ORDER, TITLE = 10, "Dai, Soleimani and Adler: 4-D regularization"
 FRAMES, SHOWN, WINDOW, ETA, NOISE_FIGURE, NSR = 40, 4, 3, 0.7, 0.1**0.5, 2

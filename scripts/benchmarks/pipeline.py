@@ -1,6 +1,6 @@
 """Three processes end to end, beside a bare ZeroMQ relay: latency, throughput, start-up, memory.
 
-python scripts/bench_pipeline.py [latency] [rates] [highest] [startup]
+python -m scripts.benchmarks.pipeline [latency] [rates] [highest] [startup]
 """
 
 import json

@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from experiments._panels import on_triangles, panels
-from experiments._result import Claim, Result, table, verdict
 from rtdyn.arrays import Array
 from rtdyn.forward.body import belt_turns, disc
 from rtdyn.forward.cem import ElectrodeModel
@@ -14,6 +12,8 @@ from rtdyn.inverse.postfilter import SeriesSolver, TwoStageSolver, series_radius
 from rtdyn.inverse.priors import noser_prior
 from rtdyn.inverse.temporal import TemporalSolver
 from rtdyn.inverse.window import exponential
+from scripts.experiments.papers._panels import on_triangles, panels
+from scripts.experiments.papers._result import Claim, Result, table, verdict
 
 ORDER, TITLE = 20, "Adler and Aristovich: the post-filter series"
 FRAMES, STOP, MOVING, STILL = 13, 7, 4, 10  # counted from 1

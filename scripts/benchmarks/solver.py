@@ -1,4 +1,7 @@
-"""`TemporalSolver` beside pyEIT and the dense windowed matrix, on pyEIT's Jacobian, one thread."""
+"""`TemporalSolver` beside pyEIT and the dense windowed matrix, on pyEIT's Jacobian, one thread.
+
+python -m scripts.benchmarks.solver
+"""
 
 import time
 

@@ -5,7 +5,6 @@ import time
 import numpy as np
 from matplotlib.figure import Figure
 
-from experiments._result import Claim, Result, table, verdict
 from rtdyn.forward.body import belt_turns, disc
 from rtdyn.forward.patterns import ring_pattern
 from rtdyn.shapes.curves import RESISTIVE, circle
@@ -19,6 +18,7 @@ from rtdyn.shapes.raster import Raster
 from rtdyn.shapes.scene import Scene
 from rtdyn.shapes.score import dice
 from rtdyn.shapes.tank import meshed_tank
+from scripts.experiments.papers._result import Claim, Result, table, verdict
 
 ORDER = 70
 TITLE = "Rymarczyk, Filipowicz and Sikora: level sets"
