@@ -26,9 +26,13 @@ PROTOCOLS = {"__array__", "__enter__", "__exit__", "__getitem__", "__iter__", "_
 def parameters(function):
     """`name kind` or `name kind default` for each parameter, in order."""
     return [
-        f"{p.name} {p.kind.name}" + ("" if p.default is p.empty else f" {p.default!r}")
+        f"{p.name} {p.kind.name}" + ("" if p.default is p.empty else f" {_default(p.default)}")
         for p in inspect.signature(function).parameters.values()
     ]
+
+
+def _default(value):
+    return "function" if inspect.isfunction(value) else repr(value)
 
 
 def members(thing, label):

@@ -28,9 +28,11 @@ SOURCES = [0, 1000, 2500, 4000]  # whose time courses are kept
 
 # Phantom and flags, and every how many images one is kept.
 RECORDINGS = {
-    "default": ("sim:lungs --rate 10 --frames 40 --speed max", 5),
-    "rod": ("sim:rod --rate 5 --frames 12 --speed max --body disc --grid 16", 1),
-    "eeg": ("sim:eeg --electrodes 19 --rate 100 --frames 700 --speed max", None),
+    "default": ("sim:lungs --rate 10 --frames 40", 5),
+    # So brief that it ends before its settings are recorded: the release's defaults are meant.
+    "bare": ("sim:lungs --rate 10 --frames 40 --speed max", 5),
+    "rod": ("sim:rod --rate 5 --frames 12 --body disc --grid 16", 1),
+    "eeg": ("sim:eeg --electrodes 19 --rate 100 --frames 700", None),
     "steered": (
         "sim:orbit --rate 6 --frames 48 --body disc --grid 16 --difference plain --method noser "
         "--window 2 --lag 1 --gamma 0.6 --first-electrode 45 --counterclockwise",

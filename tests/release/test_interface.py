@@ -26,7 +26,11 @@ def broken_calls(then, today):
             new_kind, new_default = by_name[name]
             in_place = kind == "KEYWORD_ONLY" or (place < len(today) and today[place][0] == name)
             passable = new_kind in (kind, "POSITIONAL_OR_KEYWORD")
-            kept = in_place and passable and default in (None, new_default)
+            kept = (
+                in_place
+                and passable
+                and (default in (None, new_default) or (default == "function" and new_default))
+            )
         if not kept:
             broken.append(name)
     needed = {name for name, kind, default in today if not default and not kind.startswith("VAR")}
