@@ -36,11 +36,11 @@ if TYPE_CHECKING:
     from rtdyn.stream.client import Image as Image
     from rtdyn.stream.client import control as control
     from rtdyn.stream.client import subscribe as subscribe
-    from rtdyn.stream.info import StreamInfo as StreamInfo
     from rtdyn.stream.messages import End as End
     from rtdyn.stream.messages import Event as Event
     from rtdyn.stream.messages import Frames as Frames
     from rtdyn.stream.messages import Notice as Notice
+    from rtdyn.stream.messages import StreamInfo as StreamInfo
     from rtdyn.stream.recording import ArrayRecording as ArrayRecording
     from rtdyn.stream.recording import Recording as Recording
     from rtdyn.stream.source import Source as Source
@@ -62,7 +62,7 @@ _HOMES = {
     "Settings": "rtdyn.settings",
     "Source": "rtdyn.stream.source",
     "SourceEstimate": "rtdyn.imaging.eeg.result",
-    "StreamInfo": "rtdyn.stream.info",
+    "StreamInfo": "rtdyn.stream.messages",
     "TemporalSolver": "rtdyn.inverse.temporal",
     "TwoStageSolver": "rtdyn.inverse.postfilter",
     "control": "rtdyn.stream.client",

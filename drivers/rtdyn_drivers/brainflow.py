@@ -9,8 +9,7 @@ import numpy as np
 
 from rtdyn.errors import RtdynError, import_extra
 from rtdyn.settings import Settings
-from rtdyn.stream.info import StreamInfo
-from rtdyn.stream.messages import host_time
+from rtdyn.stream.messages import StreamInfo, host_time
 from rtdyn_drivers.counter import StampCounter, WrappingCounter
 from rtdyn_drivers.device import Device
 from rtdyn_drivers.port import LinkLost

@@ -3,6 +3,7 @@
 import numpy as np
 
 from rtdyn.arrays import Array
+from rtdyn.stream.loss_count import frame_steps
 
 SETTLING = 0.3  # seconds for which late packets are watched
 CATCHING_UP = 0.05  # seconds of lateness made up in that time that show a backlog
@@ -72,11 +73,11 @@ class StampCounter:
 
     def number(self, stamps: Array) -> Array:
         before = stamps[0] - 1 / self._rate if self._stamp is None else self._stamp
-        periods = np.nan_to_num(np.diff(stamps, prepend=before) * self._rate, nan=1.0)
-        whole = np.clip(np.rint(periods), 1, 2**31)
+        seconds = np.nan_to_num(np.diff(stamps, prepend=before), nan=1 / self._rate)
+        periods, whole = seconds * self._rate, frame_steps(seconds, self._rate)
         long = periods > 1 + LONGEST_JITTER * self._rate
         self._exact &= bool(np.all(long | (np.abs(periods - whole) < 0.02)))
-        steps = np.where(long | self._exact, whole, 1).astype(np.int64)
+        steps = np.where(long | self._exact, whole, 1)
         numbers: Array = self._number + np.cumsum(steps)
         self._number, self._stamp = int(numbers[-1]), float(stamps[-1])
         return numbers

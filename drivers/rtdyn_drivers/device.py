@@ -9,8 +9,7 @@ from typing import Self
 
 from rtdyn.errors import RtdynError
 from rtdyn.stream.messages import Message, Notice, host_time
-from rtdyn.stream.source import Source
-from rtdyn.stream.traffic import Traffic
+from rtdyn.stream.source import Source, Traffic
 from rtdyn_drivers.port import LinkLost
 from rtdyn_drivers.timeline import Batch, Timeline
 

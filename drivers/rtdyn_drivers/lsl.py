@@ -8,8 +8,7 @@ import numpy as np
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError, import_extra
 from rtdyn.settings import Settings
-from rtdyn.stream.info import StreamInfo
-from rtdyn.stream.messages import host_time
+from rtdyn.stream.messages import StreamInfo, host_time
 from rtdyn_drivers.counter import StampCounter
 from rtdyn_drivers.device import Device
 from rtdyn_drivers.port import LinkLost

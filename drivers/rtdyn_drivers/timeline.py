@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtdyn.arrays import Array
+from rtdyn.stream.loss_count import frame_steps
 from rtdyn.stream.messages import Frames
 
 CLOCK_TOLERANCE = 0.03  # beyond this a device's clock is not drifting but running at another rate
@@ -114,4 +115,4 @@ class Timeline:
         gap = arrival - self._arrival - float(batch.seconds[-1] - batch.seconds[0])
         gap = max(gap, (number + 1) * period)
         self._time += gap
-        return self.next_index - 1 + round(gap / period) - number
+        return self.next_index - 1 + int(frame_steps(gap, self.rate_hz)) - number

@@ -11,8 +11,7 @@ from rtdyn.errors import RtdynError
 from rtdyn.forward.sites import CYTON, site_named, sites
 from rtdyn.forward.sphere import Shells, lead_field
 from rtdyn.settings import Settings
-from rtdyn.stream.info import StreamInfo
-from rtdyn.stream.messages import Frames
+from rtdyn.stream.messages import Frames, StreamInfo
 from rtdyn.stream.recording import Recording
 
 DEFAULT_RATE = 250.0

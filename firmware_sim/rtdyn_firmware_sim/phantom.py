@@ -13,8 +13,7 @@ from rtdyn.forward.rings import Rings
 from rtdyn.imaging.geometry import body_of, turns_of
 from rtdyn.imaging.volume import rings_of
 from rtdyn.settings import Settings
-from rtdyn.stream.info import StreamInfo, as_pairs
-from rtdyn.stream.messages import Frames
+from rtdyn.stream.messages import Frames, StreamInfo, as_pairs
 from rtdyn.stream.player import Player
 from rtdyn.stream.recording import Recording
 from rtdyn_firmware_sim.loose import loosen

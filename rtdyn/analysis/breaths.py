@@ -6,8 +6,7 @@ from rtdyn.analysis import indices
 from rtdyn.analysis.cycles import Cycle
 from rtdyn.analysis.history import History
 from rtdyn.arrays import Array
-from rtdyn.stream.images import Layout
-from rtdyn.stream.readings import Breath
+from rtdyn.stream.results import Breath, Layout
 
 MOMENTS = 12  # intervals into which inspiration, and expiration, are divided
 FEWEST_SAMPLES = 4  # of an inspiration whose timing can be told

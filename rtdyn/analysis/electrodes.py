@@ -4,9 +4,8 @@ import numpy as np
 
 from rtdyn.analysis.faults import FaultFinder
 from rtdyn.arrays import Array
-from rtdyn.stream.images import Quality
-from rtdyn.stream.info import StreamInfo
-from rtdyn.stream.messages import Frames
+from rtdyn.stream.messages import Frames, StreamInfo
+from rtdyn.stream.results import Quality
 
 PACE = 0.2  # seconds of data between the frames that are judged
 UNNOTICED = 3 * PACE  # for so long a loose electrode may spoil frames before it is named

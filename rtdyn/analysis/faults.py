@@ -9,7 +9,7 @@ import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.forward.patterns import injections, reciprocals, senses_on_drive
-from rtdyn.stream.info import StreamInfo
+from rtdyn.stream.messages import StreamInfo
 
 # A wrong gain in the amplifier of one pair spoils half the channels of each of its electrodes, so
 # blame takes clearly more than half.

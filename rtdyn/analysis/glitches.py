@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from rtdyn.arrays import Array
-from rtdyn.stream.info import StreamInfo
-from rtdyn.stream.messages import Frames
+from rtdyn.stream.messages import Frames, StreamInfo
 
 JUMP = 0.1  # of most channels at once, from one frame to the next; a breath takes several
 _RETURNS = 1 / 3  # the next frame is this much nearer to the last than to the one between

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from rtdyn.arrays import Array
-from rtdyn.stream.images import Images
+from rtdyn.stream.results import Images
 
 SECONDS = 32.0
 SLOWEST_HZ = 50.0  # after averaging; enough for oscillatory ventilation at 15 Hz

@@ -13,11 +13,9 @@ from rtdyn.analysis.peep import PeepSteps
 from rtdyn.analysis.rhythms import Rhythms
 from rtdyn.analysis.trends import Baseline, BreathingRate
 from rtdyn.arrays import Array
-from rtdyn.settings.analysis import AnalysisSettings
-from rtdyn.stream.images import Images, Layout, Quality, Rebased
-from rtdyn.stream.info import StreamInfo
-from rtdyn.stream.messages import Event, Message, Rewind
-from rtdyn.stream.readings import Vitals
+from rtdyn.settings.imaging import AnalysisSettings
+from rtdyn.stream.messages import Event, Message, Rewind, StreamInfo
+from rtdyn.stream.results import Images, Layout, Quality, Rebased, Vitals
 
 SLOWEST_HZ = 0.4  # frames/s; below, whatever cycles there are cannot be breaths
 

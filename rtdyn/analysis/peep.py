@@ -8,7 +8,7 @@ import numpy as np
 from rtdyn.analysis.indices import ventilated
 from rtdyn.arrays import Array
 from rtdyn.stream.messages import Event
-from rtdyn.stream.readings import Breath, PeepTrial
+from rtdyn.stream.results import Breath, PeepTrial
 
 BREATHS = 5  # the last of a step, by when it has settled
 LONGEST_STEP = 600.0  # seconds; later breaths are no longer part of the trial

@@ -10,8 +10,7 @@ from rtdyn.analysis.breaths import BreathMeter
 from rtdyn.analysis.cycles import Cycle, dominant_period, find_cycles
 from rtdyn.analysis.history import History
 from rtdyn.arrays import Array
-from rtdyn.stream.images import Layout
-from rtdyn.stream.readings import Breath
+from rtdyn.stream.results import Breath, Layout
 
 FEWEST_SAMPLES = 5
 PATIENCE = 8.0  # seconds watched before cycles as quick as a heartbeat are taken for breaths

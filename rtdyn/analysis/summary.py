@@ -9,10 +9,8 @@ import numpy as np
 from rtdyn.analysis import indices, trends
 from rtdyn.analysis.monitor import SLOWEST_HZ
 from rtdyn.arrays import Array
-from rtdyn.stream.images import Images, Layout, Quality, Rebased, Tuning
-from rtdyn.stream.info import StreamInfo
-from rtdyn.stream.messages import Event, Message, Notice
-from rtdyn.stream.readings import Breath, PeepTrial, Vitals
+from rtdyn.stream.messages import Event, Message, Notice, StreamInfo
+from rtdyn.stream.results import Breath, Images, Layout, PeepTrial, Quality, Rebased, Tuning, Vitals
 
 SIDES = ("right", "left", "ventral", "dorsal")
 QUADRANTS = ("ventral_right", "ventral_left", "dorsal_right", "dorsal_left")

@@ -4,7 +4,7 @@ import statistics
 from collections import deque
 from collections.abc import Sequence
 
-from rtdyn.stream.readings import Breath
+from rtdyn.stream.results import Breath
 
 BASELINE_BREATHS = 5
 BASELINE_SECONDS = 60.0  # how far before its mark a baseline reaches

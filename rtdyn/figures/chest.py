@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from rtdyn.arrays import Array
-from rtdyn.stream.images import Layout
+from rtdyn.stream.results import Layout
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,7 +8,7 @@ from typing import Literal
 
 from rtdyn.figures.eeg.state import EegState
 from rtdyn.figures.eit.state import EitState
-from rtdyn.stream.images import Tuning
+from rtdyn.stream.loss_count import LossCounter
 from rtdyn.stream.messages import (
     Block,
     Change,
@@ -22,7 +22,7 @@ from rtdyn.stream.messages import (
     RecorderStatus,
     Rewind,
 )
-from rtdyn.stream.tally import Tally
+from rtdyn.stream.results import Tuning
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +45,7 @@ class Feed:
     def __init__(self) -> None:
         self.description: Description | None = None
         self.state: EitState | EegState | None = None
-        self.tally = Tally()
+        self.tally = LossCounter()
         self.tuning: Tuning | None = None
         self.playback: Playback | None = None
         self.end: End | None = None

@@ -14,7 +14,7 @@ from rtdyn.formats.limits import MAX_HEADER_BYTES, MAX_RECORD_BYTES, within
 from rtdyn.formats.streamed import FileRecording, cut_short, read_scattered
 from rtdyn.formats.timeline import Timeline, assumed_rate
 from rtdyn.settings import Settings
-from rtdyn.stream.info import StreamInfo, as_pairs
+from rtdyn.stream.messages import StreamInfo, as_pairs
 from rtdyn.stream.recording import Recording
 
 _RECORD = struct.Struct("<6i")  # kind, channel, number, two factors of the body's size, unknown

@@ -26,8 +26,7 @@ from rtdyn.formats.timeline import (
     typical_rate,
 )
 from rtdyn.settings import Settings
-from rtdyn.stream.info import StreamInfo, as_pairs
-from rtdyn.stream.messages import Event
+from rtdyn.stream.messages import Event, StreamInfo, as_pairs
 from rtdyn.stream.recording import Recording
 
 SMALL_ARRAYS = ("time", "pairs", "labels", "info", "events")

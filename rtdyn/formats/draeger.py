@@ -16,8 +16,7 @@ from rtdyn.formats.text import decoded
 from rtdyn.formats.timeline import PROBE_ROWS, Timeline, rate_fields, typical_rate
 from rtdyn.forward.patterns import ring_pattern
 from rtdyn.settings import Settings
-from rtdyn.stream.info import StreamInfo, as_pairs
-from rtdyn.stream.messages import Event
+from rtdyn.stream.messages import Event, StreamInfo, as_pairs
 from rtdyn.stream.recording import Recording
 
 SECONDS_A_DAY = 86400.0

@@ -9,9 +9,8 @@ import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
-from rtdyn.stream.images import Images, Layout
 from rtdyn.stream.messages import Event, Message
-from rtdyn.stream.readings import Breath
+from rtdyn.stream.results import Breath, Images, Layout
 
 SECONDS_A_DAY = 86400
 NO_VALUE = -3.4e38

@@ -19,8 +19,7 @@ from rtdyn.formats.streamed import FileRecording, read_run, whole_frames
 from rtdyn.formats.text import decoded
 from rtdyn.formats.timeline import Timeline
 from rtdyn.settings import Settings
-from rtdyn.stream.info import StreamInfo
-from rtdyn.stream.messages import Event
+from rtdyn.stream.messages import Event, StreamInfo
 from rtdyn.stream.recording import Recording
 
 # A signal's fields and their widths. The header holds each field for all signals in turn.

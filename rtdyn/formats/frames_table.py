@@ -23,7 +23,7 @@ from rtdyn.formats.timeline import (
     typical_rate,
 )
 from rtdyn.settings import Settings
-from rtdyn.stream.info import StreamInfo, as_pairs
+from rtdyn.stream.messages import StreamInfo, as_pairs
 from rtdyn.stream.recording import Recording
 
 EEG_UNIT = " (volts)"  # ends the heading of an EEG channel that rtdyn writes

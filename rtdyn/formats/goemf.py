@@ -17,7 +17,7 @@ from rtdyn.formats.text import read_text
 from rtdyn.formats.timeline import Timeline, assumed_rate
 from rtdyn.forward.patterns import reciprocals, ring_pattern
 from rtdyn.settings import Settings
-from rtdyn.stream.info import StreamInfo, as_pairs
+from rtdyn.stream.messages import StreamInfo, as_pairs
 from rtdyn.stream.recording import Recording
 
 DRAEGER_SIGNATURE = b"---Draeger EIT-Software---"

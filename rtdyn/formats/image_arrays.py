@@ -8,8 +8,8 @@ from rtdyn.arrays import Array
 from rtdyn.formats.mat_writer import check_mat_size, write_mat
 from rtdyn.formats.npz import write_npz
 from rtdyn.formats.spool import Spool
-from rtdyn.stream.images import Images, Layout, Rebased
 from rtdyn.stream.messages import Event, Message
+from rtdyn.stream.results import Images, Layout, Rebased
 
 
 class ArrayWriter:

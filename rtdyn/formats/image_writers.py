@@ -9,8 +9,8 @@ from typing import Protocol
 
 from rtdyn.atomic import atomic_path
 from rtdyn.errors import RtdynError
-from rtdyn.stream.images import Images, Layout
 from rtdyn.stream.messages import Message
+from rtdyn.stream.results import Images, Layout
 
 log = logging.getLogger(__name__)
 

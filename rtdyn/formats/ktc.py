@@ -10,7 +10,7 @@ from rtdyn.formats.faults import damaged
 from rtdyn.formats.limits import MAX_CHANNELS, MAX_ELECTRODES, within
 from rtdyn.formats.streamed import FileRecording
 from rtdyn.formats.timeline import Timeline
-from rtdyn.stream.info import StreamInfo, as_pairs
+from rtdyn.stream.messages import StreamInfo, as_pairs
 from rtdyn.stream.recording import Recording
 
 _IN_SPAN = 1e-3  # what may be left of a pair's unit current after combining the file's patterns

@@ -16,7 +16,7 @@ from rtdyn.formats.ring_order import identify_layout, kind_of_values, rings_of
 from rtdyn.formats.streamed import FileRecording
 from rtdyn.formats.timeline import UNKNOWN_EIT_RATE_HZ, Timeline, rate_fields
 from rtdyn.settings import Settings
-from rtdyn.stream.info import StreamInfo
+from rtdyn.stream.messages import StreamInfo
 from rtdyn.stream.recording import Recording
 
 _RATE_NAMES = ("fr", "fs", "fps", "rate", "rate_hz", "framerate", "frame_rate")

@@ -15,8 +15,7 @@ from rtdyn.errors import RtdynError
 from rtdyn.formats import mcap_index as layout
 from rtdyn.formats.faults import damaged, library_errors, opened
 from rtdyn.settings import Settings
-from rtdyn.stream.info import BELT
-from rtdyn.stream.messages import Annotation, Description, Frames, State
+from rtdyn.stream.messages import BELT, Annotation, Description, Frames, State
 from rtdyn.stream.recording import Recording
 
 log = logging.getLogger(__name__)

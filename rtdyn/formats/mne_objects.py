@@ -15,8 +15,7 @@ from rtdyn.formats.faults import damaged, library_errors
 from rtdyn.formats.limits import MAX_CHANNELS, RATES_HZ, within
 from rtdyn.formats.streamed import FileRecording
 from rtdyn.formats.timeline import Timeline
-from rtdyn.stream.info import StreamInfo
-from rtdyn.stream.messages import Event
+from rtdyn.stream.messages import Event, StreamInfo
 from rtdyn.stream.recording import Recording
 
 

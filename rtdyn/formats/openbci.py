@@ -11,8 +11,7 @@ from rtdyn.formats.streamed import FileRecording
 from rtdyn.formats.table import spooled_table
 from rtdyn.formats.timeline import UNKNOWN_EEG_RATE_HZ, Timeline, rate_fields
 from rtdyn.settings import Settings
-from rtdyn.stream.info import StreamInfo
-from rtdyn.stream.messages import Event
+from rtdyn.stream.messages import Event, StreamInfo
 from rtdyn.stream.recording import Recording
 
 _COUNTER_PERIOD = 256  # the Cyton's; the Ganglion counts otherwise

@@ -15,7 +15,7 @@ from rtdyn.formats.text import read_lines
 from rtdyn.formats.timeline import Timeline, assumed_rate
 from rtdyn.forward.patterns import ring_pattern
 from rtdyn.settings import Settings
-from rtdyn.stream.info import StreamInfo, as_pairs
+from rtdyn.stream.messages import StreamInfo, as_pairs
 from rtdyn.stream.recording import Recording
 
 SECONDS_A_VALUE = 0.039  # the sum of the firmware's waits

@@ -10,7 +10,7 @@ from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.forward.patterns import Order, reciprocals, ring_pattern, senses_on_drive
 from rtdyn.settings import Settings
-from rtdyn.stream.info import as_pairs
+from rtdyn.stream.messages import as_pairs
 
 RING_SIZES = (8, 16, 32, 64)  # tried unless --electrodes names another
 RECIPROCAL = 0.25  # largest median mismatch of a real ring; devices give 0.01 to 0.03

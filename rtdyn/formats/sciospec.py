@@ -14,7 +14,7 @@ from rtdyn.formats.streamed import FileRecording
 from rtdyn.formats.timeline import UNKNOWN_EIT_RATE_HZ, Timeline, rate_fields
 from rtdyn.forward.patterns import senses_on_drive
 from rtdyn.settings import Settings
-from rtdyn.stream.info import StreamInfo, as_pairs
+from rtdyn.stream.messages import StreamInfo, as_pairs
 from rtdyn.stream.recording import Recording
 
 log = logging.getLogger(__name__)

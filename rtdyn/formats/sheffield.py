@@ -10,7 +10,7 @@ from rtdyn.formats.streamed import FileRecording, read_run, whole_frames
 from rtdyn.formats.timeline import Timeline, assumed_rate
 from rtdyn.forward.patterns import reciprocals, ring_pattern
 from rtdyn.settings import Settings
-from rtdyn.stream.info import StreamInfo, as_pairs
+from rtdyn.stream.messages import StreamInfo, as_pairs
 from rtdyn.stream.recording import Recording
 
 _FRAME = np.dtype(("<f4", 104))

@@ -11,8 +11,8 @@ from rtdyn.atomic import atomic_path
 from rtdyn.formats.mat_writer import write_mat
 from rtdyn.formats.npz import write_npz
 from rtdyn.formats.stc import StcWriter
-from rtdyn.stream.eeg import MeanPower, SourceLayout
 from rtdyn.stream.messages import Message
+from rtdyn.stream.results import MeanPower, SourceLayout
 
 SUFFIXES = (".npz", ".mat", ".stc", ".png")
 

@@ -11,8 +11,7 @@ from numpy.typing import DTypeLike
 from rtdyn.arrays import Array
 from rtdyn.formats.faults import damaged, opened
 from rtdyn.formats.timeline import Timeline
-from rtdyn.stream.info import StreamInfo
-from rtdyn.stream.messages import Annotation, Frames
+from rtdyn.stream.messages import Annotation, Frames, StreamInfo
 from rtdyn.stream.recording import Recording
 
 Loader = Callable[[int, int], Array | tuple[Array, Array | None]]

@@ -15,8 +15,7 @@ from rtdyn.formats.streamed import FileRecording, cut_short, read_run, read_scat
 from rtdyn.formats.timeline import PROBE_ROWS, Timeline, rate_fields, typical_rate
 from rtdyn.forward.patterns import ring_pattern
 from rtdyn.settings import Settings
-from rtdyn.stream.info import StreamInfo, as_pairs
-from rtdyn.stream.messages import Event
+from rtdyn.stream.messages import Event, StreamInfo, as_pairs
 from rtdyn.stream.recording import Recording
 
 ELECTRODES = 32

@@ -16,8 +16,7 @@ from rtdyn.formats.spool import Spool
 from rtdyn.formats.streamed import FileRecording, float_type
 from rtdyn.formats.timeline import Timeline
 from rtdyn.settings import Settings
-from rtdyn.stream.info import StreamInfo
-from rtdyn.stream.messages import Event
+from rtdyn.stream.messages import Event, StreamInfo
 from rtdyn.stream.recording import Recording
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
-from rtdyn.stream.eeg import SourceLayout
+from rtdyn.stream.results import SourceLayout
 
 _TOLERANCE = 1e-12  # the series stops where (b/R)^n falls below this
 _CHUNK = 2**14  # pairs of electrode and dipole summed together, to stay in the cache

@@ -5,7 +5,7 @@ import numpy as np
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.settings import Settings
-from rtdyn.stream.info import StreamInfo
+from rtdyn.stream.messages import StreamInfo
 
 _FEWEST, _MOST = 16, 1024  # frames
 

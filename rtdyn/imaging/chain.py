@@ -12,9 +12,8 @@ from rtdyn.imaging.linear import ENOUGH, LinearInverse, Projector
 from rtdyn.imaging.methods import chosen_method, tuned_filter
 from rtdyn.imaging.stand_ins import StandIns
 from rtdyn.settings import Settings
-from rtdyn.stream.images import Images, Layout
-from rtdyn.stream.info import StreamInfo
-from rtdyn.stream.messages import Frames, Message, Notice
+from rtdyn.stream.messages import Frames, Message, Notice, StreamInfo
+from rtdyn.stream.results import Images, Layout
 
 _MESSAGE_PIXELS = 2**18
 _NOISE_FIGURE_TOLERANCE = 1.05

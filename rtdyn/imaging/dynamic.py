@@ -21,7 +21,7 @@ from rtdyn.imaging.geometry import body_of, turns_of
 from rtdyn.inverse.solver import real_array
 from rtdyn.inverse.spacetime import solve_str
 from rtdyn.settings import Settings
-from rtdyn.stream.info import StreamInfo, as_pairs
+from rtdyn.stream.messages import StreamInfo, as_pairs
 
 _ELEMENT_SIZE = 0.125
 _LOWEST = 0.02  # resistivity against the background's at which the model is still solved

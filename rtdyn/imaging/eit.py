@@ -20,9 +20,8 @@ from rtdyn.imaging.methods import chosen_method
 from rtdyn.imaging.reference import ReferenceTaker, stored_reference
 from rtdyn.imaging.volume import volume_of
 from rtdyn.settings import Settings
-from rtdyn.stream.images import Layout, Quality, Rebased
-from rtdyn.stream.info import StreamInfo
-from rtdyn.stream.messages import Annotation, Frames, Message, Notice, Retake
+from rtdyn.stream.messages import Annotation, Frames, Message, Notice, Retake, StreamInfo
+from rtdyn.stream.results import Layout, Quality, Rebased
 
 
 class EitImager(Imager):

@@ -8,7 +8,7 @@ from rtdyn.imaging.geometry import body_of, turns_of
 from rtdyn.imaging.model import Model, belt_model
 from rtdyn.imaging.volume import volume_of
 from rtdyn.settings import Settings
-from rtdyn.stream.info import StreamInfo
+from rtdyn.stream.messages import StreamInfo
 
 POOR_FIT = 0.6  # real chests and tanks score above 0.9, and wrong patterns near 0
 _CLEARLY_FLAT = 0.5  # the 2-D model's misfit against the 3-D one's

@@ -8,8 +8,8 @@ from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.forward.body import Body, belt_turns, contains, disc, outlined, thorax
 from rtdyn.settings import Settings
-from rtdyn.stream.images import Layout
-from rtdyn.stream.info import StreamInfo
+from rtdyn.stream.messages import StreamInfo
+from rtdyn.stream.results import Layout
 
 _NAMED = {"thorax": thorax, "disc": disc}
 ELECTRODES = range(8, 65)

@@ -6,8 +6,7 @@ from collections.abc import Iterator
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.settings import Settings
-from rtdyn.stream.info import StreamInfo
-from rtdyn.stream.messages import Annotation, Frames, Message
+from rtdyn.stream.messages import Annotation, Frames, Message, StreamInfo
 
 
 class Imager(ABC):

@@ -11,7 +11,7 @@ from rtdyn.imaging.model import Model
 from rtdyn.imaging.spatial import Spatial, central_target, shown
 from rtdyn.inverse.modes import Modes, Synthesis
 from rtdyn.inverse.noise_figure import NoiseFigure
-from rtdyn.stream.images import Layout
+from rtdyn.stream.results import Layout
 
 ENOUGH = 0.3  # the least fraction of the measurements that makes an image
 _CACHED_FROM = 1_200  # channels; with more, decomposing takes seconds

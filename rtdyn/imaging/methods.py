@@ -26,8 +26,8 @@ from rtdyn.inverse.window import (
     window_weights,
 )
 from rtdyn.settings import Settings
-from rtdyn.stream.images import Tuning
-from rtdyn.stream.info import StreamInfo
+from rtdyn.stream.messages import StreamInfo
+from rtdyn.stream.results import Tuning
 
 DEFAULT_METHOD, DEFAULT_FOR_VOLUMES = "greit", "noser"
 DEFAULT_NOISE_FIGURE = 0.5  # as the GREIT consensus recommends

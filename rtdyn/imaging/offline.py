@@ -9,9 +9,9 @@ from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.imaging.pipeline import Pipeline
 from rtdyn.settings import Settings
-from rtdyn.stream.images import Images
 from rtdyn.stream.messages import Description, End, Message, Notice, State
 from rtdyn.stream.recording import Recording
+from rtdyn.stream.results import Images
 
 log = logging.getLogger(__name__)
 

@@ -12,8 +12,6 @@ from rtdyn.imaging import precedence
 from rtdyn.imaging.geometry import with_outline_read
 from rtdyn.imaging.imager import Imager, create_imager
 from rtdyn.settings import Settings
-from rtdyn.stream.images import Layout, Rebased
-from rtdyn.stream.info import StreamInfo
 from rtdyn.stream.messages import (
     Annotation,
     Change,
@@ -25,7 +23,9 @@ from rtdyn.stream.messages import (
     Retake,
     Rewind,
     State,
+    StreamInfo,
 )
+from rtdyn.stream.results import Layout, Rebased
 
 
 class Pipeline:

@@ -7,8 +7,7 @@ from rtdyn.errors import RtdynError
 from rtdyn.settings import FIELDS, IMAGING, RIVALS, Settings
 from rtdyn.settings.imaging import InverseSettings
 from rtdyn.settings.option import flag
-from rtdyn.stream.info import BELT
-from rtdyn.stream.messages import Change, State
+from rtdyn.stream.messages import BELT, Change, State
 
 CHANGEABLE = {field.name for field in dataclasses.fields(InverseSettings)} | {"band"}
 _REFERENCE_SETTINGS = {"reference", "reference_variable", "reference_seconds"}

@@ -6,8 +6,7 @@ from rtdyn.analysis.glitches import JUMP, distance
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.settings import Settings
-from rtdyn.stream.info import StreamInfo
-from rtdyn.stream.messages import Frames
+from rtdyn.stream.messages import Frames, StreamInfo
 from rtdyn.stream.recording import Recording
 
 AUTOMATIC_SECONDS = 0.25

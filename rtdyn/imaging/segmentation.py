@@ -22,8 +22,8 @@ from rtdyn.shapes.materials import INSULATOR, METAL, Materials
 from rtdyn.shapes.methods import METHODS, Shapes, find_shapes
 from rtdyn.shapes.problem import IMAGE
 from rtdyn.shapes.raster import Raster
-from rtdyn.stream.images import Layout
 from rtdyn.stream.recording import Recording
+from rtdyn.stream.results import Layout
 
 GRID = 256
 _KTC_PRIOR = ShapePrior(smallest=0.015)  # 2 cm², less than any object of the challenge's kind

@@ -13,7 +13,7 @@ from rtdyn.settings import Settings
 from rtdyn.shapes.background import drive_gains, fit_background
 from rtdyn.shapes.instrument import Measurement
 from rtdyn.shapes.tank import Tank, meshed_tank
-from rtdyn.stream.info import StreamInfo
+from rtdyn.stream.messages import StreamInfo
 
 KTC = "ktc2023"  # a shallow tank, half covered by electrodes, all of which measure well
 _FLAT_SIZE, _TALL_SIZE = 0.045, 0.085  # of triangles

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from rtdyn.arrays import Array
-from rtdyn.stream.images import Images, Layout
 from rtdyn.stream.messages import Message
+from rtdyn.stream.results import Images, Layout
 
 
 @dataclass(frozen=True, eq=False, repr=False)

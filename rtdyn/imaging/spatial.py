@@ -9,7 +9,7 @@ from rtdyn.arrays import Array
 from rtdyn.imaging.model import Model
 from rtdyn.inverse.modes import Modes, decompose
 from rtdyn.inverse.priors import noser_prior
-from rtdyn.stream.images import Layout
+from rtdyn.stream.results import Layout
 
 _PIXELS_AT_ONCE = 256
 _TARGET_RADIUS = 0.1  # of the central target that defines the noise figure

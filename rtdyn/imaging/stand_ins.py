@@ -13,8 +13,7 @@ import numpy as np
 from rtdyn.analysis.electrodes import UNNOTICED
 from rtdyn.arrays import Array
 from rtdyn.imaging.linear import LinearInverse
-from rtdyn.stream.info import StreamInfo
-from rtdyn.stream.messages import Frames
+from rtdyn.stream.messages import Frames, StreamInfo
 
 _PACE = 0.13  # seconds between the frames kept; in step with no usual rate of breathing
 _KEPT, _FEWEST = 128, 5  # frames

@@ -10,9 +10,9 @@ from rtdyn.analysis.summary import Summary
 from rtdyn.errors import RtdynError
 from rtdyn.imaging.offline import process
 from rtdyn.settings import Settings
-from rtdyn.stream.images import Layout
 from rtdyn.stream.messages import Event, Message, Notice
 from rtdyn.stream.recording import Recording
+from rtdyn.stream.results import Layout
 
 log = logging.getLogger(__name__)
 

@@ -7,8 +7,8 @@ from rtdyn.imaging.segmentation_setup import Setup
 from rtdyn.settings import Settings
 from rtdyn.shapes.curves import CONDUCTIVE, RESISTIVE
 from rtdyn.shapes.follow import Follower
-from rtdyn.stream.images import Outlines
-from rtdyn.stream.info import StreamInfo
+from rtdyn.stream.messages import StreamInfo
+from rtdyn.stream.results import Outlines
 
 _COARSENESS = 1.4  # of the mesh, against that of `segment`
 

@@ -14,8 +14,8 @@ from rtdyn.forward.rings import Rings
 from rtdyn.imaging.geometry import body_of, layout_of, turns_of
 from rtdyn.imaging.model import Model
 from rtdyn.settings import Settings
-from rtdyn.stream.images import Layout
-from rtdyn.stream.info import StreamInfo
+from rtdyn.stream.messages import StreamInfo
+from rtdyn.stream.results import Layout
 
 _REVISION = 1  # raise it when `volume_sensitivity` changes its results
 _MARGIN = 0.3  # imaged above and below the outer electrodes, in half-widths of the body

@@ -11,6 +11,7 @@ from rtdyn.errors import RtdynError
 from rtdyn.nodes.ledger import Ledger
 from rtdyn.nodes.lifetime import DRAIN_SECONDS, Lifetime
 from rtdyn.settings import Settings
+from rtdyn.stream.loss_count import frame_steps
 from rtdyn.stream.messages import (
     Annotation,
     Description,
@@ -165,7 +166,8 @@ class _Acquisition:
         if not len(frames):
             return
         if self._shift is None:  # what the device measured while no node listened is lost
-            missed = max(0, round((frames.stamp[0] - ledger.last_stamp) / self._period) - 1)
+            outage = frames.stamp[0] - ledger.last_stamp
+            missed = int(frame_steps(outage, self._source.info.rate_hz)) - 1
             self._shift = (
                 ledger.next_index + missed - int(frames.index[0]),
                 ledger.last_time + (missed + 1) * self._period - float(frames.time[0]),

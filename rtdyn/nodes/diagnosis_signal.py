@@ -9,7 +9,7 @@ from rtdyn.forward.patterns import ring_pattern, senses_on_drive
 from rtdyn.imaging.fit import POOR_FIT, model_fit
 from rtdyn.nodes.diagnosis import Finding
 from rtdyn.settings import Settings
-from rtdyn.stream.info import StreamInfo
+from rtdyn.stream.messages import StreamInfo
 
 CLEARLY_BETTER = 0.1  # in correlation
 LARGEST_EEG, SMALLEST_EEG = 5e-3, 1e-8  # volts, as a standard deviation

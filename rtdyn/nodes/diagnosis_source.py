@@ -10,12 +10,19 @@ from rtdyn.imaging.pipeline import Pipeline
 from rtdyn.nodes.diagnosis import Finding
 from rtdyn.nodes.diagnosis_signal import examine_eeg, examine_fit
 from rtdyn.settings import Settings
-from rtdyn.stream.images import Quality
-from rtdyn.stream.info import StreamInfo
-from rtdyn.stream.messages import Block, Description, End, Frames, Message, Notice, host_time
-from rtdyn.stream.source import Source, open_source
-from rtdyn.stream.tally import Tally
-from rtdyn.stream.traffic import Traffic
+from rtdyn.stream.loss_count import LossCounter
+from rtdyn.stream.messages import (
+    Block,
+    Description,
+    End,
+    Frames,
+    Message,
+    Notice,
+    StreamInfo,
+    host_time,
+)
+from rtdyn.stream.results import Quality
+from rtdyn.stream.source import Source, Traffic, open_source
 
 LISTEN_SECONDS = 3.0  # of data, unless --duration is given
 FIRST_FRAME_SECONDS = 20.0  # beyond the periods that a slow device needs
@@ -100,7 +107,7 @@ def _listen(source: Source, settings: Settings, heard: list[Message]) -> str:
 
 
 def _link_findings(traffic: Traffic, heard: list[Message], measured: Measured) -> Iterator[Finding]:
-    tally = Tally()
+    tally = LossCounter()
     for message in heard:
         tally.count(message)
     measured.bytes, measured.rejected = traffic.received_bytes, dict(traffic.rejected)

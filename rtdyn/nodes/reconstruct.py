@@ -12,7 +12,6 @@ from rtdyn.errors import RtdynError
 from rtdyn.imaging.pipeline import Pipeline
 from rtdyn.nodes.lifetime import DRAIN_SECONDS, Lifetime
 from rtdyn.settings import Settings
-from rtdyn.stream.images import Outlines, Rebased
 from rtdyn.stream.messages import (
     Annotation,
     Block,
@@ -29,7 +28,7 @@ from rtdyn.stream.messages import (
     host_time,
 )
 from rtdyn.stream.publisher import Publisher
-from rtdyn.stream.readings import Breath, Vitals
+from rtdyn.stream.results import Breath, Outlines, Rebased, Vitals
 from rtdyn.stream.subscriber import Subscriber
 
 log = logging.getLogger(__name__)

@@ -10,6 +10,7 @@ from rtdyn.formats.mcap_reader import McapRecording
 from rtdyn.formats.mcap_writer import McapWriter
 from rtdyn.nodes.lifetime import DRAIN_SECONDS, Lifetime
 from rtdyn.settings import Settings
+from rtdyn.stream.loss_count import LossCounter
 from rtdyn.stream.messages import (
     Description,
     End,
@@ -21,7 +22,6 @@ from rtdyn.stream.messages import (
 )
 from rtdyn.stream.security import seen_from
 from rtdyn.stream.subscriber import Subscriber
-from rtdyn.stream.tally import Tally
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +31,7 @@ _QUIET_SECONDS = 0.3
 
 def run(
     lifetime: Lifetime, *, subscribe: str, path: str, settings: Settings, resume: bool = False
-) -> Tally:
+) -> LossCounter:
     """Record until the stream ends, a `StopRecording` comes, or `lifetime` stops.
 
     With `resume`, go on in the file that a predecessor left. Another stream on the same endpoint
@@ -66,7 +66,7 @@ def _raw_endpoint(lifetime: Lifetime, endpoint: str, settings: Settings) -> str:
 
 class _Recorder:
     def __init__(self, path: Path, upstream: Subscriber, *, overwrite: bool, resume: bool) -> None:
-        self.path, self.tally = path, Tally()
+        self.path, self.tally = path, LossCounter()
         self._upstream, self._resume = upstream, resume
         self._mode = "replace" if overwrite and not resume else "new"
         self._description: Description | None = None

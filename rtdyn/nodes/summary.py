@@ -6,9 +6,9 @@ import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.nodes.ledger import Ledger
-from rtdyn.stream.images import Tuning
+from rtdyn.stream.loss_count import LossCounter
 from rtdyn.stream.messages import Block, Description, Message, host_time
-from rtdyn.stream.tally import Tally
+from rtdyn.stream.results import Tuning
 
 _EDGES = np.geomspace(1e-6, 1e4, 4001)  # seconds; bins 0.6 % wide keep the memory fixed
 _FOLD_EVERY = 64
@@ -45,7 +45,7 @@ class Summary:
 
     def __init__(self, ledger: Ledger, *, device: bool, paced: bool) -> None:
         self._ledger, self._device, self._paced = ledger, device, paced
-        self._tally: Tally | None = None
+        self._tally: LossCounter | None = None
         self._latencies = Latencies()
         self._nominal_rate: float | None = None
         self._lag: int | None = None
@@ -61,13 +61,13 @@ class Summary:
         elif isinstance(message, Description):
             self._nominal_rate = message.info.rate_hz
         if self._tally is None and self._ledger.sent:
-            self._tally = Tally(self._ledger.first_index)
+            self._tally = LossCounter(self._ledger.first_index)
         if self._tally is not None:
             self._tally.count(message)
 
     def result(self) -> dict[str, Any]:
         """The fields of `run --json`."""
-        ledger, tally = self._ledger, self._tally or Tally()
+        ledger, tally = self._ledger, self._tally or LossCounter()
         rate, data_rate = None, self._nominal_rate
         if self._paced and ledger.periods and ledger.last_stamp > ledger.first_stamp:
             rate = ledger.periods / (ledger.last_stamp - ledger.first_stamp)

@@ -5,8 +5,7 @@ import os
 from rtdyn.arrays import Array
 from rtdyn.nodes.lifetime import Lifetime
 from rtdyn.settings import Settings
-from rtdyn.stream.info import StreamInfo
-from rtdyn.stream.messages import Description, Frames, State
+from rtdyn.stream.messages import Description, Frames, State, StreamInfo
 from rtdyn.stream.subscriber import Subscriber
 
 

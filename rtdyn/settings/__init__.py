@@ -6,14 +6,10 @@ from collections.abc import Mapping
 from typing import Any, Self
 
 from rtdyn.errors import RtdynError
-from rtdyn.settings.analysis import AnalysisSettings
-from rtdyn.settings.devices import DeviceSettings
-from rtdyn.settings.eeg import EegSettings
-from rtdyn.settings.files import FileSettings
-from rtdyn.settings.imaging import InverseSettings, ModelSettings
+from rtdyn.settings.imaging import AnalysisSettings, EegSettings, InverseSettings, ModelSettings
 from rtdyn.settings.option import checked
 from rtdyn.settings.running import LimitSettings, NetworkSettings, RunSettings, ViewSettings
-from rtdyn.settings.source import PlaybackSettings, StreamSettings
+from rtdyn.settings.source import DeviceSettings, FileSettings, PlaybackSettings, StreamSettings
 
 # The groups that shape a source, and those that shape its images.
 READING = (StreamSettings, FileSettings)
@@ -52,7 +48,7 @@ class Settings(
         return cls().giving({name: value for name, value in values.items() if value is not None})
 
     def giving(self, values: Mapping[str, Any]) -> Self:
-        """Like `changed`, and the values count as the user's own."""
+        """A copy with `values` checked, put in and added to `given`."""
         return dataclasses.replace(self.changed(values), given=self.given | values.keys())
 
     def changed(self, values: Mapping[str, Any]) -> Self:
@@ -64,7 +60,7 @@ class Settings(
         return dataclasses.replace(self, **new)
 
     def with_reference_in(self, source: str) -> Self:
-        """`--reference-variable` alone names an array in the source's own file."""
+        """A copy whose reference file is `source`, if only `--reference-variable` was given."""
         alone = self.reference_variable and not self.reference
         return self.giving({"reference": source}) if alone else self
 

@@ -1,4 +1,4 @@
-"""Settings of where frames come from."""
+"""Settings of where frames come from: a file, a phantom or a device."""
 
 from dataclasses import dataclass
 
@@ -41,3 +41,55 @@ class PlaybackSettings:
     )
     sequential: bool = option(False, "A phantom measures each injection at its own time.")
     seed: int = option(0, "Seed of a phantom's noise.", "N", low=0, high=2**32 - 1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FileSettings:
+    """Choices that a file leaves open."""
+
+    variable: str | None = option(
+        None, "The array of a .mat file, the average of a FIF file or the XDF stream.", "NAME"
+    )
+    channel_order: str | None = option(
+        None,
+        "Order of unlabelled EIT values.  [default: in a file by reciprocity, else fixed]",
+        words=("fixed", "rotating"),
+    )
+    eeg_unit: str | None = option(
+        None, "Unit of EEG samples in a table or an XDF file.", words=("v", "mv", "uv")
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class DeviceSettings:
+    """How a device is set up."""
+
+    pattern: str | None = option(
+        None,
+        "An EIT device's measurements: a known board's, or rows of a,b,m,n counted from 1.",
+        "spectra|abi|FILE.csv",
+        words=("spectra", "abi"),
+        path=True,
+    )
+    drive_skip: int | None = option(
+        None, "Electrodes skipped within a drive pair.  [default: --skip]", "N", low=0, high=62
+    )
+    injections: str | None = option(None, "The drive pairs in order, from 1.", "1-2,2-3,...")
+    current_ma: float | None = option(
+        None, "Sciospec: the current.  [default: 1, less below 10 kHz]", "MA", low=1e-4, high=10
+    )
+    high_current: bool = option(False, "Sciospec: allow more than the default current.")
+    frequency: float | None = option(
+        None, "Sciospec: the frequency that is imaged.  [default: 100000]", "HZ", low=100, high=1e6
+    )
+    sweep: tuple[float, float, float] | None = option(
+        None, "Sciospec: measure at several frequencies.", "LO HI COUNT", low=2, high=1e6, arity=3
+    )
+    sweep_spacing: str = option("log", "Sciospec: spacing of a sweep.", words=("log", "linear"))
+    adc_range: int | None = option(
+        None, "Sciospec: input range in volts.  [default: as it is]", "1|5|10", low=1, high=10
+    )
+    gain: int | None = option(
+        None, "Amplifier gain.  [default: Sciospec 1, Cyton 24]", "G", low=1, high=1000
+    )
+    baud: int = option(115200, "Speed of a serial port.", "N", low=300, high=12_000_000)

@@ -1,1 +1,1 @@
-"""What travels between nodes: descriptions, frames, images, their codec and sockets."""
+"""What travels between nodes: messages, their codec and sockets, and the sources of frames."""

@@ -12,8 +12,8 @@ import numpy as np
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.settings import Settings
-from rtdyn.stream.images import Images, Layout
 from rtdyn.stream.messages import Block, Change, End, Event, Frames, Notice, Retake, host_time
+from rtdyn.stream.results import Images, Layout
 from rtdyn.stream.subscriber import Subscriber
 
 log = logging.getLogger(__name__)
@@ -58,7 +58,10 @@ def subscribe(
             elif isinstance(message, Frames):
                 raise RtdynError(f"{endpoint} carries raw frames. Subscribe to a reconstruct node.")
             elif isinstance(message, Block):
-                yield from _images(message, layout) if isinstance(message, Images) else [message]
+                if not isinstance(message, Images):
+                    yield message
+                elif layout is not None:
+                    yield from _images(message, layout)
                 seen, deadline = True, host_time() + (timeout or math.inf)
             elif isinstance(message, Notice):
                 log.warning("%s", message.text)
@@ -94,9 +97,8 @@ def control(
             subscriber.request(Event(text=mark))
 
 
-def _images(block: Images, layout: Layout | None) -> Iterator[Image]:
-    for row in range(len(block)) if layout else ():
-        assert layout is not None
+def _images(block: Images, layout: Layout) -> Iterator[Image]:
+    for row in range(len(block)):
         yield Image(
             pixels=block.pixels[row].copy(),
             index=int(block.index[row]),

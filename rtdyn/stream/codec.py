@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 from rtdyn.errors import RtdynError
-from rtdyn.stream import eeg, images, link, readings  # noqa: F401  (they define message kinds)
+from rtdyn.stream import results  # noqa: F401  (it defines message kinds)
 from rtdyn.stream.messages import Message
 
 WIRE_VERSION = 1

@@ -1,9 +1,11 @@
-"""The messages of a stream of raw frames. docs/wire-format.md describes them for other programs.
+"""A stream's description, its raw frames, and the messages that steer it and keep it connected.
 
+docs/wire-format.md describes them for other programs; `results` holds what is made of the frames.
 A message's kind on the wire is its class name. Fields may be added, with defaults; none may be
 renamed or removed, because recordings store them.
 """
 
+import math
 import time as clock
 from collections.abc import Sequence
 from typing import Any, ClassVar, Literal, Self
@@ -12,7 +14,83 @@ import msgspec
 import numpy as np
 
 from rtdyn.arrays import Array
-from rtdyn.stream.info import StreamInfo
+from rtdyn.errors import RtdynError
+from rtdyn.settings.source import StreamSettings
+
+BELT = ("first_electrode", "counterclockwise")  # both settings and fields of a description
+
+Pair = tuple[int, int, int, int]
+
+
+class StreamInfo(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """What the values of a frame mean. Nothing downstream guesses from their count."""
+
+    modality: Literal["eit", "eeg"]
+    rate_hz: float  # nominal
+    rate_assumed: bool = False  # the source states none
+    format: str = ""  # the file format or the driver
+    name: str = ""  # for titles; never text from a vendor's header
+    unit: str = "V"
+    values: Literal["signed", "magnitude", "complex"] = "signed"
+    limits: tuple[float, ...] = ()  # a channel's magnitude at the converter's rail, if known
+    notes: tuple[str, ...] = ()  # what was assumed or left out, in sentences for the user
+
+    # EIT. Current enters at a and leaves at b; the value is U[m] − U[n]. Electrodes count from 0.
+    pairs: tuple[Pair, ...] = ()  # (a, b, m, n) a channel
+    electrodes: int = 0
+    rings: int = 1  # of electrodes, where the source knows
+    first_electrode: float = 0.0  # degrees, clockwise from the top
+    counterclockwise: bool = False
+    reciprocals_copied: bool = False  # half the values are copies, so reciprocity proves nothing
+    body: str | None = None  # "thorax" or "disc", where the source knows
+
+    # EEG.
+    averaged: bool = False  # an evoked response, filtered already
+    labels: tuple[str, ...] = ()  # as the source spells them; empty texts where it names none
+    kinds: tuple[str, ...] = ()  # "eeg", "eog", "stim", "misc", ... a channel, if known
+    positions: tuple[tuple[float, float, float], ...] = ()  # metres, NaN if unknown
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.pairs, tuple):
+            msgspec.structs.force_setattr(self, "pairs", as_pairs(self.pairs))
+        if not isinstance(self.labels, tuple):
+            msgspec.structs.force_setattr(self, "labels", tuple(map(str, self.labels)))
+        if not (math.isfinite(self.rate_hz) and self.rate_hz > 0):
+            raise RtdynError(f"The frame rate is {self.rate_hz}; give a positive one with --rate.")
+        if not self.channels:
+            raise RtdynError("A stream needs channels: `pairs` for EIT or `labels` for EEG.")
+        for a, b, m, n in self.pairs:
+            if min(a, b, m, n) < 0 or max(a, b, m, n) >= self.electrodes or a == b or m == n:
+                raise RtdynError(
+                    f"{(a, b, m, n)} is no measurement on {self.electrodes} electrodes. Each row "
+                    "of `pairs` needs two drive and two sense electrodes, counted from 0."
+                )
+
+    @property
+    def channels(self) -> int:
+        """Values in a frame."""
+        return len(self.pairs if self.modality == "eit" else self.labels)
+
+    def pair_table(self) -> Array:
+        """`pairs` as an array, channels x 4."""
+        return np.array(self.pairs, dtype=np.int64).reshape(-1, 4)
+
+    def belt_in_words(self) -> str:
+        """A sentence on the belt's orientation, which decides the sides of an EIT image."""
+        degrees = self.first_electrode % 360
+        place = f"{degrees:g}° clockwise from the top" if degrees else "at the top (sternum)"
+        direction = "counterclockwise" if self.counterclockwise else "clockwise"
+        return f"Electrode 1 is taken to be {place}, and the numbers to run {direction}."
+
+    def oriented(self, settings: StreamSettings) -> Self:
+        """A copy with `--first-electrode` and `--counterclockwise` put in, where they are given."""
+        stated = {name: getattr(settings, name) for name in BELT}
+        return msgspec.structs.replace(self, **{k: v for k, v in stated.items() if v is not None})
+
+
+def as_pairs(table: Array) -> tuple[Pair, ...]:
+    """A channels x 4 array as `StreamInfo.pairs`."""
+    return tuple((a, b, m, n) for a, b, m, n in np.asarray(table, dtype=np.int64).tolist())
 
 
 def host_time() -> float:
@@ -21,7 +99,7 @@ def host_time() -> float:
 
 
 class Message(msgspec.Struct, kw_only=True, omit_defaults=True, eq=False):
-    """Anything that travels. A subclass in a module that the codec imports can be sent."""
+    """Base of all messages. A subclass in a module that the codec imports can be sent."""
 
     bulk: ClassVar[bool] = False  # dropped for a subscriber whose queue is full
     retained: ClassVar[bool] = False  # the latest is repeated to each new subscriber
@@ -39,13 +117,13 @@ class Description(Message, kw_only=True):
 
 
 class Arrangement(Message, kw_only=True):
-    """Says where the results of a stream lie in space. It comes before the first of them."""
+    """Base of the messages that place results in space. One comes before the first result."""
 
     retained: ClassVar[bool] = True
 
 
 class Block(Message, kw_only=True):
-    """Something about each of n frames, in order. A jump in `index` is a counted loss."""
+    """Base of the messages that hold a row for each of n frames. A jump in `index` is a loss."""
 
     bulk: ClassVar[bool] = True
     index: Array  # (n,) int64, the source's frame numbers
@@ -98,7 +176,7 @@ class Frames(Block, kw_only=True):
 
     @property
     def form(self) -> tuple[object, ...]:
-        """Blocks of one form can be joined without changing a bit."""
+        """The types and widths of the arrays. Blocks of one form can be joined without loss."""
         contact = None if self.contact is None else (self.contact.dtype, self.contact.shape[1])
         return self.data.dtype, self.data.shape[1], contact
 
@@ -118,7 +196,7 @@ class Frames(Block, kw_only=True):
 
 
 class Annotation(Message, kw_only=True):
-    """Something that happens just before frame `index`, and is recorded with the frames.
+    """Base of the messages that take effect just before frame `index`, and are recorded.
 
     Sent as a request it needs no `index` or `time`: the acquire node fills them in and puts it
     into the stream, so that every consumer, and every later replay, meets it at the same frame.
@@ -211,3 +289,28 @@ class RecorderStatus(Message, kw_only=True):
 
 class StopRecording(Message, kw_only=True):
     """A request that the stream's recorders close their files."""
+
+
+# The link's own messages, which only `Publisher` and `Subscriber` see.
+
+
+class Hello(Message, kw_only=True):
+    """From a subscriber: on joining, several times a second, and as it gets through its queue."""
+
+    lossless: bool  # a replay is to wait for it
+    ready: bool  # it can take frames now
+    received: int  # sequence number of the last message that it has taken
+    clock: float | None = None  # its `host_time`, when it wants a `Beat` back
+
+
+class Beat(Message, kw_only=True):
+    """From a publisher: it is alive."""
+
+    echo: float | None = None  # `Hello.clock`, from which the clocks' offset follows
+
+
+class Reply(Message, kw_only=True):
+    """The answer to the request with this sequence number."""
+
+    request: int
+    error: str = ""

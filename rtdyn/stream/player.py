@@ -31,7 +31,7 @@ _MOST_MARKS = 1_000
 class Player(Source):
     """Gives each frame when it is due.
 
-    A `live` player is a device in all but name: it cannot be steered, and it waits for nobody
+    A `live` player behaves as a device does: it cannot be steered, and it waits for nobody
     unless its speed is "max". With `hold`, a file pauses at its end instead of ending.
     """
 
@@ -79,9 +79,8 @@ class Player(Source):
     def seek(self, request: Seek) -> None:
         if self._live:
             super().seek(request)
-        if (request.speed is not None and not request.speed > 0) or math.isnan(
-            request.position or 0
-        ):
+        bad_speed = request.speed is not None and not request.speed > 0
+        if bad_speed or math.isnan(request.position or 0):
             raise RtdynError("A replay needs a speed above 0, and a position in seconds.")
         last = len(self._recording) - 1
         self._speed = request.speed or self._speed
@@ -101,7 +100,7 @@ class Player(Source):
         self._anchor, self._next_status = None, 0.0
 
     def _show(self, row: int) -> None:
-        """Jump. A paused replay runs up to the row, so that the image left has a full window."""
+        """Jump to a row. A paused replay runs up to it, so that its image has a full window."""
         lead_in = min(row, self._lead_in) if self._paused else 0
         self._jump(row - lead_in)
         self._steps = lead_in + 1 if self._paused else 0

@@ -16,8 +16,7 @@ import zmq
 from rtdyn.errors import RtdynError
 from rtdyn.settings.running import NetworkSettings
 from rtdyn.stream import codec, security
-from rtdyn.stream.link import Beat, Hello, Reply
-from rtdyn.stream.messages import Description, Message, host_time
+from rtdyn.stream.messages import Beat, Description, Hello, Message, Reply, host_time
 
 log = logging.getLogger(__name__)
 

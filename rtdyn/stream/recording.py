@@ -9,8 +9,8 @@ import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
-from rtdyn.stream.info import StreamInfo
-from rtdyn.stream.messages import Annotation, Frames, State
+from rtdyn.stream.loss_count import frame_numbers
+from rtdyn.stream.messages import Annotation, Frames, State, StreamInfo
 
 BLOCK_VALUES = 2**18  # values read at once
 
@@ -58,7 +58,7 @@ class Recording(ABC):
             yield from marks[at:]
 
     def state_at(self, row: int) -> list[State]:
-        """The last `State` that `messages(row)` would miss, if there is one."""
+        """The `State` in force at a row, as a list of one; empty if none was stored before it."""
         earlier = self.annotations[: self._marks_before(row)]
         return [mark for mark in earlier if isinstance(mark, State)][-1:]
 
@@ -69,7 +69,7 @@ class Recording(ABC):
         return bisect.bisect_right(self.annotations, previous, key=lambda mark: mark.index)
 
     def index_of(self, row: int) -> int:
-        """The frame number."""
+        """The frame number of a row."""
         return int(self.frames(row, row + 1).index[0])
 
     def row_numbered(self, index: int) -> int:
@@ -77,7 +77,7 @@ class Recording(ABC):
         return bisect.bisect_left(range(len(self)), index, key=self.index_of)
 
     def time_of(self, row: int) -> float:
-        """Seconds."""
+        """The time of a row, in seconds."""
         return float(self.frames(row, row + 1).time[0])
 
     def row_at(self, seconds: float) -> int:
@@ -134,9 +134,3 @@ class ArrayRecording(Recording):
         rows = slice(start, stop)
         contact = None if self._contact is None else self._contact[rows]
         return Frames.of(self._data[rows], self._index[rows], self._time[rows], contact)
-
-
-def frame_numbers(time: Array, rate_hz: float) -> Array:
-    """Frame numbers from 0 for rising times, leaving out those of the frames that are missing."""
-    steps = np.clip(np.rint(np.diff(time) * rate_hz), 1, 2**31).astype(np.int64)
-    return np.concatenate([[0], np.cumsum(steps)])

@@ -2,14 +2,15 @@
 
 import re
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
 
 from rtdyn.errors import RtdynError
 from rtdyn.settings import Settings
-from rtdyn.stream.info import StreamInfo
-from rtdyn.stream.messages import Message, Seek
+from rtdyn.stream.messages import Message, Seek, StreamInfo
 
 ENTRY_POINTS = "rtdyn.sources"
 
@@ -66,3 +67,14 @@ def open_source(source: str, settings: Settings) -> Source:
     opened: Source = drivers[driver].load()(address, settings)
     opened.info = opened.info.oriented(settings)
     return opened
+
+
+@dataclass
+class Traffic:
+    """Counts of what has come over a device's link, for `rtdyn doctor` and notices of loss.
+
+    A source that keeps them does so in an attribute called `traffic`.
+    """
+
+    received_bytes: int | None = None  # None where a library hides the bytes
+    rejected: Counter[str] = field(default_factory=Counter)  # by reason, such as "damaged line"

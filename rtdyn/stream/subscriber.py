@@ -10,8 +10,7 @@ import zmq
 from rtdyn.errors import RtdynError
 from rtdyn.settings.running import NetworkSettings
 from rtdyn.stream import codec, security
-from rtdyn.stream.link import Beat, Hello, Reply
-from rtdyn.stream.messages import Block, End, Message, Notice, host_time
+from rtdyn.stream.messages import Beat, Block, End, Hello, Message, Notice, Reply, host_time
 
 log = logging.getLogger(__name__)
 

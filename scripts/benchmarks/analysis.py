@@ -14,7 +14,7 @@ from rtdyn.analysis.electrodes import ElectrodeMonitor
 from rtdyn.analysis.monitor import LungMonitor
 from rtdyn.imaging.offline import process
 from rtdyn.settings import Settings
-from rtdyn.stream.images import Images, Layout
+from rtdyn.stream.results import Images, Layout
 from rtdyn_firmware_sim.phantom import eit_phantom
 
 SECONDS = 40  # of data; more than the analysis looks back

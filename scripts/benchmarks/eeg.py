@@ -12,8 +12,8 @@ from threadpoolctl import threadpool_limits
 from rtdyn.imaging.eeg.inverse import Choice, Inverse
 from rtdyn.imaging.offline import process
 from rtdyn.settings import Settings
-from rtdyn.stream.eeg import SourcePower
 from rtdyn.stream.recording import ArrayRecording
+from rtdyn.stream.results import SourcePower
 from rtdyn_firmware_sim.eeg import eeg_phantom, spread_sites
 from scripts.experiments.eeg_peer import forward_for, info_for, operator_for
 

@@ -22,8 +22,7 @@ from rtdyn.imaging.dynamic import DynamicModel
 from rtdyn.imaging.eit import EitImager
 from rtdyn.imaging.fit import candidate_models
 from rtdyn.imaging.volume import volume_of
-from rtdyn.stream.info import as_pairs
-from rtdyn.stream.messages import Frames
+from rtdyn.stream.messages import Frames, as_pairs
 
 
 def seconds(call: Callable[[], object], rounds: int = 1) -> float:

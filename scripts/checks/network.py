@@ -16,8 +16,8 @@ import numpy as np
 
 import rtdyn
 from rtdyn.display.bed import Bed
-from rtdyn.stream.images import Images, Tuning
 from rtdyn.stream.messages import Change, host_time
+from rtdyn.stream.results import Images, Tuning
 from rtdyn.stream.subscriber import Subscriber
 from tests.support import command_line, rtdyn_cli
 

@@ -19,7 +19,7 @@ from rtdyn.forward.belt import upper_half
 from rtdyn.forward.body import belt_turns, disc
 from rtdyn.forward.cem import ElectrodeModel
 from rtdyn.forward.meshing import mesh_body
-from rtdyn.stream.info import as_pairs
+from rtdyn.stream.messages import as_pairs
 
 RADII, ANGLES, NOISE_FIGURE = np.linspace(0, 0.85, 10), (0.1, 1.0, 2.3, 4.1), 0.5
 TARGETS = [(r * np.sin(a), r * np.cos(a)) for r in RADII for a in ANGLES]

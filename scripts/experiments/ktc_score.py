@@ -17,7 +17,7 @@ import rtdyn
 from rtdyn.figures.eit.shapes import COLOURS
 from rtdyn.imaging.segmentation import segment
 from rtdyn.shapes.score import ktc_score
-from rtdyn.stream.info import as_pairs
+from rtdyn.stream.messages import as_pairs
 from scripts.experiments.ktc_phantoms import ELECTRODES, PAIRS, Phantom, Simulator, at_level
 
 INFO = rtdyn.StreamInfo(

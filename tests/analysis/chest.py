@@ -4,8 +4,8 @@ import numpy as np
 
 from rtdyn.analysis.monitor import LungMonitor
 from rtdyn.settings import Settings
-from rtdyn.stream.images import Images, Layout
-from rtdyn.stream.info import StreamInfo
+from rtdyn.stream.messages import StreamInfo
+from rtdyn.stream.results import Images, Layout
 
 X, Y = np.meshgrid((np.arange(32) + 0.5) / 16 - 1, 1 - (np.arange(32) + 0.5) / 16)
 INSIDE = np.hypot(X, Y) < 1

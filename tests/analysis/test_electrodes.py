@@ -9,10 +9,8 @@ from rtdyn.formats.reading import read_recording
 from rtdyn.forward.patterns import injections, ring_pattern
 from rtdyn.imaging.offline import process
 from rtdyn.settings import Settings
-from rtdyn.stream.images import Quality
-from rtdyn.stream.info import StreamInfo, as_pairs
-from rtdyn.stream.messages import Frames
-from rtdyn.stream.readings import Breath
+from rtdyn.stream.messages import Frames, StreamInfo, as_pairs
+from rtdyn.stream.results import Breath, Quality
 from rtdyn_firmware_sim.loose import loosen
 from rtdyn_firmware_sim.phantom import eit_phantom
 from tests.analysis.chest import only

@@ -10,9 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rtdyn.stream.codec import encode
-from rtdyn.stream.images import Quality, Rebased
 from rtdyn.stream.messages import Event, Rewind
-from rtdyn.stream.readings import Breath, PeepTrial, Vitals
+from rtdyn.stream.results import Breath, PeepTrial, Quality, Rebased, Vitals
 from tests.analysis.chest import (
     HEART,
     INSIDE,

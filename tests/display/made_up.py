@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from rtdyn.stream.images import Images, Layout, Tuning
-from rtdyn.stream.info import StreamInfo
-from rtdyn.stream.messages import Description, Playback, host_time
-from rtdyn.stream.readings import Breath
+from rtdyn.stream.messages import Description, Playback, StreamInfo, host_time
+from rtdyn.stream.results import Breath, Images, Layout, Tuning
 
 X = (2 * np.arange(32) + 1) / 32 - 1
 TUNING = Tuning(method="greit", lam=0.1, noise_figure=0.5, gamma=0.8, window=3, lag=3)

@@ -9,7 +9,7 @@ from PIL import Image
 
 from rtdyn.figures import palette
 from rtdyn.stream.messages import Event, RecorderStatus, Retake, Seek, StopRecording
-from rtdyn.stream.readings import PeepTrial
+from rtdyn.stream.results import PeepTrial
 from tests.display.made_up import TUNING, breath, description, layout, playback, spot
 from tests.display.rig import HEADER, IMAGE, Stream, Viewer, blue, share
 from tests.support import wait_until

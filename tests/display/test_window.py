@@ -5,9 +5,8 @@ import pytest
 from PIL import Image
 
 from rtdyn.figures import palette
-from rtdyn.stream.images import Outlines, Quality
 from rtdyn.stream.messages import End, Notice
-from rtdyn.stream.readings import Vitals
+from rtdyn.stream.results import Outlines, Quality, Vitals
 from tests.display.made_up import breath, description, images, layout, spot
 from tests.display.rig import (
     HEADER,

@@ -7,8 +7,8 @@ import pytest
 
 from rtdyn.imaging.offline import process
 from rtdyn.settings import Settings
-from rtdyn.stream.images import Images, Layout
 from rtdyn.stream.recording import ArrayRecording
+from rtdyn.stream.results import Images, Layout
 from rtdyn_firmware_sim.feeds import PhantomFeed
 from rtdyn_firmware_sim.openeit import Abi, Spectra
 from rtdyn_firmware_sim.scenes import ROD_APPEARS, ROD_CENTRE

@@ -7,7 +7,7 @@ from rtdyn.forward.sphere import lead_field
 from rtdyn.imaging.eeg.result import collect
 from rtdyn.imaging.offline import process
 from rtdyn.settings import Settings
-from rtdyn.stream.info import StreamInfo
+from rtdyn.stream.messages import StreamInfo
 from rtdyn.stream.recording import ArrayRecording
 from rtdyn_firmware_sim.eeg import HEAD, spread_sites
 

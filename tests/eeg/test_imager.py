@@ -9,9 +9,8 @@ from rtdyn.imaging.offline import process
 from rtdyn.imaging.pipeline import Pipeline
 from rtdyn.settings import Settings
 from rtdyn.stream.codec import decode, encode
-from rtdyn.stream.eeg import SourceInverse, SourcePower
-from rtdyn.stream.images import Quality, Tuning
 from rtdyn.stream.messages import Change, Description, End, Notice, Retake, State
+from rtdyn.stream.results import Quality, SourceInverse, SourcePower, Tuning
 from rtdyn_firmware_sim.eeg import DIPOLES, eeg_phantom, spread_sites
 from tests.eeg.heads import (
     PLACE,

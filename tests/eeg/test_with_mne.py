@@ -11,7 +11,7 @@ from rtdyn.forward.source_grid import source_grid
 from rtdyn.imaging.eeg.result import collect
 from rtdyn.imaging.offline import process
 from rtdyn.settings import Settings
-from rtdyn.stream.eeg import SourceLayout
+from rtdyn.stream.results import SourceLayout
 from rtdyn_firmware_sim.eeg import spread_sites
 from scripts.experiments.eeg_peer import forward_for, info_for, kernel_for, operator_for
 from tests.eeg.heads import (

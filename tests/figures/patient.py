@@ -14,9 +14,8 @@ Every expected value below follows from that table by hand.
 import numpy as np
 
 from rtdyn.analysis.summary import Summary
-from rtdyn.stream.images import Quality
 from rtdyn.stream.messages import Event
-from rtdyn.stream.readings import Breath, PeepTrial, Vitals
+from rtdyn.stream.results import Breath, PeepTrial, Quality, Vitals
 from tests.display.made_up import TUNING, X, description, images, layout
 
 PATCHES = {(7, 12): 4, (12, 8): 10, (12, 22): 6, (19, 8): 17, (19, 22): 8, (25, 19): 5}

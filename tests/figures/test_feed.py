@@ -3,9 +3,8 @@ import pytest
 from msgspec.structs import replace
 
 from rtdyn.figures.feed import Feed
-from rtdyn.stream.images import Outlines
 from rtdyn.stream.messages import Change, End, Event, Frames, RecorderStatus, Rewind
-from rtdyn.stream.readings import PeepTrial
+from rtdyn.stream.results import Outlines, PeepTrial
 from tests.display.made_up import breath, description, images, layout, playback, spot
 
 SPOT = spot(0, 0)

@@ -9,7 +9,7 @@ from rtdyn.errors import RtdynError
 from rtdyn.formats.openeit_line import parse_line
 from rtdyn.formats.ring_order import beside_drive
 from rtdyn.forward.patterns import ring_pattern, senses_on_drive
-from rtdyn.stream.info import as_pairs
+from rtdyn.stream.messages import as_pairs
 from tests.formats import samples
 from tests.formats.samples import PATIENT, ROTATING, disc_frames, read, saved
 

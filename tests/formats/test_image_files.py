@@ -5,9 +5,8 @@ from scipy.io import loadmat
 
 from rtdyn.errors import RtdynError
 from rtdyn.formats.image_writers import check_image_path, open_image_writer
-from rtdyn.stream.images import Images, Layout
 from rtdyn.stream.messages import End, Event
-from rtdyn.stream.readings import Breath
+from rtdyn.stream.results import Breath, Images, Layout
 
 RATE = 20
 

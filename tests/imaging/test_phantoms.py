@@ -6,7 +6,7 @@ import pytest
 
 import rtdyn
 from rtdyn.analysis.merit import figures_of_merit
-from rtdyn.stream.info import as_pairs
+from rtdyn.stream.messages import as_pairs
 from rtdyn_firmware_sim.phantom import eit_phantom
 from rtdyn_firmware_sim.scenes import ROD_CENTRE
 from tests.imaging.scoring import assert_same_images, centroid, right_share

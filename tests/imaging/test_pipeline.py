@@ -10,9 +10,8 @@ import rtdyn
 from rtdyn.imaging.offline import process
 from rtdyn.imaging.pipeline import Pipeline
 from rtdyn.imaging.series import ImageSeries
-from rtdyn.stream.images import Images, Quality, Rebased, Tuning
 from rtdyn.stream.messages import Change, Description, End, Event, Frames, Notice, Retake, State
-from rtdyn.stream.readings import Breath
+from rtdyn.stream.results import Breath, Images, Quality, Rebased, Tuning
 from rtdyn_firmware_sim.phantom import eit_phantom
 from tests.imaging.scoring import assert_same_images
 

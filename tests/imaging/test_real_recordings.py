@@ -4,7 +4,7 @@ import pytest
 
 import rtdyn
 from rtdyn.imaging.fit import POOR_FIT, model_fit
-from rtdyn.stream.info import as_pairs
+from rtdyn.stream.messages import as_pairs
 from tests.imaging.scoring import assert_same_images, centroid, expected, right_share
 
 BREATHING = ["P04P-1016", "p1130107", "vivo150905_t1_001", "CHB_pig06-ref", "CHB_pig06-55"]

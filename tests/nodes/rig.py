@@ -8,8 +8,8 @@ from contextlib import contextmanager, suppress
 import psutil
 
 from rtdyn.nodes.ports import free_endpoint
-from rtdyn.stream.images import Images
 from rtdyn.stream.messages import host_time
+from rtdyn.stream.results import Images
 from rtdyn.stream.subscriber import Subscriber
 from tests.support import started, wait_until
 

@@ -10,8 +10,8 @@ from rtdyn.nodes import acquire
 from rtdyn.nodes.ledger import Ledger
 from rtdyn.nodes.lifetime import Lifetime
 from rtdyn.nodes.ports import free_endpoint
+from rtdyn.stream.loss_count import LossCounter
 from rtdyn.stream.subscriber import Subscriber
-from rtdyn.stream.tally import Tally
 
 RATE = 20.0
 
@@ -52,7 +52,7 @@ def published(monkeypatch, arrivals, counters):
 
 @pytest.mark.parametrize("missed", [0, 1, 37])
 def test_frames_measured_while_the_node_restarts_are_counted_as_lost(monkeypatch, missed):
-    counters, count = Ledger(), Tally()
+    counters, count = Ledger(), LossCounter()
     measured = np.array([0, 1, 2, 3 + missed, 4 + missed])
     arrivals = 1000 + measured / RATE + [0, 0.004, 0.011, 0.002, 0.007]  # with a link's jitter
     lives = [published(monkeypatch, part, counters) for part in (arrivals[:3], arrivals[3:])]

@@ -6,8 +6,8 @@ import numpy as np
 
 import rtdyn
 from rtdyn.nodes.ports import free_endpoint
-from rtdyn.stream.images import Images, Rebased, Tuning
 from rtdyn.stream.messages import Event, Playback, RecorderStatus, Rewind, Seek
+from rtdyn.stream.results import Images, Rebased, Tuning
 from rtdyn_firmware_sim.phantom import eit_phantom
 from tests.imaging.scoring import assert_same_images
 from tests.nodes.rig import running

@@ -5,8 +5,8 @@ import numpy as np
 import rtdyn
 from rtdyn.nodes.lifetime import Lifetime
 from rtdyn.nodes.supervise import Supervisor
-from rtdyn.stream.images import Images, Tuning
 from rtdyn.stream.messages import Notice, RecorderStatus, State
+from rtdyn.stream.results import Images, Tuning
 from tests.nodes.rig import gone, running
 from tests.support import wait_until
 

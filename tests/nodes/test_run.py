@@ -7,7 +7,7 @@ from PIL import Image
 
 import rtdyn
 from rtdyn.nodes.ports import free_endpoint
-from rtdyn.stream.images import Outlines
+from rtdyn.stream.results import Outlines
 from rtdyn_firmware_sim.scenes import ROD_CENTRE
 from tests.imaging.scoring import assert_same_images
 from tests.nodes.rig import gone, running

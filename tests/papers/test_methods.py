@@ -14,8 +14,8 @@ from rtdyn.imaging.pipeline import Pipeline
 from rtdyn.imaging.series import ImageSeries
 from rtdyn.imaging.spatial import central_target
 from rtdyn.inverse.whole import IntervalSmoother, WholeStr
-from rtdyn.stream.images import Images, Tuning
 from rtdyn.stream.messages import Change, Description, End, Retake
+from rtdyn.stream.results import Images, Tuning
 from rtdyn_firmware_sim.phantom import eit_phantom
 from tests.imaging.scoring import assert_same_images
 from tests.papers.brute import equation_1, relative_error

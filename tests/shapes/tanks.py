@@ -10,7 +10,7 @@ from rtdyn.forward.cem import ElectrodeModel
 from rtdyn.forward.meshing import mesh_body
 from rtdyn.shapes.raster import Raster
 from rtdyn.shapes.tank import meshed_tank
-from rtdyn.stream.info import as_pairs
+from rtdyn.stream.messages import as_pairs
 
 PAIRS = rtdyn.ring_pattern(16)
 INFO = rtdyn.StreamInfo(

@@ -4,12 +4,11 @@ import zmq
 
 from rtdyn import RtdynError, Settings, StreamInfo
 from rtdyn.stream import publisher as publishing
-from rtdyn.stream.keys import KeyFolder
+from rtdyn.stream.loss_count import LossCounter
 from rtdyn.stream.messages import Description, End, Event, Frames, host_time
 from rtdyn.stream.publisher import Publisher
-from rtdyn.stream.security import seen_from
+from rtdyn.stream.security import KeyFolder, seen_from
 from rtdyn.stream.subscriber import Subscriber
-from rtdyn.stream.tally import Tally
 from tests.support import wait_until
 
 ANY_PORT = "tcp://127.0.0.1:0"
@@ -51,7 +50,7 @@ def test_a_stuck_viewer_loses_counted_frames_and_costs_the_recorder_none():
         publisher.publish(DESCRIPTION)
         for subscriber in (viewer, recorder):
             exchange(publisher, subscriber, Description)
-        recorded, viewed = Tally(0), Tally(0)
+        recorded, viewed = LossCounter(0), LossCounter(0)
         for index in range(60):
             publisher.publish(Frames.of(np.zeros(2**17), index, index))
             recorded.count(exchange(publisher, recorder, Frames)[-1])

@@ -2,8 +2,7 @@
 
 from rtdyn.errors import RtdynError
 from rtdyn.settings import Settings
-from rtdyn.stream.info import StreamInfo
-from rtdyn.stream.messages import host_time
+from rtdyn.stream.messages import StreamInfo, host_time
 from rtdyn_drivers.counter import WrappingCounter
 from rtdyn_drivers.cyton import codec
 from rtdyn_drivers.port import TICK, Port

@@ -8,8 +8,7 @@ from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.formats.openeit_line import SATURATED
 from rtdyn.settings import Settings
-from rtdyn.stream.info import StreamInfo, as_pairs
-from rtdyn.stream.messages import Notice, host_time
+from rtdyn.stream.messages import Notice, StreamInfo, as_pairs, host_time
 from rtdyn_drivers.openeit.lines import LineDecoder
 from rtdyn_drivers.patterns import DEFAULT_ELECTRODES, ring_flags, spectra_pattern, stated_pattern
 from rtdyn_drivers.serial_device import SerialDevice

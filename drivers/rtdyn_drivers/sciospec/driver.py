@@ -7,8 +7,7 @@ import numpy as np
 from rtdyn.errors import RtdynError
 from rtdyn.forward.patterns import injections
 from rtdyn.settings import Settings
-from rtdyn.stream.info import StreamInfo, as_pairs
-from rtdyn.stream.messages import host_time
+from rtdyn.stream.messages import StreamInfo, as_pairs, host_time
 from rtdyn_drivers.port import TICK, LinkLost
 from rtdyn_drivers.sciospec import codec
 from rtdyn_drivers.sciospec.frames import Assembler, Frame

@@ -11,8 +11,7 @@ from rtdyn.cli.options import json_option, print_json, settings_options
 from rtdyn.console import progress
 from rtdyn.errors import RtdynError
 from rtdyn.settings import READING, Settings
-from rtdyn.settings.analysis import AnalysisSettings
-from rtdyn.settings.imaging import InverseSettings, ModelSettings
+from rtdyn.settings.imaging import AnalysisSettings, InverseSettings, ModelSettings
 
 if TYPE_CHECKING:
     from rtdyn.stream.messages import Event
@@ -60,8 +59,8 @@ def command(
     from rtdyn.imaging.result_tables import write_breaths
     from rtdyn.imaging.study import analyse, rows_between
     from rtdyn.nodes.outputs import check_not_input
-    from rtdyn.stream.images import Images
     from rtdyn.stream.messages import Event
+    from rtdyn.stream.results import Images
 
     for name, seconds in (("start", start), ("stop", stop), ("baseline", baseline)):
         if seconds is not None and not math.isfinite(seconds):

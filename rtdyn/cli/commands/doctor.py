@@ -10,8 +10,8 @@ import click
 from rtdyn.cli.options import json_option, print_json, settings_options
 from rtdyn.errors import RtdynError
 from rtdyn.settings import IMAGING, READING, Settings
-from rtdyn.settings.devices import DeviceSettings
 from rtdyn.settings.running import LimitSettings
+from rtdyn.settings.source import DeviceSettings
 
 if TYPE_CHECKING:
     from rtdyn.nodes.diagnosis import Finding

@@ -12,8 +12,8 @@ import click
 from rtdyn.cli.options import Command, settings_options
 from rtdyn.errors import RtdynError
 from rtdyn.settings import Settings
-from rtdyn.settings.files import FileSettings
 from rtdyn.settings.option import flag
+from rtdyn.settings.source import FileSettings
 
 log = logging.getLogger(__name__)
 

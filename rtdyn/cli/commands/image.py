@@ -28,12 +28,12 @@ def command(
     from rtdyn.imaging.offline import process
     from rtdyn.imaging.study import rows_between
     from rtdyn.nodes.outputs import ImageFile, check_not_input
-    from rtdyn.stream.images import Tuning
-    from rtdyn.stream.tally import Tally
+    from rtdyn.stream.loss_count import LossCounter
+    from rtdyn.stream.results import Tuning
 
     settings = settings.with_reference_in(file)
     check_not_input(out, file, settings.reference)
-    recording, tally, tuning = read_recording(file, settings), Tally(), None
+    recording, tally, tuning = read_recording(file, settings), LossCounter(), None
     rows = rows_between(recording, start, stop)
     with ImageFile(out) as images, progress("Imaging", len(rows)) as advance:
         for message in process(recording, settings, rows.start, rows.stop):

@@ -20,7 +20,7 @@ def command(folder: Path, allow: tuple[str, ...], trust: tuple[tuple[str, str], 
 
     Keys that are there already are kept. Give FOLDER to the nodes as --keys.
     """
-    from rtdyn.stream.keys import KeyFolder
+    from rtdyn.stream.security import KeyFolder
 
     keys = KeyFolder(folder)
     keys.create()

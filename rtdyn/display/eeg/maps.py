@@ -17,7 +17,7 @@ from rtdyn.figures.eeg.lanes import microvolts
 from rtdyn.figures.eeg.scalp import OUTLINE, ScalpMap
 from rtdyn.figures.eeg.slices import VIEWS, Slices, place_of
 from rtdyn.figures.eeg.state import Maps
-from rtdyn.stream.eeg import SourceLayout
+from rtdyn.stream.results import SourceLayout
 
 _DEGREES_A_POINT = 0.6
 

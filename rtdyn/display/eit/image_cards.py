@@ -17,7 +17,7 @@ from rtdyn.display.widgets.painting import RIGHT, Painter, text_width
 from rtdyn.display.widgets.panel import Card, TabbedCard
 from rtdyn.figures import colours, palette
 from rtdyn.figures.eit.state import EitState
-from rtdyn.stream.images import Layout, Quality
+from rtdyn.stream.results import Layout, Quality
 
 _FOOTER = 26  # points of height
 _DELAY_SCALE = 25.0  # per cent of inspiration

@@ -15,7 +15,7 @@ from rtdyn.display.widgets.panel import Card
 from rtdyn.figures import palette
 from rtdyn.figures.chest import Enlarger, extent
 from rtdyn.figures.colours import PULSATILE, to_rgba
-from rtdyn.stream.images import Layout, Outlines, Quality
+from rtdyn.stream.results import Layout, Outlines, Quality
 
 _NUMBERED = 16  # of more electrodes than this, only some are numbered
 

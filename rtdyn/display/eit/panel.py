@@ -17,8 +17,8 @@ from rtdyn.display.widgets.panel import Action, Card, Panel
 from rtdyn.figures import palette
 from rtdyn.figures.eit.readings import SMALL, Reading, readings
 from rtdyn.figures.eit.state import EitState
-from rtdyn.stream.images import Layout
 from rtdyn.stream.messages import Event, host_time
+from rtdyn.stream.results import Layout
 
 _NUMBERS = 216  # points of width
 _TILE_SECONDS = 0.08  # between a tile's images, so that a ward costs about as much as one screen

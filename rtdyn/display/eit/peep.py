@@ -9,9 +9,8 @@ from rtdyn.display.widgets.painting import CENTRE, RIGHT, Painter
 from rtdyn.display.widgets.panel import Card, Question
 from rtdyn.errors import RtdynError
 from rtdyn.figures import colours, palette
-from rtdyn.stream.images import Layout
 from rtdyn.stream.messages import Event
-from rtdyn.stream.readings import PeepTrial
+from rtdyn.stream.results import Layout, PeepTrial
 
 _HIGHEST = 100.0  # cmH2O; more is a typing error
 _LEGEND = 128  # points of width

@@ -18,7 +18,7 @@ from rtdyn.figures import colours, palette
 from rtdyn.figures.chest import extent
 from rtdyn.figures.eit.levels import SteadyScale
 from rtdyn.figures.eit.state import EitState
-from rtdyn.stream.images import Layout
+from rtdyn.stream.results import Layout
 
 _SHEETS = 28  # the volume is drawn as this many translucent sheets, the lowest first
 _CLEAR, _SOLID = 0.25, 0.9  # fractions of full scale at which a voxel appears, and is most opaque

@@ -13,8 +13,8 @@ from rtdyn.display.bed import Bed
 from rtdyn.display.widgets.painting import CENTRE, RIGHT, Painter
 from rtdyn.display.widgets.panel import Card
 from rtdyn.figures import palette
-from rtdyn.stream.images import Tuning
 from rtdyn.stream.messages import Change, host_time
+from rtdyn.stream.results import Tuning
 
 _ROW = 88  # points of height for a slider
 _DECADES = 2  # of λ, each side of its first value

@@ -7,7 +7,7 @@ import numpy as np
 from rtdyn.arrays import Array
 from rtdyn.figures.colours import POWER, to_rgba
 from rtdyn.figures.eeg.scalp import scalp_sphere
-from rtdyn.stream.eeg import SourceLayout
+from rtdyn.stream.results import SourceLayout
 
 FIRST_VIEW = (68.0, 32.0)  # degrees: round from behind towards the right ear, and upwards
 _SHOWN_FROM = 0.55  # of the peak

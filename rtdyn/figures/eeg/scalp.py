@@ -6,7 +6,7 @@ from rtdyn.arrays import Array
 from rtdyn.figures.colours import POWER, largest, to_rgba
 from rtdyn.forward.source_grid import fit_sphere
 from rtdyn.forward.sphere import Shells
-from rtdyn.stream.eeg import SourceLayout
+from rtdyn.stream.results import SourceLayout
 
 _PIXELS = 72
 _TURN = np.linspace(0, 2 * np.pi, 73)

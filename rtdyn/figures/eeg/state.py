@@ -7,10 +7,8 @@ import numpy as np
 from rtdyn.arrays import Array
 from rtdyn.figures.eeg.slices import band_name
 from rtdyn.figures.traces import Traces
-from rtdyn.stream.eeg import SourceInverse, SourceLayout, SourcePower
-from rtdyn.stream.images import Quality, Tuning
-from rtdyn.stream.info import StreamInfo
-from rtdyn.stream.messages import Event, Message, Retake, Rewind
+from rtdyn.stream.messages import Event, Message, Retake, Rewind, StreamInfo
+from rtdyn.stream.results import Quality, SourceInverse, SourceLayout, SourcePower, Tuning
 
 TRACE_SECONDS = 6.0
 SMOOTHING_SECONDS = 0.5  # a block is shorter than one wave of alpha, so its own power flickers

@@ -8,7 +8,7 @@ import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.figures.colours import largest
-from rtdyn.stream.readings import Breath
+from rtdyn.stream.results import Breath
 
 BREATH_SECONDS = 40.0  # for this long a breath's level and readings hold
 # The least full scales, as relative impedance change. A breath is about 0.01 to 0.1; a small

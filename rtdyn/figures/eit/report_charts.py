@@ -12,8 +12,7 @@ from rtdyn.figures import chest, colours
 from rtdyn.figures.colours import colormap
 from rtdyn.figures.palette import INK_BLUE, INK_GREEN, INK_GREY, INK_ORANGE, INK_RED
 from rtdyn.figures.traces import envelope
-from rtdyn.stream.images import Layout
-from rtdyn.stream.readings import PeepTrial
+from rtdyn.stream.results import Layout, PeepTrial
 
 WIDTH = 7.6  # inches
 MOST_BREATHS = 200  # that are marked on the waveform

@@ -11,8 +11,8 @@ from rtdyn.errors import RtdynError
 from rtdyn.figures import chest
 from rtdyn.figures.colours import colormap, largest, scale_for, to_rgba
 from rtdyn.figures.traces import envelope
-from rtdyn.stream.images import Images, Layout
 from rtdyn.stream.messages import Message
+from rtdyn.stream.results import Images, Layout
 
 KEPT_IMAGES = 800  # of a longer recording, every second, fourth, ... image is kept
 KEPT_BYTES = 64 * 2**20

@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from rtdyn.figures.chest import draw_outline
 from rtdyn.imaging.segmentation import Segmentation
 from rtdyn.shapes.radon import RayImage
-from rtdyn.stream.images import Layout
+from rtdyn.stream.results import Layout
 
 COLOURS = {"resistive": "#4a90c8", "conductive": "#e0803c"}
 _SQUARE = (-1, 1, -1, 1)

@@ -10,10 +10,17 @@ from rtdyn.arrays import Array
 from rtdyn.figures.chest import is_chest
 from rtdyn.figures.eit.levels import BREATH_SECONDS, Levels, LiveImage
 from rtdyn.figures.traces import Traces
-from rtdyn.stream.images import Images, Layout, Outlines, Quality, Rebased
-from rtdyn.stream.info import StreamInfo
-from rtdyn.stream.messages import Message, Rewind
-from rtdyn.stream.readings import Breath, PeepTrial, Vitals
+from rtdyn.stream.messages import Message, Rewind, StreamInfo
+from rtdyn.stream.results import (
+    Breath,
+    Images,
+    Layout,
+    Outlines,
+    PeepTrial,
+    Quality,
+    Rebased,
+    Vitals,
+)
 
 WAVEFORM_SECONDS = 60.0
 TREND_SECONDS = 12 * 3600

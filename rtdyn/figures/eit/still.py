@@ -10,7 +10,7 @@ from rtdyn.errors import RtdynError
 from rtdyn.figures import chest, colours, palette
 from rtdyn.figures.eit.readings import readings
 from rtdyn.figures.eit.state import EitState
-from rtdyn.stream.images import Layout, Outlines, Quality
+from rtdyn.stream.results import Layout, Outlines, Quality
 
 _SECONDS, _LEAST_FRAMES = 20, 60  # of the waveform
 

@@ -14,8 +14,8 @@ from rtdyn.forward.sphere import Shells, gain_of
 from rtdyn.imaging.eeg.labels import site_of
 from rtdyn.imaging.eeg.montage import Channels, eeg_channels, matched, on_sphere, unlabelled
 from rtdyn.settings import Settings
-from rtdyn.stream.eeg import SourceLayout
-from rtdyn.stream.info import StreamInfo
+from rtdyn.stream.messages import StreamInfo
+from rtdyn.stream.results import SourceLayout
 
 _SCALP_OVER_BRAIN = 1.4  # the scalp's radius, against the sources' mean distance from their centre
 

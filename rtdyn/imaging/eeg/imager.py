@@ -17,10 +17,8 @@ from rtdyn.imaging.eeg.screening import FAULTS
 from rtdyn.imaging.feed import Feed, Filtered
 from rtdyn.imaging.imager import Imager
 from rtdyn.settings import Settings
-from rtdyn.stream.eeg import SourceInverse, SourceLayout, SourcePower
-from rtdyn.stream.images import Quality
-from rtdyn.stream.info import StreamInfo
-from rtdyn.stream.messages import Annotation, Frames, Message, Notice, Retake
+from rtdyn.stream.messages import Annotation, Frames, Message, Notice, Retake, StreamInfo
+from rtdyn.stream.results import Quality, SourceInverse, SourceLayout, SourcePower
 
 _KEPT_INVERSES = 3  # a channel that comes and goes finds both of its inverses ready
 

@@ -10,7 +10,7 @@ from rtdyn.inverse import minimum_norm
 from rtdyn.inverse.power import PowerMap
 from rtdyn.inverse.window import WindowFilter, exponential, smoothness
 from rtdyn.settings import Settings
-from rtdyn.stream.images import Tuning
+from rtdyn.stream.results import Tuning
 
 DEFAULT_METHOD = "sloreta-block"
 STEADY_LAM = 1 / 3  # MNE's usual signal-to-noise ratio of 3

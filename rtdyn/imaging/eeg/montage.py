@@ -14,8 +14,8 @@ from rtdyn.forward.sites import CYTON, cap, sites
 from rtdyn.imaging.eeg.labels import key_of, listed, other_references, refuse_sockets, site_of
 from rtdyn.imaging.eeg.placement import directions_of
 from rtdyn.settings import Settings
-from rtdyn.settings.eeg import CAPS
-from rtdyn.stream.info import StreamInfo
+from rtdyn.settings.imaging import CAPS
+from rtdyn.stream.messages import StreamInfo
 
 FEWEST = 3
 MOST = 512

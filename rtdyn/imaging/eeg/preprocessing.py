@@ -10,8 +10,7 @@ from rtdyn.imaging.eeg.blocks import Blocks
 from rtdyn.imaging.eeg.filters import Band, BandFilter, band_of, mains_of
 from rtdyn.imaging.eeg.screening import Screening
 from rtdyn.settings import Settings
-from rtdyn.stream.info import StreamInfo
-from rtdyn.stream.messages import Frames
+from rtdyn.stream.messages import Frames, StreamInfo
 
 
 class Cleaned(NamedTuple):

@@ -6,8 +6,8 @@ import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.formats.source_courses import Courses
-from rtdyn.stream.eeg import MeanPower, SourceInverse, SourceLayout, SourcePower
 from rtdyn.stream.messages import Message
+from rtdyn.stream.results import MeanPower, SourceInverse, SourceLayout, SourcePower
 
 Run = tuple[SourceInverse, list[Array]]  # an inverse, and the blocks of coefficients that it gave
 

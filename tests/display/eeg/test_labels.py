@@ -4,10 +4,8 @@ import numpy as np
 import pytest
 
 from rtdyn.figures import palette
-from rtdyn.stream.eeg import SourceInverse, SourceLayout, SourcePower
-from rtdyn.stream.images import Quality
-from rtdyn.stream.info import StreamInfo
-from rtdyn.stream.messages import Description
+from rtdyn.stream.messages import Description, StreamInfo
+from rtdyn.stream.results import Quality, SourceInverse, SourceLayout, SourcePower
 from tests.display.rig import coloured, middle
 
 # Parts of a 1280 x 720 replay, as rows and columns.

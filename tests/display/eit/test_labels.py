@@ -5,9 +5,8 @@ import pytest
 from msgspec.structs import replace
 
 from rtdyn.figures import palette
-from rtdyn.stream.images import Quality
 from rtdyn.stream.messages import Event
-from rtdyn.stream.readings import PeepTrial, Vitals
+from rtdyn.stream.results import PeepTrial, Quality, Vitals
 from tests.display.made_up import TUNING, breath, description, images, layout, playback, spot
 from tests.display.rig import Stream, Viewer, blue, coloured, middle
 

@@ -8,9 +8,8 @@ from rtdyn.figures.eit.levels import SteadyScale
 from rtdyn.figures.eit.readings import readings
 from rtdyn.figures.eit.state import EitState
 from rtdyn.figures.palette import DASHES
-from rtdyn.stream.images import Quality, Rebased
 from rtdyn.stream.messages import Rewind
-from rtdyn.stream.readings import Vitals
+from rtdyn.stream.results import Quality, Rebased, Vitals
 from tests.display.made_up import X, breath, description, images, layout, spot
 
 LUNG = spot(-0.4, 0.2)

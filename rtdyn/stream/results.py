@@ -1,0 +1,216 @@
+"""The messages that a reconstruction makes: EIT images, bedside readings and EEG sources.
+
+As in `messages`, class and field names are stored, and must not change.
+"""
+
+import logging
+from typing import ClassVar
+
+import numpy as np
+
+from rtdyn.arrays import Array
+from rtdyn.errors import RtdynError
+from rtdyn.stream.messages import Arrangement, Block, Message
+
+log = logging.getLogger(__name__)
+
+
+class Layout(Arrangement, kw_only=True):
+    """Where the pixels are. +x is right on the screen (the patient's left), +y up (ventral)."""
+
+    body: str  # "thorax", "disc" or "outline"
+    x: Array  # (columns,) pixel centres, rising
+    y: Array  # (rows,) pixel centres, falling
+    inside: Array  # (rows, columns) bool
+    outline: Array  # (points, 2)
+    electrodes: Array  # (electrodes, 2), in the belt's order
+    lungs: Array | None = None  # (rows, columns) bool, the anatomical lung region
+    z: Array | None = None  # (slices,) heights of a volume's slices, rising
+
+
+class Images(Block, kw_only=True):
+    """Relative impedance change; NaN outside the body, and all NaN where no image can be made."""
+
+    pixels: Array  # (n, rows, columns) float32; row 0 ventral, column 0 the patient's right
+    voxels: Array | None = None  # (n, slices, rows, columns) float32, from several rings
+    sweep: Array | None = None  # (n, injections, rows, columns) float32, from --method dynamic
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.pixels.ndim != 3 or len(self.pixels) != len(self.index):
+            raise ValueError("pixels must hold one image a frame")
+
+
+class Tuning(Message, kw_only=True):
+    """The inverse in force, with automatic choices resolved. Also sent for EEG."""
+
+    retained: ClassVar[bool] = True
+    method: str
+    lam: float
+    noise_figure: float | None
+    gamma: float
+    window: int
+    lag: int
+
+
+class Rebased(Message, kw_only=True):
+    """Images from frame `index` on have another reference or inverse, so their level jumps."""
+
+    index: int
+    time: float
+
+
+class Quality(Message, kw_only=True):
+    """The electrodes, counted from 0, from frame `index` on."""
+
+    retained: ClassVar[bool] = True
+    index: int
+    time: float
+    faulty: tuple[int, ...] = ()  # their measurements are left out
+    poor: tuple[int, ...] = ()  # doubtful, but still used
+    usable: float = 1.0  # fraction of the measurements in use
+    enough: bool = True  # false when too few are left for an image
+
+
+class Outlines(Message, kw_only=True):
+    """Outlines of objects at frame `index`, in the coordinates of `Layout`."""
+
+    index: int
+    time: float
+    resistive: tuple[Array, ...] = ()  # (points, 2) each, closed
+    conductive: tuple[Array, ...] = ()
+
+
+# The bedside analysis. A value that cannot be known is None.
+
+
+class Breath(Message, kw_only=True):
+    """One breath, sent once its end is confirmed. Times are those of `Images.time`."""
+
+    retained: ClassVar[bool] = True
+    start: float  # end of the expiration before
+    peak: float  # end of inspiration
+    end: float  # end of expiration
+    tidal: Array  # (rows, columns): the image at `peak` less that at `start`
+    end_expiratory: Array  # (rows, columns): the image at `end`
+    tidal_variation: float  # sum of `tidal`
+    eeli: float  # sum of `end_expiratory`
+    delta_eeli: float | None  # against the marked baseline, in its tidal variations
+    share: dict[str, float]  # right, left, ventral, dorsal; fractions
+    layers: tuple[float, ...]  # four, ventral to dorsal; fractions
+    quadrants: tuple[float, ...]  # ventral right, ventral left, dorsal right, dorsal left
+    centre_of_ventilation: float | None  # per cent, 0 ventral
+    global_inhomogeneity: float | None
+    delay_inhomogeneity: float | None  # per cent of inspiration
+    silent_dependent: float | None  # per cent of the anatomical lung
+    silent_non_dependent: float | None
+    pendelluft: float | None  # per cent
+    delay: Array | None = None  # (rows, columns): per cent of inspiration; NaN where unventilated
+
+
+class Vitals(Message, kw_only=True):
+    """Rates at `time`, sent about once a second of data."""
+
+    retained: ClassVar[bool] = True
+    time: float
+    respiratory_rate: float | None  # per minute
+    heart_rate: float | None  # per minute
+    pulsatile: Array | None = None  # (rows, columns): amplitude at the heart rate
+
+
+class PeepTrial(Message, kw_only=True):
+    """The steps marked so far, in rising order of PEEP."""
+
+    retained: ClassVar[bool] = True
+    peep: tuple[float, ...]  # cmH2O
+    collapse: tuple[float, ...]  # per cent
+    overdistension: tuple[float, ...]  # per cent
+    crossing: float | None  # cmH2O
+    maps: Array  # (steps, rows, columns): lost compliance, − collapse, + overdistension
+
+
+# EEG sources. Positions are metres: +x right, +y nose, +z up.
+
+
+class SourceLayout(Arrangement, kw_only=True):
+    """Where the sources and the electrodes are. `Quality` counts electrodes as `labels` does."""
+
+    positions: Array  # (sources, 3)
+    labels: tuple[str, ...]  # the channels that are imaged
+    electrodes: Array  # (channels, 3); NaN where a lead field does not say
+    rate_hz: float
+    gain: Array | None = None  # (channels, orientations, sources) V/(A m); None for the sphere
+    vertices: tuple[Array, ...] = ()  # MNE's numbers of the sources: of a volume, or left and right
+
+
+class SourceInverse(Message, kw_only=True):
+    """What the `SourcePower` messages that follow mean."""
+
+    retained: ClassVar[bool] = True
+    method: str
+    band: tuple[float, float]  # Hz; 0 is an open side
+    whitened: bool  # by the noise covariance of a baseline
+    caveat: str  # what the images cannot show, to be kept beside them
+    # Source g's time course is weights[:, :, g] · gain[:, :, g]ᵀ · mixingᵀ · coefficients.
+    mixing: Array  # (modes, channels)
+    weights: Array  # (orientations, orientations, sources); 3 orientations are x, y and z
+
+    @property
+    def meaning(self) -> tuple[str, tuple[float, float], bool]:
+        """What must be the same for two powers to be compared."""
+        return self.method, self.band, self.whitened
+
+
+class SourcePower(Block, kw_only=True):
+    """The sources over a block of samples. A sample that has no image has NaN coefficients."""
+
+    power: Array  # (sources,) float32 (A m)²: the mean over the samples with an image, or NaN
+    scalp: Array  # (n, channels) float32 volts, filtered, average reference; NaN where dropped
+    coefficients: Array  # (n, modes) float32
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for values in (self.scalp, self.coefficients):
+            if values.ndim != 2 or len(values) != len(self.index):
+                raise ValueError("scalp and coefficients must have one row a sample")
+
+    @property
+    def imaged(self) -> int:
+        """The number of samples that `power` is the mean of."""
+        return int(np.isfinite(self.coefficients[:, :1]).sum())
+
+
+class MeanPower:
+    """The mean of `SourcePower.power` in which every sample counts alike.
+
+    It starts afresh when the power changes its meaning: a mean over two bands would be neither's.
+    """
+
+    def __init__(self) -> None:
+        self.samples = 0
+        self.inverse: SourceInverse | None = None  # that of the last sample in the mean
+        self._announced: SourceInverse | None = None
+        self._sum = np.zeros(1)
+
+    def take(self, message: Message) -> None:
+        """Add a `SourcePower` to the mean, or note a `SourceInverse`; ignore other messages."""
+        if isinstance(message, SourceInverse):
+            self._announced = message
+        elif isinstance(message, SourcePower) and self._announced and (count := message.imaged):
+            if self.inverse is not None and self.inverse.meaning != self._announced.meaning:
+                log.warning(
+                    "The mean power starts at %.2f s, with the new band, method or baseline.",
+                    message.time[0],
+                )
+                self.samples, self._sum = 0, np.zeros(1)
+            self.inverse, self._sum = self._announced, self._sum + count * message.power
+            self.samples += count
+
+    def value(self) -> Array:
+        """The mean power, (sources,). Raises `RtdynError` if no sample had an image."""
+        if not self.samples:
+            raise RtdynError(
+                "No sample gave an image: too few channels were neither flat, railed nor missing. "
+                "Check the recording, or give --no-electrode-check."
+            )
+        return self._sum / self.samples

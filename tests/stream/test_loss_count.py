@@ -1,0 +1,31 @@
+import numpy as np
+
+from rtdyn.stream.loss_count import LossCounter, frame_numbers
+from rtdyn.stream.messages import End, Frames, Rewind
+
+
+def numbered(*index):
+    return Frames.of(np.zeros((len(index), 1)), index, index)
+
+
+def test_a_gap_in_time_skips_numbers_but_jitter_does_not():
+    time = np.array([5.0, 5.13, 5.16, 5.28, 5.71, 5.8])
+    assert frame_numbers(time, 10).tolist() == [0, 1, 2, 3, 7, 8]
+
+
+def test_frames_known_to_be_there_keep_their_numbers_when_the_clock_runs_short():
+    assert frame_numbers(np.array([0, 0.2, 1.2]), 10, np.array([4, 4])).tolist() == [0, 4, 14]
+
+
+def test_losses_are_counted_at_the_start_within_and_between_blocks_and_at_the_end():
+    counter = LossCounter(first_index=0)
+    for message in (numbered(1, 2, 5), numbered(5, 6), numbered(10), End(next_index=15)):
+        counter.count(message)
+    assert (counter.received, counter.lost) == (5, 1 + 2 + 3 + 4)
+
+
+def test_a_seek_loses_nothing():
+    counter = LossCounter()
+    for message in (numbered(3, 4), Rewind(), numbered(90, 91), Rewind(), numbered(0)):
+        counter.count(message)
+    assert (counter.received, counter.lost) == (5, 0)
