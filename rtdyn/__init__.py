@@ -11,7 +11,6 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from rtdyn.errors import RtdynError as RtdynError
-    from rtdyn.formats.writing import save_recording as save_recording
     from rtdyn.forward.patterns import ring_pattern as ring_pattern
     from rtdyn.imaging.api import read as read
     from rtdyn.imaging.api import reconstruct as reconstruct
@@ -30,6 +29,7 @@ if TYPE_CHECKING:
     from rtdyn.inverse.smoother import solve_kalman as solve_kalman
     from rtdyn.inverse.spacetime import solve_str as solve_str
     from rtdyn.inverse.temporal import TemporalSolver as TemporalSolver
+    from rtdyn.outputs import save_recording as save_recording
     from rtdyn.settings import Settings as Settings
     from rtdyn.shapes.radon import invert_abel as invert_abel
     from rtdyn.shapes.radon import invert_radon as invert_radon
@@ -75,7 +75,7 @@ _HOMES = {
     "read": "rtdyn.imaging.api",
     "reconstruct": "rtdyn.imaging.api",
     "ring_pattern": "rtdyn.forward.patterns",
-    "save_recording": "rtdyn.formats.writing",
+    "save_recording": "rtdyn.outputs",
     "segment": "rtdyn.imaging.segmentation",
     "solve_ct": "rtdyn.imaging.ct",
     "solve_dynamic_eit": "rtdyn.imaging.dynamic",

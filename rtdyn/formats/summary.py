@@ -5,15 +5,19 @@ from typing import Any
 import numpy as np
 
 from rtdyn.arrays import Array
-from rtdyn.formats.timeline import UNKNOWN_EEG_RATE_HZ, UNKNOWN_EIT_RATE_HZ
-from rtdyn.stream.messages import Event, StreamInfo
+from rtdyn.formats.common.timeline import UNKNOWN_EEG_RATE_HZ, UNKNOWN_EIT_RATE_HZ
+from rtdyn.stream.info import StreamInfo
+from rtdyn.stream.messages import Event
 from rtdyn.stream.recording import Recording
 
 _WITHOUT_USUAL_RATE = ("carefusion-eit", "ktc2023")
 
 
 def summarise(recording: Recording) -> dict[str, Any]:
-    """Plain values by name, with None for what cannot be known. Reads only two frames."""
+    """Describe a recording by the keys of `info --json`; None for what cannot be known.
+
+    Only its first and last frames are read.
+    """
     info, count = recording.info, len(recording)
     first, last = recording.frames(0, 1), recording.frames(count - 1, count)
     known = not _is_placeholder(info)

@@ -16,14 +16,13 @@ from rtdyn import __version__
 from rtdyn.analysis.summary import Summary
 from rtdyn.atomic import atomic_path
 from rtdyn.errors import RtdynError
-from rtdyn.formats.reading import read_recording
+from rtdyn.formats.reading import SIDECAR_SUFFIXES, read_recording
 from rtdyn.imaging.offline import process
 from rtdyn.imaging.result_tables import write_breaths
 from rtdyn.imaging.study import analyse
-from rtdyn.nodes.outputs import ImageFile
+from rtdyn.outputs import ImageFile
 from rtdyn.settings import FIELDS, IMAGING, READING, Settings
 
-SIDECARS = (".prl", ".eeg", ".vmrk")  # read with the file of the same stem
 IMAGES, BREATHS, REPORT, RECORD = ".npz", ".breaths.csv", ".html", ".json"
 
 Record = dict[str, Any]
@@ -101,7 +100,7 @@ def stamp_of(job: Job, settings: Settings) -> str:
     source, values = job.source, settings.values(*READING, *IMAGING)
     files = [source, *map(Path, named_files(settings).values())]
     with contextlib.suppress(OSError, ValueError):
-        endings = (*SIDECARS, *map(str.upper, SIDECARS))
+        endings = (*SIDECAR_SUFFIXES, *map(str.upper, SIDECAR_SUFFIXES))
         files += sorted(source.iterdir()) if source.is_dir() else map(source.with_suffix, endings)
     facts = (__version__, values, sorted(settings.given & values.keys()), [*map(_state, files)])
     return hashlib.sha256(ascii(facts).encode()).hexdigest()[:16]

@@ -7,24 +7,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from rtdyn.errors import RtdynError
-from rtdyn.formats.detection import detect
-from rtdyn.nodes.batch_job import IMAGES, SIDECARS, Job, earlier_source
+from rtdyn.formats.reading import RECORDING_SUFFIXES, SIDECAR_SUFFIXES, detect
+from rtdyn.nodes.batch_job import IMAGES, Job, earlier_source
 
 SUMMARY = "summary.csv"
-# What is taken from a folder. Tables and text could be anything, so those must be named.
-RECORDINGS = (
-    ".get",
-    ".raw",
-    ".eit",
-    ".mat",
-    ".npz",
-    ".mcap",
-    ".edf",
-    ".bdf",
-    ".vhdr",
-    ".fif",
-    ".xdf",
-)
 _LONGEST_NAME = 120  # bytes; an ending and a scratch prefix must still fit
 
 
@@ -37,7 +23,7 @@ def plan(inputs: Sequence[str], folder: Path, *, reserved: Iterable[str] = ()) -
             sources.setdefault(Path(os.path.realpath(path)), path)
     if not sources:
         raise RtdynError(
-            f"Found no recording ({', '.join(RECORDINGS)}) in {', '.join(inputs)}. "
+            f"Found no recording ({', '.join(RECORDING_SUFFIXES)}) in {', '.join(inputs)}. "
             "Name the files themselves."
         )
     paths = list(sources.values())
@@ -55,12 +41,12 @@ def _recordings(path: Path, output_folder: Path) -> Iterator[Path]:
     """The file, or what a folder and its subfolders hold. Faults are left for the job to name."""
     try:
         if not path.is_dir():
-            yield detect(path)[1] if path.suffix.lower() in SIDECARS else path
+            yield detect(path)[1] if path.suffix.lower() in SIDECAR_SUFFIXES else path
             return
         entries = sorted(entry for entry in path.iterdir() if not entry.name.startswith("."))
         one_frame_a_file = any(entry.suffix.lower() == ".setup" for entry in entries)
         first = next((e for e in entries if e.suffix.lower() == ".eit" and e.is_file()), None)
-        if one_frame_a_file or (first is not None and _is_sciospec(first)):
+        if one_frame_a_file or (first is not None and _is_one_frame(first)):
             yield path
             return
     except (OSError, RtdynError):
@@ -69,15 +55,15 @@ def _recordings(path: Path, output_folder: Path) -> Iterator[Path]:
     for entry in entries:
         if not entry.is_dir():
             ours = entry.suffix == IMAGES and earlier_source(Job(entry, path, entry.stem))
-            if entry.suffix.lower() in RECORDINGS and not ours:
+            if entry.suffix.lower() in RECORDING_SUFFIXES and not ours:
                 yield entry
         elif not entry.is_symlink() and entry.resolve() != output_folder:
             yield from _recordings(entry, output_folder)
 
 
-def _is_sciospec(path: Path) -> bool:
+def _is_one_frame(path: Path) -> bool:
     try:
-        return detect(path)[0] == "sciospec"
+        return detect(path)[0].folder
     except RtdynError:
         return False
 

@@ -11,6 +11,7 @@ from rtdyn.stream.messages import StreamInfo, as_pairs
 from rtdyn.stream.recording import ArrayRecording
 
 PATIENT = "Surname-Of-Patient"
+ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
 
 
 def read(path, **settings):

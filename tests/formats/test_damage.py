@@ -11,10 +11,10 @@ import numpy as np
 import pytest
 
 from rtdyn.errors import RtdynError
-from rtdyn.formats.config import load_settings
-from rtdyn.formats.outline import read_outline
+from rtdyn.formats.geometry.outline import read_outline
+from rtdyn.formats.settings_file import load_settings
 from rtdyn.formats.summary import summarise
-from rtdyn.formats.writing import save_recording
+from rtdyn.outputs import save_recording
 from rtdyn.stream.codec import decode, encode
 from rtdyn.stream.messages import Description, Event
 from tests.formats import samples

@@ -9,7 +9,7 @@ import pyxdf
 from scipy.io import loadmat
 
 from rtdyn.errors import RtdynError
-from rtdyn.formats.outline import read_outline
+from rtdyn.formats.geometry.outline import read_outline
 from tests.formats.samples import read
 
 

@@ -2,12 +2,15 @@
 
 import logging
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
-from rtdyn.atomic import atomic_path
 from rtdyn.cli.options import json_option, print_json
 from rtdyn.errors import RtdynError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 log = logging.getLogger(__name__)
 
@@ -38,14 +41,12 @@ def command(
     """
     import numpy as np
 
-    from rtdyn.formats.image_writers import check_output_path
-    from rtdyn.formats.mat_writer import write_mat
-    from rtdyn.formats.npz import write_npz
-    from rtdyn.formats.sinogram import Scan, read_scan
+    from rtdyn.formats.projections import Scan, read_scan
     from rtdyn.forward.rays import phantom_scan
     from rtdyn.imaging.ct import solve_ct
+    from rtdyn.outputs import RESULT_SUFFIXES, check_output_path, save_result
 
-    check_output_path(output, (".npz", ".mat", ".png"), "CT images")
+    check_output_path(output, RESULT_SUFFIXES, "CT images")
     target, simulated = Path(output), sinogram.startswith("sim:")
     if simulated and angles:
         raise RtdynError(f"{sinogram} has its own angles. Leave out --angles.")
@@ -54,16 +55,16 @@ def command(
     if target.exists() and any(map(target.samefile, inputs)):
         raise RtdynError(f"{output} is a file being read. Choose another name.")
     images = solve_ct(*scan[:2], lam, mu, scan.times, grid=grid, detectors=detectors)
-    with atomic_path(target) as scratch:
-        if target.suffix.lower() == ".png":
-            from rtdyn.figures.ct import ct_sheet
 
-            ct_sheet(images, scan.angles).savefig(scratch)
-        else:
-            axis = np.linspace(-1, 1, grid)
-            time = np.arange(len(images), dtype=float) if scan.times is None else scan.times
-            arrays = {"images": images, "time": time, "angles": scan.angles, "x": axis, "y": -axis}
-            (write_mat if target.suffix.lower() == ".mat" else write_npz)(scratch, arrays)
+    def figure() -> "Figure":
+        from rtdyn.display.ct_sheet import ct_sheet
+
+        return ct_sheet(images, scan.angles)
+
+    axis = np.linspace(-1, 1, grid)
+    time = np.arange(len(images), dtype=float) if scan.times is None else scan.times
+    arrays = {"images": images, "time": time, "angles": scan.angles, "x": axis, "y": -axis}
+    save_result(output, arrays, figure, dpi=100)
     if as_json:
         print_json({"output": output, "steps": len(images), "grid": grid})
     else:

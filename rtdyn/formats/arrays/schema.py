@@ -1,0 +1,175 @@
+"""The names and shapes under which `.npz` and `.mat` files hold a recording.
+
+`data` and `pairs` or `labels` are enough, and `time` gives the rate. What rtdyn writes also has
+`info` and `events`, both JSON, and `contact` where the device measured it.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from rtdyn.arrays import Array
+from rtdyn.errors import RtdynError
+from rtdyn.formats.common.file_recording import FileRecording
+from rtdyn.formats.common.files import damaged
+from rtdyn.formats.common.limits import MAX_CHANNELS, MAX_ELECTRODES, RATES_HZ, check_range
+from rtdyn.formats.common.timeline import (
+    UNKNOWN_EEG_RATE_HZ,
+    UNKNOWN_EIT_RATE_HZ,
+    FileTimeline,
+    assumed_rate,
+    typical_rate,
+)
+from rtdyn.formats.eit.unlabelled import identify_ring, kind_of_values
+from rtdyn.settings import Settings
+from rtdyn.stream.messages import Event, StreamInfo, as_pairs
+from rtdyn.stream.recording import Recording
+
+SMALL_ARRAYS = ("time", "pairs", "labels", "info", "events")
+
+Load = Callable[[int, int], tuple[Array, Array | None]]  # rows to their data and contact
+
+
+def describing_arrays(recording: Recording) -> dict[str, Array]:
+    """The arrays that hold everything about a recording but its frames."""
+    info = recording.info
+    events = [mark for mark in recording.annotations if isinstance(mark, Event)]
+    channels = {"pairs": info.pair_table()} if info.pairs else {"labels": np.array(info.labels)}
+    return channels | {
+        "info": np.array(msgspec.json.encode(info).decode()),
+        "events": np.array(msgspec.json.encode(events).decode()),
+    }
+
+
+def described_recording(
+    path: Path,
+    format: str,
+    shape: tuple[int, ...],
+    load: Load,
+    arrays: Mapping[str, Array],
+    settings: Settings,
+) -> Recording:
+    """Make a recording of `shape` (frames, channels) from `load` and a file's `SMALL_ARRAYS`."""
+    count, channels = shape
+    if not count:
+        raise RtdynError(f"`data` in {path} holds no frames. Save at least one.")
+    fields = _stored_info(path, arrays) | {"format": format, "name": ""}
+    notes = tuple(fields.pop("notes", ()))
+    if "pairs" in arrays:
+        fields |= _pairs(path, arrays["pairs"], shape, fields, settings)
+    elif "labels" in arrays:
+        fields |= _labels(path, arrays["labels"], shape)
+    check_range(path, "number of channels", channels, 1, MAX_CHANNELS)
+    first = load(0, min(count, 64))[0]
+    if "pairs" not in arrays and "labels" not in arrays:
+        ring = identify_ring(path, first, settings)
+        fields |= ring.fields()
+        notes += fields.pop("notes")
+        load = _only_columns(load, ring.columns)
+        first = first[:, ring.columns]
+    if fields["modality"] == "eit" and "info" not in arrays:
+        fields["values"] = kind_of_values(first)
+    elif fields["modality"] == "eeg" and first.dtype.kind == "c":
+        raise RtdynError(f"The EEG samples in {path} are complex. Save real volts.")
+
+    time = _time(path, arrays["time"], count) if "time" in arrays else None
+    measured = None if time is None else typical_rate(path, np.diff(time[:100_000]))
+    if measured and not math.isclose(measured, fields.get("rate_hz", 0), rel_tol=0.05):
+        fields |= {"rate_hz": measured, "rate_assumed": False}  # the times may have been edited
+    elif "rate_hz" not in fields:
+        eit = fields["modality"] == "eit"
+        fields |= assumed_rate(UNKNOWN_EIT_RATE_HZ if eit else UNKNOWN_EEG_RATE_HZ)
+    notes += fields.pop("notes", ())
+    try:
+        info = StreamInfo(**fields, notes=notes)
+    except RtdynError as error:
+        raise RtdynError(f"In {path}: {error}") from error
+    rate = info.rate_hz
+    timeline = (
+        FileTimeline(count, rate) if time is None else FileTimeline.of_times(path, time, rate)
+    )
+    return FileRecording(info, timeline, load, _events(path, arrays, timeline))
+
+
+def _only_columns(load: Load, columns: Array) -> Load:
+    return lambda start, stop: (load(start, stop)[0][:, columns], None)
+
+
+def _stored_info(path: Path, arrays: Mapping[str, Array]) -> dict[str, Any]:
+    text = "".join(map(str, np.ravel(arrays.get("info", ""))[:1]))
+    if not text.startswith('{"modality"'):  # absent, or a user's own array of that name
+        return {}
+    try:
+        stored = msgspec.json.decode(text)
+        stored["positions"] = [  # JSON has null for NaN
+            [math.nan if x is None else x for x in point] for point in stored.get("positions", ())
+        ]
+        info = msgspec.convert(stored, StreamInfo)
+    except (ValueError, TypeError, RecursionError) as error:
+        raise damaged(path, f"its `info` is unreadable ({error})") from error
+    check_range(path, "frame rate", info.rate_hz, *RATES_HZ)
+    fields = msgspec.structs.asdict(info)
+    if info.channels != len(np.atleast_1d(arrays.get("pairs", arrays.get("labels", ())))):
+        fields |= {"limits": (), "kinds": (), "positions": ()}  # channels were taken out since
+    return fields
+
+
+def _pairs(
+    path: Path, pairs: Array, shape: tuple[int, ...], stored: dict[str, Any], settings: Settings
+) -> dict[str, Any]:
+    if pairs.ndim != 2 or pairs.shape[1] != 4 or pairs.dtype.kind not in "iuf" or not pairs.size:
+        raise RtdynError(
+            f"`pairs` in {path} has shape {pairs.shape} and type {pairs.dtype}. Give four whole "
+            "numbers (a, b, m, n) for each channel."
+        )
+    _check_columns(path, shape, "pairs", len(pairs))
+    if not np.all((pairs >= 0) & (pairs < MAX_ELECTRODES) & (pairs == np.rint(pairs))):
+        raise RtdynError(
+            f"`pairs` in {path} must hold electrode numbers from 0 to {MAX_ELECTRODES - 1}."
+        )
+    electrodes = settings.electrodes or stored.get("electrodes") or int(pairs.max()) + 1
+    if pairs.min() == 1 and electrodes % 2 and not (settings.electrodes or stored.get("pairs")):
+        raise RtdynError(
+            f"`pairs` in {path} runs from 1 to {electrodes - 1}, but electrodes count from 0. "
+            f"Subtract 1, or give --electrodes {electrodes} if electrode 0 is really unused."
+        )
+    return {"modality": "eit", "pairs": as_pairs(pairs), "electrodes": electrodes}
+
+
+def _labels(path: Path, labels: Array, shape: tuple[int, ...]) -> dict[str, Any]:
+    _check_columns(path, shape, "labels", labels.size)
+    names = [x.decode("latin-1") if isinstance(x, bytes) else str(x) for x in labels.flat]
+    return {"modality": "eeg", "labels": tuple(names), "pairs": ()}
+
+
+def _check_columns(path: Path, shape: tuple[int, ...], name: str, channels: int) -> None:
+    if shape[1] != channels:
+        remedy = "Transpose it" if shape[0] == channels else "Give it one column for each"
+        raise RtdynError(
+            f"`data` in {path} has shape {shape}, but `{name}` describes {channels} channels. "
+            f"{remedy}: it is frames x channels."
+        )
+
+
+def _time(path: Path, time: Array, count: int) -> Array:
+    if time.size != count or time.dtype.kind not in "iuf":
+        raise RtdynError(
+            f"`time` in {path} has {time.size} values of type {time.dtype} for {count} frames. "
+            "Give one number of seconds for each row of `data`."
+        )
+    return np.asarray(time, np.float64).ravel()
+
+
+def _events(path: Path, arrays: Mapping[str, Array], timeline: FileTimeline) -> list[Event]:
+    text = "".join(map(str, np.ravel(arrays.get("events", ""))[:1]))
+    if not text.startswith("[{"):
+        return []
+    try:
+        events = msgspec.json.decode(text, type=list[Event])
+    except (ValueError, RecursionError) as error:
+        raise damaged(path, f"its `events` are unreadable ({error})") from error
+    return [msgspec.structs.replace(event, **timeline.mark_at(event.time)) for event in events]

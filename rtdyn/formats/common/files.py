@@ -1,0 +1,103 @@
+"""Opening and reading files, with the errors that all readers give."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from rtdyn.arrays import Array
+from rtdyn.errors import RtdynError
+
+
+def damaged(path: Path, why: str) -> RtdynError:
+    """The error for a file of a known format that does not hold what it should."""
+    return RtdynError(f"{path} is damaged or cut short: {why}. Copy or export it again.")
+
+
+@contextmanager
+def opened(path: Path, buffering: int = -1) -> Iterator[BinaryIO]:
+    """Open a file for reading; what the system refuses becomes a message for the user."""
+    try:
+        if path.is_dir():
+            raise RtdynError(f"{path} is a folder. Name a file in it.")
+        if path.exists() and not path.is_file():  # opening a pipe or a port can wait for ever
+            raise RtdynError(
+                f"{path} is a pipe or a device. Name a file, or a device as DRIVER:PORT."
+            )
+        with path.open("rb", buffering) as file:
+            yield file
+    except FileNotFoundError as error:
+        raise RtdynError(f"There is no file {path}. Check its name and folder.") from error
+    except OSError as error:
+        raise RtdynError(
+            f"Cannot read {path}: {error.strerror or error}. Check the name, the permissions "
+            "and the disk."
+        ) from error
+
+
+@contextmanager
+def library_errors(path: Path) -> Iterator[None]:
+    """Report any exception in the block as a damaged file.
+
+    For other projects' parsers, which raise every kind of exception on bad bytes.
+    """
+    try:
+        yield
+    except RtdynError:
+        raise
+    except Exception as error:
+        why = " ".join(str(error).split())[:200].rstrip(".") or type(error).__name__
+        raise damaged(path, why) from error
+
+
+def sibling(path: Path, name: str) -> Path | None:
+    """The file of that name beside `path`, in any case of letters."""
+    try:
+        if (path.parent / name).is_file():
+            return path.parent / name
+        return next((p for p in path.parent.iterdir() if p.name.lower() == name.lower()), None)
+    except (OSError, ValueError):
+        return None
+
+
+def read_records(path: Path, offset: int, dtype: DTypeLike, count: int) -> Array:
+    """Read `count` records that lie end to end from byte `offset`.
+
+    Read, not mapped: mapped pages count as memory in use, and a file that shrinks would end the
+    process with a bus error.
+    """
+    raw = bytearray(np.dtype(dtype).itemsize * count)
+    with opened(path) as file:
+        file.seek(offset)
+        if file.readinto(raw) != len(raw):  # type: ignore[attr-defined]
+            raise damaged(path, "it ends before its data do")
+    return np.frombuffer(raw, dtype)
+
+
+def read_scattered(path: Path, offsets: Array, dtype: DTypeLike) -> Array:
+    """Read one record at each of the byte `offsets`."""
+    size = np.dtype(dtype).itemsize
+    raw = bytearray()
+    with opened(path, buffering=0) as file:
+        for offset in offsets.tolist():
+            file.seek(offset)
+            raw += file.read(size)
+    if len(raw) != size * len(offsets):
+        raise damaged(path, "it ends before its data do")
+    return np.frombuffer(raw, dtype)
+
+
+def whole_frames(path: Path, header_bytes: int, frame_bytes: int) -> tuple[int, tuple[str, ...]]:
+    """Count the frames of one size after a header; with a note if part of one is left over."""
+    count, rest = divmod(path.stat().st_size - header_bytes, frame_bytes)
+    if count < 1:
+        raise damaged(path, "it holds no whole frame")
+    return count, cut_short(rest)
+
+
+def cut_short(rest: int) -> tuple[str, ...]:
+    """The note for `rest` bytes at a file's end that make no frame."""
+    return (f"The file is cut short; its last {rest} bytes are left out.",) if rest else ()

@@ -1,0 +1,1 @@
+"""EEG recordings: a module for each format, and what they share about channels."""

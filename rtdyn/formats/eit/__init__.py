@@ -1,0 +1,1 @@
+"""EIT recordings: a module for each vendor, and the patterns of unlabelled values."""

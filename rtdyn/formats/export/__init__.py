@@ -1,0 +1,1 @@
+"""Writers of measurements, images and sources. `rtdyn.outputs` chooses among them."""

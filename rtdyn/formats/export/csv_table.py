@@ -1,0 +1,42 @@
+"""Measurements as CSV: one row of headings, then the time and the values of each frame."""
+
+import csv
+from collections.abc import Callable
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from rtdyn.formats.tables.frames import EEG_UNIT, pair_heading
+from rtdyn.stream.info import StreamInfo
+from rtdyn.stream.recording import Recording
+
+
+def write_csv(recording: Recording, path: Path, advance: Callable[[float], None]) -> None:
+    """Write a recording with every digit of its numbers. Imaginary parts follow the real ones."""
+    is_complex = np.iscomplexobj(recording.frames(0, 1).data)
+    headings = _headings(recording.info)
+    headings += [f"{heading} im" for heading in headings if is_complex]
+    # Spreadsheets need the byte-order mark for accents; some scripts trip over it.
+    encoding = "ascii" if "".join(headings).isascii() else "utf-8-sig"
+    with path.open("w", encoding=encoding, newline="") as text:
+        csv.writer(text, lineterminator="\n").writerow(["time", *headings])
+    with path.open("ab") as file:
+        for block in recording.blocks():
+            parts = [block.data.real, block.data.imag] if is_complex else [block.data]
+            # A JSON encoder prints floats five times as fast as Python's formatting.
+            rows = msgspec.json.encode(np.column_stack([block.time, *parts]).tolist())
+            file.write(rows[2:-2].replace(b"],[", b"\n").replace(b"null", b"NaN") + b"\n")
+            advance(len(block))
+
+
+def _headings(info: StreamInfo) -> list[str]:
+    if info.modality == "eit":
+        return [pair_heading(pair) for pair in info.pairs]
+    headings = []
+    for k, label in enumerate(info.labels):
+        label = " ".join(label.split()) or f"channel {k + 1}"
+        guard = "'" if label[0] in "=+-@" else ""  # or a spreadsheet would run it as a formula
+        plain = info.kinds and info.kinds[k] in ("stim", "misc")
+        headings.append(guard + label + ("" if plain else EEG_UNIT))
+    return headings

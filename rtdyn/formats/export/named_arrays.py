@@ -1,0 +1,114 @@
+"""Measurements, images and sources as the named arrays of an `.npz` or `.mat` file.
+
+Arrays that grow with the recording are spooled to disk, in the `folder` of the output.
+"""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from rtdyn.arrays import Array
+from rtdyn.formats.arrays.schema import describing_arrays
+from rtdyn.formats.common.file_recording import float_type
+from rtdyn.formats.common.spool import Spool
+from rtdyn.stream.eeg import MeanPower, SourceLayout
+from rtdyn.stream.images import Images, Layout, Rebased
+from rtdyn.stream.messages import Event, Message
+from rtdyn.stream.recording import Recording
+
+CheckSize = Callable[[int], None]  # refuses an array of more bytes than the file can hold
+
+
+def measurement_arrays(
+    recording: Recording, folder: Path, check_size: CheckSize, advance: Callable[[float], None]
+) -> dict[str, Array | Spool]:
+    """Copy a recording to the arrays that `arrays.schema` describes."""
+    first = recording.frames(0, 1)
+    dtype = float_type(first.data.dtype)
+    check_size(len(recording) * recording.info.channels * dtype.itemsize)
+    data, time = Spool(first.data.shape[1:], dtype, folder), Spool((), float, folder)
+    arrays: dict[str, Array | Spool] = {"data": data, "time": time}
+    contact = None
+    if first.contact is not None:
+        arrays["contact"] = contact = Spool(first.contact.shape[1:], np.float32, folder)
+    for block in recording.blocks():
+        data.append(block.data)
+        time.append(block.time)
+        if contact is not None:
+            unknown = np.full((len(block), *contact.shape[1:]), np.nan)
+            contact.append(unknown if block.contact is None else block.contact)
+        advance(len(block))
+    return arrays | describing_arrays(recording)
+
+
+class ImageArrays:
+    """Collects a stream of EIT images."""
+
+    def __init__(self, layout: Layout, folder: Path, check_size: CheckSize) -> None:
+        self._layout, self._folder, self._check_size = layout, folder, check_size
+        self._spools = {
+            "images": Spool(layout.inside.shape, np.float32, folder),
+            "time": Spool((), np.float64, folder),
+        }
+        self._events: list[Event] = []
+        self._reference_times: list[float] = []
+
+    def write(self, message: Message) -> None:
+        """Take any message; images, marks and new references are kept."""
+        if isinstance(message, Images):
+            self._append("images", message.pixels)
+            self._append("time", message.time)
+            if message.voxels is not None:
+                self._append("voxels", message.voxels)
+            if message.sweep is not None:
+                self._append("sweep", message.sweep)
+        elif isinstance(message, Event):
+            self._events.append(message)
+        elif isinstance(message, Rebased) and len(self._spools["time"]):
+            self._reference_times.append(message.time)
+
+    def _append(self, name: str, rows: Array) -> None:
+        if name not in self._spools:
+            self._spools[name] = Spool(rows.shape[1:], np.float32, self._folder)
+        self._spools[name].append(rows)
+        self._check_size(self._spools[name].nbytes)
+
+    def arrays(self) -> dict[str, Array | Spool]:
+        """`images`, `time`, `x` and `y`; and the volume, marks and new references, if any."""
+        layout = self._layout
+        arrays: dict[str, Array | Spool] = {**self._spools, "x": layout.x, "y": layout.y}
+        if layout.z is not None:
+            arrays["z"] = layout.z
+        if self._events:
+            arrays["event_time"] = np.array([event.time for event in self._events])
+            arrays["event_text"] = np.array([event.text or event.kind for event in self._events])
+        if self._reference_times:
+            arrays["reference_time"] = np.array(self._reference_times)
+        return arrays
+
+
+class SourceArrays:
+    """Averages the power in a stream of EEG sources."""
+
+    def __init__(self, layout: SourceLayout) -> None:
+        self._layout, self._mean = layout, MeanPower()
+
+    def write(self, message: Message) -> None:
+        """Take any message."""
+        self._mean.take(message)
+
+    def arrays(self) -> dict[str, Array]:
+        """The mean `power` and how it was made. Raises `RtdynError` if no image came."""
+        power, inverse = self._mean.value(), self._mean.inverse
+        assert inverse is not None
+        return {
+            "positions": self._layout.positions,
+            "power": power,
+            "method": np.array(inverse.method),
+            "band": np.array(inverse.band),
+            "whitened": np.array(inverse.whitened),
+            "samples": np.array(self._mean.samples),
+            "labels": np.array(self._layout.labels),
+            "electrodes": self._layout.electrodes,
+        }

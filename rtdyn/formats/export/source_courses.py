@@ -1,0 +1,28 @@
+"""The time courses that a stream of sources carries as mode coefficients."""
+
+import numpy as np
+
+from rtdyn.arrays import Array
+from rtdyn.forward.sphere import gain_of
+from rtdyn.inverse.minimum_norm import weighted
+from rtdyn.stream.results import SourceInverse, SourceLayout
+
+
+class Courses:
+    """Turns mode coefficients into the time courses of some `sources`.
+
+    Tell it of each `SourceInverse` before the coefficients that follow it.
+    """
+
+    def __init__(self, layout: SourceLayout, sources: Array | slice = slice(None)) -> None:
+        self._gain, self._sources = gain_of(layout)[:, :, sources], sources
+        self._patterns = np.empty((0, 0, 0), np.float32)
+
+    def use(self, inverse: SourceInverse) -> None:
+        """Follow a new inverse."""
+        seen = np.tensordot(inverse.mixing, self._gain, 1)
+        self._patterns = weighted(seen, inverse.weights[:, :, self._sources]).astype(np.float32)
+
+    def __call__(self, coefficients: Array) -> Array:
+        """Samples x sources x orientations."""
+        return np.tensordot(coefficients, self._patterns, 1).transpose(0, 2, 1)

@@ -1,0 +1,123 @@
+"""Tetrahedral meshes with electrodes, in any format that meshio reads."""
+
+import contextlib
+import io
+import re
+from itertools import combinations
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from rtdyn.arrays import Array
+from rtdyn.errors import RtdynError
+from rtdyn.formats.common.files import damaged, library_errors, opened
+from rtdyn.formats.common.limits import MAX_LOADED_BYTES, check_range
+from rtdyn.forward.mesh import Mesh
+
+MAX_ELEMENTS = 500_000
+_ELECTRODE = re.compile(r"e(?:l|lec|lectrode)?[ _-]*(\d{1,6})", re.IGNORECASE)
+
+
+def read_mesh(path: str | Path) -> Mesh:
+    """Read the tetrahedra, and the electrodes in order of their numbers.
+
+    An electrode is a group of triangles on the surface, named like `electrode1` or `E1`; or the
+    triangles that share a value above 0 in the cell data `electrode`. Of quadratic elements only
+    the corners are used.
+    """
+    path = Path(path)
+    found = _parsed(path)
+    with library_errors(path):
+        tetrahedra, triangles = _corners(found, "tetra", 4), _corners(found, "triangle", 3)
+        groups = _electrode_rows(found)
+        if not len(tetrahedra):
+            raise RtdynError(
+                f"{path} holds no tetrahedra. Mesh the volume, and save it as well as the "
+                "surfaces; for a cross-section alone use --body."
+            )
+        check_range(path, "number of tetrahedra", len(tetrahedra), 1, MAX_ELEMENTS)
+        if not groups:
+            raise RtdynError(
+                f"{path} marks no electrodes. Name groups of surface triangles electrode1, "
+                "electrode2, ..., or number them from 1 in cell data called `electrode`."
+            )
+        if gaps := set(range(min(groups), max(groups))) - groups.keys():
+            raise RtdynError(f"{path} has no electrode {min(gaps)}. Number them without gaps.")
+        used, elements = np.unique(tetrahedra, return_inverse=True)
+        renumbered = np.full(len(found.points), -1)
+        renumbered[used] = np.arange(len(used))
+        electrodes = {number: renumbered[triangles[groups[number]]] for number in sorted(groups)}
+        nodes = np.asarray(found.points, float)[used]
+        mesh = Mesh(nodes, elements.reshape(-1, 4), tuple(electrodes.values()))
+        _check(path, mesh, electrodes)
+    return mesh
+
+
+def _parsed(path: Path) -> Any:
+    import meshio
+
+    with opened(path):
+        check_range(path, "size in bytes", path.stat().st_size, 1, MAX_LOADED_BYTES / 4)
+    if path.suffix.lower() not in meshio.extension_to_filetypes:
+        raise RtdynError(f"{path} is no mesh that meshio knows. Save it as .msh, .vtu or .vtk.")
+    # meshio prints its complaints, and exits the process when no reader succeeds.
+    quiet = io.StringIO()
+    with library_errors(path), contextlib.redirect_stdout(quiet), contextlib.redirect_stderr(quiet):
+        try:
+            return meshio.read(path)
+        except SystemExit as error:
+            raise damaged(path, "it is not what its extension says") from error
+
+
+def _corners(found: Any, kind: str, count: int) -> Array:
+    blocks = [block.data[:, :count] for block in found.cells if block.type.startswith(kind)]
+    return np.vstack([np.empty((0, count), np.int64), *blocks]).astype(np.int64)
+
+
+def _electrode_rows(found: Any) -> dict[int, Array]:
+    """For each electrode's number, a mask over all the triangles."""
+    blocks = [at for at, block in enumerate(found.cells) if block.type.startswith("triangle")]
+    if not blocks:
+        return {}
+    data = {
+        name.lower(): np.concatenate([np.ravel(parts[at]) for at in blocks])
+        for name, parts in found.cell_data.items()
+    }
+    if "electrode" in data:
+        labels = data["electrode"]
+        return {int(number): labels == number for number in np.unique(labels[labels > 0])}
+    groups = {}
+    for name, parts in found.cell_sets.items():
+        if match := _ELECTRODE.fullmatch(name.strip()):
+            masks = [np.isin(np.arange(len(found.cells[at])), parts[at]) for at in blocks]
+            groups[int(match[1])] = np.concatenate(masks)
+    for name, tag in found.field_data.items() if "gmsh:physical" in data else ():
+        if (match := _ELECTRODE.fullmatch(name.strip())) and tag[1] == 2:
+            groups.setdefault(int(match[1]), data["gmsh:physical"] == tag[0])
+    return groups
+
+
+def _check(path: Path, mesh: Mesh, electrodes: dict[int, Array]) -> None:
+    if not np.isfinite(mesh.nodes).all() or mesh.volumes.min() <= 1e-12 * mesh.volumes.mean():
+        raise RtdynError(f"{path} has tetrahedra without volume. Mesh the body again.")
+    links = np.repeat(mesh.elements[:, 0], 3), mesh.elements[:, 1:].ravel()
+    graph = sparse.coo_array((np.ones(len(links[0])), links), shape=(len(mesh.nodes),) * 2)
+    if (pieces := connected_components(graph, directed=False)[0]) > 1:
+        raise RtdynError(f"{path} is in {pieces} pieces. Merge the nodes that they share.")
+
+    def codes(faces: Array) -> Array:
+        flat: Array = np.ravel_multi_index(np.sort(faces).T, (len(mesh.nodes),) * 3)
+        return flat
+
+    sides = mesh.elements[:, list(combinations(range(4), 3))].reshape(-1, 3)
+    known, uses = np.unique(codes(sides), return_counts=True)
+    surface = known[uses == 1]
+    for number, faces in electrodes.items():
+        if not len(faces) or faces.min() < 0 or not np.isin(codes(faces), surface).all():
+            raise RtdynError(
+                f"In {path}, electrode {number} is not made of triangles of the body's surface. "
+                "Mesh the electrodes and the body together."
+            )

@@ -1,0 +1,1 @@
+"""rtdyn's own recordings. docs/recording.md gives their layout."""

@@ -1,0 +1,110 @@
+"""Reads our MCAP recordings, closed or cut short, without loading them."""
+
+import io
+import logging
+from pathlib import Path
+from typing import BinaryIO
+
+import msgspec
+import numpy as np
+from mcap import records
+from mcap.data_stream import ReadDataStream
+from mcap.opcode import Opcode
+
+from rtdyn.errors import RtdynError
+from rtdyn.formats.common.files import damaged, library_errors, opened
+from rtdyn.formats.mcap import index as layout
+from rtdyn.settings import Settings
+from rtdyn.stream.messages import BELT, Annotation, Description, Frames, State
+from rtdyn.stream.recording import Recording
+
+log = logging.getLogger(__name__)
+
+_MOST_FRAMES_IN_CHUNK = 2**20
+
+
+class McapRecording(Recording):
+    """An MCAP recording. The frames of a chunk that fails its checksum read as NaN."""
+
+    def __init__(self, path: str | Path) -> None:
+        self._path = path = Path(path)
+        with opened(path) as file:
+            _check_version(file, path)
+            contents = layout.survey(file)
+            counts = contents.entries["frames"]
+            others = [
+                layout.chunk_messages(file, offset)
+                for offset in contents.entries["offset"][counts == 0].tolist()
+            ]
+        messages = [message for chunk in others for message in chunk or ()]
+        if not messages or not isinstance(description := messages[0], Description):
+            raise damaged(path, "the description of its stream is missing")
+        if not counts.any():
+            raise RtdynError(f"{path} holds no whole frame: the recording ended before the first.")
+        if not 0 <= counts.min() <= counts.max() <= _MOST_FRAMES_IN_CHUNK:
+            raise damaged(path, "its index is absurd")
+        notes = list(description.info.notes)
+        if not contents.closed:
+            notes.append("The recording was not closed; it is read up to its last whole chunk.")
+        if None in others:
+            notes.append(f"{others.count(None)} marks or changes of settings are damaged and lost.")
+        self.stream = description.stream
+        self.info = msgspec.structs.replace(
+            description.info, format="rtdyn-mcap", notes=tuple(notes)
+        )
+        marks = (m for m in messages if isinstance(m, Annotation))
+        self.annotations = sorted(
+            (msgspec.structs.replace(mark, recorded=True) for mark in marks),
+            key=lambda mark: mark.index,
+        )
+        # A reconstruct node may have been told where the belt lies, although the source was not.
+        told = next((mark.settings for mark in self.annotations if isinstance(mark, State)), {})
+        self.info = self.info.oriented(Settings.of(**{name: told.get(name) for name in BELT}))
+        self._chunks = contents.entries[counts > 0]
+        self._rows = np.concatenate([[0], np.cumsum(self._chunks["frames"])])  # of first frames
+        self._last: tuple[int, Frames] | None = None
+        self._damaged: set[int] = set()
+
+    def __len__(self) -> int:
+        return int(self._rows[-1])
+
+    def frames(self, start: int, stop: int) -> Frames:
+        first, last = (np.searchsorted(self._rows, [start, stop - 1], "right") - 1).tolist()
+        with opened(self._path) as file:
+            whole = Frames.joined([self._chunk(file, number) for number in range(first, last + 1)])
+        return whole[start - self._rows[first] : stop - self._rows[first]]
+
+    def _chunk(self, file: BinaryIO, number: int) -> Frames:
+        if self._last is None or self._last[0] != number:
+            offset, count, index, time = self._chunks[number].tolist()
+            frames = next(iter(layout.chunk_messages(file, offset) or ()), None)
+            if not isinstance(frames, Frames) or frames.data.shape != (count, self.info.channels):
+                if number not in self._damaged:
+                    self._damaged.add(number)
+                    log.warning("%d frames at %.1f s are damaged, and read as NaN.", count, time)
+                steps = np.arange(count)
+                blank = np.full((count, self.info.channels), np.nan, np.float32)
+                frames = Frames.of(blank, index + steps, time + steps / self.info.rate_hz)
+            self._last = number, frames
+        return self._last[1]
+
+
+def read(path: Path, settings: Settings) -> Recording:
+    """Open a recording, whether it was closed or cut short."""
+    return McapRecording(path)
+
+
+def _check_version(file: BinaryIO, path: Path) -> None:
+    header = layout.record_at(file, len(layout.MAGIC))
+    metadata = layout.record_at(file, file.tell())
+    if header is None or metadata is None:
+        raise damaged(path, "it ends within its header")
+    with library_errors(path):
+        profile = records.Header.read(ReadDataStream(io.BytesIO(header[1]))).profile
+        if profile != layout.PROFILE or metadata[0] != Opcode.METADATA:
+            raise RtdynError(
+                f"{path} is an MCAP file, but not as rtdyn writes it. Use the original."
+            )
+        fields = records.Metadata.read(ReadDataStream(io.BytesIO(metadata[1]))).metadata
+        if (version := int(fields["format_version"])) > layout.FORMAT_VERSION:
+            raise RtdynError(f"{path} has recording format {version}. Upgrade rtdyn to read it.")

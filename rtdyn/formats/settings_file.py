@@ -1,0 +1,82 @@
+"""Settings from a TOML file."""
+
+import logging
+import re
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from rtdyn.errors import RtdynError
+from rtdyn.formats.common.limits import MAX_HEADER_BYTES
+from rtdyn.formats.common.text import in_code_page, read_text
+from rtdyn.settings import FIELDS, Settings, field_named
+
+log = logging.getLogger(__name__)
+
+
+def load_settings(config: str | Path | None = None, **values: Any) -> Settings:
+    """Read the TOML file `config`, if any, and override it with `values` that are not None."""
+    stored = _read(Path(config)) if config else Settings()
+    return stored.giving({name: value for name, value in values.items() if value is not None})
+
+
+def _read(path: Path) -> Settings:
+    text = read_text(path, MAX_HEADER_BYTES)
+    try:
+        stored: dict[str, Any] = {}
+        for name, value in _entries(tomllib.loads(text)):
+            if name in stored:
+                raise RtdynError(f"{name!r} is set twice. Keep one.")
+            if isinstance(value, str) and not value.isascii() and in_code_page(path):
+                log.warning("%s is not UTF-8; as Windows-1252, %s is %r.", path, name, value)
+            stored[name] = _located(name, value, path.parent)
+        return Settings.of(**stored)
+    except RtdynError as error:
+        raise RtdynError(f"In {path}: {error}") from error
+    except (ValueError, RecursionError) as error:
+        raise RtdynError(f"{path} is not valid TOML: {error}. {_advice(text, error)}") from error
+
+
+def _entries(table: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Settings by name. A table only groups them, unless it is itself a setting's value."""
+    for key, value in table.items():
+        name = key.strip().lstrip("-").lower().replace("-", "_")
+        if isinstance(value, dict) and not (name in FIELDS and _holds_only_points(value)):
+            yield from _entries(value)
+        else:
+            yield name, value
+
+
+def _holds_only_points(table: dict[str, Any]) -> bool:
+    return bool(table) and all(k not in FIELDS and isinstance(v, list) for k, v in table.items())
+
+
+def _located(name: str, value: Any, folder: Path) -> Any:
+    """Resolve a path against the settings file's folder; return any other value as it is."""
+    option = field_named(name).metadata["option"]
+    if not (option.path and isinstance(value, str)) or value.lower() in option.words:
+        return value
+    if not value:
+        raise RtdynError(f"{name} is empty. Name a file, or remove that line.")
+    if not value.isprintable():
+        raise RtdynError(
+            f"{name} = {value!r} holds a control character, because a backslash between double "
+            "quotes starts one. Put the path in single quotes."
+        )
+    return str(Path.home() / value[2:] if value.startswith(("~/", "~\\")) else folder / value)
+
+
+def _advice(text: str, error: Exception) -> str:
+    """The remedy for the slips that people make most."""
+    place = re.search(r"line (\d+)", str(error))
+    line = text.rstrip().split("\n")[int(place[1]) - 1 if place else -1 :][:1] or [""]
+    for pattern, advice in (
+        (r'"[^"]*\\', "Put a path with backslashes in single quotes."),
+        (r"=\s*-?\d+,\d", "Write numbers with a decimal point."),
+        ("[“”„‘’]", 'Use straight quotes: ".'),
+        (r"(?i)=\s*(true|false|yes|no)\b", "Write true or false, in lower case."),
+    ):
+        if re.search(pattern, line[0][:1000]):
+            return advice
+    return 'Write one setting a line, as in window = 3 or body = "disc".'

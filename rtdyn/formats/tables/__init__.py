@@ -1,0 +1,1 @@
+"""Text tables: the parser that every table goes through, and frames read from one."""

@@ -1,0 +1,348 @@
+"""Tables of numbers as people save them: any delimiter, decimal commas, titles, blank lines."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from rtdyn.arrays import Array
+from rtdyn.errors import RtdynError
+from rtdyn.formats.common.spool import Spool
+from rtdyn.formats.common.text import check_size, read_lines
+
+SNIFF_LINES = 200
+BLOCK_CHARACTERS = 2**20
+
+Line = tuple[int, str]  # its number from 1, and its text
+
+
+_MISSING = frozenset({"", "na", "n/a", "#n/a", "null", "none", "-"})
+
+_REMARK = re.compile(r"\s*(?:%|//|#(?!N/A|[A-Z/0]+[!?]))")  # but not a spreadsheet's #DIV/0!
+_DELIMITERS = ("\t", ";", ",", "|", None)  # None is any run of spaces
+_NUMBER = re.compile(
+    r"[-+−]?(?:(?:\d+(?:[.,]\d+|\.)?|[.,]\d+|\d{1,3}(?:[.,' ’]\d{3})+(?:[.,]\d+)?)"
+    r"(?:e[-+−]?\d+)?|nan|inf)",
+    re.IGNORECASE | re.ASCII,
+)
+_GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}(?:[.,' ’]\d{3})+(?:[.,]\d+)?")
+_UNIT = re.compile(r"[\[(]?(?:[mcµμu]?[msv]|sec|deg|°|rad|ohms?|-|)[\])]?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Table:
+    """A parsed table, with its columns of numbers apart from those of text."""
+
+    values: Array  # (rows, columns of numbers) float64; NaN for a blank cell
+    names: tuple[str, ...]  # of those columns; empty without a header
+    texts: tuple[tuple[str, ...], ...]  # each column of text
+    text_names: tuple[str, ...]
+    lines: Array  # (rows,) line numbers from 1, for messages
+    title: str  # all that stands above the data
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """The first column of text; empty if there is none."""
+        return self.texts[0] if self.texts else ()
+
+    def find(self, *names: str) -> int | None:
+        """The column of `values` with the first of these lower-case names; units are ignored."""
+        bare = [name_and_unit(name)[0].lower() for name in self.names]
+        return next((bare.index(name) for name in names if name in bare), None)
+
+
+@dataclass(frozen=True)
+class _Dialect:
+    """How a table is laid out."""
+
+    delimiter: str | None
+    decimal: str
+    width: int
+    text_columns: tuple[int, ...]
+    empty_columns: tuple[int, ...]
+    header: tuple[str, ...]
+    first: int  # the first row of data, counted among the lines that were looked at
+
+    def number(self, cell: str) -> float:
+        """The value of a cell, NaN if it is blank; raises ValueError if it is no number."""
+        if cell.lower() in _MISSING:
+            return float("nan")
+        whole, _, fraction = cell.partition(self.decimal)
+        if _GROUPED.fullmatch(whole) and not re.search(r"[.,]\d{1,2}$|[.,]\d{4}", whole):
+            whole = re.sub(r"[.,' ’]", "", whole)
+        if "." in whole or not _NUMBER.fullmatch(cell):
+            raise ValueError(cell)
+        return float((f"{whole}.{fraction}" if fraction else whole).replace("−", "-"))
+
+
+def name_and_unit(heading: str) -> tuple[str, str]:
+    """Split ``x (mm)``, ``x [mm]``, ``x/mm`` or ``x_mm`` to ("x", "mm"); the unit may be empty."""
+    found = re.fullmatch(
+        r"(.+?)(?: ?[(\[]([^()\[\]]{1,16})[)\]]|[_/ ]([mcµμu]?[msV]|sec|deg))", heading[:200]
+    )
+    return (found[1].strip(), (found[2] or found[3]).strip()) if found else (heading, "")
+
+
+def read_table(path: str | Path) -> Table:
+    """Read a whole table. A cell that is no number, or a row of another length, is an error."""
+    check_size(Path(path))
+    parts = list(_blocks(Path(path)))
+    texts = zip(*(part.texts for part in parts), strict=True)
+    return Table(
+        values=np.concatenate([part.values for part in parts]),
+        names=parts[0].names,
+        texts=tuple(tuple(chain(*column)) for column in texts),
+        text_names=parts[0].text_names,
+        lines=np.concatenate([part.lines for part in parts]),
+        title=parts[0].title,
+    )
+
+
+def spooled_table(path: Path, notes: list[str]) -> tuple[Table, Spool]:
+    """Read a table of any length: returns its first rows, and all its numbers on disk.
+
+    A last row that was cut short is left out, with a sentence added to `notes`.
+    """
+    parts = _blocks(path, notes)
+    first = next(parts)
+    spool = Spool(first.values.shape[1:], np.float64)
+    for part in chain([first], parts):
+        spool.append(part.values)
+    return first, spool
+
+
+def _blocks(path: Path, notes: list[str] | None = None) -> Iterator[Table]:
+    lines = ((n, x) for n, x in enumerate(read_lines(path), 1) if x.strip(' \t\n,;"'))
+    head = _take(lines, SNIFF_LINES, 12)
+    if not head:
+        raise RtdynError(f"{path} is empty. Check that it is the file you meant.")
+    dialect = _sniff(path, [text for _, text in head])
+    above = {text for _, text in head[: dialect.first]}  # met again where files were joined
+    title = "".join(text for _, text in head[: dialect.first])
+    numeric = [
+        k for k in range(dialect.width) if k not in dialect.text_columns + dialect.empty_columns
+    ]
+    names = tuple(dialect.header[k] for k in numeric) if dialect.header else ()
+    text_names = tuple(dialect.header[k] for k in dialect.text_columns) if dialect.header else ()
+    block, rows = head[dialect.first :], 0
+    while block:
+        following = _take(lines, BLOCK_CHARACTERS, 1)
+        block = [x for x in block if x[1] not in above and not _is_remark(x[1])]
+        if not following:
+            _trim_end(block, dialect, notes)
+        numbers, values, texts = _parse(path, block, dialect, numeric)
+        if numbers and numeric:
+            yield Table(values, names, texts, text_names, np.array(numbers), title)
+        block, rows = following, rows + len(numbers)
+    if not rows or not numeric:
+        raise RtdynError(f"{path} holds no whole row of numbers. Save or copy it again.")
+
+
+def _take(lines: Iterator[Line], most: int, least: int) -> list[Line]:
+    taken, size = [], 0
+    for line in lines:
+        taken.append(line)
+        size += len(line[1])
+        if len(taken) >= most or (size > BLOCK_CHARACTERS and len(taken) >= least):
+            break
+    return taken
+
+
+def _trim_end(block: list[Line], dialect: _Dialect, notes: list[str] | None) -> None:
+    """Take off remarks below the table, and a row at which writing stopped."""
+    while block and not any(map(_is_number, cells := _split(block[-1][1], dialect.delimiter))):
+        if len(cells) == dialect.width > 1:
+            break
+        block.pop()
+    if block and notes is not None and not block[-1][1].endswith("\n"):
+        number, text = block[-1]
+        if len(_split(text, dialect.delimiter)) < dialect.width:
+            notes.append(f"The file is cut short; line {number} is left out.")
+            block.pop()
+
+
+def _parse(
+    path: Path, block: list[Line], dialect: _Dialect, numeric: list[int]
+) -> tuple[list[int], Array, tuple[tuple[str, ...], ...]]:
+    """Line numbers, numbers and columns of text."""
+    delimiter = dialect.delimiter
+    if (
+        block
+        and (values := _parse_clean([text for _, text in block], dialect, numeric)) is not None
+    ):
+        split_rows = [text.split(delimiter) for _, text in block] if dialect.text_columns else []
+        texts = tuple(tuple(row[k].strip() for row in split_rows) for k in dialect.text_columns)
+        return [number for number, _ in block], values, texts
+    numbers, rows, parsed = [], [], []
+    for number, text in block:
+        cells = _split(text, delimiter)
+        written = text.count(delimiter) + 1 if delimiter else len(cells)
+        if len(cells) > dialect.width or max(written, len(cells)) < dialect.width:
+            raise RtdynError(
+                f"Line {number} of {path} has {len(cells)} cells where the table has "
+                f"{dialect.width}. Mend or remove that line."
+            )
+        cells += [""] * (dialect.width - len(cells))
+        parsed.append([_number(path, number, cells[k], dialect) for k in numeric])
+        numbers.append(number)
+        rows.append(cells)
+    texts = tuple(tuple(row[k] for row in rows) for k in dialect.text_columns)
+    return numbers, np.array(parsed), texts
+
+
+def _parse_clean(lines: list[str], dialect: _Dialect, numeric: list[int]) -> Array | None:
+    """Parse with NumPy, which is twenty times as fast; None if the lines need more care."""
+    delimiter = dialect.delimiter
+    widths = {x.count(delimiter) + 1 if delimiter else len(x.split()) for x in lines}
+    if widths != {dialect.width} or not numeric or any('"' in line for line in lines):
+        return None
+    if dialect.decimal == ",":
+        if delimiter == "," or any("." in line for line in lines):
+            return None
+        lines = [line.replace(",", ".") for line in lines]
+    try:
+        return np.loadtxt(lines, delimiter=delimiter, usecols=numeric, ndmin=2, comments=None)
+    except ValueError:
+        return None
+
+
+def _number(path: Path, line: int, cell: str, dialect: _Dialect) -> float:
+    try:
+        return dialect.number(cell)
+    except ValueError:
+        raise RtdynError(
+            f"Line {line} of {path} has {cell[:40]!r} where a number such as 1{dialect.decimal}5 "
+            "belongs. Mend or remove that line."
+        ) from None
+
+
+# Telling the dialect from the first lines
+
+
+def _split(line: str, delimiter: str | None) -> list[str]:
+    """The trimmed cells of a line, less the blank ones at its end."""
+    if '"' in line:
+        text = line.strip() if delimiter else " ".join(line.split())
+        try:
+            text = line.rstrip() if delimiter == "\t" else text
+            cells = next(csv.reader([text], delimiter=delimiter or " ", skipinitialspace=True))
+        except csv.Error:
+            cells = [line]
+    else:
+        cells = line.split(delimiter)
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _is_remark(line: str) -> bool:
+    """Whether a line is commented out."""
+    return _REMARK.match(line) is not None
+
+
+def _is_number(cell: str) -> bool:
+    """Whether a cell is a number in some country's spelling."""
+    return len(cell) < 64 and _NUMBER.fullmatch(cell) is not None
+
+
+def _sniff(path: Path, lines: list[str]) -> _Dialect:
+    """The dialect of a table that begins with `lines`, none of which is blank."""
+    body = [line for line in lines if not _is_remark(line)]
+    delimiter = max(_DELIMITERS, key=lambda d: _score([_split(x, d) for x in body[-8:]]))
+    rows = [[] if _is_remark(x) else _split(x, delimiter) for x in lines]
+    data = [row for row in rows if 2 * sum(map(_is_number, row)) >= sum(map(bool, row)) > 0]
+    if not data:
+        raise RtdynError(
+            f"{path} holds no table of numbers. Check that it is the file you meant; "
+            "docs/formats.md lists what can be read."
+        )
+    usual = Counter(map(len, reversed(data))).most_common(1)[0][0]
+    columns = list(zip(*(row for row in data if len(row) == usual), strict=True))
+    filled = [[cell for cell in column if cell.lower() not in _MISSING] for column in columns]
+    text = tuple(k for k, c in enumerate(filled) if 2 * sum(map(_is_number, c)) < len(c))
+
+    def is_data(row: list[str]) -> bool:
+        cells = [cell for k, cell in enumerate(row) if k not in text and cell]
+        return 2 * sum(map(_is_number, cells)) >= len(cells) > (usual - len(text)) / 2
+
+    first = next((k for k, row in enumerate(rows) if is_data(row)), rows.index(data[0]))
+    top = first
+    while top and _only_numbers(rows[top - 1], text):
+        top -= 1
+    if _counts_columns(rows[first]) and first + 1 < len(rows):
+        top = first = first + 1
+    header = _header([line.lstrip("#%/ ") for line in lines[:top]], delimiter, usual)
+    # Numbers above the first whole row are a broken row, unless they are just a count on top.
+    if header or first - top > 1 or not lines[top].strip().isdigit():
+        first = top
+    width = max(usual, len(header))
+    empty = tuple(k for k, c in enumerate(columns) if not any(c) and not any(header[k : k + 1]))
+    cells = [
+        c for row in rows[first:] for k, c in enumerate(row) if k not in text and _is_number(c)
+    ]
+    decimal = _decimal(path, cells, delimiter)
+    return _Dialect(delimiter, decimal, width, text, empty, header, first)
+
+
+def _score(rows: list[list[str]]) -> tuple[float, bool]:
+    """The share of cells that are numbers; on a tie, whether the lines were split at all."""
+    numeric = [row for row in rows if any(map(_is_number, row))]
+    cells = [cell for row in numeric for cell in row if cell]
+    share = sum(map(_is_number, cells)) / max(len(cells), 1)
+    return share * (len(numeric) / max(len(rows), 1)), any(len(row) > 1 for row in numeric)
+
+
+def _only_numbers(row: list[str], text_columns: tuple[int, ...]) -> bool:
+    cells = [cell for k, cell in enumerate(row) if k not in text_columns and cell]
+    return bool(cells) and all(map(_is_number, cells))
+
+
+def _counts_columns(row: list[str]) -> bool:
+    """A header that only numbers the columns, as in ``time,1,2,3`` or ``,0,1,2``."""
+    tail = row if row[0].isdigit() else row[1:]
+    return len(tail) >= 8 and any(
+        tail == [str(k + origin) for k in range(len(tail))] for origin in (0, 1)
+    )
+
+
+def _header(above: list[str], delimiter: str | None, width: int) -> tuple[str, ...]:
+    """The names of the columns, joined to their units if those have a row of their own."""
+    rows = [row for line in above if (row := _split(line, delimiter))]
+    if len(rows) > 1 and len(rows[-2]) == width and all(map(_UNIT.fullmatch, rows[-1])):
+        units = [unit.strip("[]()-") for unit in rows[-1]] + [""] * width
+        return tuple(f"{n} ({u})" if u else n for n, u in zip(rows[-2], units, strict=False))
+    for row in reversed(rows[-3:]):
+        if len(row) == width or (len(row) > width > 1 and delimiter):
+            return tuple(row)
+    return ()
+
+
+def _decimal(path: Path, cells: list[str], delimiter: str | None) -> str:
+    """The decimal sign. 1,234 alone does not show it, since the comma may group thousands."""
+    sure: dict[str, str] = {}
+    unsure: dict[str, str] = {}
+    for cell in cells:
+        if signs := re.findall("[.,]", cell):
+            if len(signs) > 1 and len(set(signs)) == 1:
+                sure.setdefault("." if signs[0] == "," else ",", cell)
+            elif len(signs) == 1 and re.fullmatch(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}", cell):
+                unsure.setdefault(signs[0], cell)
+            else:
+                sure.setdefault(signs[-1], cell)
+    if len(sure) == 1:
+        return next(iter(sure))
+    if not sure and "," not in unsure:
+        return "."
+    if not sure and "." not in unsure and delimiter == ";":
+        return ","
+    examples = " and ".join(map(repr, (sure or unsure).values()))
+    raise RtdynError(
+        f"In {path} it is unclear what the comma means in numbers such as {examples}. Save the "
+        "table with one decimal sign and no thousands separators."
+    )

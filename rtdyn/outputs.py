@@ -1,0 +1,267 @@
+"""Every file that a user asks for: its checks, and the writer that its extension chooses.
+
+A file appears whole or not at all. Each writer is imported only once it is chosen, since the
+figures and some formats are slow to import.
+"""
+
+import logging
+import os
+import zipfile
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Protocol
+
+from rtdyn.arrays import Array
+from rtdyn.atomic import atomic_path
+from rtdyn.errors import RtdynError
+from rtdyn.settings import Settings
+from rtdyn.stream.eeg import SourceLayout
+from rtdyn.stream.images import Images, Layout
+from rtdyn.stream.messages import Arrangement, Description, Message
+from rtdyn.stream.recording import Recording
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from rtdyn.formats.common.spool import Spool
+
+log = logging.getLogger(__name__)
+
+ARRAY_SUFFIXES = (".npz", ".mat")
+MEASUREMENT_SUFFIXES = (*ARRAY_SUFFIXES, ".csv", ".mcap", ".edf")
+IMAGE_SUFFIXES = (*ARRAY_SUFFIXES, ".bin", ".png", ".gif")
+SOURCE_SUFFIXES = (*ARRAY_SUFFIXES, ".stc", ".png")
+RESULT_SUFFIXES = (*ARRAY_SUFFIXES, ".png")
+
+_EARLY_MESSAGES = 1000  # the most that are kept while a stream's layout is awaited
+
+
+# Checks, made before any work is done
+
+
+def check_output_path(path: str | Path, suffixes: Collection[str], content: str) -> None:
+    """Refuse a file that could not be written; `content` names what it is to hold."""
+    path = Path(path)
+    if _suffix(path) not in suffixes:
+        raise RtdynError(
+            f"Cannot write {content} to {path}: its extension chooses the format. "
+            f"End it in {', '.join(suffixes)}."
+        )
+    if os.path.isdir(path):  # noqa: PTH112  (Path.is_dir raises on a name that is too long)
+        raise RtdynError(f"Cannot write {path}: it is a folder. Name a file.")
+    if not (os.access(path.parent, os.W_OK) and path.parent.is_dir()):
+        raise RtdynError(
+            f"Cannot write {path}: its folder does not exist or is not writable. "
+            "Create it, or choose another."
+        )
+
+
+def check_not_input(output: str | None, *inputs: str | None) -> None:
+    """Refuse to write over a file that is being read."""
+    for source in inputs:
+        if output and source and Path(output).resolve() == Path(source).resolve():
+            raise RtdynError(f"{output} is also an input, and would be lost. Choose another name.")
+
+
+def check_image_path(path: str | Path, modality: str) -> None:
+    """Refuse a file that images of that modality could not be written to."""
+    if modality == "eeg":
+        check_output_path(path, SOURCE_SUFFIXES, "EEG sources")
+    else:
+        check_output_path(path, IMAGE_SUFFIXES, "images")
+
+
+def check_recording_path(path: str | Path, *, overwrite: bool) -> None:
+    """Refuse a recording that could not be written, or that would replace a file unasked."""
+    check_output_path(path, (".mcap",), "a recording")
+    if Path(path).exists() and not overwrite:
+        raise RtdynError(f"{path} exists already. Choose another name, or give --overwrite.")
+
+
+def check_outputs(source: str, settings: Settings) -> None:
+    """Refuse, before a run starts, the files that it could not write."""
+    for output in (settings.record, settings.output):
+        check_not_input(output, source, settings.reference)
+    if settings.record:
+        check_recording_path(settings.record, overwrite=settings.overwrite)
+    if settings.screenshot:
+        check_output_path(settings.screenshot, (".png",), "a screenshot")
+
+
+# What is written in one call
+
+
+def save_recording(
+    recording: Recording, path: str | Path, advance: Callable[[float], None] = lambda _rows: None
+) -> None:
+    """Write a recording's measurements, in bounded memory.
+
+    The extension of `path` chooses the format: .npz, .mat, .csv, .mcap, or .edf for EEG. After an
+    error, what was at `path` is left as it was. `advance` is told of progress, in frames.
+    """
+    check_output_path(path, MEASUREMENT_SUFFIXES, "measurements")
+    with atomic_path(path) as scratch:
+        match _suffix(path):
+            case ".csv":
+                from rtdyn.formats.export.csv_table import write_csv
+
+                write_csv(recording, scratch, advance)
+            case ".mcap":
+                from rtdyn.formats.mcap.writer import write_mcap
+
+                write_mcap(recording, scratch, advance)
+            case ".edf":
+                from rtdyn.formats.export.edf_plus import write_edf
+
+                write_edf(recording, scratch, advance)
+            case _:
+                from rtdyn.formats.export.named_arrays import measurement_arrays
+
+                arrays = measurement_arrays(recording, scratch.parent, _size_check(path), advance)
+                _write_arrays(scratch, arrays)
+
+
+def save_result(
+    path: str | Path, arrays: Mapping[str, Array], figure: Callable[[], "Figure"], dpi: int = 110
+) -> None:
+    """Write a result's arrays, or for a `.png` its figure, which is drawn only then."""
+    with atomic_path(path) as scratch:
+        if _suffix(path) == ".png":
+            figure().savefig(scratch, format="png", dpi=dpi)
+        else:
+            _write_arrays(scratch, arrays)
+
+
+# Streams of images, written as they come and in bounded memory
+
+
+class ImageWriter(Protocol):
+    """Takes every message of a stream of images, and ignores those it has no use for."""
+
+    def write(self, message: Message) -> None: ...
+
+
+class ImageFile(ExitStack):
+    """The file for a stream of images whose layout is yet to come.
+
+    The file appears when the `with` block is left without an error.
+    """
+
+    def __init__(self, path: str) -> None:
+        super().__init__()
+        if _suffix(path) == ".npz" and zipfile.is_zipfile(path):
+            with zipfile.ZipFile(path) as existing:
+                if "data.npy" in existing.namelist():
+                    raise RtdynError(f"{path} holds measurements. Give the images another name.")
+        self._path = path
+        self._writer: ImageWriter | None = None
+        self._early: list[Message] = []
+
+    def take(self, message: Message) -> None:
+        """Write a message, or keep it until the stream's layout is known."""
+        if self._writer is not None:
+            self._writer.write(message)
+        elif isinstance(message, Arrangement):
+            self._writer = self.enter_context(open_image_writer(self._path, message))
+            for early in self._early:
+                self._writer.write(early)
+        else:
+            if isinstance(message, Description):
+                check_image_path(self._path, message.info.modality)
+            self._early = [*self._early, message][-_EARLY_MESSAGES:]
+
+
+def open_image_writer(path: str | Path, layout: Arrangement) -> AbstractContextManager[ImageWriter]:
+    """Open a file for EIT images or EEG sources. It appears when the block ends without error."""
+    if isinstance(layout, SourceLayout):
+        return _source_writer(Path(path), layout)
+    assert isinstance(layout, Layout)
+    return _eit_writer(Path(path), layout)
+
+
+@contextmanager
+def _eit_writer(path: Path, layout: Layout) -> Iterator[ImageWriter]:
+    check_image_path(path, "eit")
+    with atomic_path(path) as scratch:
+        match _suffix(path):
+            case ".bin":
+                from rtdyn.formats.export.draeger_bin import BinWriter
+
+                yield _FixedGrid(draeger := BinWriter(scratch, layout), layout)
+                draeger.finish()
+            case ".png" | ".gif":
+                from rtdyn.formats.pictures import PictureWriter
+
+                yield _FixedGrid(picture := PictureWriter(scratch, layout), layout)
+                picture.finish()
+            case _:
+                from rtdyn.formats.export.named_arrays import ImageArrays
+
+                images = ImageArrays(layout, scratch.parent, _size_check(path))
+                yield _FixedGrid(images, layout)
+                _write_arrays(scratch, images.arrays())
+
+
+@contextmanager
+def _source_writer(path: Path, layout: SourceLayout) -> Iterator[ImageWriter]:
+    check_image_path(path, "eeg")
+    if _suffix(path) == ".stc":
+        from rtdyn.formats.export.stc import StcWriter
+
+        with ExitStack() as files:  # there are two, and the writer names them
+            yield (courses := StcWriter(path, layout, files))
+            courses.finish()
+        return
+    from rtdyn.formats.export.named_arrays import SourceArrays
+
+    yield (power := SourceArrays(layout))
+    arrays = power.arrays()
+    with atomic_path(path) as scratch:
+        if _suffix(path) == ".png":
+            from rtdyn.formats.source_picture import save_slices
+
+            save_slices(scratch, arrays)
+        else:
+            _write_arrays(scratch, arrays)
+
+
+class _FixedGrid:
+    """Drops images on another grid, so that a change in a running stream spoils no saved ones."""
+
+    def __init__(self, writer: ImageWriter, layout: Layout) -> None:
+        self._writer, self._shape, self._warned = writer, layout.inside.shape, False
+
+    def write(self, message: Message) -> None:
+        if not isinstance(message, Images) or message.pixels.shape[1:] == self._shape:
+            self._writer.write(message)
+        elif not self._warned:
+            self._warned = True
+            log.warning("The grid has changed; images of the new size are not saved.")
+
+
+# Named arrays
+
+
+def _write_arrays(path: Path, arrays: Mapping[str, "Array | Spool"]) -> None:
+    if _suffix(path) == ".mat":
+        from rtdyn.formats.arrays.mat import write_mat
+
+        write_mat(path, arrays)
+    else:
+        from rtdyn.formats.arrays.npz import write_npz
+
+        write_npz(path, arrays)
+
+
+def _size_check(path: str | Path) -> Callable[[int], None]:
+    """A function that refuses an array of more bytes than the file's format can hold."""
+    if _suffix(path) == ".mat":
+        from rtdyn.formats.arrays.mat import check_mat_size
+
+        return check_mat_size
+    return lambda _bytes: None
+
+
+def _suffix(path: str | Path) -> str:
+    return Path(path).suffix.lower()
