@@ -18,12 +18,13 @@ from rtdyn.errors import RtdynError
 from rtdyn.settings import Settings
 from rtdyn.stream.eeg import SourceLayout
 from rtdyn.stream.images import Images, Layout
-from rtdyn.stream.messages import Arrangement, Description, Message
+from rtdyn.stream.messages import Arrangement, Description, Event, Message
 from rtdyn.stream.recording import Recording
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from rtdyn.analysis.summary import Summary
     from rtdyn.formats.common.spool import Spool
 
 log = logging.getLogger(__name__)
@@ -33,6 +34,8 @@ MEASUREMENT_SUFFIXES = (*ARRAY_SUFFIXES, ".csv", ".mcap", ".edf")
 IMAGE_SUFFIXES = (*ARRAY_SUFFIXES, ".bin", ".png", ".gif")
 SOURCE_SUFFIXES = (*ARRAY_SUFFIXES, ".stc", ".png")
 RESULT_SUFFIXES = (*ARRAY_SUFFIXES, ".png")
+ANALYSIS_SUFFIXES = (".html", ".htm", ".csv")
+PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 
 _EARLY_MESSAGES = 1000  # the most that are kept while a stream's layout is awaited
 
@@ -122,6 +125,38 @@ def save_recording(
                 _write_arrays(scratch, arrays)
 
 
+def conversion_warnings(recording: Recording, path: str | Path) -> list[str]:
+    """Say what the format of `path` would not keep of a recording."""
+    info, suffix, warnings = recording.info, _suffix(path), []
+    if suffix == ".csv" and (info.first_electrode or info.counterclockwise):
+        warnings.append(
+            "A CSV file does not keep the belt's orientation; give it again with the file."
+        )
+    if suffix in (".csv", ".edf") and info.rate_assumed:
+        warnings.append("The new file will state the assumed rate as if it were known.")
+    if suffix != ".mcap" and not all(isinstance(mark, Event) for mark in recording.annotations):
+        warnings.append("Only .mcap keeps the recorded settings and references; images may differ.")
+    return warnings
+
+
+def save_analysis(path: str | Path, summary: "Summary") -> None:
+    """Write a lung analysis: its breaths to a `.csv`, or else its report."""
+    if _suffix(path) == ".csv":
+        from rtdyn.imaging.result_tables import write_breaths
+
+        write_breaths(path, summary)
+    else:
+        from rtdyn.figures.eit.report import write_report
+
+        write_report(path, summary)
+
+
+def save_plot(path: str | Path, figure: "Figure") -> None:
+    """Write a figure in the format that Matplotlib takes from the extension."""
+    with atomic_path(path) as scratch:
+        figure.savefig(scratch)
+
+
 def save_result(
     path: str | Path, arrays: Mapping[str, Array], figure: Callable[[], "Figure"], dpi: int = 110
 ) -> None:
@@ -191,7 +226,7 @@ def _eit_writer(path: Path, layout: Layout) -> Iterator[ImageWriter]:
                 yield _FixedGrid(draeger := BinWriter(scratch, layout), layout)
                 draeger.finish()
             case ".png" | ".gif":
-                from rtdyn.formats.pictures import PictureWriter
+                from rtdyn.figures.eit.sequence import PictureWriter
 
                 yield _FixedGrid(picture := PictureWriter(scratch, layout), layout)
                 picture.finish()
@@ -219,7 +254,7 @@ def _source_writer(path: Path, layout: SourceLayout) -> Iterator[ImageWriter]:
     arrays = power.arrays()
     with atomic_path(path) as scratch:
         if _suffix(path) == ".png":
-            from rtdyn.formats.source_picture import save_slices
+            from rtdyn.figures.eeg.slices import save_slices
 
             save_slices(scratch, arrays)
         else:

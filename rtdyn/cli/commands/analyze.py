@@ -54,11 +54,10 @@ def command(
 ) -> None:
     """Breaths, rates and lung indices of a chest recording."""
     from rtdyn.figures.eit.findings import terminal_text
-    from rtdyn.formats.image_writers import check_output_path
     from rtdyn.formats.reading import read_recording
-    from rtdyn.imaging.result_tables import write_breaths
     from rtdyn.imaging.study import analyse, rows_between
-    from rtdyn.nodes.outputs import check_not_input
+    from rtdyn.outputs import ANALYSIS_SUFFIXES, check_not_input, check_output_path, save_analysis
+    from rtdyn.stream.images import Images
     from rtdyn.stream.messages import Event
     from rtdyn.stream.results import Images
 
@@ -69,7 +68,7 @@ def command(
     marks += [] if baseline is None else [Event(kind="baseline", time=baseline)]
     recording = read_recording(file, settings)
     for output in outputs:
-        check_output_path(output, (".html", ".htm", ".csv"), "an analysis")
+        check_output_path(output, ANALYSIS_SUFFIXES, "an analysis")
         outline = settings.body if isinstance(settings.body, str) else None
         check_not_input(output, file, settings.reference, outline)
 
@@ -84,12 +83,7 @@ def command(
         )
     log.info("%s", summary.info.belt_in_words())
     for output in outputs:
-        if output.lower().endswith(".csv"):
-            write_breaths(output, summary)
-        else:
-            from rtdyn.figures.eit.report import write_report
-
-            write_report(output, summary)
+        save_analysis(output, summary)
         log.info("Wrote %s.", output)
     if as_json:
         print_json(summary.result())

@@ -2,11 +2,9 @@
 
 import dataclasses
 import logging
-from pathlib import Path
 
 import click
 
-from rtdyn.atomic import atomic_path
 from rtdyn.cli.options import json_option, print_json, settings_options
 from rtdyn.settings import READING, Settings
 from rtdyn.settings.imaging import ModelSettings
@@ -25,12 +23,12 @@ def command(file: str, output: str | None, as_json: bool, settings: Settings) ->
     The aim is the frame-by-frame image at --noise-figure or --lam, as it would be without noise.
     --lag limits the delay.
     """
-    from rtdyn.formats.image_writers import check_output_path
     from rtdyn.formats.reading import read_recording
     from rtdyn.imaging.tuning import propose
+    from rtdyn.outputs import PLOT_SUFFIXES, check_output_path, save_plot
 
     if output:
-        check_output_path(output, (".png", ".pdf", ".svg"), "a plot")
+        check_output_path(output, PLOT_SUFFIXES, "a plot")
     recording = read_recording(file, settings)
     for note in recording.info.notes:
         log.warning("%s", note)
@@ -38,8 +36,7 @@ def command(file: str, output: str | None, as_json: bool, settings: Settings) ->
     if output:
         from rtdyn.figures.eit.tuning import tuning_figure
 
-        with atomic_path(Path(output)) as scratch:
-            tuning_figure(proposal).savefig(scratch)
+        save_plot(output, tuning_figure(proposal))
     rows = [
         dataclasses.asdict(trial) | {"delay_ms": 1000 * trial.lag / proposal.rate_hz}
         for trial in proposal.trials
