@@ -16,10 +16,9 @@ from rtdyn.arrays import Array
 from rtdyn.atomic import atomic_path
 from rtdyn.errors import RtdynError
 from rtdyn.settings import Settings
-from rtdyn.stream.eeg import SourceLayout
-from rtdyn.stream.images import Images, Layout
 from rtdyn.stream.messages import Arrangement, Description, Event, Message
 from rtdyn.stream.recording import Recording
+from rtdyn.stream.results import Images, Layout, SourceLayout
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -5,7 +5,6 @@ from scipy.io import loadmat
 
 from rtdyn.errors import RtdynError
 from rtdyn.outputs import check_image_path, open_image_writer
-from rtdyn.stream.images import Images, Layout
 from rtdyn.stream.messages import End, Event
 from rtdyn.stream.results import Breath, Images, Layout
 

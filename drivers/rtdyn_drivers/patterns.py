@@ -83,7 +83,7 @@ def _listed_drives(text: str, electrodes: int) -> list[tuple[int, int]]:
 
 
 def _from_file(path: str, electrodes: int | None) -> tuple[Array, int]:
-    from rtdyn.formats.table import read_table
+    from rtdyn.formats.tables.table import read_table
 
     table = read_table(path)
     values, names = table.values, [name.strip().lower() for name in table.names]

@@ -33,7 +33,7 @@ def settings_options(*wanted: type | str) -> Callable[[Command], Command]:
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
         def with_settings(config: str | None, **arguments: Any) -> Any:
-            from rtdyn.formats.config import load_settings
+            from rtdyn.formats.settings_file import load_settings
 
             flags = {field.name: arguments.pop(field.name) for field in fields}
             return command(settings=load_settings(config, **flags), **arguments)

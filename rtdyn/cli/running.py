@@ -22,8 +22,8 @@ run_options = settings_options(
 def run_pipeline(source: str, settings: Settings, as_json: bool) -> None:
     """Check what can be checked, run, and print the figures."""
     with until_interrupted() as lifetime, ExitStack() as files:
-        from rtdyn.nodes.outputs import ImageFile, check_outputs
         from rtdyn.nodes.supervise import Supervisor
+        from rtdyn.outputs import ImageFile, check_outputs
 
         settings = settings.with_reference_in(source)
         check_outputs(source, settings)

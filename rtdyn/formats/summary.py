@@ -6,8 +6,7 @@ import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.formats.common.timeline import UNKNOWN_EEG_RATE_HZ, UNKNOWN_EIT_RATE_HZ
-from rtdyn.stream.info import StreamInfo
-from rtdyn.stream.messages import Event
+from rtdyn.stream.messages import Event, StreamInfo
 from rtdyn.stream.recording import Recording
 
 _WITHOUT_USUAL_RATE = ("carefusion-eit", "ktc2023")

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from rtdyn.errors import RtdynError
-from rtdyn.formats.config import load_settings
+from rtdyn.formats.common.file_recording import Retimed
 from rtdyn.formats.reading import read_recording
-from rtdyn.formats.streamed import Retimed
+from rtdyn.formats.settings_file import load_settings
 from rtdyn.imaging.reference import mean_frame
 from rtdyn.imaging.series import ImageSeries
 from rtdyn.stream.recording import Recording

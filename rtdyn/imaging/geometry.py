@@ -22,7 +22,7 @@ def with_outline_read(settings: Settings) -> Settings:
         return settings
     if not Path(body).exists():
         raise RtdynError(f"--body must be thorax, disc or an outline file, and there is no {body}.")
-    from rtdyn.formats.outline import read_outline
+    from rtdyn.formats.geometry.outline import read_outline
 
     contours = read_outline(body)
     outlined(contours)

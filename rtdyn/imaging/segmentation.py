@@ -11,8 +11,8 @@ from threadpoolctl import threadpool_limits
 
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
-from rtdyn.formats.config import load_settings
 from rtdyn.formats.reading import read_recording
+from rtdyn.formats.settings_file import load_settings
 from rtdyn.imaging.geometry import layout_of
 from rtdyn.imaging.reference import mean_frame, stored_reference
 from rtdyn.imaging.segmentation_setup import KTC, Setup

@@ -91,7 +91,7 @@ def _extruded(info: StreamInfo, settings: Settings) -> tuple[Mesh, Body]:
 
 
 def _imported(info: StreamInfo, settings: Settings) -> tuple[Mesh, Body]:
-    from rtdyn.formats.mesh_file import read_mesh
+    from rtdyn.formats.geometry.mesh_file import read_mesh
     from rtdyn.forward.section import normalised
 
     if settings.given & {"body", "first_electrode", "counterclockwise"} or settings.dimensions == 2:

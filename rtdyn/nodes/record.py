@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Literal
 
 from rtdyn.errors import RtdynError
-from rtdyn.formats.mcap_reader import McapRecording
-from rtdyn.formats.mcap_writer import McapWriter
+from rtdyn.formats.mcap.reader import McapRecording
+from rtdyn.formats.mcap.writer import McapWriter
 from rtdyn.nodes.lifetime import DRAIN_SECONDS, Lifetime
 from rtdyn.settings import Settings
 from rtdyn.stream.loss_count import LossCounter

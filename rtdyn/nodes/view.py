@@ -8,7 +8,7 @@ from pathlib import Path
 from rtdyn.display.app import show
 from rtdyn.nodes.child import Child
 from rtdyn.nodes.lifetime import DRAIN_SECONDS, Lifetime
-from rtdyn.nodes.outputs import check_recording_path
+from rtdyn.outputs import check_recording_path
 from rtdyn.settings import Settings
 
 log = logging.getLogger(__name__)

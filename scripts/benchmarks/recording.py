@@ -15,7 +15,7 @@ import numpy as np
 from mcap.reader import make_reader
 
 import rtdyn
-from rtdyn.formats.mcap_writer import McapWriter
+from rtdyn.formats.mcap.writer import McapWriter
 from rtdyn.stream.messages import Description
 from rtdyn_firmware_sim.phantom import eit_phantom
 from tests.support import command_line, rtdyn_json

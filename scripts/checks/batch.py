@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtdyn.formats.writing import save_recording
+from rtdyn.outputs import save_recording
 from rtdyn.settings import Settings
 from rtdyn.stream.recording import ArrayRecording
 from rtdyn_firmware_sim.phantom import eit_phantom

@@ -9,8 +9,8 @@ import msgspec
 import pytest
 
 from rtdyn.figures.eit.report import write_report
-from rtdyn.formats.writing import save_recording
 from rtdyn.imaging.study import analyse
+from rtdyn.outputs import save_recording
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import Event
 from rtdyn.stream.recording import ArrayRecording

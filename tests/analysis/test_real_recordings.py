@@ -8,7 +8,7 @@ import pytest
 
 from rtdyn.formats.reading import read_recording
 from rtdyn.imaging.study import analyse
-from rtdyn.nodes.outputs import ImageFile
+from rtdyn.outputs import ImageFile
 from rtdyn.settings import Settings
 
 PIGS = [f"sheffield/{pig}-{state}.RAW" for pig in "123" for state in ("control", "injury")]

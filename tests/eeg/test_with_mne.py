@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from rtdyn.errors import RtdynError
-from rtdyn.formats.image_writers import open_image_writer
 from rtdyn.forward.source_grid import source_grid
 from rtdyn.imaging.eeg.result import collect
 from rtdyn.imaging.offline import process
+from rtdyn.outputs import open_image_writer
 from rtdyn.settings import Settings
 from rtdyn.stream.results import SourceLayout
 from rtdyn_firmware_sim.eeg import spread_sites

@@ -4,7 +4,7 @@ from scipy.io import savemat
 from skimage.transform import radon
 
 from rtdyn.errors import RtdynError
-from rtdyn.formats.sinogram import read_scan
+from rtdyn.formats.projections import read_scan
 from rtdyn.forward.rays import ellipse_image, moving_object, phantom_scan, ray_coupling
 from rtdyn.imaging.ct import solve_ct
 from tests.papers.brute import relative_error

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import rtdyn
-from rtdyn.formats.mesh_file import read_mesh
+from rtdyn.formats.geometry.mesh_file import read_mesh
 from rtdyn.forward.body import belt_turns, disc
 from rtdyn.forward.cem import ElectrodeModel
 from rtdyn.forward.mesh import Mesh

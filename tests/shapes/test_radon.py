@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from rtdyn import RtdynError
-from rtdyn.formats.rays import read_rays
+from rtdyn.formats.projections import read_rays
 from rtdyn.shapes.radon import invert_abel, invert_radon
 from rtdyn.shapes.splines import admittivity, smoothed, smoothed_to_noise
 from tests.support import refusal, rtdyn_cli, rtdyn_json

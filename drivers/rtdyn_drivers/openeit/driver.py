@@ -6,7 +6,7 @@ import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
-from rtdyn.formats.openeit_line import SATURATED
+from rtdyn.formats.eit.openeit import SATURATED
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import Notice, StreamInfo, as_pairs, host_time
 from rtdyn_drivers.openeit.lines import LineDecoder

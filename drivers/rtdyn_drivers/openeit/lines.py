@@ -6,7 +6,7 @@ from collections import Counter
 
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
-from rtdyn.formats.openeit_line import parse_line
+from rtdyn.formats.eit.openeit import parse_line
 
 LONGEST_LINE = 2**17  # bytes; 64 electrodes take 55 kB
 LABEL = b"magnitudes"

@@ -57,7 +57,6 @@ def command(
     from rtdyn.formats.reading import read_recording
     from rtdyn.imaging.study import analyse, rows_between
     from rtdyn.outputs import ANALYSIS_SUFFIXES, check_not_input, check_output_path, save_analysis
-    from rtdyn.stream.images import Images
     from rtdyn.stream.messages import Event
     from rtdyn.stream.results import Images
 

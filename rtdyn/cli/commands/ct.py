@@ -57,7 +57,7 @@ def command(
     images = solve_ct(*scan[:2], lam, mu, scan.times, grid=grid, detectors=detectors)
 
     def figure() -> "Figure":
-        from rtdyn.display.ct_sheet import ct_sheet
+        from rtdyn.figures.ct import ct_sheet
 
         return ct_sheet(images, scan.angles)
 

@@ -27,7 +27,7 @@ def command(
     from rtdyn.formats.reading import read_recording
     from rtdyn.imaging.offline import process
     from rtdyn.imaging.study import rows_between
-    from rtdyn.nodes.outputs import ImageFile, check_not_input
+    from rtdyn.outputs import ImageFile, check_not_input
     from rtdyn.stream.loss_count import LossCounter
     from rtdyn.stream.results import Tuning
 

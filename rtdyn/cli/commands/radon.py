@@ -52,16 +52,14 @@ def command(
     taken as radially symmetric. Current does not flow in straight lines: for electrodes on a body
     or a tank, use `rtdyn segment`.
     """
-    from rtdyn.formats.image_writers import check_output_path
-    from rtdyn.formats.rays import read_rays
-    from rtdyn.formats.results import SUFFIXES, write_result
-    from rtdyn.nodes.outputs import check_not_input
+    from rtdyn.formats.projections import read_rays
+    from rtdyn.outputs import RESULT_SUFFIXES, check_not_input, check_output_path, save_result
     from rtdyn.shapes.radon import invert_abel, invert_radon
 
     if not 1e-12 < radius < 1e12:
         raise RtdynError(f"--radius must be a positive number, not {radius}.")
     check_not_input(out, file)
-    check_output_path(out, SUFFIXES, "admittivity")
+    check_output_path(out, RESULT_SUFFIXES, "admittivity")
     rays = read_rays(file)
     offsets, values = rays.offsets / radius, rays.values / radius
     shared: dict[str, Any] = {"noise": noise / radius, "known": known, "criterion": criterion}
@@ -78,7 +76,7 @@ def command(
         return ray_figure(result, radius, click.format_filename(file, shorten=True))
 
     arrays = {"admittivity": result.admittivity, "resistivity": result.resistivity}
-    write_result(out, arrays | places, figure)
+    save_result(out, arrays | places, figure)
     if as_json:
         print_json({"output": out, "method": method, "rays": values.size, "passes": result.passes})
     else:

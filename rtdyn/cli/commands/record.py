@@ -15,8 +15,8 @@ from rtdyn.settings import Settings
 def command(endpoint: str, path: str, settings: Settings, as_json: bool) -> None:
     """One node: record the raw frames of a stream, until its end or Ctrl-C."""
     with until_interrupted() as lifetime:
-        from rtdyn.nodes.outputs import check_recording_path
         from rtdyn.nodes.record import run
+        from rtdyn.outputs import check_recording_path
 
         check_recording_path(path, overwrite=settings.overwrite)
         tally = run(lifetime, subscribe=endpoint, path=path, settings=settings)

@@ -49,15 +49,13 @@ def command(
     variational-mumford-shah, smooth or total-variation; see docs/shapes.md.
     """
     from rtdyn.console import progress
-    from rtdyn.formats.image_writers import check_output_path
     from rtdyn.formats.reading import read_recording
-    from rtdyn.formats.results import SUFFIXES, write_result
     from rtdyn.imaging.reference import stored_reference
     from rtdyn.imaging.segmentation import segment_recording
-    from rtdyn.nodes.outputs import check_not_input
+    from rtdyn.outputs import RESULT_SUFFIXES, check_not_input, check_output_path, save_result
 
     settings = settings.with_reference_in(file)
-    for path, suffixes in ((out, SUFFIXES), (picture, (".png",))):
+    for path, suffixes in ((out, RESULT_SUFFIXES), (picture, (".png",))):
         if path is not None:
             check_not_input(path, file, settings.reference)
             check_output_path(path, suffixes, "shapes")
@@ -76,7 +74,7 @@ def command(
         return segmentation_figure(result, recording.info.name)
 
     for path in filter(None, (out, picture)):
-        write_result(path, result.arrays(), figure)
+        save_result(path, result.arrays(), figure)
     if as_json:
         print_json({"output": out} | _summary(result))
         return

@@ -17,8 +17,8 @@ def command(endpoints: tuple[str, ...], settings: Settings) -> None:
     With --screenshot the window closes when the streams end.
     """
     with until_interrupted() as lifetime:
-        from rtdyn.formats.image_writers import check_output_path
         from rtdyn.nodes.view import run
+        from rtdyn.outputs import check_output_path
 
         if settings.screenshot:
             check_output_path(settings.screenshot, (".png",), "a screenshot")

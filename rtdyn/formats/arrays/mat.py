@@ -29,7 +29,7 @@ from rtdyn.formats.common.timeline import UNKNOWN_EIT_RATE_HZ, FileTimeline, rat
 from rtdyn.formats.eit.ktc import ktc_recording
 from rtdyn.formats.eit.unlabelled import candidate_patterns, identify_layout, kind_of_values
 from rtdyn.settings import Settings
-from rtdyn.stream.info import StreamInfo
+from rtdyn.stream.messages import StreamInfo
 from rtdyn.stream.recording import Recording
 
 STREAM_FROM_VALUES = 2**22  # smaller matrices are loaded

@@ -8,8 +8,7 @@ import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.formats.common.timeline import FileTimeline
-from rtdyn.stream.info import StreamInfo
-from rtdyn.stream.messages import Annotation, Frames
+from rtdyn.stream.messages import Annotation, Frames, StreamInfo
 from rtdyn.stream.recording import Recording
 
 Loader = Callable[[int, int], Array | tuple[Array, Array | None]]

@@ -1,7 +1,6 @@
 """An array that grows on disk."""
 
 import math
-import tempfile
 import threading
 import weakref
 from collections.abc import Iterator
@@ -21,6 +20,8 @@ class Spool:
     def __init__(
         self, row_shape: tuple[int, ...], dtype: DTypeLike, folder: Path | None = None
     ) -> None:
+        import tempfile  # slow to import, and most readers spool nothing
+
         self.dtype, self._row_shape, self._count = np.dtype(dtype), row_shape, 0
         self._row_bytes = math.prod(row_shape) * self.dtype.itemsize
         self._file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115  (lives as long as this)

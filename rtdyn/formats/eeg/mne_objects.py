@@ -15,8 +15,7 @@ from rtdyn.formats.common.files import damaged, library_errors
 from rtdyn.formats.common.limits import MAX_CHANNELS, RATES_HZ, check_range
 from rtdyn.formats.common.timeline import FileTimeline
 from rtdyn.formats.eeg.channels import kind_of
-from rtdyn.stream.info import StreamInfo
-from rtdyn.stream.messages import Event
+from rtdyn.stream.messages import Event, StreamInfo
 from rtdyn.stream.recording import Recording
 
 

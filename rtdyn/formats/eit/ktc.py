@@ -10,7 +10,7 @@ from rtdyn.formats.common.file_recording import FileRecording
 from rtdyn.formats.common.files import damaged
 from rtdyn.formats.common.limits import MAX_CHANNELS, MAX_ELECTRODES, check_range
 from rtdyn.formats.common.timeline import FileTimeline
-from rtdyn.stream.info import StreamInfo, as_pairs
+from rtdyn.stream.messages import StreamInfo, as_pairs
 from rtdyn.stream.recording import Recording
 
 _IN_SPAN = 1e-3  # what may be left of a pair's unit current after combining the file's patterns

@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 
 from rtdyn.formats.tables.frames import EEG_UNIT, pair_heading
-from rtdyn.stream.info import StreamInfo
+from rtdyn.stream.messages import StreamInfo
 from rtdyn.stream.recording import Recording
 
 

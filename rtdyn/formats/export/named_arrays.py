@@ -12,10 +12,9 @@ from rtdyn.arrays import Array
 from rtdyn.formats.arrays.schema import describing_arrays
 from rtdyn.formats.common.file_recording import float_type
 from rtdyn.formats.common.spool import Spool
-from rtdyn.stream.eeg import MeanPower, SourceLayout
-from rtdyn.stream.images import Images, Layout, Rebased
 from rtdyn.stream.messages import Event, Message
 from rtdyn.stream.recording import Recording
+from rtdyn.stream.results import Images, Layout, MeanPower, Rebased, SourceLayout
 
 CheckSize = Callable[[int], None]  # refuses an array of more bytes than the file can hold
 

@@ -16,9 +16,8 @@ from rtdyn.arrays import Array
 from rtdyn.atomic import atomic_path
 from rtdyn.errors import RtdynError
 from rtdyn.formats.export.source_courses import Courses
-from rtdyn.stream.eeg import MeanPower, SourceInverse, SourceLayout, SourcePower
 from rtdyn.stream.messages import Message
-from rtdyn.stream.results import SourceInverse, SourceLayout, SourcePower
+from rtdyn.stream.results import MeanPower, SourceInverse, SourceLayout, SourcePower
 
 log = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
-from rtdyn.formats.lead_field import read_lead_field
+from rtdyn.formats.geometry.lead_field import read_lead_field
 from rtdyn.forward.sites import sites
 from rtdyn.forward.source_grid import fit_sphere, source_grid
 from rtdyn.forward.sphere import Shells, gain_of

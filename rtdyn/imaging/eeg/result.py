@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from rtdyn.arrays import Array
-from rtdyn.formats.source_courses import Courses
+from rtdyn.formats.export.source_courses import Courses
 from rtdyn.stream.messages import Message
 from rtdyn.stream.results import MeanPower, SourceInverse, SourceLayout, SourcePower
 

@@ -8,8 +8,8 @@ import sys
 
 import pytest
 
-from rtdyn.formats.writing import save_recording
 from rtdyn.imaging.result_tables import write_breaths
+from rtdyn.outputs import save_recording
 from rtdyn.settings import Settings
 from rtdyn.stream.recording import ArrayRecording
 from rtdyn_firmware_sim.phantom import eit_phantom

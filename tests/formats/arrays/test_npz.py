@@ -3,7 +3,7 @@ import pytest
 
 from rtdyn.errors import RtdynError
 from rtdyn.forward.patterns import ring_pattern
-from rtdyn.stream.info import as_pairs
+from rtdyn.stream.messages import as_pairs
 from tests.formats.samples import ROTATING, read
 
 
