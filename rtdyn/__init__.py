@@ -10,25 +10,26 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from rtdyn.api import read as read
+    from rtdyn.api import reconstruct as reconstruct
     from rtdyn.errors import RtdynError as RtdynError
     from rtdyn.forward.patterns import ring_pattern as ring_pattern
-    from rtdyn.imaging.api import read as read
-    from rtdyn.imaging.api import reconstruct as reconstruct
     from rtdyn.imaging.ct import solve_ct as solve_ct
-    from rtdyn.imaging.dynamic import solve_dynamic_eit as solve_dynamic_eit
     from rtdyn.imaging.eeg.result import SourceEstimate as SourceEstimate
+    from rtdyn.imaging.eit.dynamic import solve_dynamic_eit as solve_dynamic_eit
+    from rtdyn.imaging.eit.reconstructor import Reconstructor as Reconstructor
+    from rtdyn.imaging.eit.series import ImageSeries as ImageSeries
     from rtdyn.imaging.segmentation import Segmentation as Segmentation
     from rtdyn.imaging.segmentation import segment as segment
-    from rtdyn.imaging.series import ImageSeries as ImageSeries
-    from rtdyn.inverse.gamma import estimate_gamma as estimate_gamma
-    from rtdyn.inverse.interslice import interslice_prior as interslice_prior
     from rtdyn.inverse.kalman import KalmanSolver as KalmanSolver
+    from rtdyn.inverse.kalman import solve_kalman as solve_kalman
+    from rtdyn.inverse.parameters import estimate_gamma as estimate_gamma
     from rtdyn.inverse.postfilter import SeriesSolver as SeriesSolver
     from rtdyn.inverse.postfilter import TwoStageSolver as TwoStageSolver
+    from rtdyn.inverse.priors import interslice_prior as interslice_prior
     from rtdyn.inverse.priors import noser_prior as noser_prior
-    from rtdyn.inverse.smoother import solve_kalman as solve_kalman
     from rtdyn.inverse.spacetime import solve_str as solve_str
-    from rtdyn.inverse.temporal import TemporalSolver as TemporalSolver
+    from rtdyn.inverse.window import TemporalSolver as TemporalSolver
     from rtdyn.outputs import save_recording as save_recording
     from rtdyn.settings import Settings as Settings
     from rtdyn.shapes.radon import invert_abel as invert_abel
@@ -52,9 +53,10 @@ _HOMES = {
     "Event": "rtdyn.stream.messages",
     "Frames": "rtdyn.stream.messages",
     "Image": "rtdyn.stream.client",
-    "ImageSeries": "rtdyn.imaging.series",
+    "ImageSeries": "rtdyn.imaging.eit.series",
     "KalmanSolver": "rtdyn.inverse.kalman",
     "Notice": "rtdyn.stream.messages",
+    "Reconstructor": "rtdyn.imaging.eit.reconstructor",
     "Recording": "rtdyn.stream.recording",
     "RtdynError": "rtdyn.errors",
     "Segmentation": "rtdyn.imaging.segmentation",
@@ -66,20 +68,20 @@ _HOMES = {
     "TemporalSolver": "rtdyn.inverse.temporal",
     "TwoStageSolver": "rtdyn.inverse.postfilter",
     "control": "rtdyn.stream.client",
-    "estimate_gamma": "rtdyn.inverse.gamma",
-    "interslice_prior": "rtdyn.inverse.interslice",
+    "estimate_gamma": "rtdyn.inverse.parameters",
+    "interslice_prior": "rtdyn.inverse.priors",
     "invert_abel": "rtdyn.shapes.radon",
     "invert_radon": "rtdyn.shapes.radon",
     "noser_prior": "rtdyn.inverse.priors",
     "open_source": "rtdyn.stream.source",
-    "read": "rtdyn.imaging.api",
-    "reconstruct": "rtdyn.imaging.api",
+    "read": "rtdyn.api",
+    "reconstruct": "rtdyn.api",
     "ring_pattern": "rtdyn.forward.patterns",
     "save_recording": "rtdyn.outputs",
     "segment": "rtdyn.imaging.segmentation",
     "solve_ct": "rtdyn.imaging.ct",
-    "solve_dynamic_eit": "rtdyn.imaging.dynamic",
-    "solve_kalman": "rtdyn.inverse.smoother",
+    "solve_dynamic_eit": "rtdyn.imaging.eit.dynamic",
+    "solve_kalman": "rtdyn.inverse.kalman",
     "solve_str": "rtdyn.inverse.spacetime",
     "subscribe": "rtdyn.stream.client",
 }

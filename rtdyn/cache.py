@@ -1,20 +1,24 @@
 """Arrays that are slow to compute, kept on disk by content."""
 
+import functools
 import hashlib
 import logging
 import os
+import re
+import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
 import platformdirs
 
-from rtdyn import __version__
 from rtdyn.arrays import Array
 from rtdyn.atomic import atomic_path
 from rtdyn.errors import RtdynError
 
 log = logging.getLogger(__name__)
+
+_IMPORT = re.compile(rb"^ *(?:from ([\w.]+) import (\([^)]*\)|.*)|import ([\w.]+))", re.MULTILINE)
 
 
 def cache_folder() -> Path:
@@ -28,10 +32,11 @@ def cached(
     """Return `build()`, from disk if it was computed before for the same `key`.
 
     `name` is shown to the user while building. `key` holds arrays and values with a stable repr:
-    everything that the result depends on. A damaged entry is rebuilt, and a cache that cannot be
-    written costs only time.
+    all the data that the result depends on. The code that `build` can reach is added to it. A
+    damaged entry is rebuilt, and a cache that cannot be written costs only time.
     """
-    path = cache_folder() / f"{name.replace(' ', '-')}-{_digest(key)}.npz"
+    digest = _digest((_code_digest(build.__module__), *key))
+    path = cache_folder() / f"{name.replace(' ', '-')}-{digest}.npz"
     if path.is_file():
         try:
             with path.open("rb") as file, np.load(file) as stored:
@@ -50,10 +55,38 @@ def cached(
 
 
 def _digest(key: Sequence[object]) -> str:
-    digest = hashlib.sha256(__version__.encode())
+    digest = hashlib.sha256()
     for part in key:
         if isinstance(part, np.ndarray):
             digest.update(f"{part.dtype}{part.shape}".encode() + part.tobytes())
         else:
             digest.update(repr(part).encode() + b"\0")
     return digest.hexdigest()[:24]
+
+
+@functools.cache
+def _code_digest(module: str) -> str:
+    """Of a module's source, and of all that it imports, early or late, from its package or ours."""
+    sources: dict[str, bytes] = {}
+    packages, waiting = {"rtdyn", module.partition(".")[0]}, [module]
+    while waiting:
+        name = waiting.pop()
+        if name in sources or name.partition(".")[0] not in packages:
+            continue
+        sources[name] = _source(name)
+        for parent, members, whole in _IMPORT.findall(sources[name]):
+            imported = (parent or whole).decode()
+            inner = [f"{imported}.{each.decode()}" for each in re.findall(rb"\w+", members)]
+            waiting += [imported, *inner]
+    return _digest([item for item in sorted(sources.items()) if item[1]])
+
+
+def _source(module: str) -> bytes:
+    """Found without importing it; empty if the name is no module."""
+    package, *parts = module.split(".")
+    for folder in getattr(sys.modules.get(package), "__path__", ()):
+        place = Path(folder, *parts)
+        for path in (place / "__init__.py", place.with_suffix(".py")):
+            if path.is_file():
+                return path.read_bytes()
+    return b""

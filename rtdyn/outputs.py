@@ -23,7 +23,7 @@ from rtdyn.stream.results import Images, Layout, SourceLayout
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from rtdyn.analysis.summary import Summary
+    from rtdyn.analysis.lungs.summary import Summary
     from rtdyn.formats.common.spool import Spool
 
 log = logging.getLogger(__name__)

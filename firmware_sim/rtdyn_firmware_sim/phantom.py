@@ -10,8 +10,7 @@ from rtdyn.errors import RtdynError
 from rtdyn.forward.body import Body
 from rtdyn.forward.patterns import injection_times, injections, ring_pattern
 from rtdyn.forward.rings import Rings
-from rtdyn.imaging.geometry import body_of, turns_of
-from rtdyn.imaging.volume import rings_of
+from rtdyn.imaging.eit.geometry import body_of, rings_of, turns_of
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import Frames, StreamInfo, as_pairs
 from rtdyn.stream.player import Player
@@ -26,7 +25,6 @@ _OHMS = 25.0  # resistivity over half-width, about that of an adult chest
 _AMPERES = 1e-3
 _LEVELS = np.array([0, 0.05, 0.12, 0.2, 0.3, 0.48, 0.7, 1.1])
 _NOISE_FRAMES = 16  # drawn together, from their own seed, so that any frame can be made again
-_REVISION = 1  # raise it when the mesh or a scene's states change
 
 
 def open_phantom(name: str, settings: Settings) -> Player:
@@ -73,7 +71,7 @@ class EitPhantom(Recording):
         turns = turns_of(self.info, rings.count if rings else 1)
         resistance = cached(
             f"{name} phantom of {electrodes} electrodes",
-            (_REVISION, body.boundary, *body.lungs, turns, rings or settings.dimensions == 2),
+            (body.boundary, *body.lungs, turns, rings or settings.dimensions == 2),
             lambda: {"resistance": self._solve(body, turns, rings)},
         )["resistance"]
         a, b = self._drives.T

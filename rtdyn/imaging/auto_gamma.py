@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from rtdyn.arrays import Array
-from rtdyn.inverse.gamma import estimate_gamma, second_differences
+from rtdyn.inverse.parameters import estimate_gamma, second_differences
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import Frames
 

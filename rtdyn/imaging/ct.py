@@ -10,10 +10,13 @@ from scipy.linalg import lu_factor, lu_solve
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.forward.rays import ray_coupling
-from rtdyn.inverse.solver import real_array
-from rtdyn.inverse.spacetime import check_smoothness
-from rtdyn.inverse.steps import MOST_VALUES, checked_times
-from rtdyn.inverse.temporal import check_strength
+from rtdyn.inverse.arguments import (
+    MOST_VALUES,
+    check_smoothness,
+    check_strength,
+    checked_times,
+    real_array,
+)
 from rtdyn.inverse.window import smoothness
 
 MOST_RAYS = 16_384  # the system then takes 2 GB

@@ -1,12 +1,14 @@
 """What the pipeline asks of a modality."""
 
+import logging
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 
 from rtdyn.arrays import Array
-from rtdyn.errors import RtdynError
 from rtdyn.settings import Settings
-from rtdyn.stream.messages import Annotation, Frames, Message, StreamInfo
+from rtdyn.stream.messages import Annotation, Frames, Message, Notice
+
+log = logging.getLogger(__name__)
 
 
 class Imager(ABC):
@@ -21,11 +23,11 @@ class Imager(ABC):
     reference_index = 0  # the first frame that it applies to
 
     @abstractmethod
-    def push(self, frames: Frames) -> Iterator[Message]:
+    def process(self, frames: Frames) -> Iterator[Message]:
         """Take one or more frames, whose numbers rise."""
 
     @abstractmethod
-    def flush(self) -> Iterator[Message]:
+    def finish(self) -> Iterator[Message]:
         """Finish the frames that wait. Any that follow do not continue them."""
 
     @abstractmethod
@@ -42,17 +44,9 @@ class Imager(ABC):
 
     @abstractmethod
     def adopt(self, reference: Array) -> None:
-        """Use a stored reference. Called before the first frame, or after `flush`."""
+        """Use a stored reference. Called before the first frame, or after `finish`."""
 
 
-def create_imager(info: StreamInfo, settings: Settings) -> Imager:
-    """The imager for the stream's modality."""
-    if info.modality == "eeg":
-        if settings.calibration is not None:
-            raise RtdynError("--calibration is for EIT. For EEG, leave it out.")
-        from rtdyn.imaging.eeg.imager import EegImager
-
-        return EegImager(info, settings)
-    from rtdyn.imaging.eit import EitImager
-
-    return EitImager(info, settings)
+def log_notice(notice: Notice) -> None:
+    """Say it where there is no screen or subscriber to show it."""
+    log.log(logging.INFO if notice.level == "info" else logging.WARNING, "%s", notice.text)

@@ -1,16 +1,18 @@
-"""The one reconstruction path. The live node and every offline command feed it messages."""
+"""A stream of frames to a stream of images and readings, for the live node and offline alike."""
 
+import logging
 from collections.abc import Iterable, Iterator
 
 import msgspec
 import numpy as np
 
-from rtdyn.analysis.monitor import LungMonitor
+from rtdyn.analysis.lungs.monitor import LungMonitor
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.imaging import precedence
-from rtdyn.imaging.geometry import with_outline_read
-from rtdyn.imaging.imager import Imager, create_imager
+from rtdyn.imaging.eit.geometry import with_outline_read
+from rtdyn.imaging.eit.reconstructor import Reconstructor
+from rtdyn.imaging.imager import Imager, log_notice
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import (
     Annotation,
@@ -25,7 +27,10 @@ from rtdyn.stream.messages import (
     State,
     StreamInfo,
 )
-from rtdyn.stream.results import Layout, Rebased
+from rtdyn.stream.recording import Recording
+from rtdyn.stream.results import Images, Layout, Rebased
+
+log = logging.getLogger(__name__)
 
 
 class Pipeline:
@@ -76,7 +81,7 @@ class Pipeline:
     def flush(self) -> Iterator[Message]:
         """Finish the frames that still wait for their images."""
         if self._imager is not None:
-            yield from self._analysed(self._imager.flush())
+            yield from self._analysed(self._imager.finish())
         if self._monitor is not None:
             yield from self._monitor.flush()
         self._last_index = None
@@ -131,7 +136,7 @@ class Pipeline:
         if last is None:
             yield self.state(int(frames.index[0]), float(frames.time[0]))
         self._last_index = int(frames.index[-1])
-        yield from self._analysed(imager.push(frames))
+        yield from self._analysed(imager.process(frames))
         if imager.reference is not self._reference:
             yield self.state(imager.reference_index, float(frames.time[0]))
         elif self._monitor is not None and self._monitor.baseline.level != self._baseline:
@@ -178,8 +183,57 @@ class Pipeline:
                 yield from self._monitor.handle(message)
 
 
+def create_imager(info: StreamInfo, settings: Settings) -> Imager:
+    """The imager for the stream's modality."""
+    if info.modality == "eeg":
+        if settings.calibration is not None:
+            raise RtdynError("--calibration is for EIT. For EEG, leave it out.")
+        from rtdyn.imaging.eeg.imager import EegImager
+
+        return EegImager(info, settings)
+    return Reconstructor(info, settings)
+
+
 def _follows(frames: Frames, last: int | None) -> bool:
     index = frames.index
     if not len(index) or (last is not None and index[0] <= last):
         return False
     return len(index) == 1 or bool(np.all(index[1:] > index[:-1]))
+
+
+def process(
+    recording: Recording,
+    settings: Settings,
+    start: int = 0,
+    stop: int | None = None,
+    reference: Array | None = None,
+) -> Iterator[Message]:
+    """The messages that a reconstruct node would publish for those rows. Notices are logged.
+
+    A `reference` frame, if given, takes the place of the automatic one.
+    """
+    pipeline = Pipeline(settings)
+
+    def inputs() -> Iterator[Message]:
+        yield Description(stream="offline", info=recording.info, waits=True)
+        yield from recording.state_at(start)
+        if reference is not None:
+            yield State(settings={}, changed=("reference",), reference=reference)
+        yield from recording.messages(start, stop)
+        yield End()
+
+    for note in recording.info.notes:
+        log.warning("%s", note)
+    blank = recording.info.modality == "eit"
+    for message in inputs():
+        for result in pipeline.handle(message):
+            if isinstance(result, Notice):
+                log_notice(result)
+            if blank and isinstance(result, Images):
+                blank = not np.isfinite(result.pixels).any()
+            elif blank and isinstance(result, End):
+                raise RtdynError(
+                    "No frame gives an image: they are empty, or too many electrodes are faulty. "
+                    "Check the recording; --no-electrode-check uses whatever values there are."
+                )
+            yield result

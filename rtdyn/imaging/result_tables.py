@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from rtdyn.analysis.summary import BREATH_COLUMNS, Summary
+from rtdyn.analysis.lungs.summary import BREATH_COLUMNS, Summary
 from rtdyn.atomic import atomic_path
 
 

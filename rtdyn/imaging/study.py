@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterable, Sequence
 
 import msgspec
 
-from rtdyn.analysis.summary import Summary
+from rtdyn.analysis.lungs.summary import Summary
 from rtdyn.errors import RtdynError
-from rtdyn.imaging.offline import process
+from rtdyn.imaging.pipeline import process
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import Event, Message, Notice
 from rtdyn.stream.recording import Recording

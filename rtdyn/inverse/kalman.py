@@ -1,23 +1,34 @@
-"""The Kalman filter and its smoothers for a constant matrix, one scalar filter a mode.
+"""The Kalman filter and its smoothers.
 
     x_t = γ^Δt x_{t−1} + w_t,    Cov x_t = P,    y_t = J x_t + n_t,    Cov n_t = λ² I
 
 Frames are then correlated as γ^|t − t′|: this is the window of Dai et al. with an endless past.
+For a constant J it is one scalar filter a mode; `solve_kalman` also takes a matrix for each step.
 """
 
-from numbers import Integral
-from typing import Any
+from collections import deque
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
-from rtdyn.inverse._recursions import kalman_backward, kalman_forward
-from rtdyn.inverse.modes import decompose
+from rtdyn.inverse._kernels import kalman_backward, kalman_forward
+from rtdyn.inverse.arguments import (
+    MOST_VALUES,
+    ConstantSteps,
+    VaryingSteps,
+    check_gamma,
+    check_lag,
+    check_strength,
+    checked_matrix,
+    checked_steps,
+)
+from rtdyn.inverse.modes import ModeSolver, decompose
 from rtdyn.inverse.priors import named_prior
-from rtdyn.inverse.solver import ModeSolver, checked_matrix
-from rtdyn.inverse.temporal import check_gamma, check_strength
+from rtdyn.inverse.spacetime import chain_response
 
 
 class KalmanFilter:
@@ -78,6 +89,16 @@ class KalmanFilter:
         self._last = None
 
 
+class IntervalSmoother(KalmanFilter):
+    """The fixed-interval Kalman smoother, for up to `lag` frames."""
+
+    def response(self) -> tuple[Array, Array]:
+        """As `ModeFilter.response`, for γ < 1."""
+        gamma, noise = self._gamma, self._noise
+        diagonal = self._power + noise * (1 - gamma) / (1 + gamma)
+        return chain_response(diagonal, noise * gamma / (1 - gamma**2))
+
+
 class KalmanSolver(ModeSolver):
     """The mean of x_t given all frames up to t + lag. It is fed like `TemporalSolver`.
 
@@ -110,7 +131,80 @@ class KalmanSolver(ModeSolver):
         )
 
 
-def check_lag(lag: object) -> None:
-    """Refuse a lag that is no count of frames."""
-    if not (isinstance(lag, Integral) and int(lag) >= 0):
-        raise RtdynError(f"lag must be a whole number of at least 0, not {lag!r}.")
+class _Filtered(NamedTuple):
+    mean: Array
+    step: Array  # from the prediction to `mean`
+    back: Array | None  # the smoother's gain, from this step to the one before
+
+
+def solve_kalman(
+    operators: Any,
+    data: Any,
+    lam: float = 0.1,
+    gamma: float = 0.8,
+    times: ArrayLike | None = None,
+    *,
+    lag: int | None = None,
+) -> Array:
+    """Steps x unknowns, in float64: the mean of each x_t under the model of `KalmanSolver`, P = I.
+
+    Args:
+        operators: a matrix for each step, for which the covariances are kept in full; or one for
+            all steps, which is solved mode by mode.
+        data: a vector for each step.
+        lam: λ, the noise's standard deviation against that of x.
+        gamma: γ, the correlation of x over one unit of time.
+        times: rising; by default 0, 1, 2, ...
+        lag: the later steps that each solution sees. 0 is the filter; the default, all of them,
+            is the fixed-interval smoother.
+    """
+    check_strength(lam)
+    check_gamma(gamma)
+    check_lag(0 if lag is None else lag)
+    steps, lam, gamma = checked_steps(operators, data, times), float(lam), float(gamma)
+    count = len(steps.times)
+    seen = count - 1 if lag is None else min(int(lag), count - 1)
+    if isinstance(steps, ConstantSteps):
+        z, power, patterns = steps.modes()
+        smoother = KalmanFilter(power, lam, gamma, seen)
+        solution: Array = np.vstack([smoother.push(z, steps.times), smoother.flush()]) @ patterns
+        return solution
+    unknowns = steps.operators[0].shape[1]
+    if (seen + 4) * unknowns**2 > MOST_VALUES:
+        raise RtdynError(
+            f"Covariances of {unknowns} unknowns at a lag of {seen} need more than 2 GB. "
+            "Give a shorter `lag`, or use `solve_str`."
+        )
+    waiting: deque[_Filtered] = deque()
+    solutions = []
+    for filtered in _filter(steps, lam, gamma, smoothing=seen > 0):
+        if len(waiting) > seen:
+            solutions.append(_smoothed(waiting)[0])
+            waiting.popleft()
+        waiting.append(filtered)
+    return np.array(solutions + _smoothed(waiting))
+
+
+def _filter(steps: VaryingSteps, lam: float, gamma: float, smoothing: bool) -> Iterator[_Filtered]:
+    identity = np.eye(steps.operators[0].shape[1])
+    mean, covariance = np.zeros(len(identity)), identity
+    decays = gamma ** np.diff(steps.times, prepend=steps.times[0])
+    for a, y, decay in zip(steps.operators, steps.data, decays, strict=True):
+        predicted = decay**2 * covariance + (1 - decay**2) * identity
+        back = decay * np.linalg.solve(predicted, covariance) if smoothing else None
+        seen = a @ predicted
+        gain = np.linalg.solve(seen @ a.T + lam**2 * np.eye(len(a)), seen).T
+        step = gain @ (y - decay * a @ mean)
+        mean, covariance = decay * mean + step, predicted - gain @ seen
+        covariance = (covariance + covariance.T) / 2
+        yield _Filtered(mean, step, back)
+
+
+def _smoothed(waiting: deque[_Filtered]) -> list[Array]:
+    """Each of those steps given all of them (Rauch, Tung and Striebel)."""
+    solutions, correction = [], np.zeros_like(waiting[0].mean)
+    for mean, step, back in reversed(waiting):
+        solutions.append(mean + correction)
+        if back is not None:
+            correction = back @ (step + correction)
+    return solutions[::-1]

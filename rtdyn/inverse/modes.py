@@ -5,22 +5,26 @@ filter       a[k] = Σ_j w[j, k] z_j[k]
 synthesise   x = P Jᵀ U a
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
-from numpy.typing import DTypeLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.inverse import _kernels
+from rtdyn.inverse.arguments import real_array
 
 # Modes that reach the image less than this, against the strongest, are the null space's rounding.
 _NULL = 1e-10
 _SAME_ROW = 1e-11
 _BLOCK_FROM = 6  # frames; from here on a matrix product beats the one-frame kernel
+_BLOCK = 512  # frames that `ModeSolver.solve` takes together
+_FLOAT = np.dtype(np.float64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,18 +96,44 @@ def times_prior(jacobian: Array, prior: Any) -> Array:
 
 
 class Projection:
-    """Single frames to modes. Repeated rows of U are read once, which spares the cache."""
+    """Frames to modes, by a kernel for single frames and BLAS for blocks.
+
+    The kernel reads the repeated rows of U once, which spares the cache.
+    """
 
     def __init__(self, basis: Array) -> None:
+        self._basis = basis
         firsts, self._group, share = _repeated_rows(basis)
         self._sign = np.sign(share)
         self._rows = np.pad(basis[firsts], ((0, -len(firsts) % 4), (0, 0)))
-        self._z = np.empty((1, basis.shape[1]))
 
     def one(self, y: Array) -> Array:
-        """1 x r from a float64 frame, valid until the next call."""
-        _kernels.project_merged(y, self._group, self._sign, self._rows, self._z)
-        return self._z
+        """1 x r from a float64 frame."""
+        z = np.empty((1, self._basis.shape[1]))
+        _kernels.project_merged(y, self._group, self._sign, self._rows, z)
+        return z
+
+    def block(self, y: Array) -> Array:
+        """Frames x r from float64 frames x measurements."""
+        return self.one(y[0]) if len(y) == 1 else y @ self._basis
+
+
+class ModeFilter(Protocol):
+    """Turns projected frames into mode coefficients: one row for each, in order, `lag` rows late.
+
+    Times count frame periods. A row that is not finite is a lost frame; its own row comes out NaN.
+    """
+
+    lag: int
+
+    def push(self, z: Array, times: Array) -> Array:
+        """Take frames x r; return the rows that are now complete."""
+
+    def flush(self) -> Array:
+        """Return the rest, and start afresh."""
+
+    def response(self) -> tuple[Array, Array]:
+        """For each mode, far from any end: the gain for a steady signal, and for noise power."""
 
 
 class Synthesis:
@@ -112,7 +142,7 @@ class Synthesis:
     def __init__(self, patterns: Array, dtype: DTypeLike = np.float32) -> None:
         self._patterns = np.ascontiguousarray(patterns, dtype=dtype)
         self._dtype = self._patterns.dtype
-        self._outputs = patterns.shape[1]
+        self.modes, self._outputs = patterns.shape
         self._backwards = False
 
     @cached_property
@@ -147,3 +177,69 @@ class Synthesis:
             for row, frame in enumerate(coefficients):
                 out[row] = self.one(frame)
         return out
+
+
+class ModeSolver:
+    """A projection, a filter and a synthesis, fed frame by frame or all at once.
+
+    Times count frame periods, and default to 0, 1, 2, ...
+    """
+
+    def __init__(
+        self, modes: Modes, make_filter: Callable[[], ModeFilter], dtype: DTypeLike
+    ) -> None:
+        if np.dtype(dtype) not in (np.float32, np.float64):
+            raise RtdynError(f"dtype must be float32 or float64, not {np.dtype(dtype)}.")
+        self._frame_shape = (len(modes.basis),)
+        self._solutions = np.empty((0, modes.patterns.shape[1]), dtype)
+        # Synthesis has unit scale, so that float32 can hold it whatever the units of J are.
+        scale = np.abs(modes.patterns).max()
+        self._projection = Projection(modes.basis * scale)
+        self._synthesis = Synthesis(modes.patterns / scale, dtype)
+        self._make_filter = make_filter
+        self._filter = make_filter()
+        self._time = np.zeros(1)
+        self._last: float | None = None
+
+    def push(self, y: ArrayLike, time: float | None = None) -> Array | None:
+        """Take a frame; return the solution for the one `lag` back, or None if there is none yet.
+
+        State lost frames by a jump in `time`, or push NaN in their place and get NaN for them.
+        """
+        if not (type(y) is np.ndarray and y.dtype is _FLOAT):
+            y = real_array(y, "A frame")
+        if y.shape != self._frame_shape:
+            raise RtdynError(f"A frame must have shape {self._frame_shape}, like J, not {y.shape}.")
+        last = self._last
+        if time is None:
+            time = 0.0 if last is None else last + 1
+        elif not (np.isfinite(time) and (last is None or time > last)):
+            raise RtdynError(f"Times must rise, but {time} follows {last}. Flush to start again.")
+        self._time[0] = self._last = time
+        coefficients = self._filter.push(self._projection.one(y), self._time)
+        return self._synthesis.one(coefficients[0]) if len(coefficients) else None
+
+    def flush(self) -> Array:
+        """The solutions still owed (frames x unknowns). The next `push` starts a new recording."""
+        self._last = None
+        return self._synthesis.block(self._filter.flush())
+
+    def solve(self, Y: ArrayLike, times: ArrayLike | None = None) -> Array:
+        """Frames x unknowns for frames x measurements; leaves a `push` in progress alone."""
+        frames = real_array(Y, "Y")
+        if frames.shape[1:] != self._frame_shape:
+            raise RtdynError(
+                f"Y must be frames x {self._frame_shape[0]} measurements, not {frames.shape}."
+            )
+        at = np.arange(len(frames), dtype=float) if times is None else np.array(times, dtype=float)
+        if at.shape != (len(frames),) or not (np.isfinite(at).all() and (np.diff(at) > 0).all()):
+            raise RtdynError("`times` must rise, and hold one time for each frame.")
+        solutions = np.empty_like(self._solutions, shape=(len(frames), self._solutions.shape[1]))
+        mode_filter, done = self._make_filter(), 0
+        for start in range(0, len(frames), _BLOCK):
+            rows = slice(start, start + _BLOCK)
+            coefficients = mode_filter.push(self._projection.block(frames[rows]), at[rows])
+            self._synthesis.block(coefficients, solutions[done : done + len(coefficients)])
+            done += len(coefficients)
+        self._synthesis.block(mode_filter.flush(), solutions[done:])
+        return solutions

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
-from rtdyn.inverse.solver import ModeSolver
-from rtdyn.inverse.temporal import windowed
+from rtdyn.inverse.modes import ModeSolver
+from rtdyn.inverse.window import windowed
 
 MAX_TERMS = 1_000
 

@@ -3,8 +3,6 @@
 Σ ‖A_i x_i − y_i‖² + λ² Σ ‖x_i‖² + μ² Σ ‖x_{i+1} − x_i‖² / (t_{i+1} − t_i)².
 """
 
-import math
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,9 +10,15 @@ from numpy.typing import ArrayLike
 
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
-from rtdyn.inverse._recursions import solve_chain
-from rtdyn.inverse.steps import MOST_VALUES, ConstantSteps, VaryingSteps, checked_steps
-from rtdyn.inverse.temporal import check_strength
+from rtdyn.inverse._kernels import solve_chain
+from rtdyn.inverse.arguments import (
+    MOST_VALUES,
+    ConstantSteps,
+    VaryingSteps,
+    check_smoothness,
+    check_strength,
+    checked_steps,
+)
 from rtdyn.inverse.window import smoothness
 
 
@@ -55,10 +59,39 @@ def solve_str(
     return _by_elimination(steps, lam, links)
 
 
-def check_smoothness(mu: object) -> None:
-    """Refuse a μ that is negative or no number."""
-    if not (isinstance(mu, Real) and 0 <= float(mu) < math.inf):
-        raise RtdynError(f"mu must be a number of at least 0, not {mu!r}.")
+class WholeStr:
+    """A `ModeFilter` for STR-C over up to `lag` frames; it gives nothing until it is flushed."""
+
+    def __init__(self, power: Array, lam: float, mu: float, lag: int) -> None:
+        self.lag = lag
+        self._diagonal, self._mu = power + lam**2, mu
+        self._held: list[tuple[Array, Array]] = []
+
+    def push(self, z: Array, times: Array) -> Array:
+        """Keep frames x r and their times."""
+        self._held.append((z, times))
+        return z[:0]
+
+    def flush(self) -> Array:
+        """All the rows; a lost frame is left out of equation 1, as a longer time step."""
+        if not self._held:
+            return np.empty((0, len(self._diagonal)))
+        z, times = (np.concatenate(part) for part in zip(*self._held, strict=True))
+        self._held = []
+        present = np.isfinite(z).all(axis=1)
+        if len(solved := z[present]):
+            solve_chain(self._diagonal, (self._mu / np.diff(times[present])) ** 2, solved)
+        z[present], z[~present] = solved, np.nan
+        return z
+
+    def response(self) -> tuple[Array, Array]:
+        """As `ModeFilter.response`."""
+        return chain_response(self._diagonal, self._mu**2)
+
+
+def chain_response(diagonal: Array, link: float) -> tuple[Array, Array]:
+    """Of the filter 1 / (diagonal + link (2 − 2 cos ω)): its gain at 0, and its mean square."""
+    return 1 / diagonal, (diagonal + 2 * link) / (diagonal * (diagonal + 4 * link)) ** 1.5
 
 
 def _in_data_space(steps: VaryingSteps, lam: float, mu: float) -> Array:

@@ -1,36 +1,22 @@
 """The ±d window of Dai, Soleimani and Adler (equations 11 and 12), one scalar filter a mode."""
 
 from collections.abc import Callable
-from functools import lru_cache
-from typing import Protocol
+from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
 
 from rtdyn.arrays import Array
 from rtdyn.inverse._kernels import advance_window
+from rtdyn.inverse.arguments import check_gamma, check_strength, check_window, checked_matrix
+from rtdyn.inverse.modes import Modes, ModeSolver, decompose
+from rtdyn.inverse.priors import named_prior
 
 # From the frames' times against the imaged one's (which is 0) to their prior covariance Γ.
 Covariance = Callable[[Array], Array]
 # From the modes' power, λ, Γ and the imaged frame's row in it to weights (frames x r).
 Weighing = Callable[[Array, float, Array, int], Array]
-
-
-class ModeFilter(Protocol):
-    """Turns projected frames into mode coefficients: one row for each, in order, `lag` rows late.
-
-    Times count frame periods. A row that is not finite is a lost frame; its own row comes out NaN.
-    """
-
-    lag: int
-
-    def push(self, z: Array, times: Array) -> Array:
-        """Take frames x r; return the rows that are now complete."""
-
-    def flush(self) -> Array:
-        """Return the rest, and start afresh."""
-
-    def response(self) -> tuple[Array, Array]:
-        """For each mode, far from any end: the gain for a steady signal, and for noise power."""
 
 
 def exponential(gamma: float) -> Covariance:
@@ -133,3 +119,49 @@ class WindowFilter:
         weights = self._weights_for(tuple(offsets[present].tolist()))
         coefficients: Array = np.einsum("jk,jk->k", weights, self._ring[slots[present]])
         return coefficients
+
+
+class TemporalSolver(ModeSolver):
+    """The centre rows of [Γ ⊗ P Jᵀ] [Γ ⊗ J P Jᵀ + λ² I]⁻¹ with Γ = γ^|i−j| (equations 11, 12).
+
+    Args:
+        J: measurements x unknowns.
+        window: d, the frames used on each side. Near an end only those that exist are used.
+        gamma: γ, the correlation of neighbouring frames, from 0 to 1.
+        lam: λ, unscaled.
+        prior: P, as its diagonal or a matrix; "noser"; or "tikhonov" or None for the identity.
+        lag: the future frames awaited, from 0 to `window` (the default).
+        dtype: of the solutions; float32 is twice as fast as float64.
+    """
+
+    def __init__(
+        self,
+        J: ArrayLike,
+        window: int = 3,
+        gamma: float = 0.8,
+        lam: float = 0.1,
+        prior: Any = None,
+        *,
+        lag: int | None = None,
+        dtype: DTypeLike = np.float32,
+    ) -> None:
+        super().__init__(*windowed(J, window, gamma, lam, prior, lag, window_weights), dtype)
+
+
+def windowed(
+    J: ArrayLike,
+    window: int,
+    gamma: float,
+    lam: float,
+    prior: Any,
+    lag: int | None,
+    weigh: Weighing,
+) -> tuple[Modes, Callable[[], WindowFilter]]:
+    """Check a windowed solver's arguments; return the modes and the maker of its filters."""
+    awaited = window if lag is None else lag
+    check_window(window, awaited)
+    check_gamma(gamma)
+    check_strength(lam)
+    jacobian = checked_matrix(J)
+    modes, covariance = decompose(jacobian, named_prior(jacobian, prior)), exponential(float(gamma))
+    return modes, partial(WindowFilter, modes.power, float(lam), covariance, window, awaited, weigh)

@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from rtdyn.analysis.summary import SIDES
+from rtdyn.analysis.lungs.summary import SIDES
 from rtdyn.console import progress
 from rtdyn.errors import RtdynError
-from rtdyn.imaging.geometry import with_outline_read
+from rtdyn.imaging.eit.geometry import with_outline_read
 from rtdyn.imaging.result_tables import write_table
 from rtdyn.nodes import batch_job
 from rtdyn.nodes.batch_cluster import run_calls

@@ -13,11 +13,11 @@ import msgspec
 from threadpoolctl import threadpool_limits
 
 from rtdyn import __version__
-from rtdyn.analysis.summary import Summary
+from rtdyn.analysis.lungs.summary import Summary
 from rtdyn.atomic import atomic_path
 from rtdyn.errors import RtdynError
 from rtdyn.formats.reading import SIDECAR_SUFFIXES, read_recording
-from rtdyn.imaging.offline import process
+from rtdyn.imaging.pipeline import process
 from rtdyn.imaging.result_tables import write_breaths
 from rtdyn.imaging.study import analyse
 from rtdyn.outputs import ImageFile

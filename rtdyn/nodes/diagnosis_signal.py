@@ -6,7 +6,7 @@ import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.forward.patterns import ring_pattern, senses_on_drive
-from rtdyn.imaging.fit import POOR_FIT, model_fit
+from rtdyn.imaging.eit.model import POOR_FIT, model_fit
 from rtdyn.nodes.diagnosis import Finding
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import StreamInfo

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from rtdyn.analysis.electrodes import ElectrodeMonitor
-from rtdyn.analysis.monitor import LungMonitor
-from rtdyn.imaging.offline import process
+from rtdyn.analysis.lungs.monitor import LungMonitor
+from rtdyn.analysis.signal.electrodes import ElectrodeMonitor
+from rtdyn.imaging.pipeline import process
 from rtdyn.settings import Settings
 from rtdyn.stream.results import Images, Layout
 from rtdyn_firmware_sim.phantom import eit_phantom

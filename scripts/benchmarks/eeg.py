@@ -10,7 +10,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from rtdyn.imaging.eeg.inverse import Choice, Inverse
-from rtdyn.imaging.offline import process
+from rtdyn.imaging.pipeline import process
 from rtdyn.settings import Settings
 from rtdyn.stream.recording import ArrayRecording
 from rtdyn.stream.results import SourcePower

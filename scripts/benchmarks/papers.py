@@ -18,11 +18,10 @@ import rtdyn
 from rtdyn.forward.body import belt_turns, disc
 from rtdyn.forward.meshing import mesh_body
 from rtdyn.forward.rays import phantom_scan
-from rtdyn.imaging.dynamic import DynamicModel
-from rtdyn.imaging.eit import EitImager
-from rtdyn.imaging.fit import candidate_models
-from rtdyn.imaging.volume import volume_of
-from rtdyn.stream.messages import Frames, as_pairs
+from rtdyn.imaging.eit.dynamic import DynamicModel
+from rtdyn.imaging.eit.geometry import volume_of
+from rtdyn.imaging.eit.model import candidate_models
+from rtdyn.stream.messages import as_pairs
 
 
 def seconds(call: Callable[[], object], rounds: int = 1) -> float:
@@ -45,14 +44,14 @@ def belt(electrodes: int) -> rtdyn.StreamInfo:
     return rtdyn.StreamInfo(modality="eit", rate_hz=100, pairs=pairs, electrodes=electrodes)
 
 
-def frames_a_second(info: rtdyn.StreamInfo, settings: rtdyn.Settings, imager: EitImager) -> float:
+def frames_a_second(info: rtdyn.StreamInfo, settings: rtdyn.Settings, imager) -> float:
     """Frames go in one at a time, as from a device."""
     still = candidate_models(info, settings)[0].voltages
     data = still * (1 + 1e-3 * np.random.default_rng(0).standard_normal((400, len(still))))
 
     def feed(rows: range) -> None:
         for row in rows:
-            list(imager.push(Frames.of(data[row], row, row / info.rate_hz)))
+            imager.push(data[row])
 
     feed(range(100))
     return 300 / seconds(lambda: feed(range(100, 400)))
@@ -71,13 +70,13 @@ def dynamic() -> None:
     print(f"Dynamic EIT, {size} triangles, an iteration: {1e3 * took:.1f} ms (target: 20 ms)")
     for window in (1, 3):
         settings = rtdyn.Settings.of(method="dynamic", window=window)
-        rate = frames_a_second(belt(16), settings, EitImager(belt(16), settings))
+        rate = frames_a_second(belt(16), settings, rtdyn.Reconstructor(belt(16), settings))
         print(f"Dynamic EIT live, window {window}: {rate:.0f} frames/s of 16 images")
 
 
 def volume() -> None:
     info, settings, imagers = belt(32), rtdyn.Settings.of(rings=2, body="disc"), []
-    took = seconds(lambda: imagers.append(EitImager(info, settings)))
+    took = seconds(lambda: imagers.append(rtdyn.Reconstructor(info, settings)))
     size, memory = len(volume_of(info, settings).mesh.elements), peak()
     print(f"32 electrodes, {size} tetrahedra: {took:.1f} s, {memory} (target: 60 s, 4 GB)")
     rate = frames_a_second(info, settings, imagers[0])

@@ -12,7 +12,7 @@ from pyeit.eit.jac import JAC
 from threadpoolctl import threadpool_limits
 
 from rtdyn.inverse.priors import noser_prior
-from rtdyn.inverse.temporal import TemporalSolver
+from rtdyn.inverse.window import TemporalSolver
 
 GAMMA, LAM, ROUNDS = 0.8, 0.1, 9
 

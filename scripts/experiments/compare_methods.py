@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 import rtdyn
 from rtdyn.arrays import Array
-from rtdyn.imaging.tuning import MOST_FRAMES, Trial, propose
+from rtdyn.imaging.eit.tuning import MOST_FRAMES, Trial, propose
 from rtdyn.stream.recording import ArrayRecording
 from scripts.experiments.papers._result import table
 

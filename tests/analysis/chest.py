@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rtdyn.analysis.monitor import LungMonitor
+from rtdyn.analysis.lungs.monitor import LungMonitor
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import StreamInfo
 from rtdyn.stream.results import Images, Layout

@@ -4,10 +4,10 @@ import msgspec
 import numpy as np
 import pytest
 
-from rtdyn.analysis.electrodes import ElectrodeMonitor
+from rtdyn.analysis.signal.electrodes import ElectrodeMonitor
 from rtdyn.formats.reading import read_recording
 from rtdyn.forward.patterns import injections, ring_pattern
-from rtdyn.imaging.offline import process
+from rtdyn.imaging.pipeline import process
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import Frames, StreamInfo, as_pairs
 from rtdyn.stream.results import Breath, Quality

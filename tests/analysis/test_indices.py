@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from rtdyn.analysis import indices
-from rtdyn.analysis.peep import compliance_loss
+from rtdyn.analysis.lungs import indices
+from rtdyn.analysis.lungs.peep import compliance_loss
 
 TIDAL = np.array([[0, 0, 0, -1], [4, 0, 0, 2], [8, 0.5, 0, 2], [0, 0, 0, 4]], dtype=float)
 

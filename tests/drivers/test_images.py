@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from rtdyn.imaging.offline import process
+from rtdyn.imaging.pipeline import process
 from rtdyn.settings import Settings
 from rtdyn.stream.recording import ArrayRecording
 from rtdyn.stream.results import Images, Layout

@@ -5,7 +5,7 @@ import numpy as np
 from rtdyn.forward.sites import sites
 from rtdyn.forward.sphere import lead_field
 from rtdyn.imaging.eeg.result import collect
-from rtdyn.imaging.offline import process
+from rtdyn.imaging.pipeline import process
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import StreamInfo
 from rtdyn.stream.recording import ArrayRecording

@@ -5,8 +5,7 @@ import pytest
 
 from rtdyn.errors import RtdynError
 from rtdyn.imaging.eeg.result import collect
-from rtdyn.imaging.offline import process
-from rtdyn.imaging.pipeline import Pipeline
+from rtdyn.imaging.pipeline import Pipeline, process
 from rtdyn.settings import Settings
 from rtdyn.stream.codec import decode, encode
 from rtdyn.stream.messages import Change, Description, End, Notice, Retake, State

@@ -11,7 +11,7 @@ from rtdyn.forward.source_grid import source_grid
 from rtdyn.forward.sphere import Shells, lead_field
 from rtdyn.imaging.eeg.filters import BandFilter
 from rtdyn.imaging.eeg.inverse import Choice, Inverse
-from rtdyn.inverse.power import PowerMap
+from rtdyn.inverse.minimum_norm import PowerMap
 from rtdyn_firmware_sim.eeg import spread_sites
 from tests.eeg.heads import directions
 

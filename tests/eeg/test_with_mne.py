@@ -8,7 +8,7 @@ import pytest
 from rtdyn.errors import RtdynError
 from rtdyn.forward.source_grid import source_grid
 from rtdyn.imaging.eeg.result import collect
-from rtdyn.imaging.offline import process
+from rtdyn.imaging.pipeline import process
 from rtdyn.outputs import open_image_writer
 from rtdyn.settings import Settings
 from rtdyn.stream.results import SourceLayout

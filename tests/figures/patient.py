@@ -13,7 +13,7 @@ Every expected value below follows from that table by hand.
 
 import numpy as np
 
-from rtdyn.analysis.summary import Summary
+from rtdyn.analysis.lungs.summary import Summary
 from rtdyn.stream.messages import Event
 from rtdyn.stream.results import Breath, PeepTrial, Quality, Vitals
 from tests.display.made_up import TUNING, X, description, images, layout

@@ -8,7 +8,7 @@ from PIL import Image
 from rtdyn.errors import RtdynError
 from rtdyn.figures.still import Still
 from rtdyn.formats.reading import read_recording
-from rtdyn.imaging.offline import process
+from rtdyn.imaging.pipeline import process
 from rtdyn.settings import Settings
 from tests.display.made_up import description, images, layout, spot
 from tests.display.rig import blue, place_in_body

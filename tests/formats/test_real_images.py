@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import rtdyn
-from rtdyn.analysis.electrodes import ElectrodeMonitor
+from rtdyn.analysis.signal.electrodes import ElectrodeMonitor
 from tests.support import rtdyn_cli
 
 

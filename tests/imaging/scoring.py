@@ -4,6 +4,9 @@ import json
 
 import numpy as np
 
+import rtdyn
+from rtdyn_firmware_sim.phantom import eit_phantom
+
 
 def expected(data, name):
     return json.loads((data / "eit/expected.json").read_text())["files"][name]
@@ -22,3 +25,9 @@ def right_share(tidal, series):
 
 def assert_same_images(actual, wanted, tolerance=1e-4):
     np.testing.assert_allclose(actual, wanted, rtol=0, atol=tolerance * np.nanmax(np.abs(wanted)))
+
+
+def lungs(frames=200, marks=(), **values):
+    phantom = eit_phantom("lungs", rtdyn.Settings.of(**values))
+    block = phantom.frames(0, frames)
+    return rtdyn.ArrayRecording(phantom.info, block.data, None, block.contact, marks)

@@ -7,19 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rtdyn
-from rtdyn.imaging.offline import process
-from rtdyn.imaging.pipeline import Pipeline
-from rtdyn.imaging.series import ImageSeries
+from rtdyn.imaging.eit.series import ImageSeries
+from rtdyn.imaging.pipeline import Pipeline, process
 from rtdyn.stream.messages import Change, Description, End, Event, Frames, Notice, Retake, State
 from rtdyn.stream.results import Breath, Images, Quality, Rebased, Tuning
-from rtdyn_firmware_sim.phantom import eit_phantom
-from tests.imaging.scoring import assert_same_images
-
-
-def lungs(frames=200, marks=(), **values):
-    phantom = eit_phantom("lungs", rtdyn.Settings.of(**values))
-    block = phantom.frames(0, frames)
-    return rtdyn.ArrayRecording(phantom.info, block.data, None, block.contact, marks)
+from tests.imaging.scoring import assert_same_images, lungs
 
 
 def of_kind(messages, kind):
@@ -122,11 +114,11 @@ def test_a_recording_without_one_usable_frame_is_an_error():
 
 
 def test_a_missing_channel_gives_the_dense_solution_without_it():
-    from rtdyn.imaging.differences import calibrate
-    from rtdyn.imaging.fit import candidate_models
-    from rtdyn.imaging.geometry import body_of, layout_of, turns_of
-    from rtdyn.imaging.linear import Projector, linear_inverse
-    from rtdyn.imaging.spatial import Spatial
+    from rtdyn.imaging.eit.differences import calibrate
+    from rtdyn.imaging.eit.geometry import body_of, layout_of, turns_of
+    from rtdyn.imaging.eit.imputation import Imputer
+    from rtdyn.imaging.eit.inverse import Spatial, linear_inverse
+    from rtdyn.imaging.eit.model import candidate_models
     from rtdyn.inverse.priors import noser_prior
 
     recording, defaults, lam = lungs(100), rtdyn.Settings(), 0.1
@@ -136,7 +128,8 @@ def test_a_missing_channel_gives_the_dense_solution_without_it():
     layout = layout_of(body_of(defaults), turns_of(recording.info), 16)
     inverse = linear_inverse(model, differences, Spatial(0.5, 0.1), layout)
     missing = np.isin(recording.info.pair_table(), 4).any(axis=1)
-    z = Projector(inverse, lam, missing)(recording.data[96:97])[0]
+    filled = Imputer(inverse, lam, missing).fill(differences.of(recording.data[96:97]))
+    z = filled[0] @ inverse.modes.basis
 
     J = model.jacobian * differences.row_scale[:, None]
     gram = J * noser_prior(J, 0.5, model.areas) @ J.T
@@ -193,14 +186,14 @@ def test_frames_that_do_not_fit_the_stream_are_counted_and_passed_over():
     assert_same_images(ImageSeries.collect(messages), rtdyn.reconstruct(recording))
 
 
-def test_a_damaged_cache_is_built_again(tmp_path, monkeypatch, caplog):
-    recording = lungs(20)
-    monkeypatch.setenv("RTDYN_CACHE_DIR", str(tmp_path))
-    wanted = rtdyn.reconstruct(recording, dimensions=2)
-    (entry,) = tmp_path.iterdir()
-    raw = entry.read_bytes()
-    for damaged in (raw[:500], raw[:90_000] + bytes(64) + raw[90_064:]):
-        caplog.clear()
-        entry.write_bytes(damaged)
-        assert_same_images(rtdyn.reconstruct(recording, dimensions=2), wanted)
-        assert "is damaged" in caplog.text
+def test_integer_frames_survive_an_empty_frame_and_a_change():
+    whole = lungs(120)
+    counts = np.rint(whole.data * (2e4 / np.abs(whole.data).max())).astype(np.int16)
+    counts[60] = 0
+    images = {}
+    for data in (counts, counts.astype(float)):
+        change = Change(index=62, settings={"gamma": 0.5})
+        recording = rtdyn.ArrayRecording(whole.info, data, annotations=[change])
+        singly = [m for row in range(120) for m in recording.messages(row, row + 1)]
+        images[data.dtype.kind] = ImageSeries.collect(fed([opening(recording), *singly, End()]))
+    assert_same_images(images["i"], images["f"])

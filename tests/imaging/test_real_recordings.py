@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import rtdyn
-from rtdyn.imaging.fit import POOR_FIT, model_fit
+from rtdyn.imaging.eit.model import POOR_FIT, model_fit
 from rtdyn.stream.messages import as_pairs
 from tests.imaging.scoring import assert_same_images, centroid, expected, right_share
 

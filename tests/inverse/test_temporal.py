@@ -6,7 +6,7 @@ from scipy import sparse
 
 from rtdyn import RtdynError, TemporalSolver
 from rtdyn.inverse.modes import decompose
-from rtdyn.inverse.noise_figure import NoiseFigure
+from rtdyn.inverse.parameters import NoiseFigure
 from rtdyn.inverse.window import WindowFilter, exponential
 
 

@@ -8,7 +8,7 @@ import rtdyn
 from rtdyn.forward.body import belt_turns, disc
 from rtdyn.forward.cem import ElectrodeModel
 from rtdyn.forward.meshing import mesh_body
-from rtdyn.imaging.dynamic import DynamicModel, solve_dynamic_eit
+from rtdyn.imaging.eit.dynamic import DynamicModel, solve_dynamic_eit
 from rtdyn.inverse.modes import decompose
 from rtdyn.inverse.sweep import SweepFilter
 from rtdyn.inverse.window import smoothness

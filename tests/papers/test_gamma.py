@@ -4,7 +4,7 @@ from scipy.optimize import minimize_scalar
 from scipy.signal import lfilter
 
 from rtdyn.errors import RtdynError
-from rtdyn.inverse.gamma import estimate_gamma
+from rtdyn.inverse.parameters import estimate_gamma
 
 
 def frames_of(gamma, noise, count=6000):

@@ -4,8 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rtdyn.errors import RtdynError
-from rtdyn.inverse.kalman import KalmanFilter, KalmanSolver
-from rtdyn.inverse.smoother import solve_kalman
+from rtdyn.inverse.kalman import KalmanFilter, KalmanSolver, solve_kalman
 from tests.papers.brute import lagged_mean, relative_error
 
 

@@ -7,13 +7,12 @@ import numpy as np
 import pytest
 
 import rtdyn
-from rtdyn.imaging import methods
-from rtdyn.imaging.eit import EitImager
-from rtdyn.imaging.offline import process
-from rtdyn.imaging.pipeline import Pipeline
-from rtdyn.imaging.series import ImageSeries
-from rtdyn.imaging.spatial import central_target
-from rtdyn.inverse.whole import IntervalSmoother, WholeStr
+from rtdyn.imaging.eit import methods
+from rtdyn.imaging.eit.inverse import central_target
+from rtdyn.imaging.eit.series import ImageSeries
+from rtdyn.imaging.pipeline import Pipeline, process
+from rtdyn.inverse.kalman import IntervalSmoother
+from rtdyn.inverse.spacetime import WholeStr
 from rtdyn.stream.messages import Change, Description, End, Retake
 from rtdyn.stream.results import Images, Tuning
 from rtdyn_firmware_sim.phantom import eit_phantom
@@ -66,9 +65,9 @@ def test_it_shows_the_breath_however_frames_are_bunched(choice):
 def test_the_noise_figure_is_met_by_real_noise(choice):
     """A step of a still, central target's data and white noise go through the whole pipeline."""
     recording = lungs(20)
-    imager = EitImager(recording.info, rtdyn.Settings())
-    list(imager.push(recording.frames(0, 20)))
-    inverse, _ = imager.in_use()
+    imager = rtdyn.Reconstructor(recording.info)
+    imager.push(recording.data)
+    inverse = imager.inverse
     differences = inverse.differences
     scaled = inverse.model.jacobian * differences.row_scale[:, None]
     target = central_target(inverse.model, scaled, imager.layout)

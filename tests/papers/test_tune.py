@@ -3,7 +3,7 @@ import pytest
 from PIL import Image
 
 import rtdyn
-from rtdyn.imaging.tuning import propose
+from rtdyn.imaging.eit.tuning import propose
 from rtdyn_firmware_sim.phantom import eit_phantom
 from tests.support import rtdyn_json
 

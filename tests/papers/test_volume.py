@@ -13,7 +13,7 @@ from rtdyn.forward.meshing import mesh_body
 from rtdyn.forward.rings import Rings
 from rtdyn.forward.section import electrode_centres
 from rtdyn.forward.volume import volume_sensitivity
-from rtdyn.inverse.interslice import interslice_prior
+from rtdyn.inverse.priors import interslice_prior
 from rtdyn.stream.messages import as_pairs
 from rtdyn_firmware_sim.phantom import eit_phantom
 from rtdyn_firmware_sim.scenes import spiral_centre

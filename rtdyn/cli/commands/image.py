@@ -25,7 +25,7 @@ def command(
     """
     from rtdyn.console import progress
     from rtdyn.formats.reading import read_recording
-    from rtdyn.imaging.offline import process
+    from rtdyn.imaging.pipeline import process
     from rtdyn.imaging.study import rows_between
     from rtdyn.outputs import ImageFile, check_not_input
     from rtdyn.stream.loss_count import LossCounter

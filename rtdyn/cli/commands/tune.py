@@ -24,7 +24,7 @@ def command(file: str, output: str | None, as_json: bool, settings: Settings) ->
     --lag limits the delay.
     """
     from rtdyn.formats.reading import read_recording
-    from rtdyn.imaging.tuning import propose
+    from rtdyn.imaging.eit.tuning import propose
     from rtdyn.outputs import PLOT_SUFFIXES, check_output_path, save_plot
 
     if output:

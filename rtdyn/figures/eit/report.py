@@ -11,7 +11,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from rtdyn import __version__
-from rtdyn.analysis.summary import Summary
+from rtdyn.analysis.lungs.summary import Summary
 from rtdyn.atomic import atomic_path
 from rtdyn.figures.eit import report_charts as charts
 from rtdyn.figures.eit.findings import DISCLAIMER, findings, listed, time_span

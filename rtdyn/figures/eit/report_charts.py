@@ -6,7 +6,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
-from rtdyn.analysis.summary import QUADRANTS, Summary
+from rtdyn.analysis.lungs.summary import QUADRANTS, Summary
 from rtdyn.arrays import Array
 from rtdyn.figures import chest, colours
 from rtdyn.figures.colours import colormap

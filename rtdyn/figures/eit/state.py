@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from rtdyn.analysis.indices import bands, layer_bands
+from rtdyn.analysis.lungs.indices import bands, layer_bands
 from rtdyn.arrays import Array
 from rtdyn.figures.chest import is_chest
 from rtdyn.figures.eit.levels import BREATH_SECONDS, Levels, LiveImage

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from rtdyn.figures.palette import INK_BLUE, INK_GREY, INK_ORANGE
-from rtdyn.imaging.tuning import GAMMAS, WINDOWS, Proposal
+from rtdyn.imaging.eit.tuning import GAMMAS, WINDOWS, Proposal
 
 _FRAMES_SHOWN = 300
 

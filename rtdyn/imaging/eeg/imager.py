@@ -7,6 +7,7 @@ import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.imaging.auto_gamma import AutoGamma
+from rtdyn.imaging.backlog import Backlog, Filtered
 from rtdyn.imaging.eeg.head import head_of
 from rtdyn.imaging.eeg.inverse import Choice, Inverse
 from rtdyn.imaging.eeg.labels import listed
@@ -14,7 +15,6 @@ from rtdyn.imaging.eeg.montage import FEWEST, caveat
 from rtdyn.imaging.eeg.noise import DEFAULT_SECONDS, NoiseTaker, checked_noise, stored_noise
 from rtdyn.imaging.eeg.preprocessing import Cleaned, Preprocessor
 from rtdyn.imaging.eeg.screening import FAULTS
-from rtdyn.imaging.feed import Feed, Filtered
 from rtdyn.imaging.imager import Imager
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import Annotation, Frames, Message, Notice, Retake, StreamInfo
@@ -44,7 +44,7 @@ class EegImager(Imager):
         self._told: set[tuple[int, int]] = set()  # channels and their faults
         self._inverse_for = lru_cache(_KEPT_INVERSES)(self._build)
         self._inverse = self._inverse_for(self._used.tobytes(), choice)
-        self._feed = Feed(self._inverse.project, choice.filter(self._inverse.power))
+        self._backlog, self._filter = Backlog(), choice.filter(self._inverse.power)
         self._scalp = np.empty((0, len(self._used)), np.float32)  # of the samples that wait
         self._stale = True  # the inverse in force has not been built and announced
         # The first push loads a kernel, which the first samples should not wait for.
@@ -65,7 +65,7 @@ class EegImager(Imager):
     def configure(self, settings: Settings) -> Iterator[Message]:
         yield from self._image(self._preprocessor.rest())
         if self._preprocessor.band_for(settings) != self._preprocessor.band:
-            yield from self.flush()
+            yield from self.finish()
         self._settings = settings
         self._preprocessor.configure(settings)
         if self._faulty is None:
@@ -73,14 +73,14 @@ class EegImager(Imager):
         else:
             yield from self._retune()
 
-    def push(self, frames: Frames) -> Iterator[Message]:
+    def process(self, frames: Frames) -> Iterator[Message]:
         notes, self._notes = self._notes, []
         yield from (Notice(text=note) for note in notes if note)
         yield from self._image(self._preprocessor.push(frames))
 
-    def flush(self) -> Iterator[Message]:
+    def finish(self) -> Iterator[Message]:
         yield from self._image(self._preprocessor.rest())
-        yield from self._publish(self._feed.flush())
+        yield from self._publish(self._backlog.flush(self._filter))
         self._preprocessor.interrupt()
         self._gamma.forget()
         self._faulty, self._stale = None, True
@@ -102,7 +102,7 @@ class EegImager(Imager):
             for piece, changed in pieces:
                 if changed or self._stale:
                     yield from self._retune()
-                yield from self._publish(self._feed.push(piece))
+                yield from self._publish(self._filtered(piece))
             if self._taker is not None and self._taker.complete:
                 yield from self._finish_baseline(self._taker, int(frames.index[-1]) + 1)
 
@@ -158,7 +158,13 @@ class EegImager(Imager):
             mixing=inverse.mixing,
             weights=inverse.weights.astype(np.float32),
         )
-        yield from self._publish(self._feed.exchange(inverse.project, choice.filter(inverse.power)))
+        self._filter = choice.filter(inverse.power)
+        yield from self._publish(self._backlog.refill(self._filter, inverse.project))
+
+    def _filtered(self, frames: Frames) -> Filtered:
+        self._backlog.add(frames)
+        z = self._inverse.project(frames.data)
+        return self._backlog.release(self._filter.push(z, frames.index.astype(float)), frames.stamp)
 
     def _publish(self, filtered: Filtered) -> Iterator[SourcePower]:
         index, time, stamp, coefficients = filtered
@@ -169,8 +175,8 @@ class EegImager(Imager):
         sources = len(self.layout.positions)
         power = self._inverse.power_map(imaged) if len(imaged) else np.full(sources, np.nan)
         yield SourcePower(
-            index=index.copy(),  # the feed uses its memory again
-            time=time.copy(),
+            index=index,
+            time=time,
             stamp=np.full(len(index), stamp[-1]),
             power=power.astype(np.float32),
             scalp=scalp,

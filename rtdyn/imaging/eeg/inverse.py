@@ -7,7 +7,7 @@ import numpy as np
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.inverse import minimum_norm
-from rtdyn.inverse.power import PowerMap
+from rtdyn.inverse.minimum_norm import PowerMap
 from rtdyn.inverse.window import WindowFilter, exponential, smoothness
 from rtdyn.settings import Settings
 from rtdyn.stream.results import Tuning

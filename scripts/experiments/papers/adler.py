@@ -10,8 +10,7 @@ from rtdyn.forward.patterns import ring_pattern
 from rtdyn.inverse.modes import decompose
 from rtdyn.inverse.postfilter import SeriesSolver, TwoStageSolver, series_radius
 from rtdyn.inverse.priors import noser_prior
-from rtdyn.inverse.temporal import TemporalSolver
-from rtdyn.inverse.window import exponential
+from rtdyn.inverse.window import TemporalSolver, exponential
 from scripts.experiments.papers._panels import on_triangles, panels
 from scripts.experiments.papers._result import Claim, Result, table, verdict
 

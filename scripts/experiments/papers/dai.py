@@ -8,13 +8,10 @@ from rtdyn.arrays import Array
 from rtdyn.forward.cem import ElectrodeModel
 from rtdyn.forward.mesh import Mesh, extrude
 from rtdyn.forward.patterns import ring_pattern
-from rtdyn.inverse.gamma import estimate_gamma
-from rtdyn.inverse.interslice import interslice_prior
 from rtdyn.inverse.modes import decompose
-from rtdyn.inverse.noise_figure import NoiseFigure
-from rtdyn.inverse.priors import noser_prior
-from rtdyn.inverse.temporal import TemporalSolver
-from rtdyn.inverse.window import WindowFilter, exponential
+from rtdyn.inverse.parameters import NoiseFigure, estimate_gamma
+from rtdyn.inverse.priors import interslice_prior, noser_prior
+from rtdyn.inverse.window import TemporalSolver, WindowFilter, exponential
 from scripts.experiments.papers._panels import on_triangles, panels
 from scripts.experiments.papers._result import Claim, Result, table, verdict
 

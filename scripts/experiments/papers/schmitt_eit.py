@@ -14,8 +14,8 @@ from rtdyn.forward.cem import ElectrodeModel
 from rtdyn.forward.mesh import Mesh
 from rtdyn.forward.meshing import mesh_body
 from rtdyn.forward.patterns import ring_pattern
-from rtdyn.imaging.dynamic import DynamicModel
-from rtdyn.inverse.smoother import solve_kalman
+from rtdyn.imaging.eit.dynamic import DynamicModel
+from rtdyn.inverse.kalman import solve_kalman
 from scripts.experiments.papers._panels import on_triangles, panels
 from scripts.experiments.papers._result import Claim, Result, table, verdict
 

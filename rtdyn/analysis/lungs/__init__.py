@@ -1,0 +1,1 @@
+"""What a chest's images say: breaths, the heart, and the indices of ventilation."""

@@ -1,0 +1,68 @@
+"""What one breath measures."""
+
+import numpy as np
+
+from rtdyn.analysis.lungs import indices
+from rtdyn.analysis.lungs.cycles import Cycle
+from rtdyn.analysis.lungs.history import History
+from rtdyn.arrays import Array
+from rtdyn.stream.results import Breath, Layout
+
+MOMENTS = 12  # intervals into which inspiration, and expiration, are divided
+FEWEST_SAMPLES = 4  # of an inspiration whose timing can be told
+
+
+class BreathMeter:
+    """Measures breaths in a `History`."""
+
+    def __init__(self, layout: Layout, history: History, threshold: float) -> None:
+        self._inside, self._lungs = layout.inside, layout.lungs
+        self._history, self._threshold = history, threshold
+
+    def image(self, values: Array, where: Array | None = None) -> Array:
+        """Values of the pixels inside the body, or of those in `where`, as an image."""
+        image = np.full(self._inside.shape, np.nan, dtype=np.float32)
+        image[self._inside if where is None else where] = values
+        return image
+
+    def measure(self, cycle: Cycle, times: list[float], beat: float | None) -> Breath:
+        """The breath at these positions and times. `beat` is the heart's period in samples."""
+        at_start, at_peak, at_end = self._history.images(list(cycle))
+        tidal = self.image(at_peak - at_start)
+        region = indices.ventilated(tidal, self._threshold)
+        delay = spread = pendelluft = None
+        if cycle.peak - cycle.start >= FEWEST_SAMPLES:
+            curves = self._curves(cycle, beat)[:, region[self._inside]]
+            delays = indices.ventilation_delay(curves[: MOMENTS + 1])
+            known = delays[np.isfinite(delays)]
+            delay, spread = self.image(delays, region), float(known.std()) if known.size else None
+            pendelluft = indices.pendelluft(curves)
+        return Breath(
+            start=times[0],
+            peak=times[1],
+            end=times[2],
+            tidal=tidal,
+            end_expiratory=self.image(at_end),
+            tidal_variation=float((at_peak - at_start).sum()),
+            eeli=float(at_end.sum()),
+            delta_eeli=None,
+            delay=delay,
+            delay_inhomogeneity=spread,
+            pendelluft=pendelluft,
+            **indices.distribution(tidal, region, self._lungs)._asdict(),
+        )
+
+    def _curves(self, cycle: Cycle, beat: float | None) -> Array:
+        """Moments x pixels. Each is a mean over one heartbeat, if that is short enough.
+
+        Such a mean cancels the heartbeat with all its harmonics.
+        """
+        start, _, end = cycle
+        length = end - start
+        width = beat if beat is not None and beat < length / 3 else max(1.0, length / 10)
+        moments = np.interp(np.arange(2 * MOMENTS + 1), [0, MOMENTS, 2 * MOMENTS], cycle)
+        history = self._history
+        first = max(0, history.count - history.span, start - int(width / 2) - 1)
+        samples = np.arange(first, min(history.count, end + int(width / 2) + 2))
+        weights = np.clip((width + 1) / 2 - np.abs(samples - moments[:, None]), 0, 1)
+        return history.combine(weights / weights.sum(axis=1, keepdims=True), first)

@@ -1,0 +1,176 @@
+"""The readings of a whole recording, gathered from its stream of images."""
+
+import statistics
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from rtdyn.analysis.lungs import indices, trends
+from rtdyn.analysis.lungs.monitor import SLOWEST_HZ
+from rtdyn.arrays import Array
+from rtdyn.stream.messages import Event, Message, Notice, StreamInfo
+from rtdyn.stream.results import Breath, Images, Layout, PeepTrial, Quality, Rebased, Tuning, Vitals
+
+SIDES = ("right", "left", "ventral", "dorsal")
+QUADRANTS = ("ventral_right", "ventral_left", "dorsal_right", "dorsal_left")
+TIMING = ("delay_inhomogeneity", "pendelluft")
+# Each heading of the table of breaths, and its value from a breath and its rate per minute.
+BREATH_COLUMNS: dict[str, Callable[[Breath, float | None], float | None]] = {
+    "start_s": lambda breath, _: breath.start,
+    "peak_s": lambda breath, _: breath.peak,
+    "end_s": lambda breath, _: breath.end,
+    "rate_per_min": lambda _, rate: rate,
+    "tidal_variation": lambda breath, _: breath.tidal_variation,
+    "eeli": lambda breath, _: breath.eeli,
+    "delta_eeli": lambda breath, _: breath.delta_eeli,
+    "share_right": lambda breath, _: breath.share["right"],
+    "share_left": lambda breath, _: breath.share["left"],
+    "share_ventral": lambda breath, _: breath.share["ventral"],
+    "share_dorsal": lambda breath, _: breath.share["dorsal"],
+    "layer_1": lambda breath, _: breath.layers[0],
+    "layer_2": lambda breath, _: breath.layers[1],
+    "layer_3": lambda breath, _: breath.layers[2],
+    "layer_4": lambda breath, _: breath.layers[3],
+    "quadrant_ventral_right": lambda breath, _: breath.quadrants[0],
+    "quadrant_ventral_left": lambda breath, _: breath.quadrants[1],
+    "quadrant_dorsal_right": lambda breath, _: breath.quadrants[2],
+    "quadrant_dorsal_left": lambda breath, _: breath.quadrants[3],
+    "centre_of_ventilation": lambda breath, _: breath.centre_of_ventilation,
+    "global_inhomogeneity": lambda breath, _: breath.global_inhomogeneity,
+    "delay_inhomogeneity": lambda breath, _: breath.delay_inhomogeneity,
+    "pendelluft": lambda breath, _: breath.pendelluft,
+    "silent_dependent": lambda breath, _: breath.silent_dependent,
+    "silent_non_dependent": lambda breath, _: breath.silent_non_dependent,
+}
+HEART_SEEN = 0.25  # of the time, or the sightings are put down to chance
+
+
+class MeanImage:
+    """The mean of images; of each pixel, over the images in which it is known."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self._total, self._count = np.zeros(shape), np.zeros(shape)
+
+    def add(self, image: Array | None) -> None:
+        if image is not None:
+            known = np.isfinite(image)
+            self._total += np.where(known, image, 0)
+            self._count += known
+
+    def value(self) -> Array | None:
+        """None if no pixel was ever known."""
+        if not self._count.any():
+            return None
+        return self._total / np.where(self._count > 0, self._count, np.nan)
+
+
+class Summary:
+    """Takes every message of a stream. It keeps numbers for each breath and frame, not images."""
+
+    def __init__(self, info: StreamInfo, layout: Layout, threshold: float) -> None:
+        self.info, self.layout, self.threshold = info, layout, threshold
+        self.breaths: list[tuple[float | None, ...]] = []  # rows of BREATH_COLUMNS
+        self.vitals: list[tuple[float, float | None, float | None]] = []  # time, breathing, heart
+        self.events: list[Event] = []
+        self.qualities: list[Quality] = []
+        self.notes = list(info.notes)
+        if info.rate_hz < SLOWEST_HZ:
+            self.notes.append(
+                f"At {info.rate_hz:.2g} frames/s no breath can be followed. If the file's times "
+                "are not in seconds, give --rate."
+            )
+        self.tuning: Tuning | None = None
+        self.trial: PeepTrial | None = None
+        self.tidal, self.delay, self.pulsatile = (MeanImage(layout.inside.shape) for _ in range(3))
+        self._last: Breath | None = None
+        self._intervals: list[float] = []
+        self._times: list[Array] = []
+        self._waves: list[Array] = []
+        rows, columns = layout.inside.shape
+        quadrants = np.einsum("ar,bc->rcab", indices.bands(rows, 2), indices.bands(columns, 2))
+        self._to_quadrants = quadrants[layout.inside].reshape(-1, 4).astype(np.float32)
+
+    def take(self, message: Message) -> None:
+        """Note the next message."""
+        if isinstance(message, Images):
+            self._times.append(message.time)
+            self._waves.append(message.pixels[:, self.layout.inside] @ self._to_quadrants)
+        elif isinstance(message, Breath):
+            self._add_breath(message)
+        elif isinstance(message, Vitals):
+            self.vitals.append((message.time, message.respiratory_rate, message.heart_rate))
+            self.pulsatile.add(message.pulsatile)
+        elif isinstance(message, Event):
+            self.events.append(message)
+        elif isinstance(message, Quality):
+            self.qualities.append(message)
+        elif isinstance(message, PeepTrial):
+            self.trial = message
+        elif isinstance(message, Tuning):
+            self.tuning = message
+        elif isinstance(message, Rebased) and self._times:
+            self.notes.append(f"EELI jumps at {message.time:.1f} s: a new reference or setting.")
+        elif isinstance(message, Notice) and message.text not in self.notes:
+            self.notes.append(message.text)
+
+    def _add_breath(self, breath: Breath) -> None:
+        if (seconds := trends.interval(self._last, breath)) is not None:
+            self._intervals.append(seconds)
+        self._last = breath
+        self.tidal.add(breath.tidal)
+        self.delay.add(breath.delay)
+        rate = 60 / seconds if seconds else None
+        self.breaths.append(tuple(value(breath, rate) for value in BREATH_COLUMNS.values()))
+
+    def waveforms(self) -> tuple[Array, Array]:
+        """Times (n,) and the sums over the four quadrants (n, 4)."""
+        return np.concatenate(self._times), np.concatenate(self._waves)
+
+    def column(self, name: str) -> Array:
+        """One of `BREATH_COLUMNS` for every breath; NaN where it is not known."""
+        place = list(BREATH_COLUMNS).index(name)
+        return np.array([row[place] for row in self.breaths], dtype=float)
+
+    def region(self) -> Array | None:
+        """The ventilated pixels of the mean tidal image."""
+        tidal = self.tidal.value()
+        return None if tidal is None else indices.ventilated(tidal, self.threshold)
+
+    def heart_rate(self) -> float | None:
+        """The median, if the heartbeat was seen for a fair part of the time."""
+        rates = [rate for _, _, rate in self.vitals if rate is not None]
+        return _median(rates) if len(rates) >= HEART_SEEN * len(self.vitals) else None
+
+    def result(self) -> dict[str, Any]:
+        """What `analyze --json` prints. Indices of place are those of the mean tidal image."""
+        spatial: dict[str, Any] = dict.fromkeys(indices.Distribution._fields)
+        spatial["share"] = dict.fromkeys(SIDES)
+        if (tidal := self.tidal.value()) is not None and (region := self.region()) is not None:
+            spatial = indices.distribution(tidal, region, self.layout.lungs)._asdict()
+        changes = self.column("delta_eeli")[-trends.BASELINE_BREATHS :]
+        faulty = {number + 1 for quality in self.qualities for number in quality.faulty}
+        poor = {number + 1 for quality in self.qualities for number in quality.poor}
+        trial = ("peep", "collapse", "overdistension", "crossing")
+        return {
+            "frames": sum(map(len, self._times)),
+            "start_s": float(self._times[0][0]),
+            "stop_s": float(self._times[-1][-1]),
+            "breaths": len(self.breaths),
+            "respiratory_rate_per_min": trends.rate_per_minute(self._intervals),
+            "heart_rate_per_min": self.heart_rate(),
+            **spatial,
+            **{name: _median(self.column(name)) for name in ("tidal_variation", *TIMING)},
+            "delta_eeli": _median(changes),
+            "faulty_electrodes": sorted(faulty),
+            "poor_electrodes": sorted(poor - faulty),
+            "peep_trial": self.trial and {name: getattr(self.trial, name) for name in trial},
+            "first_electrode_deg": self.info.first_electrode,
+            "counterclockwise": self.info.counterclockwise,
+            "notes": self.notes,
+        }
+
+
+def _median(values: Iterable[float]) -> float | None:
+    known = [float(value) for value in values if value == value]
+    return statistics.median(known) if known else None

@@ -1,0 +1,1 @@
+"""Whether the measurements can be trusted: loose electrodes and glitches."""

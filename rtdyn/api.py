@@ -1,0 +1,55 @@
+"""`rtdyn.read` and `rtdyn.reconstruct`."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from rtdyn.errors import RtdynError
+from rtdyn.formats.common.file_recording import Retimed
+from rtdyn.formats.reading import read_recording
+from rtdyn.formats.settings_file import load_settings
+from rtdyn.imaging.eit.reference import given_reference
+from rtdyn.imaging.eit.series import ImageSeries
+from rtdyn.stream.recording import Recording
+
+
+def read(path: str | Path, *, config: str | Path | None = None, **settings: Any) -> Recording:
+    """Open a recording of any supported format. It has `.data`, `.time` and `.info`.
+
+    Keywords are the command line's flags, such as `rate=44` or `variable="vv"`. What had to be
+    assumed is in `info.notes`.
+    """
+    recording = read_recording(path, load_settings(config, **settings))
+    recording.origin = os.fspath(path)
+    return recording
+
+
+def reconstruct(
+    recording: Recording | str | Path,
+    *,
+    reference: Any = None,
+    config: str | Path | None = None,
+    **settings: Any,
+) -> Any:
+    """Image a recording, exactly as the live pipeline would.
+
+    Keywords are the command line's flags, such as `window=3` or `body="disc"`. `reference` is a
+    file, a recording or one frame. EIT gives an `ImageSeries`, and EEG a `SourceEstimate`.
+    """
+    from rtdyn.imaging.pipeline import process  # numba is slow to import
+
+    chosen = load_settings(config, **settings)
+    if isinstance(recording, str | os.PathLike):
+        recording = read(recording, config=config, **settings)
+    elif not isinstance(recording, Recording):
+        raise RtdynError("Give a file, or a recording from rtdyn.read or rtdyn.ArrayRecording.")
+    chosen, frame = given_reference(chosen, reference, recording.info)
+    if recording.origin is not None:
+        chosen = chosen.with_reference_in(recording.origin)
+    if chosen.rate not in (None, recording.info.rate_hz):
+        recording = Retimed(recording, chosen.rate)
+    if recording.info.modality == "eeg":
+        from rtdyn.imaging.eeg.result import collect
+
+        return collect(process(recording, chosen, reference=frame))
+    return ImageSeries.collect(process(recording, chosen, reference=frame))

@@ -1,0 +1,1 @@
+"""Difference images of EIT. `reconstructor` is the way in."""

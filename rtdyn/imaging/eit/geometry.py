@@ -1,0 +1,142 @@
+"""From settings to a body, its electrodes and its pixels: one belt, several rings or a mesh."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from rtdyn.arrays import Array
+from rtdyn.errors import RtdynError
+from rtdyn.forward.body import Body, belt_turns, contains, disc, outlined, thorax
+from rtdyn.forward.mesh import Mesh
+from rtdyn.forward.rings import Rings
+from rtdyn.settings import Settings
+from rtdyn.stream.messages import StreamInfo
+from rtdyn.stream.results import Layout
+
+_NAMED = {"thorax": thorax, "disc": disc}
+ELECTRODES = range(8, 65)
+_MARGIN = 0.3  # imaged above and below the outer electrodes, in half-widths of the body
+_MOST_VOXELS = 2**17
+_ELEMENT_SIZE, _LAYER = 0.085, 0.11  # of a volume's mesh, across and along the body
+
+
+def with_outline_read(settings: Settings) -> Settings:
+    """Settings whose body holds an outline's points, not its path, so that they can be recorded."""
+    body = settings.body
+    if not isinstance(body, str) or body in _NAMED:
+        return settings
+    if not Path(body).exists():
+        raise RtdynError(f"--body must be thorax, disc or an outline file, and there is no {body}.")
+    from rtdyn.formats.geometry.outline import read_outline
+
+    contours = read_outline(body)
+    outlined(contours)
+    return settings.changed({"body": {name: part.tolist() for name, part in contours.items()}})
+
+
+def body_of(settings: Settings, stated: str | None = None) -> Body:
+    """The user's body; otherwise the one that the source states; otherwise the thorax."""
+    body = with_outline_read(settings).body or stated
+    if body is None or isinstance(body, str):
+        return _NAMED.get(body or "thorax", thorax)()
+    contours = body if isinstance(body, dict) else {"boundary": body}
+    return outlined({name: np.array(points) for name, points in contours.items()})
+
+
+def turns_of(info: StreamInfo, rings: int = 1) -> Array:
+    """Where the electrodes of each ring lie, as fractions of the perimeter."""
+    if info.electrodes not in ELECTRODES:
+        raise RtdynError(
+            f"The stream has {info.electrodes} electrodes; images need {ELECTRODES.start} to "
+            f"{ELECTRODES.stop - 1}. Check --electrodes, or the file's `pairs`."
+        )
+    return belt_turns(info.electrodes // rings, info.first_electrode, info.counterclockwise)
+
+
+def layout_of(body: Body, turns: Array, grid: int) -> Layout:
+    """Square pixels over [−1, 1]²."""
+    x = (2 * np.arange(grid) + 1) / grid - 1
+    points = np.stack(np.meshgrid(x, -x), axis=-1)
+    lungs = [contains(lung, points) for lung in body.lungs]
+    inside = contains(body.boundary, points)
+    return Layout(
+        body=body.name,
+        x=x,
+        y=-x,
+        inside=inside,
+        outline=body.along(np.arange(240) / 240),
+        electrodes=body.along(turns),
+        lungs=inside & np.any(lungs, axis=0) if lungs else None,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Volume:
+    """A mesh in the body's coordinates, and the voxels that show it."""
+
+    mesh: Mesh
+    layout: Layout
+
+
+def rings_of(info: StreamInfo, settings: Settings) -> Rings | None:
+    """The user's rings, or else the source's; None for a single belt."""
+    count = settings.rings or info.rings
+    if count == 1:
+        return None
+    if settings.dimensions == 2:
+        raise RtdynError("Several rings need a 3-D model. Leave out --dimensions 2.")
+    return Rings(info.electrodes, count, settings.ring_spacing, settings.ring_order)
+
+
+def is_volume(info: StreamInfo, settings: Settings) -> bool:
+    """Whether the stream's images have slices."""
+    return settings.mesh is not None or rings_of(info, settings) is not None
+
+
+def volume_of(info: StreamInfo, settings: Settings) -> Volume | None:
+    """None for a single belt around an outline."""
+    if not is_volume(info, settings):
+        return None
+    from rtdyn.forward.section import electrode_centres
+
+    if settings.slices * settings.grid**2 > _MOST_VOXELS:
+        raise RtdynError(f"A volume can have {_MOST_VOXELS} voxels. Lower --grid or --slices.")
+    turns = turns_of(info)
+    mesh, body = _extruded(info, settings) if settings.mesh is None else _imported(info, settings)
+    centres = electrode_centres(mesh)
+    reach = round(float(np.abs(centres[:, 2]).max()), 6) + _MARGIN
+    z = reach * ((2 * np.arange(settings.slices) + 1) / settings.slices - 1)
+    flat = layout_of(body, turns, settings.grid)
+    return Volume(mesh, msgspec.structs.replace(flat, electrodes=centres[:, :2].copy(), z=z))
+
+
+def _extruded(info: StreamInfo, settings: Settings) -> tuple[Mesh, Body]:
+    from rtdyn.forward.meshing import mesh_body
+
+    body, rings = body_of(settings, info.body), rings_of(info, settings)
+    assert rings is not None
+    turns = turns_of(info, rings.count)
+    edge_size = max(0.03, body.perimeter / rings.each / 8)
+    plane = mesh_body(body, turns, size=_ELEMENT_SIZE, edge_size=edge_size)
+    return rings.mesh(plane, rings.levels(_LAYER)), body
+
+
+def _imported(info: StreamInfo, settings: Settings) -> tuple[Mesh, Body]:
+    from rtdyn.formats.geometry.mesh_file import read_mesh
+    from rtdyn.forward.section import normalised
+
+    if settings.given & {"body", "first_electrode", "counterclockwise"} or settings.dimensions == 2:
+        raise RtdynError(
+            "--mesh holds the body and its electrodes. Leave out --body, --dimensions, "
+            "--first-electrode and --counterclockwise."
+        )
+    assert settings.mesh is not None
+    mesh = read_mesh(settings.mesh)
+    if len(mesh.electrodes) != info.electrodes:
+        raise RtdynError(
+            f"{settings.mesh} has {len(mesh.electrodes)} electrodes, but the stream has "
+            f"{info.electrodes}. Give the mesh that was measured."
+        )
+    return normalised(mesh)

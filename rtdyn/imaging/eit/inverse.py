@@ -1,0 +1,142 @@
+"""The spatial half of a method: a prior on the cells, their modes, and the map to pixels."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rtdyn.arrays import Array
+from rtdyn.cache import cached
+from rtdyn.imaging.eit.differences import Differences
+from rtdyn.imaging.eit.model import Model
+from rtdyn.inverse.modes import Modes, Projection, Synthesis, decompose
+from rtdyn.inverse.parameters import NoiseFigure
+from rtdyn.inverse.priors import interslice_prior, noser_prior
+from rtdyn.stream.results import Layout
+
+_CACHED_FROM = 1_200  # channels; with more, decomposing takes seconds
+_PIXELS_AT_ONCE = 256
+_TARGET_RADIUS = 0.1  # of the central target that defines the noise figure
+_WEAKEST_MODE = 1e-7  # singular value against the largest; below, float32 data hold only rounding
+_CELL_BLUR = 0.05  # hides a volume's cells; a voxel over twice as far from any is outside the body
+
+
+@dataclass(frozen=True)
+class Spatial:
+    """A NOSER exponent (0 is Tikhonov), and the Gaussian image that a point should give.
+
+    GREIT's matrix, R = D P Jᵀ (J P Jᵀ + λ² I)⁻¹ (Adler et al. 2009), has this form: P is the
+    density of its training targets and D holds their desired images. Gauss-Newton blurs only
+    enough to hide the mesh. A volume is blurred within each slice.
+    """
+
+    exponent: float
+    blur: float  # standard deviation, in half-widths of the body
+    eta: float = 0.0  # the correlation of a volume's neighbouring slices
+
+    def modes(self, model: Model, jacobian: Array, layout: Layout) -> Modes:
+        """Modes of `jacobian` (the model's rows, scaled), with patterns of impedance where `shown`.
+
+        The prior is scaled so that the largest singular value is 1, and λ is relative to it.
+        """
+        cells = decompose(jacobian, self._prior(model, jacobian))
+        power = cells.power / cells.power[0]
+        count = np.count_nonzero(power > _WEAKEST_MODE**2)
+        least = 0 if model.slices is None else _CELL_BLUR
+        blur = max(self.blur, float(layout.x[1] - layout.x[0]) / 3, least)
+        parts = []
+        for number, inside in enumerate(shown(model, layout)):
+            own = slice(None) if model.slices is None else model.slices == number
+            pixels, patterns = _pixel_centres(layout)[inside], cells.patterns[:count, own]
+            for start in range(0, len(pixels), _PIXELS_AT_ONCE):
+                near = pixels[start : start + _PIXELS_AT_ONCE]
+                parts.append(
+                    patterns @ _blurring(model.centres[own], model.areas[own], near, blur).T
+                )
+        return Modes(
+            cells.basis[:, :count].copy(), power[:count], np.hstack(parts) / -cells.power[0]
+        )
+
+    def _prior(self, model: Model, jacobian: Array) -> Any:
+        variances = noser_prior(jacobian, self.exponent, model.areas)
+        if model.columns is None or model.slices is None or not self.eta:
+            return variances
+        return interslice_prior(variances, model.columns, model.slices, self.eta)
+
+
+@dataclass(frozen=True, eq=False)
+class LinearInverse:
+    """Everything but the filter in time, for one reference and one set of channels."""
+
+    model: Model
+    spatial: Spatial
+    differences: Differences
+    modes: Modes
+    figure: NoiseFigure
+    projection: Projection
+    synthesis: Synthesis  # to the whole grid, with NaN outside the body
+
+    def serves(self, model: Model, spatial: Spatial, differences: Differences) -> bool:
+        """Whether the decomposition holds for those too; only the reference may differ."""
+        mine = self.differences
+        return (
+            model is self.model
+            and spatial == self.spatial
+            and np.array_equal(mine.used, differences.used)
+            and np.array_equal(mine.row_scale, differences.row_scale)
+        )
+
+
+def linear_inverse(
+    model: Model, differences: Differences, spatial: Spatial, layout: Layout
+) -> LinearInverse:
+    """Decompose the model's rows that are in use."""
+    jacobian = model.jacobian[differences.used] * differences.row_scale[:, None]
+    inside = shown(model, layout)
+
+    def decompose() -> dict[str, Array]:
+        return vars(spatial.modes(model, jacobian, layout))
+
+    if len(jacobian) < _CACHED_FROM:
+        modes = Modes(**decompose())
+    else:
+        key = (jacobian, model.centres, inside, layout.x, spatial)
+        modes = Modes(**cached(f"inverse of {len(jacobian)} channels", key, decompose))
+    grid = np.full((len(modes.power), inside.size), np.nan, np.float32)
+    grid[:, inside.ravel()] = modes.patterns
+    figure = NoiseFigure(modes, central_target(model, jacobian, layout))
+    products = Projection(modes.basis), Synthesis(grid)
+    return LinearInverse(model, spatial, differences, modes, figure, *products)
+
+
+def shown(model: Model, layout: Layout) -> Array:
+    """Slices x rows x columns: the pixels inside the body. A single belt has one slice."""
+    if model.slices is None or layout.z is None:
+        return layout.inside[None]
+    masks = np.repeat(layout.inside[None], len(layout.z), axis=0)
+    pixels = _pixel_centres(layout)[layout.inside]
+    for number in set(range(len(masks))) - {len(masks) // 2}:  # the outline is the middle slice's
+        apart = np.linalg.norm(pixels[:, None] - model.centres[model.slices == number], axis=2)
+        masks[number, layout.inside] = (apart < 2 * _CELL_BLUR).any(axis=1)
+    return masks
+
+
+def central_target(model: Model, jacobian: Array, layout: Layout) -> Array:
+    """The data of a small target at the centre."""
+    distance = np.linalg.norm(model.centres, axis=1)
+    if model.slices is not None and layout.z is not None:
+        distance[model.slices != len(layout.z) // 2] = np.inf
+    data: Array = jacobian[:, distance <= distance.min() + _TARGET_RADIUS].sum(axis=1)
+    return data
+
+
+def _pixel_centres(layout: Layout) -> Array:
+    return np.stack(np.meshgrid(layout.x, layout.y), axis=-1)
+
+
+def _blurring(cells: Array, areas: Array, pixels: Array, blur: float) -> Array:
+    """Pixels x cells; each row is a mean weighted by area and nearness."""
+    squared = (cells**2).sum(axis=1) - 2 * pixels @ cells.T  # less |pixel|², which cancels
+    weights = areas * np.exp((squared.min(axis=1, keepdims=True) - squared) / (2 * blur**2))
+    means: Array = weights / weights.sum(axis=1, keepdims=True)
+    return means

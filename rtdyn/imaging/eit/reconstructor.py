@@ -1,0 +1,498 @@
+"""The one path from EIT frames to images: for the node, the offline commands and users' loops."""
+
+import dataclasses
+import enum
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import msgspec
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rtdyn.analysis.signal.electrodes import ElectrodeMonitor
+from rtdyn.analysis.signal.glitches import GlitchFilter
+from rtdyn.arrays import Array
+from rtdyn.errors import RtdynError
+from rtdyn.formats.settings_file import load_settings
+from rtdyn.imaging.auto_gamma import AutoGamma
+from rtdyn.imaging.backlog import Backlog, Filtered
+from rtdyn.imaging.eit.differences import calibrate
+from rtdyn.imaging.eit.geometry import body_of, layout_of, turns_of, volume_of
+from rtdyn.imaging.eit.imputation import ENOUGH, ChannelHistory, Exclusions, Imputer
+from rtdyn.imaging.eit.inverse import LinearInverse, linear_inverse
+from rtdyn.imaging.eit.methods import Method, chosen_method, tuned_filter
+from rtdyn.imaging.eit.model import (
+    POOR_FIT,
+    candidate_models,
+    chosen_model,
+    fit_to,
+    overall_gain,
+    volume_model,
+)
+from rtdyn.imaging.eit.reference import (
+    ReferenceTaker,
+    calibration_frames,
+    given_reference,
+    stored_reference,
+)
+from rtdyn.imaging.imager import Imager, log_notice
+from rtdyn.imaging.numbering import Numbering
+from rtdyn.imaging.precedence import check_lag
+from rtdyn.inverse.modes import ModeFilter, Synthesis
+from rtdyn.settings import Settings
+from rtdyn.stream.messages import Annotation, Frames, Message, Notice, Retake, StreamInfo
+from rtdyn.stream.results import Images, Layout, Quality, Rebased
+
+_MESSAGE_PIXELS = 2**18
+_NOISE_FIGURE_TOLERANCE = 1.05
+
+
+class _Phase(enum.Enum):
+    TAKING = enum.auto()  # frames are held back until there are enough for a reference
+    ADOPTED = enum.auto()  # a reference was given, and the next frame brings its inverse
+    IMAGING = enum.auto()
+
+
+class _Solved(NamedTuple):
+    """Frames that lack only the synthesis. A frame has `depth` pictures: slices, or injections."""
+
+    frames: Filtered
+    synthesis: Synthesis
+    depth: int
+
+
+class Reconstructor(Imager):
+    """Images of an EIT stream, frame by frame, without sockets or lung analysis.
+
+    It takes the reference, leaves out glitches and loose electrodes, and gives every frame one
+    image, in order. These are the images of `rtdyn.reconstruct` and of the live node.
+
+    Args:
+        info: what a frame holds, such as `recording.info`.
+        reference: a file, a recording or one frame. By default the mean of the first frames.
+        config: a TOML file of settings.
+        settings: the command line's flags as keywords, such as `window=3` or `body="disc"`.
+
+    Example:
+        >>> reconstructor = rtdyn.Reconstructor(recording.info, lag=0)
+        >>> for frame in recording.data:
+        ...     pixels = reconstructor.push(frame)
+    """
+
+    layout: Layout
+    # What is in force. `_use` sets these before the first frame is imaged.
+    inverse: LinearInverse | None = None
+    _in_force: Settings
+    _method: Method
+    _withheld: Array
+    _imputer: Imputer
+    _filter: ModeFilter
+
+    def __init__(
+        self,
+        info: StreamInfo,
+        _chosen: Settings | None = None,
+        /,
+        *,
+        reference: Any = None,
+        config: str | Path | None = None,
+        **settings: Any,
+    ) -> None:
+        if _chosen is None:
+            info, _chosen, reference = _user_arguments(info, reference, config, settings)
+        self._info, self._settings = info, _chosen
+        self.check(_chosen)
+        stored = stored_reference(_chosen, info) if reference is None else reference
+        if volume := volume_of(info, _chosen):
+            self.layout, self._candidates = volume.layout, [volume_model(volume, info.pair_table())]
+        else:
+            self.layout = layout_of(body_of(_chosen, info.body), turns_of(info), _chosen.grid)
+            self._candidates = candidate_models(info, _chosen)
+        self._model = self._candidates[0]
+        self._glitches, self._electrodes = GlitchFilter(info), ElectrodeMonitor(info)
+        self.exclusions, self._history = Exclusions(info), ChannelHistory(info)
+        self._gamma = AutoGamma(info.rate_hz, calibration_frames(_chosen, info))
+        self._phase, self._taker = _Phase.TAKING, ReferenceTaker(info, _chosen.reference_seconds)
+        self._from_file = _chosen.reference is not None
+        self._backlog = Backlog()
+        self._gathered: list[Frames] = []  # for a method that takes whole recordings
+        self._gathered_count = 0
+        self._lost = 0.0  # the fraction of the channels in use that is withheld
+        self._ready: list[Message | _Solved] = []
+        self._numbering = Numbering(info)
+        self._prepared: LinearInverse | None = None
+        self._warm_up()
+        if stored is not None:
+            self.adopt(stored)
+
+    # ---- A loop of the user's own
+
+    @property
+    def x(self) -> Array:
+        """The centres of the columns; +x is right on the screen, the patient's left."""
+        return self.layout.x
+
+    @property
+    def y(self) -> Array:
+        """The centres of the rows; +y is up on the screen, ventral."""
+        return self.layout.y
+
+    def push(self, frame: ArrayLike | Frames, time: ArrayLike | None = None) -> Array | None:
+        """Take a frame; return the images that are ready (n x rows x columns), or None.
+
+        Mostly n is 1, and the image is that of the frame `lag` back. Frames that were held for
+        the reference come out together. Warnings go to the `rtdyn` logger.
+
+        Args:
+            frame: one value a channel; several frames as rows; or the `Frames` of a source.
+            time: seconds, one a frame. Steps of several frame periods count as lost frames.
+        """
+        return self._pixels(self.process(self._numbering.frames(frame, time)))
+
+    def flush(self) -> Array:
+        """Return the images still owed (n x rows x columns). The reference stays."""
+        self._numbering.restart()
+        pixels = self._pixels(self.finish())
+        return np.empty((0, *self.layout.inside.shape), np.float32) if pixels is None else pixels
+
+    def _pixels(self, messages: Iterable[Message]) -> Array | None:
+        blocks = []
+        for message in messages:
+            if isinstance(message, Images):
+                blocks.append(message.pixels)
+            elif isinstance(message, Notice):
+                log_notice(message)
+        if len(blocks) > 1:
+            return np.concatenate(blocks)
+        return blocks[0] if blocks else None
+
+    # ---- A stream of messages, as `Imager` describes it
+
+    def process(self, frames: Frames) -> Iterator[Message]:
+        before = self._glitches.blanked
+        frames = self._glitches.push(frames)
+        if len(frames):
+            self._take(frames)
+        if (blanked := self._glitches.blanked).bit_length() > before.bit_length():
+            self._tell(f"Frames left out as empty or as lone jumps: {blanked} so far.")
+        return self._results()
+
+    def finish(self) -> Iterator[Message]:
+        if (held := self._glitches.flush()) is not None:
+            self._take(held)
+        self._finish_reference()
+        self._end_stretch()
+        return self._results()
+
+    def check(self, settings: Settings) -> None:
+        chosen_method(self._info, settings)
+
+    def configure(self, settings: Settings) -> Iterator[Message]:
+        self._settings = settings
+        if self._phase is _Phase.IMAGING:
+            self._use(self._inverse_for(self.reference))
+        return self._results()
+
+    def annotate(self, annotation: Annotation) -> Iterator[Message]:
+        if isinstance(annotation, Retake):
+            self._retake()
+        return self._results()
+
+    def adopt(self, reference: Array) -> None:
+        if reference.shape != (self._info.channels,):
+            raise RtdynError(
+                f"The reference has shape {reference.shape}, but a frame has "
+                f"{self._info.channels} values. Give one frame of the same device."
+            )
+        if self.reference is None or not np.array_equal(reference, self.reference, equal_nan=True):
+            self.exclusions.faulty_in_reference = set()
+            if self._settings.electrode_check:
+                for quality in ElectrodeMonitor(self._info).push(Frames.of(reference, 0, 0)):
+                    self.exclusions.faulty_in_reference.update(quality.faulty)
+            self.reference, self._phase = reference, _Phase.ADOPTED
+
+    # ---- The way of a frame
+
+    def _take(self, frames: Frames) -> None:
+        """Check the electrodes. A new verdict holds from the very frame that brought it."""
+        if self._settings.electrode_check:
+            for quality in self._electrodes.push(frames):
+                cut = int(np.searchsorted(frames.index, quality.index))
+                self._route(frames[:cut])
+                self._exclude(quality)
+                frames = frames[cut:]
+        self._route(frames)
+
+    def _route(self, frames: Frames) -> None:
+        """Hold frames for the reference or for a whole recording, or else solve them."""
+        while self._phase is _Phase.TAKING and len(frames):
+            frames = self._taker.take(frames)
+            if self._taker.complete:
+                self._finish_reference()
+        if not len(frames):
+            return
+        if self._phase is _Phase.ADOPTED:
+            self._rebase(frames)
+        if not self._lost:
+            self._history.watch(frames)
+        if self._method.takes == "recordings":
+            self._gather(frames)
+        elif self._in_force.gamma == "auto":
+            for piece, changed in self._gamma.pieces(frames, self._in_force, self._modes_of):
+                if changed:
+                    self._tune()
+                self._solve(piece)
+        else:
+            self._solve(frames)
+
+    def _solve(self, frames: Frames) -> None:
+        """Project and filter."""
+        self._backlog.add(frames)
+        coefficients = self._filter.push(self._projected(frames.data), frames.index.astype(float))
+        self._queue(self._backlog.release(coefficients, frames.stamp))
+
+    def _projected(self, data: Array, sweeps: bool = True) -> Array:
+        """Frames x modes. A filter over the injections does its own projection."""
+        assert self.inverse is not None
+        y = self._imputer.fill(self.inverse.differences.of(data))
+        if sweeps and self._method.takes == "injections":
+            return y
+        return self.inverse.projection.block(y)
+
+    def _modes_of(self, data: Array) -> Array:
+        return self._projected(data, sweeps=False)
+
+    def _queue(self, filtered: Filtered) -> None:
+        if len(filtered.numbers):
+            assert self.inverse is not None
+            z, modes = self.layout.z, len(self.inverse.modes.power)
+            depth = filtered.coefficients.shape[1] // modes if z is None else len(z)
+            self._ready.append(_Solved(filtered, self.inverse.synthesis, depth))
+
+    def _results(self) -> Iterator[Message]:
+        ready, self._ready = self._ready, []
+        return self._synthesised(ready)
+
+    def _synthesised(self, ready: list[Message | _Solved]) -> Iterator[Message]:
+        """Synthesise. Images are made as they are asked for, so that few are in memory at once."""
+        inside = self.layout.inside
+        for item in ready:
+            if isinstance(item, Message):
+                yield item
+                continue
+            frames, synthesis, depth = item
+            count, step = len(frames.numbers), max(1, _MESSAGE_PIXELS // (depth * inside.size))
+            for start in range(0, count, step):
+                index, time, stamp, coefficients = (
+                    frames if count <= step else (part[start : start + step] for part in frames)
+                )
+                stack = synthesis.block(coefficients.reshape(-1, synthesis.modes))
+                yield self._images(index, time, stamp, stack.reshape(-1, depth, *inside.shape))
+
+    def _images(self, index: Array, time: Array, stamp: Array, stack: Array) -> Images:
+        """A frame has a picture a slice, or an injection; the middle one is its image."""
+        depth, volume = stack.shape[1], self.layout.z is not None
+        return Images(
+            index=index,
+            time=time,
+            stamp=stamp,
+            pixels=np.ascontiguousarray(stack[:, depth // 2]),
+            voxels=stack if volume else None,
+            sweep=stack if depth > 1 and not volume else None,
+        )
+
+    def _blank(self, frames: Frames) -> Images:
+        """All-NaN images, for frames of which none can be made."""
+        layout = self.layout
+        sweeps = chosen_method(self._info, self._settings).takes == "injections"
+        drives = len({pair[:2] for pair in self._info.pairs}) if sweeps else 1
+        shape = (len(frames), drives if layout.z is None else len(layout.z), *layout.inside.shape)
+        stack = np.full(shape, np.nan, np.float32)
+        return self._images(frames.index, frames.time, frames.stamp, stack)
+
+    def _gather(self, frames: Frames) -> None:
+        """Hold frames for a method that takes whole recordings, up to its filter's lag."""
+        while len(frames):
+            room = self._filter.lag - self._gathered_count
+            self._gathered.append(frames[:room])
+            self._gathered_count += len(self._gathered[-1])
+            frames = frames[room:]
+            if self._gathered_count == self._filter.lag:
+                self._solve_gathered()
+
+    def _solve_gathered(self) -> None:
+        if self._gathered:
+            frames, self._gathered, self._gathered_count = Frames.joined(self._gathered), [], 0
+            if self._gamma.settle(frames, self._in_force, self._modes_of):
+                self._tune()
+            self._solve(frames)
+            self._queue(self._backlog.flush(self._filter))
+
+    def _end_stretch(self) -> None:
+        """Solve the frames that wait, and forget the past."""
+        self._solve_gathered()
+        self._gamma.forget()
+        self._history.clear()
+        if self.inverse is not None:
+            self._queue(self._backlog.flush(self._filter))
+
+    # ---- The reference, the electrodes, and the inverse that follows from them
+
+    def _retake(self) -> None:
+        self._finish_reference()
+        self._start_reference()
+        self._from_file = False
+
+    def _start_reference(self) -> None:
+        self._phase = _Phase.TAKING
+        self._taker = ReferenceTaker(self._info, self._settings.reference_seconds)
+
+    def _finish_reference(self) -> None:
+        if self._phase is not _Phase.TAKING or (taken := self._taker.result()) is None:
+            return
+        reference, frames = taken
+        if self.exclusions.usable(np.isfinite(reference) & (reference != 0)) < ENOUGH:
+            # No reference can come from empty frames: they get no image, and the next are tried.
+            self._end_stretch()
+            self._ready.append(self._blank(frames))
+            self._start_reference()
+            return
+        self.reference, self.reference_index = reference, int(frames.index[0])
+        self.exclusions.faulty_in_reference = set(self.exclusions.faulty)
+        self._phase = _Phase.ADOPTED
+        self._route(frames)
+
+    def _rebase(self, frames: Frames) -> None:
+        """Put the new reference in force for these frames, and those that still wait."""
+        info, reference, exclusions = self._info, self.reference, self.exclusions
+        assert reference is not None
+        self._model = chosen_model(self._candidates, info, reference)
+        valid = np.where(exclusions.without(exclusions.electrodes), reference, 0)
+        if (fit := fit_to(self._model, info, valid)) < POOR_FIT:
+            self._tell(
+                f"The reference fits the model poorly (correlation {fit:.2f}). Unless the "
+                "device's channels have unequal gains, the measurement pattern or the order of the "
+                "electrodes is wrong, and so are the images."
+            )
+        if self.inverse is not None:
+            self._solve_gathered()
+            index, time = self._backlog.first_waiting() or (frames.index[0], frames.time[0])
+            self._ready.append(Rebased(index=int(index), time=float(time)))
+        self._use(self._inverse_for(reference))
+        self._phase = _Phase.IMAGING
+
+    def _exclude(self, quality: Quality) -> None:
+        """Withhold a faulty electrode's channels. That needs no new decomposition."""
+        exclusions, faulty = self.exclusions, set(quality.faulty)
+        changed, exclusions.faulty = exclusions.faulty != faulty, faulty
+        if changed:
+            self._solve_gathered()
+        if exclusions.faulty_in_reference - faulty and not self._from_file:
+            exclusions.faulty_in_reference = set()
+            if self._phase is not _Phase.TAKING:
+                self._tell("An electrode that was loose in the reference is back: retaking it.")
+                self._retake()
+        usable = exclusions.usable(exclusions.without(exclusions.electrodes))
+        self._ready.append(
+            msgspec.structs.replace(
+                quality, faulty=exclusions.electrodes, usable=usable, enough=usable >= ENOUGH
+            )
+        )
+        if changed and self._phase is _Phase.IMAGING:
+            assert self.inverse is not None
+            self._use(self.inverse)
+
+    def _inverse_for(self, reference: Array | None) -> LinearInverse:
+        """The inverse for the latest settings; its decomposition is new only if it must be."""
+        assert reference is not None
+        model, exclusions = self._model, self.exclusions
+        magnitudes = self._info.values == "magnitude"
+        valid = exclusions.without(exclusions.faulty_in_reference)
+        if ENOUGH <= exclusions.usable(valid) < 1:
+            # The other channels are withheld, but keep their place with the model's values.
+            gain = overall_gain(model, reference, valid & np.isfinite(reference), magnitudes)
+            ideal = gain * (np.abs(model.voltages) if magnitudes else model.voltages)
+            reference = np.where(
+                valid, reference, ideal if np.iscomplexobj(reference) else ideal.real
+            )
+        differences = calibrate(
+            model,
+            reference,
+            exclusions.measurable,
+            magnitudes=magnitudes,
+            normalised=self._settings.difference == "normalised",
+        )
+        spatial = chosen_method(self._info, self._settings).spatial
+        for known in (self.inverse, self._prepared):
+            if known is not None and known.serves(model, spatial, differences):
+                return dataclasses.replace(known, differences=differences)
+        return linear_inverse(model, differences, spatial, self.layout)
+
+    def _warm_up(self) -> None:
+        """Decompose and load the kernels now, so that the first frames need not wait.
+
+        Most references leave every channel in use, and so find this inverse ready.
+        """
+        info, settings, voltages = self._info, self._settings, self._model.voltages
+        inverse = self._inverse_for(np.abs(voltages) if info.values == "magnitude" else voltages)
+        z = inverse.projection.one(np.zeros(len(inverse.differences.used)))
+        mode_filter, _ = tuned_filter(inverse, info, settings, self._gamma.value(settings))
+        if chosen_method(info, settings).takes == "frames":
+            mode_filter.push(z, np.zeros(1))
+        inverse.synthesis.block(z)
+        self._prepared = inverse
+
+    def _use(self, inverse: LinearInverse) -> None:
+        """Go on with this inverse, the latest settings and the electrodes that are left."""
+        settings, method = self._settings, chosen_method(self._info, self._settings)
+        self._solve_gathered()
+        if method.takes == "recordings" and (
+            self.inverse is None or self._method.takes != "recordings"
+        ):
+            self._end_stretch()
+            text = f"--method {method.name} gives its images when the recording ends."
+            self._ready.append(Notice(text=text, level="info"))
+        self.inverse, self._in_force, self._method = inverse, settings, method
+        self._withheld = self.exclusions.withheld()
+        self._lost = float(self._withheld[inverse.differences.used].mean())
+        if settings.gamma != "auto":
+            self._gamma.forget()
+        if self._lost:
+            self._history.forget_latest()
+        self._tune()
+
+    def _tune(self) -> None:
+        """Choose λ and the filter, and refill that with the latest frames."""
+        inverse, settings = self.inverse, self._in_force
+        assert inverse is not None
+        gamma = self._gamma.value(settings)
+        self._filter, tuning = tuned_filter(inverse, self._info, settings, gamma)
+        wanted, reached = settings.noise_figure, tuning.noise_figure
+        if wanted and reached and max(wanted / reached, reached / wanted) > _NOISE_FIGURE_TOLERANCE:
+            self._tell(f"No λ gives a noise figure of {wanted:g}; using {reached:.2g}.")
+        self._ready.append(tuning)
+        weights = None
+        if 0 < self._lost <= 1 - ENOUGH and self.layout.z is None:  # they assume one belt
+            weights = self._history.weights(inverse, tuning.lam, self._withheld)
+        self._imputer = Imputer(inverse, tuning.lam, self._withheld, weights)
+        self._queue(self._backlog.refill(self._filter, self._projected))
+
+    def _tell(self, text: str) -> None:
+        self._ready.append(Notice(text=text))
+
+
+def _user_arguments(
+    info: StreamInfo, reference: Any, config: str | Path | None, keywords: dict[str, Any]
+) -> tuple[StreamInfo, Settings, Array | None]:
+    """The description, the settings and the reference frame that a user's arguments stand for."""
+    if not isinstance(info, StreamInfo) or info.modality != "eit":
+        raise RtdynError(
+            "Reconstructor needs the StreamInfo of an EIT stream, such as `recording.info`. "
+            "For EEG, use rtdyn.reconstruct."
+        )
+    settings, frame = given_reference(load_settings(config, **keywords), reference, info)
+    check_lag(settings)
+    if settings.rate is not None:
+        info = msgspec.structs.replace(info, rate_hz=settings.rate)
+    return info.oriented(settings), settings, frame

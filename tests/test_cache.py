@@ -1,0 +1,62 @@
+"""The model cache never serves what other code, or a damaged file, would give."""
+
+import subprocess
+import sys
+
+import rtdyn
+from rtdyn import cache
+from tests.imaging.scoring import assert_same_images, lungs
+from tests.support import environment
+
+BUILDER = """
+from rtdyn.cache import cached
+
+def value():
+    def build():
+        print("built")
+        from physics.outer import (
+            inner,
+        )
+        return {"value": inner.VALUE}
+
+    return cached("test model", (), build)["value"]
+"""
+
+
+def test_a_change_of_code_that_the_builder_imports_late_builds_anew(tmp_path):
+    package = tmp_path / "physics"
+    (package / "outer").mkdir(parents=True)
+    for name in ("__init__.py", "outer/__init__.py", "unrelated.py"):
+        (package / name).touch()
+    (package / "builder.py").write_text(BUILDER)
+
+    def run(name, source):
+        (package / name).write_text(source)
+        code = "import physics.builder; print(physics.builder.value())"
+        env = environment({"RTDYN_CACHE_DIR": str(tmp_path / "cache")})
+        command = [sys.executable, "-B", "-c", code]
+        return subprocess.check_output(command, cwd=tmp_path, env=env, text=True).split()
+
+    assert run("outer/inner.py", "VALUE = 1") == ["built", "1"]
+    assert run("unrelated.py", "OTHER = 5") == ["1"]
+    assert run("outer/inner.py", "VALUE = -1") == ["built", "-1"]
+
+
+def test_the_key_of_a_belt_model_holds_the_finite_elements(monkeypatch):
+    read, source = [], cache._source
+    monkeypatch.setattr(cache, "_source", lambda name: read.append(source(name)) or read[-1])
+    cache._code_digest.__wrapped__("rtdyn.imaging.eit.model")
+    assert all(any(word in text for text in read) for word in (b"def jacobian", b"def mesh_body"))
+
+
+def test_a_damaged_cache_is_built_again(tmp_path, monkeypatch, caplog):
+    recording = lungs(20)
+    monkeypatch.setenv("RTDYN_CACHE_DIR", str(tmp_path))
+    wanted = rtdyn.reconstruct(recording, dimensions=2)
+    (entry,) = tmp_path.iterdir()
+    raw = entry.read_bytes()
+    for damaged in (raw[:500], raw[:90_000] + bytes(64) + raw[90_064:]):
+        caplog.clear()
+        entry.write_bytes(damaged)
+        assert_same_images(rtdyn.reconstruct(recording, dimensions=2), wanted)
+        assert "is damaged" in caplog.text
