@@ -6,7 +6,7 @@ import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
-from rtdyn.forward.patterns import Order, ring_pattern, senses_on_drive
+from rtdyn.forward.eit.patterns import Order, ring_pattern, senses_on_drive
 from rtdyn.settings import Settings
 from rtdyn.settings.option import flag
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
-from rtdyn.forward.sites import CYTON, site_named, sites
-from rtdyn.forward.sphere import Shells, lead_field
+from rtdyn.forward.eeg.sites import CYTON, site_named, sites
+from rtdyn.forward.eeg.sphere import Shells, lead_field
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import Frames, StreamInfo
 from rtdyn.stream.recording import Recording

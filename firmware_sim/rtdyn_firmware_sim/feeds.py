@@ -8,7 +8,7 @@ import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
-from rtdyn.forward.patterns import senses_on_drive
+from rtdyn.forward.eit.patterns import senses_on_drive
 from rtdyn.settings import Settings
 from rtdyn.stream.recording import Recording
 from rtdyn.stream.source import split_source

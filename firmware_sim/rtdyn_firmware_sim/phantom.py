@@ -147,9 +147,9 @@ class EitPhantom(Recording):
 
     def _solve(self, body: Body, turns: Array, rings: Rings | None) -> Array:
         """Resistance matrices: (states, electrodes, electrodes)."""
-        from rtdyn.forward.belt import upper_half  # finite elements are slow to import
-        from rtdyn.forward.cem import ElectrodeModel
-        from rtdyn.forward.meshing import mesh_body
+        from rtdyn.forward.eit.cem import ElectrodeModel
+        from rtdyn.forward.eit.mesh import mesh_body
+        from rtdyn.forward.eit.models import upper_half
 
         edge_size = max(0.018, body.perimeter / len(turns) / 10)
         size, edge_size = (0.1, max(0.04, edge_size)) if rings else (0.05, edge_size)

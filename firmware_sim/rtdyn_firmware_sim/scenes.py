@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtdyn.arrays import Array
-from rtdyn.forward.body import Body, contains
+from rtdyn.forward.eit.body import Body, contains
 
 BREATHS_PER_MINUTE = 15.0
 BEATS_PER_MINUTE = 72.0

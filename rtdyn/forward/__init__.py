@@ -1,1 +1,1 @@
-"""Physics: meshes, electrodes, patterns, the complete electrode model, heads, rays."""
+"""Physics: what electrodes or detectors measure of a known body."""

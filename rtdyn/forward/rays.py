@@ -14,7 +14,7 @@ STEPS, DETECTORS = 87, 81  # of the paper's experiment
 
 
 class Ellipse(NamedTuple):
-    """Its axes lie along x and y. Densities add where ellipses overlap."""
+    """An ellipse with its axes along x and y. Densities add where ellipses overlap."""
 
     density: float
     x: float
@@ -43,7 +43,10 @@ def ellipse_image(ellipses: list[Ellipse], grid: int) -> Array:
 
 
 def moving_object(name: str, progress: float) -> list[Ellipse]:
-    """Still circles, and an ellipse that does "jump" half-way or "grow" as progress goes to 1."""
+    """Three still circles and an ellipse, as `progress` goes from 0 to 1.
+
+    The ellipse changes sides half-way ("jump") or widens steadily ("grow").
+    """
     if name == "jump":
         moving = Ellipse(1.0, 0.25 if progress < 0.505 else -0.25, -0.3, 0.16, 0.26)
     elif name == "grow":
@@ -69,10 +72,11 @@ def phantom_scan(name: str, steps: int = STEPS, detectors: int = DETECTORS) -> t
 
 
 def ray_coupling(turn: float, detectors: int) -> Array:
-    """[k, l]: detector l's hat function, smeared over the disc, as ray k sees it `turn` later.
+    """The matrix C̃ of Schmitt et al., which couples two views that are `turn` radians apart.
 
-    This is the paper's C̃. Along ray k, the other view's detector position runs evenly over
-    s_k cos(turn) ± h_k sin(turn), where 2 h_k is the ray's length.
+    Entry [k, l] integrates detector l's hat function, smeared over the disc, along the other view's
+    ray k. There the detector position runs evenly over s_k cos(turn) ± h_k sin(turn), where 2 h_k
+    is the ray's length.
     """
     positions, pitch = np.linspace(-1, 1, detectors, retstep=True)
     half = np.sqrt(1 - positions**2)[:, None]
@@ -81,11 +85,12 @@ def ray_coupling(turn: float, detectors: int) -> Array:
         parallel: Array = 2 * half * np.maximum(1 - np.abs(middle), 0)
         return parallel
     reach = half * sin / pitch
-    crossing: Array = (_hat_integral(middle + reach) - _hat_integral(middle - reach)) * pitch / sin
+    crossing: Array = (hat_integral(middle + reach) - hat_integral(middle - reach)) * pitch / sin
     return crossing
 
 
-def _hat_integral(u: Array) -> Array:
+def hat_integral(u: Array) -> Array:
+    """The integral from 0 to u of the hat function max(1 − |x|, 0)."""
     u = np.clip(u, -1, 1)
     integral: Array = u - u * np.abs(u) / 2
     return integral

@@ -6,7 +6,7 @@ import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
-from rtdyn.forward.patterns import injections, senses_on_drive
+from rtdyn.forward.eit.patterns import injections, senses_on_drive
 from rtdyn.shapes.tank import Tank
 
 _STEPS = 6

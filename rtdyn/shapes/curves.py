@@ -7,7 +7,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from rtdyn.arrays import Array
-from rtdyn.forward.body import signed_area
+from rtdyn.forward.eit.body import signed_area
 from rtdyn.shapes.raster import Raster, edges_of
 
 RESISTIVE, CONDUCTIVE = 1, 2

@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.linalg import solve_triangular
 
 from rtdyn.arrays import Array
-from rtdyn.forward.patterns import injections
+from rtdyn.forward.eit.patterns import injections
 from rtdyn.shapes.evidence import cholesky, inverted, solved
 from rtdyn.shapes.tank import Solution
 

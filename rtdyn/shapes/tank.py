@@ -11,11 +11,10 @@ import numpy as np
 from scipy import sparse
 
 from rtdyn.arrays import Array
-from rtdyn.forward.belt import upper_half
-from rtdyn.forward.body import Body, contains
-from rtdyn.forward.cem import ElectrodeModel, Fields
-from rtdyn.forward.mesh import Mesh, simplex_sizes
-from rtdyn.forward.meshing import mesh_body
+from rtdyn.forward.eit.body import Body, contains
+from rtdyn.forward.eit.cem import ElectrodeModel, Fields
+from rtdyn.forward.eit.mesh import Mesh, mesh_body, simplex_sizes
+from rtdyn.forward.eit.models import upper_half
 from rtdyn.shapes.raster import Raster
 
 LEVELS = np.array([0, 0.05, 0.14, 0.3, 0.58, 1.0])  # of the upper half of a tall body

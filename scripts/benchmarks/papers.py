@@ -15,8 +15,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import rtdyn
-from rtdyn.forward.body import belt_turns, disc
-from rtdyn.forward.meshing import mesh_body
+from rtdyn.forward.eit.body import belt_turns, disc
+from rtdyn.forward.eit.mesh import mesh_body
 from rtdyn.forward.rays import phantom_scan
 from rtdyn.imaging.eit.dynamic import DynamicModel
 from rtdyn.imaging.eit.geometry import volume_of

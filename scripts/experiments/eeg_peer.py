@@ -3,9 +3,8 @@
 import mne
 import numpy as np
 
-from rtdyn.forward.sites import sites
-from rtdyn.forward.source_grid import source_grid
-from rtdyn.forward.sphere import Shells
+from rtdyn.forward.eeg.sites import sites
+from rtdyn.forward.eeg.sphere import Shells, source_grid
 
 mne.set_log_level("ERROR")
 

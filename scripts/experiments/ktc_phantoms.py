@@ -10,10 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from rtdyn.forward.body import belt_turns, disc
-from rtdyn.forward.cem import ElectrodeModel
-from rtdyn.forward.mesh import Mesh
-from rtdyn.forward.meshing import mesh_body
+from rtdyn.forward.eit.body import belt_turns, disc
+from rtdyn.forward.eit.cem import ElectrodeModel
+from rtdyn.forward.eit.mesh import Mesh, mesh_body
 from rtdyn.shapes.raster import Raster
 
 ELECTRODES = 32

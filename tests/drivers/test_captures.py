@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rtdyn.forward.patterns import ring_pattern
+from rtdyn.forward.eit.patterns import ring_pattern
 from rtdyn_drivers.counter import WrappingCounter
 from rtdyn_drivers.cyton import codec as cyton
 from rtdyn_drivers.openeit.lines import LineDecoder

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rtdyn.forward.sites import sites
-from rtdyn.forward.sphere import lead_field
+from rtdyn.forward.eeg.sites import sites
+from rtdyn.forward.eeg.sphere import lead_field
 from rtdyn.imaging.eeg.result import collect
 from rtdyn.imaging.pipeline import process
 from rtdyn.settings import Settings

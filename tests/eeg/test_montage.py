@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rtdyn.errors import RtdynError
-from rtdyn.forward.sites import CYTON, sites
+from rtdyn.forward.eeg.sites import CYTON, sites
 from rtdyn.imaging.eeg.labels import site_of
 from rtdyn.imaging.eeg.montage import eeg_channels, on_sphere
 from rtdyn.settings import Settings

@@ -7,8 +7,7 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from rtdyn.errors import RtdynError
-from rtdyn.forward.source_grid import source_grid
-from rtdyn.forward.sphere import Shells, lead_field
+from rtdyn.forward.eeg.sphere import Shells, lead_field, source_grid
 from rtdyn.imaging.eeg.filters import BandFilter
 from rtdyn.imaging.eeg.inverse import Choice, Inverse
 from rtdyn.inverse.minimum_norm import PowerMap

@@ -5,7 +5,7 @@ import struct
 import numpy as np
 
 from rtdyn.formats.reading import read_recording
-from rtdyn.forward.patterns import ring_pattern
+from rtdyn.forward.eit.patterns import ring_pattern
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import StreamInfo, as_pairs
 from rtdyn.stream.recording import ArrayRecording

@@ -5,9 +5,9 @@ from functools import cache
 import numpy as np
 
 import rtdyn
-from rtdyn.forward.body import belt_turns, disc
-from rtdyn.forward.cem import ElectrodeModel
-from rtdyn.forward.meshing import mesh_body
+from rtdyn.forward.eit.body import belt_turns, disc
+from rtdyn.forward.eit.cem import ElectrodeModel
+from rtdyn.forward.eit.mesh import mesh_body
 from rtdyn.shapes.raster import Raster
 from rtdyn.shapes.tank import meshed_tank
 from rtdyn.stream.messages import as_pairs

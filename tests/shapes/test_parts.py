@@ -3,7 +3,7 @@ import pytest
 from scipy.io import loadmat
 
 import rtdyn
-from rtdyn.forward.body import belt_turns, disc
+from rtdyn.forward.eit.body import belt_turns, disc
 from rtdyn.shapes.background import fit_background
 from rtdyn.shapes.curves import CANVAS, RESISTIVE, Curve, circle, untangled
 from rtdyn.shapes.evidence import Source, fit_errors

@@ -5,7 +5,7 @@ import logging
 import numpy as np
 
 from rtdyn.errors import RtdynError
-from rtdyn.forward.patterns import injections
+from rtdyn.forward.eit.patterns import injections
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import StreamInfo, as_pairs, host_time
 from rtdyn_drivers.port import TICK, LinkLost

@@ -7,7 +7,7 @@ import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
-from rtdyn.forward.patterns import injections
+from rtdyn.forward.eit.patterns import injections
 from rtdyn.settings import Settings
 from rtdyn_drivers.patterns import stated_pattern
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
-from rtdyn.forward.patterns import Order, reciprocals, ring_pattern, senses_on_drive
+from rtdyn.forward.eit.patterns import Order, reciprocals, ring_pattern, senses_on_drive
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import as_pairs
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rtdyn.arrays import Array
-from rtdyn.forward.sphere import gain_of
+from rtdyn.forward.eeg.sphere import gain_of
 from rtdyn.inverse.minimum_norm import weighted
 from rtdyn.stream.results import SourceInverse, SourceLayout
 

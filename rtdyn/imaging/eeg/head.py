@@ -7,10 +7,9 @@ import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
-from rtdyn.formats.geometry.lead_field import read_lead_field
-from rtdyn.forward.sites import sites
-from rtdyn.forward.source_grid import fit_sphere, source_grid
-from rtdyn.forward.sphere import Shells, gain_of
+from rtdyn.formats.lead_field import read_lead_field
+from rtdyn.forward.eeg.sites import sites
+from rtdyn.forward.eeg.sphere import Shells, fit_sphere, gain_of, source_grid
 from rtdyn.imaging.eeg.labels import site_of
 from rtdyn.imaging.eeg.montage import Channels, eeg_channels, matched, on_sphere, unlabelled
 from rtdyn.settings import Settings

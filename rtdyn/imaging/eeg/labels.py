@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from rtdyn.errors import RtdynError
-from rtdyn.forward.sites import site_named
+from rtdyn.forward.eeg.sites import site_named
 
 _EARS = ("a1", "a2")
 _NUMBERED = re.compile(r"([a-z])(\d{1,3})")

@@ -9,8 +9,8 @@ import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
-from rtdyn.formats.geometry.electrode_positions import read_positions
-from rtdyn.forward.sites import CYTON, cap, sites
+from rtdyn.formats.electrode_positions import read_positions
+from rtdyn.forward.eeg.sites import CYTON, cap, sites
 from rtdyn.imaging.eeg.labels import key_of, listed, other_references, refuse_sockets, site_of
 from rtdyn.imaging.eeg.placement import directions_of
 from rtdyn.settings import Settings

@@ -6,8 +6,8 @@ import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
-from rtdyn.forward.sites import sites
-from rtdyn.forward.source_grid import fit_sphere
+from rtdyn.forward.eeg.sites import sites
+from rtdyn.forward.eeg.sphere import fit_sphere
 from rtdyn.imaging.eeg.labels import site_of
 
 _LANDMARKS = (

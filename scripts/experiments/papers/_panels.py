@@ -8,7 +8,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 
 from rtdyn.arrays import Array
-from rtdyn.forward.mesh import Mesh
+from rtdyn.forward.eit.mesh import Mesh
 
 
 def panels(rows: Sequence[str], columns: Sequence[str], size: float = 1.05) -> tuple[Figure, Array]:

@@ -3,10 +3,10 @@
 import numpy as np
 
 from rtdyn.arrays import Array
-from rtdyn.forward.body import belt_turns, disc
-from rtdyn.forward.cem import ElectrodeModel
-from rtdyn.forward.meshing import mesh_body
-from rtdyn.forward.patterns import ring_pattern
+from rtdyn.forward.eit.body import belt_turns, disc
+from rtdyn.forward.eit.cem import ElectrodeModel
+from rtdyn.forward.eit.mesh import mesh_body
+from rtdyn.forward.eit.patterns import ring_pattern
 from rtdyn.inverse.modes import decompose
 from rtdyn.inverse.postfilter import SeriesSolver, TwoStageSolver, series_radius
 from rtdyn.inverse.priors import noser_prior

@@ -2,12 +2,11 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from rtdyn.forward.belt import LEVELS, upper_half
-from rtdyn.forward.body import belt_turns, disc, thorax
-from rtdyn.forward.cem import ElectrodeModel
-from rtdyn.forward.mesh import Mesh, extrude
-from rtdyn.forward.meshing import mesh_body
-from rtdyn.forward.patterns import reciprocals, ring_pattern
+from rtdyn.forward.eit.body import belt_turns, disc, thorax
+from rtdyn.forward.eit.cem import ElectrodeModel
+from rtdyn.forward.eit.mesh import Mesh, extrude, mesh_body
+from rtdyn.forward.eit.models import LEVELS, upper_half
+from rtdyn.forward.eit.patterns import reciprocals, ring_pattern
 
 
 def relative_error(actual, expected):

@@ -4,8 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rtdyn import RtdynError
-from rtdyn.forward.body import belt_turns, contains, outlined, signed_area, thorax
-from rtdyn.forward.meshing import mesh_body
+from rtdyn.forward.eit.body import belt_turns, contains, outlined, signed_area, thorax
+from rtdyn.forward.eit.mesh import mesh_body
 
 SQUARE = np.array([[0, 0], [30, 0], [30, 30], [0, 30]], float)
 

@@ -16,7 +16,7 @@ Order = Literal["fixed", "rotating", "grid"]
 def ring_pattern(
     electrodes: int, drive_span: int = 1, sense_span: int | None = None, order: Order = "fixed"
 ) -> Array:
-    """Channels x 4: drives (d, d + span), and for each the values U[m + span] − U[m].
+    """Build the table (channels x 4) of drives (d, d + span) and values U[m + span] − U[m].
 
     A span is skip + 1; opposite drive has `electrodes // 2`. In fixed order m starts at 0 and in
     rotating order at d. Both leave out the pairs that touch a driven electrode; grid order keeps
@@ -62,5 +62,5 @@ def injections(pairs: Array) -> tuple[Array, Array]:
 
 
 def injection_times(count: int) -> Array:
-    """When injections that follow one another are measured, in periods from their frame's time."""
+    """The time of each of `count` successive injections, in frame periods from the frame's time."""
     return (np.arange(count) - count // 2) / count

@@ -43,7 +43,10 @@ def cap(name: str) -> tuple[tuple[str, ...], Array]:
 
 @cache
 def sites() -> dict[str, Array]:
-    """Unit vectors: +x right, +y nose, +z through Cz, with Nz, T9, Iz and T10 on the equator."""
+    """The direction of each 10-05 site from the head's centre, as a unit vector.
+
+    +x is right, +y the nose and +z through Cz, with Nz, T9, Iz and T10 on the equator.
+    """
     labels, positions = cap("spherical_1005")
     directions = positions / np.linalg.norm(positions, axis=1, keepdims=True)
     return dict(zip(labels, directions, strict=True))

@@ -64,7 +64,7 @@ def thorax() -> Body:
 
 
 def outlined(contours: Mapping[str, Array]) -> Body:
-    """A user's "boundary" and, if given, "right_lung" and "left_lung", in any unit."""
+    """Make a body of a "boundary" and, if given, "right_lung" and "left_lung", in any unit."""
     points = np.asarray(contours.get("boundary", ()), dtype=float).reshape(-1, 2)
     points = points[np.any(points != np.roll(points, 1, axis=0), axis=1)]
     if not 3 <= len(points) <= MAX_OUTLINE_POINTS or not np.isfinite(points).all():
@@ -102,7 +102,7 @@ def contains(polygon: Array, points: Array) -> Array:
 
 
 def signed_area(polygon: Array) -> float:
-    """Positive for a counterclockwise polygon."""
+    """The area of a polygon: positive if it runs counterclockwise, negative if clockwise."""
     return float(_cross(polygon, np.roll(polygon, -1, axis=0)).sum() / 2)
 
 

@@ -1,10 +1,10 @@
-"""Scalp potentials of current dipoles in concentric shells, by the exact Legendre series.
+"""The spherical head: its grid of sources, and their potentials by the exact Legendre series.
 
 For a dipole q at distance b along the unit vector d, and an electrode along the unit vector e,
 
     V = 1 / (4π σ₁ R²) Σ_n c_n (b/R)^(n−1) [n P_n(x) q·d + P_n'(x) q·(e − x d)],   x = e·d
 
-where c_n carries the shells, and is (2n + 1) / n for a uniform sphere.
+where c_n carries the concentric shells, and is (2n + 1) / n for a uniform sphere.
 """
 
 from dataclasses import dataclass
@@ -17,6 +17,9 @@ from rtdyn.stream.results import SourceLayout
 
 _TOLERANCE = 1e-12  # the series stops where (b/R)^n falls below this
 _CHUNK = 2**14  # pairs of electrode and dipole summed together, to stay in the cache
+
+_SOURCE_SPACING = 0.007  # metres
+_SOURCE_REACH = 0.075  # from the centre
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ class Shells:
 
 
 def lead_field(electrodes: Array, dipoles: Array, shells: Shells) -> Array:
-    """V/(A m), electrodes x dipoles x 3, against the mean over the whole scalp.
+    """The lead field in V/(A m), electrodes x dipoles x 3, against the mean over the whole scalp.
 
     Positions are metres from the centre. Only the electrodes' directions count.
     """
@@ -66,7 +69,7 @@ def lead_field(electrodes: Array, dipoles: Array, shells: Shells) -> Array:
 
 
 def gain_of(layout: SourceLayout) -> Array:
-    """Channels x orientations x sources. The default head's is computed rather than sent."""
+    """A stream's lead field, channels x orientations x sources; the sphere's is computed here."""
     if layout.gain is not None:
         return layout.gain.astype(np.float64)
     gain = lead_field(layout.electrodes, layout.positions, Shells())
@@ -74,7 +77,7 @@ def gain_of(layout: SourceLayout) -> Array:
 
 
 def _series(outward: Array, directions: Array, eccentricity: Array, shells: Shells) -> Array:
-    """Uses n P_n − x P_n' = −P_(n−1)', so that only the derivatives are needed."""
+    """Sum the series. By n P_n − x P_n' = −P_(n−1)', only the derivatives are needed."""
     terms = 2 + int(np.log(_TOLERANCE) / np.log(max(eccentricity.max(), 0.01)))
     x = outward @ directions.T
     before, slope = np.zeros_like(x), np.ones_like(x)  # P_(n−1)' and P_n'
@@ -87,3 +90,20 @@ def _series(outward: Array, directions: Array, eccentricity: Array, shells: Shel
     result: Array = along_electrode[..., None] * outward[:, None]
     result += along_dipole[..., None] * directions
     return result
+
+
+def source_grid(spacing: float = _SOURCE_SPACING, reach: float = _SOURCE_REACH) -> Array:
+    """Points x 3 of a cubic grid within a ball, without its centre; x runs fastest, as in MNE."""
+    steps = int(reach / spacing)
+    z, y, x = np.mgrid[-steps : steps + 1, -steps : steps + 1, -steps : steps + 1]
+    points = spacing * np.column_stack([x.ravel(), y.ravel(), z.ravel()])
+    distance = np.linalg.norm(points, axis=1)
+    return points.compress((distance > 0) & (distance <= reach), axis=0)
+
+
+def fit_sphere(points: Array) -> tuple[Array, float]:
+    """Fit a centre c and a radius to points, by least squares on |p|² = 2 p·c + constant."""
+    middle = points.mean(axis=0)
+    shifted = points - middle
+    centre = np.linalg.lstsq(2 * shifted, (shifted**2).sum(axis=1), rcond=1e-6)[0]
+    return middle + centre, float(np.linalg.norm(shifted - centre, axis=1).mean())

@@ -14,8 +14,8 @@ from scipy.sparse.linalg import splu
 
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
-from rtdyn.forward.mesh import Mesh, simplex_sizes
-from rtdyn.forward.patterns import injections
+from rtdyn.forward.eit.mesh import Mesh, simplex_sizes
+from rtdyn.forward.eit.patterns import injections
 
 
 class ElectrodeModel:
@@ -49,7 +49,10 @@ class ElectrodeModel:
 
 @dataclass(frozen=True, eq=False)
 class Fields:
-    """Column e: unit current enters at electrode e and leaves evenly through all of them."""
+    """The potentials for one conductivity.
+
+    In column e, unit current enters at electrode e and leaves evenly through all of them.
+    """
 
     model: ElectrodeModel
     potentials: Array  # (nodes + electrodes, electrodes), against the electrodes' mean

@@ -1,0 +1,1 @@
+"""The forward problem of EEG: electrode sites, head models and their lead fields."""

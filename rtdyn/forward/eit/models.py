@@ -1,0 +1,106 @@
+"""Linear models of a uniform body: its voltages, and their sensitivity to a change of conductivity.
+
+For one belt, the body is its cross-section extruded one half-width above and below the electrodes.
+Only the upper half is meshed: the lower is its mirror image and carries half the current.
+
+For any tetrahedral mesh, the sensitivity is gathered into cells that stand in columns and slices.
+Cells give a mesh of any size a few thousand unknowns, and the columns that the interslice prior
+needs even where the mesh was not extruded.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from rtdyn.arrays import Array
+from rtdyn.forward.eit.body import Body
+from rtdyn.forward.eit.cem import ElectrodeModel
+from rtdyn.forward.eit.mesh import Mesh, extrude, mesh_body
+from rtdyn.forward.eit.patterns import ring_pattern
+
+ELEMENT_SIZE = 0.06
+LEVELS = np.array([0, 0.04, 0.09, 0.16, 0.27, 0.43, 0.67, 1.0])  # electrodes fill the first layer
+# An imaged change fades above and below the belt as a Gaussian of this standard deviation.
+SLICE_SPREAD = 0.1
+
+CELL_WIDTH = 1 / 12  # in half-widths of the body
+_COLUMNS_PER_SIDE = 32
+_UNSEEN_SLICES = 3  # above and below those that are imaged; the outermost hold all the rest
+_POINTS_PER_CELL = 60
+_FEWEST_POINTS = 4  # in an element
+
+
+def upper_half(plane: Mesh, levels: Array = LEVELS) -> Mesh:
+    """The body above the belt's plane. Its voltages and Jacobian are twice the whole body's."""
+    return extrude(plane, levels, [(0.0, float(levels[1]))])
+
+
+def belt_sensitivity(body: Body, turns: Array, pairs: Array, dimensions: int) -> dict[str, Array]:
+    """Linearise a body of conductivity 1 under unit current, with one unknown a triangle.
+
+    Returns `voltages` (channels), `jacobian` (channels x triangles), and the triangles' `centres`
+    and `areas`.
+    """
+    edge_size = max(0.02, body.perimeter / len(turns) / 8)
+    plane = mesh_body(body, turns, size=ELEMENT_SIZE, edge_size=edge_size)
+    if dimensions == 2:
+        fields = ElectrodeModel(plane).solve()
+        voltages, jacobian = fields.voltages(pairs), fields.jacobian(pairs)
+    else:
+        mesh = upper_half(plane)
+        element = np.arange(len(mesh.elements))
+        height = ((LEVELS[:-1] + LEVELS[1:]) / 2)[element // (3 * len(plane.elements))]
+        fade = np.exp(-0.5 * (height / SLICE_SPREAD) ** 2)
+        columns = sparse.csr_array((fade / 2, (element // 3 % len(plane.elements), element)))
+        fields = ElectrodeModel(mesh).solve()
+        voltages, jacobian = fields.voltages(pairs) / 2, fields.jacobian(pairs, columns)
+        # Uniform scaling gives Σ J = −v. Restoring that for the slice gives a change that fills
+        # the body's height its true size at the centre, as in 2-D.
+        probes = ring_pattern(len(turns))  # the same whatever the device's pattern
+        probes = probes[probes[:, 0] % (len(turns) // 4) == 0]
+        whole = fields.jacobian(probes, sparse.csr_array(columns.sum(axis=0)[None]))[:, 0]
+        jacobian *= np.median(np.abs(fields.voltages(probes) / 2 / whole))
+    return {
+        "voltages": voltages,
+        "jacobian": jacobian,
+        "centres": plane.centres,
+        "areas": plane.volumes,
+    }
+
+
+def volume_sensitivity(mesh: Mesh, pairs: Array, z: Array) -> dict[str, Array]:
+    """Linearise a mesh of conductivity 1 under unit current, for slices centred on the heights z.
+
+    Returns `voltages`, `jacobian` (channels x cells), and the cells' `centres` (x, y), `areas`
+    (their volumes), `columns` and `slices` (0 is the one at z[0]).
+    """
+    thickness = z[1] - z[0]
+    element, points, share = _scatter(mesh, CELL_WIDTH**2 * thickness)
+    across = np.clip(points[:, :2] // CELL_WIDTH + _COLUMNS_PER_SIDE // 2, 0, _COLUMNS_PER_SIDE - 1)
+    level = np.rint((points[:, 2] - z[0]) / thickness)
+    level = np.clip(level, -_UNSEEN_SLICES, len(z) - 1 + _UNSEEN_SLICES)
+    code = (level * _COLUMNS_PER_SIDE + across[:, 1]) * _COLUMNS_PER_SIDE + across[:, 0]
+    codes, cell = np.unique(code.astype(int), return_inverse=True)
+    slices, columns = np.divmod(codes, _COLUMNS_PER_SIDE**2)
+    volume = share * mesh.volumes[element]
+    sizes = np.bincount(cell, volume)
+    centres = [np.bincount(cell, volume * axis) / sizes for axis in points[:, :2].T]
+    fields = ElectrodeModel(mesh).solve()
+    return {
+        "voltages": fields.voltages(pairs),
+        "jacobian": fields.jacobian(pairs, sparse.csr_array((share, (cell, element)))),
+        "centres": np.column_stack(centres),
+        "areas": sizes,
+        "columns": columns,
+        "slices": slices,
+    }
+
+
+def _scatter(mesh: Mesh, cell_volume: float) -> tuple[Array, Array, Array]:
+    """Points spread through the elements: each one's element, position and share of it."""
+    cell_volume = max(cell_volume, mesh.volumes.sum() / 20_000)  # bounds the memory
+    counts = np.ceil(_POINTS_PER_CELL * mesh.volumes / cell_volume).astype(int)
+    counts = np.maximum(counts, _FEWEST_POINTS)
+    element = np.repeat(np.arange(len(counts)), counts)
+    weights = np.random.default_rng(0).dirichlet(np.ones(4), len(element))
+    points = sum(weights[:, [k]] * mesh.nodes[mesh.elements[element, k]] for k in range(4))
+    return element, np.asarray(points), 1 / counts[element]
