@@ -13,7 +13,7 @@ def run(lifetime: Lifetime, *, frames: str, images: str, settings: Settings) -> 
     """Follow the raw `frames`, and hand outlines to the node that publishes the `images`."""
     if hasattr(os, "nice"):
         os.nice(19)
-    from rtdyn.imaging.tracking import OutlineTracker
+    from rtdyn.shapes.tracking import OutlineTracker
 
     info: StreamInfo | None = None
     reference: Array | None = None

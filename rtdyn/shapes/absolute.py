@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from rtdyn.arrays import Array
-from rtdyn.shapes.evidence import Source, fit_errors
+from rtdyn.shapes.evidence import ErrorSource, fit_errors
 from rtdyn.shapes.problem import IMAGE, Problem
 from rtdyn.shapes.tank import Solution
 
@@ -28,7 +28,7 @@ _SPARSITY = 2.0  # weight of ∫|x| beside ∫|∇x|; it keeps the background at
 
 
 @dataclass(frozen=True, eq=False)
-class Image:
+class ConductivityImage:
     """An estimate of log σ."""
 
     values: Array  # in `Problem.pixels`
@@ -37,51 +37,59 @@ class Image:
     drift: float = 1.0  # see `Problem.drift`
 
 
-def blank_image(problem: Problem) -> Image:
-    """The empty tank."""
-    return Image(np.zeros(len(problem.pixels)), problem.tank.empty, {"image": 1.0})
+def blank_image(problem: Problem) -> ConductivityImage:
+    """The image of the empty tank, from which Gauss-Newton starts."""
+    return ConductivityImage(np.zeros(len(problem.pixels)), problem.tank.empty, {"image": 1.0})
 
 
 def gauss_newton(
     problem: Problem,
-    start: Image,
+    start: ConductivityImage,
     steps: int,
     total_variation: bool,
     advance: Callable[[], None] = lambda: None,
-) -> Image:
-    """Improve `start`."""
+) -> ConductivityImage:
+    """Improve `start` by `steps` iterations, calling `advance` after each."""
     image, slopes = start, _slopes(problem)
     for _ in range(steps):
         x, solution = image.values, image.solution
         jacobian = problem.image_jacobian(solution)
         spread = splu(_prior_precision(slopes, x, total_variation)).solve(jacobian.T)
         sources = problem.electrode_errors(solution)
-        sources["image"] = Source(jacobian @ spread, 1e-5, 3)
+        sources["image"] = ErrorSource(jacobian @ spread, 1e-5, 3)
         data = problem.residual(solution) + jacobian @ x
         errors = fit_errors(data, problem.certain_errors(solution), sources, image.sizes, _ROUNDS)
         step = errors.sizes["image"] ** 2 * spread @ (errors.precision @ data) - x
         step *= _LONGEST_STEP / max(_LONGEST_STEP, np.abs(step).max())
         x = np.clip(x + step, -_LIMIT, _LIMIT)
         drift = problem.drift(solution, errors.precision @ data)
-        image = Image(x, problem.tank.solve(np.exp(problem.spread @ x)), errors.sizes, drift)
+        image = ConductivityImage(
+            x, problem.tank.solve(np.exp(problem.spread @ x)), errors.sizes, drift
+        )
         advance()
     return image
 
 
 def shows_anything(problem: Problem) -> bool:
-    """Whether errors alone fall short of the data, or explain them far worse than an image."""
+    """Whether the frame holds more than errors.
+
+    It does if they would have to be far louder than the instrument's, or explain it far worse than
+    an image does.
+    """
     empty = problem.tank.empty
     sources, certain = problem.electrode_errors(empty), problem.certain_errors(empty)
     blank = fit_errors(problem.values, certain, sources, {}, 2 * _ROUNDS)
     if blank.sizes["noise"] > _LOUD:
         return True
-    field = {"image": Source(problem.smooth_kernel(problem.image_jacobian(empty), 0.2), 1e-5, 3)}
+    field = {
+        "image": ErrorSource(problem.smooth_kernel(problem.image_jacobian(empty), 0.2), 1e-5, 3)
+    }
     image = fit_errors(problem.values, certain, sources | field, {"image": 0.1}, 2 * _ROUNDS)
-    return image.surprise < blank.surprise - _CONVINCING
+    return image.cost < blank.cost - _CONVINCING
 
 
-def pixels_of(problem: Problem, image: Image) -> Array:
-    """log σ on the raster `IMAGE`; 0 outside the body."""
+def pixels_of(problem: Problem, image: ConductivityImage) -> Array:
+    """Lay an image's log σ out on the raster `IMAGE`, with 0 outside the body."""
     pixels = np.zeros(IMAGE.size**2)
     pixels[problem.pixels] = image.values
     return pixels.reshape(IMAGE.size, -1)

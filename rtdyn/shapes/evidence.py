@@ -10,7 +10,7 @@ from rtdyn.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class ErrorSource:
     """A Gaussian error of covariance `variance` · `kernel`, with a standard deviation in limits."""
 
     kernel: Array
@@ -19,21 +19,21 @@ class Source:
 
 
 @dataclass(frozen=True, eq=False)
-class Errors:
+class FittedErrors:
     """The sum of the sources, at the sizes found."""
 
     sizes: dict[str, float]  # standard deviations
     precision: Array
-    surprise: float  # −log p(residual), less a constant
+    cost: float  # −log p(residual), less a constant
 
 
 def fit_errors(
     residual: Array,
     fixed: Array,
-    sources: Mapping[str, Source],
+    sources: Mapping[str, ErrorSource],
     sizes: Mapping[str, float],
     rounds: int,
-) -> Errors:
+) -> FittedErrors:
     """Raise the likelihood of `residual` under the covariance `fixed` + Σ size² · kernel.
 
     MacKay's fixed point, size² ← size² · aᵀKa / tr(C⁻¹K) with a = C⁻¹ residual. Sources missing
@@ -41,17 +41,21 @@ def fit_errors(
     """
     found = {name: sizes.get(name, min(3 * s.least, s.most)) for name, s in sources.items()}
     for remaining in range(rounds, -1, -1):
-        precision, half_log_det = inverted(covariance(fixed, sources, found))
+        precision, half_log_det = inverted(_covariance(fixed, sources, found))
         weights = precision @ residual
-        for name, source in sources.items() if remaining else ():
+        if not remaining:
+            break
+        for name, source in sources.items():
             expected = np.vdot(precision, source.kernel)
             if expected > 0:
                 factor = np.sqrt(max(weights @ source.kernel @ weights, 0) / expected)
                 found[name] = float(np.clip(found[name] * factor, source.least, source.most))
-    return Errors(found, precision, float(residual @ weights / 2 + half_log_det))
+    return FittedErrors(found, precision, float(residual @ weights / 2 + half_log_det))
 
 
-def covariance(fixed: Array, sources: Mapping[str, Source], sizes: Mapping[str, float]) -> Array:
+def _covariance(
+    fixed: Array, sources: Mapping[str, ErrorSource], sizes: Mapping[str, float]
+) -> Array:
     """`fixed` + Σ size² · kernel."""
     total = fixed.copy()
     for name, source in sources.items():
@@ -67,11 +71,11 @@ def inverted(matrix: Array) -> tuple[Array, float]:
 
 
 def solved(matrix: Array, right: Array) -> Array:
-    """matrix⁻¹ · right, for a positive definite matrix."""
+    """Solve matrix · x = right, for a positive definite matrix."""
     solution: Array = cho_solve((cholesky(matrix), True), right, check_finite=False)
     return solution
 
 
 def cholesky(matrix: Array) -> Array:
-    """The lower factor. The diagonal is raised by what rounding may have taken from it."""
+    """The lower Cholesky factor, with the diagonal raised by what rounding may have taken."""
     return np.linalg.cholesky(matrix + np.diag(1e-12 * np.diag(matrix)))

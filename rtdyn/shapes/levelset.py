@@ -18,10 +18,8 @@ import numpy as np
 from scipy import ndimage, sparse
 
 from rtdyn.arrays import Array
-from rtdyn.shapes import _stencils as stencils
-from rtdyn.shapes.curves import CONDUCTIVE, RESISTIVE, Curve, traced
 from rtdyn.shapes.evidence import solved
-from rtdyn.shapes.materials import Materials
+from rtdyn.shapes.objects import CONDUCTIVE, RESISTIVE, Curve, Materials, traced
 from rtdyn.shapes.problem import Problem
 from rtdyn.shapes.raster import Raster
 from rtdyn.shapes.tank import Solution
@@ -32,10 +30,12 @@ _REACH = 8.0  # pixels; width of the δ by which φ is moved
 _LENGTH_WEIGHT = 2e-3  # of the empty tank's F, for each radius of outline
 _PATIENCE, _TOLERANCE = 10, 0.01  # stop when so many iterations gain less than this part of F
 
+_AXES = (-2, -1)  # rows and columns of φ
+
 
 @dataclass(frozen=True)
 class Scheme:
-    """See the module's description."""
+    """Which terms a method has: a penalty on length, and one that keeps φ a distance."""
 
     mumford_shah: bool
     variational: bool
@@ -60,18 +60,18 @@ class LevelSets:
 
     @cached_property
     def _fractions(self) -> Array:
-        inside = stencils.heaviside(self.phi).reshape(2, -1)
+        inside = heaviside(self.phi).reshape(2, -1)
         fractions: Array = np.clip(inside @ self.problem.tank.averager(GRID).T, 0, 1)
         return fractions
 
     @cached_property
     def solution(self) -> Solution:
-        """Its fields."""
+        """The forward solution with these objects."""
         return self.problem.tank.solve(self.materials.mixed(self._fractions))
 
     @cached_property
     def misfit(self) -> float:
-        """F."""
+        """F = ½ rᵀ W r."""
         residual = self.problem.residual(self.solution)
         return float(residual @ self.precision @ residual / 2)
 
@@ -83,11 +83,11 @@ class LevelSets:
         return by_pixel.reshape(self.phi.shape)
 
     def with_phi(self, phi: Array) -> "LevelSets":
-        """Other outlines."""
+        """The same state with other level-set functions."""
         return LevelSets(self.problem, self.precision, phi, self.materials)
 
     def with_materials_fitted(self) -> "LevelSets":
-        """After one Gauss-Newton step in the conductivities, if that helps."""
+        """Take one Gauss-Newton step in the conductivities, if that lowers the misfit."""
         changes = sparse.csr_array(self.materials.by_unknown(self._fractions))
         jacobian = self.problem.jacobian(self.solution, changes)
         weighted = jacobian.T @ self.precision
@@ -106,7 +106,7 @@ class LevelSets:
 
 
 def distances(curves: list[Curve]) -> Array:
-    """φ for these outlines."""
+    """The signed distance φ to these outlines, in pixels: 2 x rows x columns."""
     phi = np.stack([-_FAR - np.linalg.norm(GRID.points, axis=-1) / GRID.step] * 2)
     for curve in curves:
         cover = GRID.cover(curve.points)
@@ -123,13 +123,16 @@ def evolve(
     advance: Callable[[], None] = lambda: None,
     iterations: int = 250,
 ) -> tuple[LevelSets, list[float]]:
-    """The final state, and the objective after each iteration over that of the empty tank."""
+    """Descend until the objective stalls.
+
+    Returns the final state, and the objective after each iteration over that of the empty tank.
+    """
     values = state.problem.values
     empty = float(values @ state.precision @ values / 2) or 1.0
     tension = _LENGTH_WEIGHT * empty * GRID.step if scheme.mumford_shah else 0.0
 
     def objective(state: LevelSets) -> float:
-        return (state.misfit + tension * stencils.length(state.phi)) / empty
+        return (state.misfit + tension * outline_length(state.phi)) / empty
 
     history, step = [objective(state)], 1.0
     while len(history) <= iterations:
@@ -152,9 +155,9 @@ def evolve(
 
 
 def _speed(state: LevelSets, scheme: Scheme, tension: float) -> Array:
-    """Outwards, at most 1 near the outline."""
+    """The outward speed of steepest descent, scaled to at most 1 near the outline."""
     phi = state.phi
-    speed = tension * stencils.curvature(phi) - state.gradient()
+    speed = tension * curvature(phi) - state.gradient()
     near = np.abs(phi) < 1.5
     fastest = np.abs(speed[near] if near.any() else speed).max()
     scaled: Array = np.clip(speed / (fastest or 1), -1, 1) * state.problem.tank.inside(GRID)
@@ -164,10 +167,73 @@ def _speed(state: LevelSets, scheme: Scheme, tension: float) -> Array:
 def _stepped(phi: Array, speed: Array, step: float, scheme: Scheme) -> Array:
     if not (scheme.mumford_shah or scheme.variational):
         for _ in range(2):  # half a pixel at a time is stable
-            phi = phi + step / 2 * speed * stencils.upwind_slope(phi, speed)
-        return stencils.reinitialised(phi, step)
-    reach = 1 / (1 + (phi / _REACH) ** 2) if scheme.mumford_shah else stencils.delta(phi / _REACH)
+            phi = phi + step / 2 * speed * upwind_slope(phi, speed)
+        return reinitialised(phi, step)
+    reach = 1 / (1 + (phi / _REACH) ** 2) if scheme.mumford_shah else delta(phi / _REACH)
     phi = phi + step * speed * reach
-    for _ in range(2 if scheme.variational else 0):
-        phi = phi + 0.2 * step * (stencils.laplacian(phi) - stencils.curvature(phi))
+    if scheme.variational:
+        for _ in range(2):
+            phi = phi + 0.2 * step * (laplacian(phi) - curvature(phi))
     return phi
+
+
+def heaviside(phi: Array) -> Array:
+    """A smooth step, from 0 at φ = −1 to 1 at φ = 1."""
+    x = np.clip(phi, -1, 1)
+    step: Array = (1 + x + np.sin(np.pi * x) / np.pi) / 2
+    return step
+
+
+def delta(phi: Array) -> Array:
+    """The derivative of `heaviside`."""
+    bump: Array = (1 + np.cos(np.pi * np.clip(phi, -1, 1))) / 2
+    return bump
+
+
+def outline_length(phi: Array) -> float:
+    """The length of the zero level in pixels: ∫ |∇H(φ)|."""
+    return float(np.hypot(*np.gradient(heaviside(phi), axis=_AXES)).sum())
+
+
+def curvature(phi: Array) -> Array:
+    """div(∇φ / |∇φ|)."""
+    down, right = np.gradient(phi, axis=_AXES)
+    slope = np.hypot(down, right) + 1e-2
+    result: Array = np.gradient(down / slope, axis=-2) + np.gradient(right / slope, axis=-1)
+    return result
+
+
+def laplacian(phi: Array) -> Array:
+    """Δφ."""
+    result: Array = np.sum([after - before for before, after in _one_sided(phi)], axis=0)
+    return result
+
+
+def upwind_slope(phi: Array, speed: Array) -> Array:
+    """|∇φ| for φₜ = speed |∇φ|, by Godunov's scheme."""
+    sign = np.sign(speed)
+    parts = [np.maximum(np.maximum(-sign * b, sign * a), 0) for b, a in _one_sided(phi)]
+    slope: Array = np.hypot(*parts)
+    return slope
+
+
+def reinitialised(phi: Array, time: float) -> Array:
+    """Bring φ nearer a distance: φₜ + S(φ)(|∇φ| − 1) = 0, with a smoothed sign S.
+
+    `time` is at most 1.
+    """
+    sign = phi / np.hypot(phi, 2)
+    for _ in range(2):
+        phi = phi - time / 2 * sign * (upwind_slope(phi, -sign) - 1)
+    return phi
+
+
+def _one_sided(phi: Array) -> list[tuple[Array, Array]]:
+    """Backward and forward differences along each axis; 0 across the border."""
+    return [
+        (
+            np.diff(phi, axis=axis, prepend=phi.take([0], axis)),
+            np.diff(phi, axis=axis, append=phi.take([-1], axis)),
+        )
+        for axis in _AXES
+    ]

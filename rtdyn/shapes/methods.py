@@ -9,13 +9,9 @@ from scipy import ndimage
 from rtdyn.arrays import Array
 from rtdyn.shapes import levelset
 from rtdyn.shapes.absolute import blank_image, gauss_newton, pixels_of, shows_anything
-from rtdyn.shapes.curves import Curve, ShapePrior
-from rtdyn.shapes.fronts import FIELDS, Fit, Fitter
-from rtdyn.shapes.instrument import Measurement
-from rtdyn.shapes.materials import Materials
-from rtdyn.shapes.problem import Problem
-from rtdyn.shapes.scene import Scene
-from rtdyn.shapes.search import curves_in, search
+from rtdyn.shapes.objects import Curve, Materials, ShapePrior, TankScene
+from rtdyn.shapes.outlines import FIELDS, OutlineFit, OutlineFitter, curves_in, search
+from rtdyn.shapes.problem import Measurement, Problem
 from rtdyn.shapes.tank import Solution, Tank
 
 METHODS = ("outlines", *levelset.SCHEMES, "smooth", "total-variation")
@@ -45,7 +41,10 @@ def find_shapes(
     prior: ShapePrior,
     advance: Callable[[], None] = lambda: None,
 ) -> Shapes:
-    """Every method starts from a Gauss-Newton image, and from the errors fitted with its help."""
+    """Find the objects in a measurement by one of `METHODS`.
+
+    Every method starts from a Gauss-Newton image, and from the errors fitted with its help.
+    """
     sharp = method != "smooth"
     problem = Problem.of(measurement, tank.empty)
     image = gauss_newton(problem, blank_image(problem), 2, False, advance)
@@ -83,12 +82,12 @@ def find_shapes(
     return Shapes(curves, materials, pixels, drift, left)
 
 
-def first_scene(tank: Tank, pixels: Array, materials: Materials) -> Scene:
-    """Objects cut from an image of log σ, whose extremes suggest the unknown conductivities."""
+def first_scene(tank: Tank, pixels: Array, materials: Materials) -> TankScene:
+    """Cut objects from an image of log σ, whose extremes suggest the unknown conductivities."""
     peaks = ndimage.gaussian_filter(pixels, 0.7)
     seen = 1 - np.exp(1.15 * np.array([min(peaks.min(), 0), -max(peaks.max(), 0)]))
     materials = materials.moved((seen - materials.strengths)[list(materials.free)])
-    return Scene(tank, [], materials).with_curves(curves_in(pixels, materials))
+    return TankScene(tank, [], materials).with_curves(curves_in(pixels, materials))
 
 
 def rough_errors(pixels: Array) -> dict[str, float]:
@@ -96,33 +95,38 @@ def rough_errors(pixels: Array) -> dict[str, float]:
     return dict.fromkeys(FIELDS, 0.1 * min(1.0, float(np.abs(pixels).max())) + 1e-4)
 
 
-def level_sets(problem: Problem, start: Scene, sizes: dict[str, float]) -> levelset.LevelSets:
+def level_sets(problem: Problem, start: TankScene, sizes: dict[str, float]) -> levelset.LevelSets:
     """The first state of a level-set method.
 
     Its weights allow for random fields of these `sizes`, which evens out the modes that the data
     see well, and for a good deal of noise: finer modes would only make the outlines grow fingers.
     """
     sizes = sizes | {"noise": max(1.0, _TEMPER * float(np.linalg.norm(problem.values)))}
-    precision = Fitter(problem, ShapePrior(), start).precision(start, sizes).precision
+    precision = OutlineFitter(problem, ShapePrior(), start).precision(start, sizes).precision
     return levelset.LevelSets(problem, precision, levelset.distances(start.curves), start.materials)
 
 
 def fitting_variant(problem: Problem, prior: ShapePrior, pixels: Array) -> Tank:
-    """In a tall tank objects are short, unless the data clearly say that they run through it."""
+    """Choose the objects' height in a tall tank: short, unless they clearly run through it."""
     if len(variants := problem.tank.variants) == 1:
         return problem.tank
     through, short = (
         first_fit(replace(problem, tank=tank), prior, pixels, Materials()) for tank in variants
     )
-    return (through if through.surprise < short.surprise - _DECISIVE else short).scene.tank
+    return (through if through.cost < short.cost - _DECISIVE else short).scene.tank
 
 
-def first_fit(problem: Problem, prior: ShapePrior, pixels: Array, materials: Materials) -> Fit:
-    """Size and contrast trade against each other, so objects are ideal unless the data object."""
+def first_fit(
+    problem: Problem, prior: ShapePrior, pixels: Array, materials: Materials
+) -> OutlineFit:
+    """Fit outlines, starting from an image of log σ.
 
-    def fitted(materials: Materials) -> Fit:
+    Size and contrast trade against each other, so objects are ideal unless the data clearly differ.
+    """
+
+    def fitted(materials: Materials) -> OutlineFit:
         start = first_scene(problem.tank, pixels, materials)
-        return Fitter(problem, prior, start).settle(start, rough_errors(pixels), 2, 4)
+        return OutlineFitter(problem, prior, start).settle(start, rough_errors(pixels), 2, 4)
 
     ideal = fitted(replace(materials, free=()))
     if not materials.free:
@@ -130,7 +134,7 @@ def first_fit(problem: Problem, prior: ShapePrior, pixels: Array, materials: Mat
     free = fitted(materials)
     present = {curve.kind - 1 for curve in free.scene.curves} & set(materials.free)
     faint = any(free.scene.materials.strengths[kind] < _IDEAL for kind in present)
-    better = free.surprise < ideal.surprise - _DECISIVE or not ideal.scene.curves
+    better = free.cost < ideal.cost - _DECISIVE or not ideal.scene.curves
     return free if faint and better else ideal
 
 

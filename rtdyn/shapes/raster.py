@@ -8,11 +8,12 @@ import numpy as np
 from scipy import sparse
 
 from rtdyn.arrays import Array
+from rtdyn.forward.rays import hat_integral
 
 
 @dataclass(frozen=True)
 class Raster:
-    """`size` pixels a side."""
+    """A grid of `size` pixels a side."""
 
     size: int
 
@@ -28,11 +29,11 @@ class Raster:
 
     @cached_property
     def points(self) -> Array:
-        """Rows x columns x 2."""
+        """The (x, y) of each pixel's centre: rows x columns x 2."""
         return np.stack(np.meshgrid(self.x, -self.x), axis=-1)
 
     def sampler(self, points: Array) -> sparse.csr_array:
-        """Bilinear interpolation: points x pixels."""
+        """The matrix of bilinear interpolation at `points`: points x pixels."""
         place = np.clip((points * [1, -1] + 1) / self.step - 0.5, 0, self.size - 1 - 1e-9)
         (column, row), (u, v) = place.astype(int).T, (place % 1).T
         pixels = (row * self.size + column)[:, None] + [0, 1, self.size, self.size + 1]
@@ -51,7 +52,7 @@ class Raster:
         middle, half = (1 - points[:, 1:]) / self.step - 0.5, steps[:, 1:] / self.step / 2
         rows = np.rint(middle) + np.arange(-1, 2)
         # The exact integral of each row's hat function, so that a closed curve leaves no streak.
-        rise = _hat_integral(middle - half - rows) - _hat_integral(middle + half - rows)
+        rise = hat_integral(middle - half - rows) - hat_integral(middle + half - rows)
         pixels = (np.clip(rows, 0, self.size - 1) * (self.size + 1) + column[:, None]).astype(int)
         count, right = self.size * (self.size + 1), rise * across[:, None]
         rises = np.bincount(pixels.ravel(), (rise - right).ravel(), count)
@@ -67,14 +68,8 @@ class Raster:
         return [np.asarray(line)[:-1] for line in lines if len(line) > 3]
 
 
-def _hat_integral(x: Array) -> Array:
-    x = np.clip(x, -1, 1)
-    integral: Array = x - x * np.abs(x) / 2
-    return integral
-
-
 def edges_of(curve: Array) -> Array:
-    """From each corner of a polygon to the next."""
+    """The vector from each corner of a polygon to the next."""
     edges: Array = np.roll(curve, -1, axis=0) - curve
     return edges
 

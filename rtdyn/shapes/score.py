@@ -6,7 +6,7 @@ from rtdyn.arrays import Array
 
 
 def dice(truth: Array, found: Array) -> float:
-    """Twice the overlap over the sum of the areas, both kinds together; 1 if both are empty."""
+    """Dice's coefficient of both kinds together: 1 if they agree or both are empty."""
     total = np.count_nonzero(truth) + np.count_nonzero(found)
     return 2 * np.count_nonzero((truth == found) & (truth > 0)) / total if total else 1.0
 

@@ -47,7 +47,7 @@ class Tank:
 
     @cached_property
     def variants(self) -> list["Tank"]:
-        """Itself, and if it is tall, the same tank with short objects."""
+        """The tank itself and, if it is tall, the same tank with short objects."""
         if not self.tall:
             return [self]
         slab = copy.copy(self)
@@ -57,11 +57,11 @@ class Tank:
 
     @cached_property
     def empty(self) -> "Solution":
-        """Conductivity 1 everywhere."""
+        """The solution for conductivity 1 everywhere."""
         return self.solve(np.ones(len(self.plane.elements)))
 
     def averager(self, raster: Raster) -> sparse.csr_array:
-        """From pixels to their mean over each triangle: triangles x pixels."""
+        """The map from pixels to their mean over each triangle: triangles x pixels."""
         if raster not in self._averagers:
             n, corners = _SUBDIVISIONS, self.plane.nodes[self.plane.elements]
             centres = [
@@ -82,7 +82,7 @@ class Tank:
         return self._insides[raster]
 
     def channels(self, pairs: Array) -> sparse.csr_array:
-        """From transfers to the values of `pairs` under unit current."""
+        """The map from transfers to the values of `pairs` under unit current."""
         place = np.zeros((self.electrodes, self.electrodes), int)
         place[self.upper] = place.T[self.upper] = np.arange(len(self.upper[0]))
         a, b, m, n = pairs.T
@@ -103,7 +103,7 @@ def meshed_tank(
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A tank's fields."""
+    """A tank's fields for one conductivity, and their derivatives."""
 
     tank: Tank
     conductivity: Array  # (triangles,)

@@ -4,14 +4,19 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from rtdyn.shapes import _stencils as stencils
-from rtdyn.shapes.curves import CONDUCTIVE, RESISTIVE, Curve, ShapePrior, circle
-from rtdyn.shapes.fronts import FIELDS
-from rtdyn.shapes.instrument import Measurement
-from rtdyn.shapes.materials import Materials
+from rtdyn.shapes.levelset import delta
 from rtdyn.shapes.methods import level_sets
-from rtdyn.shapes.problem import Problem
-from rtdyn.shapes.scene import Scene
+from rtdyn.shapes.objects import (
+    CONDUCTIVE,
+    RESISTIVE,
+    Curve,
+    Materials,
+    ShapePrior,
+    TankScene,
+    circle,
+)
+from rtdyn.shapes.outlines import FIELDS
+from rtdyn.shapes.problem import Measurement, Problem
 from tests.shapes.tanks import PAIRS, coarse_tank, measured
 
 
@@ -24,7 +29,7 @@ def two_objects(tank):
         circle(RESISTIVE, np.array([-0.4, 0.1]), 0.25),
         circle(CONDUCTIVE, np.array([0.4, -0.2]), 0.2),
     ]
-    return Scene(tank, curves, Materials((0.8, 0.7), free=(0, 1)))
+    return TankScene(tank, curves, Materials((0.8, 0.7), free=(0, 1)))
 
 
 @pytest.mark.parametrize(("tall", "variant"), [(False, 0), (True, 0), (True, 1)])
@@ -43,7 +48,7 @@ def test_the_adjoint_gradient_by_level_sets_matches_finite_differences():
     state = level_sets(problem, two_objects(tank), dict.fromkeys(FIELDS, 0.1))
     direction = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=state.phi.shape), 1)
     expected = central(lambda h: state.with_phi(state.phi + h * direction).misfit, 1e-3)
-    found = np.sum(state.gradient() * stencils.delta(state.phi) * direction)
+    found = np.sum(state.gradient() * delta(state.phi) * direction)
     assert found == pytest.approx(expected, rel=1e-4)
 
 

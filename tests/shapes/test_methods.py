@@ -1,14 +1,11 @@
 import numpy as np
 import pytest
 
-from rtdyn.shapes.curves import RESISTIVE, ShapePrior, circle
-from rtdyn.shapes.fronts import FIELDS
-from rtdyn.shapes.instrument import Measurement
 from rtdyn.shapes.levelset import SCHEMES, evolve
-from rtdyn.shapes.materials import Materials
 from rtdyn.shapes.methods import METHODS, find_shapes, level_sets
-from rtdyn.shapes.problem import Problem
-from rtdyn.shapes.scene import Scene
+from rtdyn.shapes.objects import RESISTIVE, Materials, ShapePrior, TankScene, circle
+from rtdyn.shapes.outlines import FIELDS
+from rtdyn.shapes.problem import Measurement, Problem
 from rtdyn.shapes.score import dice
 from tests.shapes.tanks import PAIRS, coarse_tank, labels_of, measured, truth
 
@@ -30,7 +27,7 @@ def found_by(method, discs, materials, gain=1.0):
 def test_level_sets_merge_into_one_object_and_split_into_two(method, discs, starts):
     tank = coarse_tank()
     circles = [circle(RESISTIVE, np.array([x, 0.1]), radius) for x, radius in starts]
-    start = Scene(tank, circles, Materials.of(0.25, 4))
+    start = TankScene(tank, circles, Materials.of(0.25, 4))
     problem = Problem.of(measurement(discs), tank.empty)
     first = level_sets(problem, start, dict.fromkeys(FIELDS, 0.1))
     state, history = evolve(first, SCHEMES[method])

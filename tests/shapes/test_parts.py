@@ -4,11 +4,10 @@ from scipy.io import loadmat
 
 import rtdyn
 from rtdyn.forward.eit.body import belt_turns, disc
-from rtdyn.shapes.background import fit_background
-from rtdyn.shapes.curves import CANVAS, RESISTIVE, Curve, circle, untangled
-from rtdyn.shapes.evidence import Source, fit_errors
-from rtdyn.shapes.instrument import Measurement
-from rtdyn.shapes.problem import Problem
+from rtdyn.shapes.calibration import fit_background
+from rtdyn.shapes.evidence import ErrorSource, fit_errors
+from rtdyn.shapes.objects import CANVAS, RESISTIVE, Curve, circle, untangled
+from rtdyn.shapes.problem import Measurement, Problem
 from rtdyn.shapes.score import ktc_score
 from rtdyn.shapes.tank import meshed_tank
 from tests.shapes.tanks import PAIRS, coarse_tank
@@ -45,7 +44,10 @@ def test_sizes_of_errors_are_recovered():
     rng = np.random.default_rng(0)
     modes = rng.normal(size=(300, 80))
     residual = rng.normal(0, 0.5, 300) + modes @ rng.normal(0, 3, 80)
-    sources = {"white": Source(np.eye(300), 0.01, 10), "modes": Source(modes @ modes.T, 0.01, 10)}
+    sources = {
+        "white": ErrorSource(np.eye(300), 0.01, 10),
+        "modes": ErrorSource(modes @ modes.T, 0.01, 10),
+    }
     sizes = fit_errors(residual, np.zeros((300, 300)), sources, {}, 20).sizes
     assert sizes == pytest.approx({"white": 0.5, "modes": 3}, rel=0.2)
 

@@ -11,7 +11,7 @@ from rtdyn.settings import READING, Settings
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from rtdyn.imaging.segmentation import Segmentation
+    from rtdyn.shapes.segmentation import Segmentation
 
 log = logging.getLogger(__name__)
 

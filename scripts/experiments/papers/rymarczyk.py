@@ -11,11 +11,11 @@ from rtdyn.shapes.curves import RESISTIVE, circle
 from rtdyn.shapes.fronts import FIELDS
 from rtdyn.shapes.instrument import Measurement
 from rtdyn.shapes.levelset import SCHEMES, evolve
-from rtdyn.shapes.materials import Materials
 from rtdyn.shapes.methods import level_sets
-from rtdyn.shapes.problem import Problem
+from rtdyn.shapes.objects import RESISTIVE, Materials, TankScene, circle
+from rtdyn.shapes.outlines import FIELDS
+from rtdyn.shapes.problem import Measurement, Problem
 from rtdyn.shapes.raster import Raster
-from rtdyn.shapes.scene import Scene
 from rtdyn.shapes.score import dice
 from rtdyn.shapes.tank import meshed_tank
 from scripts.experiments.papers._result import Claim, Result, table, verdict
@@ -53,7 +53,7 @@ def run(seed: int, quick: bool) -> Result:
         meshed_tank(disc(), turns, tall=False, coverage=0.25, size=size)
         for size in ((0.06, 0.15) if quick else (0.02, 0.06))
     )
-    start = Scene(tank, [circle(RESISTIVE, np.zeros(2), 0.5)], Materials.of(CONDUCTIVITY, 100))
+    start = TankScene(tank, [circle(RESISTIVE, np.zeros(2), 0.5)], Materials.of(CONDUCTIVITY, 100))
     figure = Figure(figsize=(9, 4.9), layout="constrained")
     rows, objectives, overlaps, seconds = [], {}, [], dict.fromkeys(SCHEMES, 0.0)
     for panels, (name, ellipses) in zip(figure.subplots(2, 4), TARGETS.items(), strict=True):

@@ -13,13 +13,12 @@ from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.formats.reading import read_recording
 from rtdyn.formats.settings_file import load_settings
-from rtdyn.imaging.eit.geometry import layout_of
-from rtdyn.imaging.eit.reference import mean_frame, stored_reference
-from rtdyn.imaging.segmentation_setup import KTC, Setup
+from rtdyn.imaging.geometry import layout_of
+from rtdyn.imaging.reference import mean_frame, stored_reference
 from rtdyn.settings import Settings
-from rtdyn.shapes.curves import RESISTIVE, Curve, ShapePrior
-from rtdyn.shapes.materials import INSULATOR, METAL, Materials
+from rtdyn.shapes.calibration import KTC, TankCalibration
 from rtdyn.shapes.methods import METHODS, Shapes, find_shapes
+from rtdyn.shapes.objects import INSULATOR, METAL, RESISTIVE, Materials, ShapePrior
 from rtdyn.shapes.problem import IMAGE
 from rtdyn.shapes.raster import Raster
 from rtdyn.stream.recording import Recording
@@ -57,7 +56,10 @@ class Segmentation:
     notes: tuple[str, ...]
 
     def arrays(self) -> dict[str, Array]:
-        """What is saved. Object k has the rows of `outlines` where `outline_object` is k."""
+        """The arrays that `rtdyn segment` saves.
+
+        Object k has the rows of `outlines` where `outline_object` is k.
+        """
         regions = self.regions
         return {
             "labels": self.labels,
@@ -116,7 +118,7 @@ def segment_recording(
     conductivities: tuple[float | None, float | None],
     advance: Callable[[], None] = lambda: None,
 ) -> Segmentation:
-    """`segment`, once its arguments are read."""
+    """Find the objects in frame `row`, with the settings and the reference already read."""
     info, notes = recording.info, list(recording.info.notes)
     method = settings.method or METHODS[0]
     if method not in METHODS:
@@ -126,7 +128,8 @@ def segment_recording(
     materials = _materials(*conductivities, ideal=info.format == KTC)
     if row is None:
         row = len(recording) - 1
-        notes += [f"The last of {row + 1} frames is used; choose another with --frame."] * (row > 0)
+        if row > 0:
+            notes.append(f"The last of {row + 1} frames is used; choose another with --frame.")
     if not 0 <= row < len(recording):
         raise RtdynError(f"--frame must be from 0 to {len(recording) - 1}, not {row}.")
     frame = recording.frames(row, row + 1).data[0]
@@ -136,16 +139,16 @@ def segment_recording(
         raise RtdynError(f"The reference has shape {reference.shape}; give {len(frame)} values.")
     with threadpool_limits(1):  # the matrices are too small for threads to pay
         baseline = frame if reference is None else reference
-        setup = Setup(info, settings, baseline, referenced=reference is not None)
+        calibration = TankCalibration(info, settings, baseline, referenced=reference is not None)
         prior = _KTC_PRIOR if info.format == KTC else ShapePrior()
-        measurement = setup.measurement(frame)
-        shapes = find_shapes(setup.tank, measurement, method, materials, prior, advance)
-    if not setup.fits:
+        measurement = calibration.measurement(frame)
+        shapes = find_shapes(calibration.tank, measurement, method, materials, prior, advance)
+    if not calibration.fits:
         notes.append(
             "The reference does not fit its pattern of electrodes. That is harmless if channels "
             "have unequal gains; otherwise the shapes are wrong: check --skip and --channel-order."
         )
-    if setup.body.name == "thorax" and settings.body is None:
+    if calibration.body.name == "thorax" and settings.body is None:
         notes.append("The body is taken as a thorax; for a round tank give --body disc.")
     if shapes.curves and shapes.unexplained > _DOUBTFUL:
         notes.append(
@@ -153,12 +156,7 @@ def segment_recording(
             "with doubt. Check --body and the reference."
         )
     grid = settings.grid if "grid" in settings.given else GRID
-    return _drawn(shapes, setup, method, grid, tuple(notes))
-
-
-def closed(curve: Curve) -> Array:
-    """Its points, with the first again at the end."""
-    return np.vstack([curve.points, curve.points[:1]])
+    return _rasterised(shapes, calibration, method, grid, tuple(notes))
 
 
 def _materials(resistive: float | None, conductive: float | None, ideal: bool) -> Materials:
@@ -173,10 +171,10 @@ def _materials(resistive: float | None, conductive: float | None, ideal: bool) -
     return Materials.of(resistive, conductive)
 
 
-def _drawn(
-    shapes: Shapes, setup: Setup, method: str, grid: int, notes: tuple[str, ...]
+def _rasterised(
+    shapes: Shapes, calibration: TankCalibration, method: str, grid: int, notes: tuple[str, ...]
 ) -> Segmentation:
-    layout, raster = layout_of(setup.body, setup.turns, grid), Raster(grid)
+    layout, raster = layout_of(calibration.body, calibration.turns, grid), Raster(grid)
     labels = np.zeros((grid, grid), np.uint8)
     for curve in shapes.curves:
         labels[(raster.cover(curve.points) > 0.5) & layout.inside] = curve.kind
@@ -184,14 +182,14 @@ def _drawn(
     regions = tuple(
         Region(
             "resistive" if curve.kind == RESISTIVE else "conductive",
-            closed(curve),
+            curve.closed,
             curve.area,
             curve.centre,
             shapes.materials.conductivities[curve.kind - 1],
         )
         for curve in shapes.curves
     )
-    tall = setup.tank.tall  # only its upper half is modelled, which doubles the voltages
+    tall = calibration.tank.tall  # only its upper half is modelled, which doubles the voltages
     return Segmentation(
         method=method,
         regions=regions,
@@ -199,8 +197,8 @@ def _drawn(
         conductivity=np.where(layout.inside, np.exp(image.reshape(grid, grid)), np.nan),
         layout=layout,
         dimensions=3 if tall else 2,
-        background=1 / (setup.scale * shapes.drift * (2 if tall else 1)),
-        contact=np.array(setup.tank.contact),
+        background=1 / (calibration.scale * shapes.drift * (2 if tall else 1)),
+        contact=np.array(calibration.tank.contact),
         unexplained=shapes.unexplained,
         notes=notes,
     )

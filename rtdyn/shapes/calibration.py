@@ -1,16 +1,21 @@
-"""The tank that fits a stream, and the stream's frames in that tank's unit."""
+"""The tank model that fits a stream, and the stream's frames in that model's unit.
+
+Where driven electrodes measure too, the contact impedances and drive currents are fitted as well.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
-from rtdyn.forward.patterns import senses_on_drive
-from rtdyn.imaging.eit.differences import calibrate
-from rtdyn.imaging.eit.geometry import body_of, turns_of
-from rtdyn.imaging.eit.model import POOR_FIT, Model, chosen_model, fit_to, measurable, overall_gain
+from rtdyn.forward.eit.patterns import injections, senses_on_drive
+from rtdyn.imaging.differences import calibrate, measurable, overall_gain
+from rtdyn.imaging.fit import POOR_FIT, chosen_model, fit_to
+from rtdyn.imaging.geometry import body_of, turns_of
+from rtdyn.imaging.model import Model
 from rtdyn.settings import Settings
-from rtdyn.shapes.background import drive_gains, fit_background
-from rtdyn.shapes.instrument import Measurement
+from rtdyn.shapes.problem import Measurement
 from rtdyn.shapes.tank import Tank, meshed_tank
 from rtdyn.stream.messages import StreamInfo
 
@@ -18,9 +23,17 @@ KTC = "ktc2023"  # a shallow tank, half covered by electrodes, all of which meas
 _FLAT_SIZE, _TALL_SIZE = 0.045, 0.085  # of triangles
 _FEWEST_CHANNELS = 20
 
+_STEPS = 6
+_CONTACT_SPREAD = 1.0  # prior standard deviation of log z between electrodes
+_CONTACT_LIMITS = (1e-4, 10.0)
 
-class Setup:
-    """Fitted to `baseline`: the reference if `referenced`, otherwise the frame itself."""
+
+class TankCalibration:
+    """Chooses a tank and each channel's gain so that the empty tank matches `baseline`.
+
+    `baseline` is the reference if `referenced`, and otherwise the frame itself. `scale` is the
+    data's unit over the model's, and `fits` says whether the baseline suits its electrode pattern.
+    """
 
     def __init__(
         self,
@@ -86,7 +99,7 @@ class Setup:
                 self._baseline = self._reference / self._gain
 
     def measurement(self, frame: Array) -> Measurement:
-        """Channels that are NaN, here or in the baseline, are left out."""
+        """Convert a frame to the model's unit, without channels that it or the baseline lacks."""
         with np.errstate(invalid="ignore"):
             change = ((frame - self._baseline) * self._gain).real
         used = np.isfinite(change) & (frame != 0)
@@ -106,3 +119,47 @@ def _check_count(usable: Array) -> None:
             f"Only {usable.sum()} of {len(usable)} values were measured, and shapes need "
             f"{_FEWEST_CHANNELS}. Check the electrodes, or choose another frame."
         )
+
+
+@dataclass(frozen=True, eq=False)
+class Background:
+    """The fitted empty tank: a frame is about `scale` times its values."""
+
+    tank: Tank  # with the contact impedances found, as multiples of 1 / conductivity
+    scale: float  # current over conductivity, in the data's unit
+
+
+def fit_background(tank: Tank, pairs: Array, frame: Array) -> Background:
+    """Fit the scale and the contact impedances to a frame, by Gauss-Newton in log z.
+
+    Contacts show only where driven electrodes measure.
+    """
+    channels, count = tank.channels(pairs), tank.electrodes
+    start = np.log(tank.contact)
+    # The common level of the contacts is nearly free; their differences are not.
+    prior = np.linalg.inv(_CONTACT_SPREAD**2 * np.eye(count) + 25.0)
+    for remaining in range(_STEPS if senses_on_drive(pairs).any() else 0, -1, -1):
+        model = channels @ tank.empty.transfers
+        scale = float(model @ frame / (model @ model))
+        if scale == 0:
+            raise RtdynError("The frame holds no signal. Check the electrodes and the file.")
+        if remaining:
+            residual = frame / scale - model
+            jacobian = channels @ tank.empty.contact_sensitivity().T
+            jacobian -= np.outer(model, model @ jacobian / (model @ model))  # the scale's share
+            variance, now = np.mean(residual**2) + 1e-16, np.log(tank.contact)
+            step = np.linalg.solve(
+                jacobian.T @ jacobian + variance * prior,
+                jacobian.T @ residual - variance * prior @ (now - start),
+            )
+            contact = np.exp(now + np.clip(step, -1.5, 1.5))
+            tank = tank.with_contact(np.clip(contact, *_CONTACT_LIMITS))
+    return Background(tank, scale)
+
+
+def drive_gains(tank: Tank, pairs: Array, frame: Array) -> Array:
+    """For each channel, the factor between its drive's values and the empty tank's."""
+    model, drive = tank.channels(pairs) @ tank.empty.transfers, injections(pairs)[1]
+    weight = model / (np.abs(model) + np.abs(model).mean())  # lest the largest decide alone
+    gains: Array = (np.bincount(drive, weight * frame) / np.bincount(drive, weight * model))[drive]
+    return gains
