@@ -13,14 +13,12 @@ if TYPE_CHECKING:
     from rtdyn.api import read as read
     from rtdyn.api import reconstruct as reconstruct
     from rtdyn.errors import RtdynError as RtdynError
-    from rtdyn.forward.patterns import ring_pattern as ring_pattern
+    from rtdyn.forward.eit.patterns import ring_pattern as ring_pattern
     from rtdyn.imaging.ct import solve_ct as solve_ct
     from rtdyn.imaging.eeg.result import SourceEstimate as SourceEstimate
     from rtdyn.imaging.eit.dynamic import solve_dynamic_eit as solve_dynamic_eit
     from rtdyn.imaging.eit.reconstructor import Reconstructor as Reconstructor
     from rtdyn.imaging.eit.series import ImageSeries as ImageSeries
-    from rtdyn.imaging.segmentation import Segmentation as Segmentation
-    from rtdyn.imaging.segmentation import segment as segment
     from rtdyn.inverse.kalman import KalmanSolver as KalmanSolver
     from rtdyn.inverse.kalman import solve_kalman as solve_kalman
     from rtdyn.inverse.parameters import estimate_gamma as estimate_gamma
@@ -34,6 +32,8 @@ if TYPE_CHECKING:
     from rtdyn.settings import Settings as Settings
     from rtdyn.shapes.radon import invert_abel as invert_abel
     from rtdyn.shapes.radon import invert_radon as invert_radon
+    from rtdyn.shapes.segmentation import Segmentation as Segmentation
+    from rtdyn.shapes.segmentation import segment as segment
     from rtdyn.stream.client import Image as Image
     from rtdyn.stream.client import control as control
     from rtdyn.stream.client import subscribe as subscribe
@@ -59,7 +59,7 @@ _HOMES = {
     "Reconstructor": "rtdyn.imaging.eit.reconstructor",
     "Recording": "rtdyn.stream.recording",
     "RtdynError": "rtdyn.errors",
-    "Segmentation": "rtdyn.imaging.segmentation",
+    "Segmentation": "rtdyn.shapes.segmentation",
     "SeriesSolver": "rtdyn.inverse.postfilter",
     "Settings": "rtdyn.settings",
     "Source": "rtdyn.stream.source",
@@ -76,9 +76,9 @@ _HOMES = {
     "open_source": "rtdyn.stream.source",
     "read": "rtdyn.api",
     "reconstruct": "rtdyn.api",
-    "ring_pattern": "rtdyn.forward.patterns",
+    "ring_pattern": "rtdyn.forward.eit.patterns",
     "save_recording": "rtdyn.outputs",
-    "segment": "rtdyn.imaging.segmentation",
+    "segment": "rtdyn.shapes.segmentation",
     "solve_ct": "rtdyn.imaging.ct",
     "solve_dynamic_eit": "rtdyn.imaging.eit.dynamic",
     "solve_kalman": "rtdyn.inverse.kalman",

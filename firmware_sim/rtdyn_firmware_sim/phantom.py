@@ -7,9 +7,9 @@ import numpy as np
 from rtdyn.arrays import Array
 from rtdyn.cache import cached
 from rtdyn.errors import RtdynError
-from rtdyn.forward.body import Body
-from rtdyn.forward.patterns import injection_times, injections, ring_pattern
-from rtdyn.forward.rings import Rings
+from rtdyn.forward.eit.body import Body
+from rtdyn.forward.eit.mesh import Rings
+from rtdyn.forward.eit.patterns import injection_times, injections, ring_pattern
 from rtdyn.imaging.eit.geometry import body_of, rings_of, turns_of
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import Frames, StreamInfo, as_pairs

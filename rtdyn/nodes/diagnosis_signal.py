@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from rtdyn.arrays import Array
-from rtdyn.forward.patterns import ring_pattern, senses_on_drive
+from rtdyn.forward.eit.patterns import ring_pattern, senses_on_drive
 from rtdyn.imaging.eit.model import POOR_FIT, model_fit
 from rtdyn.nodes.diagnosis import Finding
 from rtdyn.settings import Settings

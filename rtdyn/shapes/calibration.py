@@ -10,10 +10,9 @@ import numpy as np
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.forward.eit.patterns import injections, senses_on_drive
-from rtdyn.imaging.differences import calibrate, measurable, overall_gain
-from rtdyn.imaging.fit import POOR_FIT, chosen_model, fit_to
-from rtdyn.imaging.geometry import body_of, turns_of
-from rtdyn.imaging.model import Model
+from rtdyn.imaging.eit.differences import calibrate
+from rtdyn.imaging.eit.geometry import body_of, turns_of
+from rtdyn.imaging.eit.model import POOR_FIT, Model, chosen_model, fit_to, measurable, overall_gain
 from rtdyn.settings import Settings
 from rtdyn.shapes.problem import Measurement
 from rtdyn.shapes.tank import Tank, meshed_tank

@@ -13,8 +13,8 @@ from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.formats.reading import read_recording
 from rtdyn.formats.settings_file import load_settings
-from rtdyn.imaging.geometry import layout_of
-from rtdyn.imaging.reference import mean_frame, stored_reference
+from rtdyn.imaging.eit.geometry import layout_of
+from rtdyn.imaging.eit.reference import mean_frame, stored_reference
 from rtdyn.settings import Settings
 from rtdyn.shapes.calibration import KTC, TankCalibration
 from rtdyn.shapes.methods import METHODS, Shapes, find_shapes

@@ -21,8 +21,8 @@ from rtdyn.shapes.objects import (
 )
 from rtdyn.shapes.outlines import OutlineFit, OutlineFitter
 from rtdyn.shapes.problem import Measurement, Problem
-from rtdyn.stream.images import Outlines
-from rtdyn.stream.info import StreamInfo
+from rtdyn.stream.messages import StreamInfo
+from rtdyn.stream.results import Outlines
 
 _COARSENESS = 1.4  # of the mesh, against that of `segment`
 

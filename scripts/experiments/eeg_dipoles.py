@@ -14,9 +14,8 @@ from itertools import product
 import numpy as np
 from scipy.signal import savgol_filter
 
-from rtdyn.forward.sites import sites
-from rtdyn.forward.source_grid import source_grid
-from rtdyn.forward.sphere import Shells, lead_field
+from rtdyn.forward.eeg.sites import sites
+from rtdyn.forward.eeg.sphere import Shells, lead_field, source_grid
 from rtdyn.imaging.eeg.inverse import Choice, Inverse
 from rtdyn.inverse.minimum_norm import weighted
 from rtdyn.settings import Settings

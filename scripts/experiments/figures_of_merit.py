@@ -15,10 +15,10 @@ from scipy.optimize import brentq
 
 import rtdyn
 from rtdyn.analysis.merit import figures_of_merit
-from rtdyn.forward.belt import upper_half
-from rtdyn.forward.body import belt_turns, disc
-from rtdyn.forward.cem import ElectrodeModel
-from rtdyn.forward.meshing import mesh_body
+from rtdyn.forward.eit.body import belt_turns, disc
+from rtdyn.forward.eit.cem import ElectrodeModel
+from rtdyn.forward.eit.mesh import mesh_body
+from rtdyn.forward.eit.models import upper_half
 from rtdyn.stream.messages import as_pairs
 
 RADII, ANGLES, NOISE_FIGURE = np.linspace(0, 0.85, 10), (0.1, 1.0, 2.3, 4.1), 0.5

@@ -6,7 +6,7 @@ import pytest
 
 from rtdyn.analysis.signal.electrodes import ElectrodeMonitor
 from rtdyn.formats.reading import read_recording
-from rtdyn.forward.patterns import injections, ring_pattern
+from rtdyn.forward.eit.patterns import injections, ring_pattern
 from rtdyn.imaging.pipeline import process
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import Frames, StreamInfo, as_pairs

@@ -12,7 +12,7 @@ from rtdyn.figures.still import Still
 from rtdyn.stream.messages import Change, Event, Playback
 from rtdyn_firmware_sim.eeg import spread_sites
 from tests.display.rig import Stream, Viewer
-from tests.eeg.heads import dipole, info_of, messages_of, millimetres, recording_of
+from tests.imaging.eeg.heads import dipole, info_of, messages_of, millimetres, recording_of
 
 LABELS = spread_sites(32)
 

@@ -5,9 +5,9 @@ import pytest
 from scipy.optimize import least_squares
 
 import rtdyn
-from rtdyn.forward.body import belt_turns, disc
-from rtdyn.forward.cem import ElectrodeModel
-from rtdyn.forward.meshing import mesh_body
+from rtdyn.forward.eit.body import belt_turns, disc
+from rtdyn.forward.eit.cem import ElectrodeModel
+from rtdyn.forward.eit.mesh import mesh_body
 from rtdyn.imaging.eit.dynamic import DynamicModel, solve_dynamic_eit
 from rtdyn.inverse.modes import decompose
 from rtdyn.inverse.sweep import SweepFilter

@@ -6,13 +6,10 @@ import pytest
 
 import rtdyn
 from rtdyn.formats.geometry.mesh_file import read_mesh
-from rtdyn.forward.body import belt_turns, disc
-from rtdyn.forward.cem import ElectrodeModel
-from rtdyn.forward.mesh import Mesh
-from rtdyn.forward.meshing import mesh_body
-from rtdyn.forward.rings import Rings
-from rtdyn.forward.section import electrode_centres
-from rtdyn.forward.volume import volume_sensitivity
+from rtdyn.forward.eit.body import belt_turns, disc
+from rtdyn.forward.eit.cem import ElectrodeModel
+from rtdyn.forward.eit.mesh import Mesh, Rings, electrode_centres, mesh_body
+from rtdyn.forward.eit.models import volume_sensitivity
 from rtdyn.inverse.priors import interslice_prior
 from rtdyn.stream.messages import as_pairs
 from rtdyn_firmware_sim.phantom import eit_phantom

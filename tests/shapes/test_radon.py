@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from rtdyn import RtdynError
-from rtdyn.formats.rays import read_rays
+from rtdyn.formats.projections import read_rays
 from rtdyn.shapes.radon import admittivity, invert_abel, invert_radon, smoothed, smoothed_to_noise
 from tests.support import refusal, rtdyn_cli, rtdyn_json
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rtdyn.arrays import Array
-from rtdyn.forward.patterns import injections, reciprocals, senses_on_drive
+from rtdyn.forward.eit.patterns import injections, reciprocals, senses_on_drive
 from rtdyn.stream.messages import Frames, StreamInfo
 from rtdyn.stream.results import Quality
 

@@ -51,8 +51,8 @@ def command(
     from rtdyn.console import progress
     from rtdyn.formats.reading import read_recording
     from rtdyn.imaging.eit.reference import stored_reference
-    from rtdyn.imaging.segmentation import segment_recording
     from rtdyn.outputs import RESULT_SUFFIXES, check_not_input, check_output_path, save_result
+    from rtdyn.shapes.segmentation import segment_recording
 
     settings = settings.with_reference_in(file)
     for path, suffixes in ((out, RESULT_SUFFIXES), (picture, (".png",))):

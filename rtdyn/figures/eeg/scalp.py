@@ -4,8 +4,7 @@ import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.figures.colours import POWER, largest, to_rgba
-from rtdyn.forward.source_grid import fit_sphere
-from rtdyn.forward.sphere import Shells
+from rtdyn.forward.eeg.sphere import Shells, fit_sphere
 from rtdyn.stream.results import SourceLayout
 
 _PIXELS = 72

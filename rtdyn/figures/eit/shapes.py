@@ -8,8 +8,8 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from rtdyn.figures.chest import draw_outline
-from rtdyn.imaging.segmentation import Segmentation
 from rtdyn.shapes.radon import RayImage
+from rtdyn.shapes.segmentation import Segmentation
 from rtdyn.stream.results import Layout
 
 COLOURS = {"resistive": "#4a90c8", "conductive": "#e0803c"}

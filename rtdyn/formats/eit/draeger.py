@@ -14,7 +14,7 @@ from rtdyn.formats.common.files import damaged, read_records, read_scattered, wh
 from rtdyn.formats.common.limits import MAX_HEADER_BYTES, check_range
 from rtdyn.formats.common.text import decoded
 from rtdyn.formats.common.timeline import PROBE_ROWS, FileTimeline, rate_fields, typical_rate
-from rtdyn.forward.patterns import ring_pattern
+from rtdyn.forward.eit.patterns import ring_pattern
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import Event, StreamInfo, as_pairs
 from rtdyn.stream.recording import Recording

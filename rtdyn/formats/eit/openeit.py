@@ -13,7 +13,7 @@ from rtdyn.formats.common.file_recording import FileRecording
 from rtdyn.formats.common.spool import Spool
 from rtdyn.formats.common.text import read_lines
 from rtdyn.formats.common.timeline import FileTimeline, assumed_rate
-from rtdyn.forward.patterns import ring_pattern
+from rtdyn.forward.eit.patterns import ring_pattern
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import StreamInfo, as_pairs
 from rtdyn.stream.recording import Recording

@@ -18,7 +18,7 @@ from rtdyn.formats.common.files import damaged
 from rtdyn.formats.common.limits import MAX_ELECTRODES, check_range
 from rtdyn.formats.common.text import read_text
 from rtdyn.formats.common.timeline import UNKNOWN_EIT_RATE_HZ, FileTimeline, rate_fields
-from rtdyn.forward.patterns import senses_on_drive
+from rtdyn.forward.eit.patterns import senses_on_drive
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import StreamInfo, as_pairs
 from rtdyn.stream.recording import Recording

@@ -9,7 +9,7 @@ from rtdyn.formats.common.file_recording import FileRecording
 from rtdyn.formats.common.files import read_records, whole_frames
 from rtdyn.formats.common.timeline import FileTimeline, assumed_rate
 from rtdyn.formats.eit.goemf import check_plausible
-from rtdyn.forward.patterns import reciprocals, ring_pattern
+from rtdyn.forward.eit.patterns import reciprocals, ring_pattern
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import StreamInfo, as_pairs
 from rtdyn.stream.recording import Recording

@@ -13,7 +13,7 @@ from rtdyn.formats.common.file_recording import FileRecording
 from rtdyn.formats.common.files import cut_short, damaged, opened, read_records, read_scattered
 from rtdyn.formats.common.limits import MAX_HEADER_BYTES, MAX_RECORD_BYTES, check_range
 from rtdyn.formats.common.timeline import PROBE_ROWS, FileTimeline, rate_fields, typical_rate
-from rtdyn.forward.patterns import ring_pattern
+from rtdyn.forward.eit.patterns import ring_pattern
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import Event, StreamInfo, as_pairs
 from rtdyn.stream.recording import Recording

@@ -15,7 +15,7 @@ from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.formats.common.files import damaged, library_errors, opened
 from rtdyn.formats.common.limits import MAX_LOADED_BYTES, check_range
-from rtdyn.forward.mesh import Mesh
+from rtdyn.forward.eit.mesh import Mesh
 
 MAX_ELEMENTS = 500_000
 _ELECTRODE = re.compile(r"e(?:l|lec|lectrode)?[ _-]*(\d{1,6})", re.IGNORECASE)

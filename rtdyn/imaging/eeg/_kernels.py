@@ -1,4 +1,4 @@
-"""The filter's numba kernel: `scipy.signal.sosfilt`, without the second that its import takes."""
+"""`scipy.signal.sosfilt` as a numba kernel: in place, and without its overhead on each block."""
 
 import numba
 

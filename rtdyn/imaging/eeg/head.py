@@ -7,11 +7,17 @@ import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
-from rtdyn.formats.lead_field import read_lead_field
+from rtdyn.formats.geometry.lead_field import read_lead_field
 from rtdyn.forward.eeg.sites import sites
 from rtdyn.forward.eeg.sphere import Shells, fit_sphere, gain_of, source_grid
-from rtdyn.imaging.eeg.labels import site_of
-from rtdyn.imaging.eeg.montage import Channels, eeg_channels, matched, on_sphere, unlabelled
+from rtdyn.imaging.eeg.montage import (
+    Channels,
+    eeg_channels,
+    matched,
+    on_sphere,
+    site_of,
+    unlabelled,
+)
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import StreamInfo
 from rtdyn.stream.results import SourceLayout
@@ -21,7 +27,7 @@ _SCALP_OVER_BRAIN = 1.4  # the scalp's radius, against the sources' mean distanc
 
 @dataclass(frozen=True)
 class Head:
-    """What the inverse needs to know of a stream."""
+    """A stream's imaged channels, their lead field, and where sources and electrodes lie."""
 
     channels: Channels
     gain: Array  # V/(A m), channels x orientations x sources, against any one reference
@@ -29,7 +35,7 @@ class Head:
 
 
 def head_of(info: StreamInfo, settings: Settings) -> Head:
-    """The model for the channels that can be placed."""
+    """Build the head model for the channels that can be placed."""
     channels = eeg_channels(info, settings)
     vertices: tuple[Array, ...] = ()
     if settings.head in (None, "sphere"):
@@ -58,7 +64,7 @@ def head_of(info: StreamInfo, settings: Settings) -> Head:
 
 
 def _around(positions: Array, labels: tuple[str, ...]) -> Array:
-    """Electrodes for the screen alone, placed by their labels."""
+    """Place electrodes round the sources by their labels, for display only."""
     centre, radius = fit_sphere(positions)
     unknown = np.full(3, np.nan)
     directions = np.array([sites().get(site_of(label) or "", unknown) for label in labels])

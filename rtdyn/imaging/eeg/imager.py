@@ -9,12 +9,16 @@ from rtdyn.arrays import Array
 from rtdyn.imaging.auto_gamma import AutoGamma
 from rtdyn.imaging.backlog import Backlog, Filtered
 from rtdyn.imaging.eeg.head import head_of
-from rtdyn.imaging.eeg.inverse import Choice, Inverse
-from rtdyn.imaging.eeg.labels import listed
-from rtdyn.imaging.eeg.montage import FEWEST, caveat
-from rtdyn.imaging.eeg.noise import DEFAULT_SECONDS, NoiseTaker, checked_noise, stored_noise
-from rtdyn.imaging.eeg.preprocessing import Cleaned, Preprocessor
-from rtdyn.imaging.eeg.screening import FAULTS
+from rtdyn.imaging.eeg.inverse import (
+    BASELINE_SECONDS,
+    Choice,
+    Inverse,
+    NoiseEstimator,
+    checked_noise,
+    stored_noise,
+)
+from rtdyn.imaging.eeg.montage import FEWEST_CHANNELS, caveat, listed
+from rtdyn.imaging.eeg.preprocessing import FAULTS, Cleaned, Preprocessor
 from rtdyn.imaging.imager import Imager
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import Annotation, Frames, Message, Notice, Retake, StreamInfo
@@ -24,7 +28,7 @@ _KEPT_INVERSES = 3  # a channel that comes and goes finds both of its inverses r
 
 
 class EegImager(Imager):
-    """Its `reference` is the noise covariance of a baseline, if one was taken."""
+    """Turns EEG samples into source power. `reference` is a baseline's noise covariance, if any."""
 
     layout: SourceLayout
 
@@ -36,12 +40,12 @@ class EegImager(Imager):
         self._notes = [*channels.notes, caveat(len(channels.labels))]
         self._preprocessor = Preprocessor(info, channels.columns, settings)
         self.reference = stored_noise(settings, channels)
-        self._taker: NoiseTaker | None = None
+        self._noise: NoiseEstimator | None = None
         if settings.reference_seconds and self.reference is None:
-            self._taker = self._new_taker()
-        self._used = np.ones(len(channels.labels), bool)  # by the inverse
+            self._noise = self._new_estimator()
+        self._used = np.ones(len(channels.labels), bool)  # the channels in the inverse
         self._faulty: tuple[int, ...] | None = None
-        self._told: set[tuple[int, int]] = set()  # channels and their faults
+        self._reported: set[tuple[int, int]] = set()  # channels and their faults
         self._inverse_for = lru_cache(_KEPT_INVERSES)(self._build)
         self._inverse = self._inverse_for(self._used.tobytes(), choice)
         self._backlog, self._filter = Backlog(), choice.filter(self._inverse.power)
@@ -60,7 +64,7 @@ class EegImager(Imager):
     def annotate(self, annotation: Annotation) -> Iterator[Message]:
         if isinstance(annotation, Retake):
             yield from self._image(self._preprocessor.rest())
-            self._taker = self._new_taker()
+            self._noise = self._new_estimator()
 
     def configure(self, settings: Settings) -> Iterator[Message]:
         yield from self._image(self._preprocessor.rest())
@@ -88,14 +92,14 @@ class EegImager(Imager):
     def _image(self, blocks: Iterable[Cleaned]) -> Iterator[Message]:
         for block in blocks:
             frames, used = block.frames, block.faults == 0
-            enough = bool(used.sum() >= FEWEST)
-            yield from self._judge(block, enough)
+            enough = bool(used.sum() >= FEWEST_CHANNELS)
+            yield from self._report_faults(block, enough)
             if enough and (used != self._used).any():
                 self._used, self._stale = used, True
             scalp = np.where(used, frames.data, np.nan).astype(np.float32)
             self._scalp = np.concatenate([self._scalp, scalp])
-            if self._taker is not None:
-                self._taker.take(block)
+            if self._noise is not None:
+                self._noise.add(block)
             if not enough:
                 frames.data[:] = np.nan
             pieces = self._gamma.pieces(frames, self._settings, self._inverse.project)
@@ -103,10 +107,10 @@ class EegImager(Imager):
                 if changed or self._stale:
                     yield from self._retune()
                 yield from self._publish(self._filtered(piece))
-            if self._taker is not None and self._taker.complete:
-                yield from self._finish_baseline(self._taker, int(frames.index[-1]) + 1)
+            if self._noise is not None and self._noise.complete:
+                yield from self._finish_baseline(self._noise, int(frames.index[-1]) + 1)
 
-    def _judge(self, block: Cleaned, enough: bool) -> Iterator[Message]:
+    def _report_faults(self, block: Cleaned, enough: bool) -> Iterator[Message]:
         faulty = tuple(np.flatnonzero(block.faults).tolist())
         if faulty == self._faulty:
             return
@@ -118,26 +122,26 @@ class EegImager(Imager):
             usable=1 - len(faulty) / len(block.faults),
             enough=enough,
         )
-        untold = {(channel, int(block.faults[channel])) for channel in faulty} - self._told
-        self._told |= untold
-        for fault in sorted({fault for _, fault in untold}):
-            labels = [self.layout.labels[k] for k, its in sorted(untold) if its == fault]
+        unreported = {(channel, int(block.faults[channel])) for channel in faulty} - self._reported
+        self._reported |= unreported
+        for fault in sorted({fault for _, fault in unreported}):
+            labels = [self.layout.labels[k] for k, its in sorted(unreported) if its == fault]
             effect = "left out while that lasts" if enough else "no image while that lasts"
             yield Notice(text=f"{listed(labels, 4)} {FAULTS[fault]} at {time:.1f} s: {effect}.")
 
-    def _new_taker(self) -> NoiseTaker:
-        seconds = self._settings.reference_seconds or DEFAULT_SECONDS
-        return NoiseTaker(len(self.layout.labels), seconds * self.layout.rate_hz)
+    def _new_estimator(self) -> NoiseEstimator:
+        seconds = self._settings.reference_seconds or BASELINE_SECONDS
+        return NoiseEstimator(len(self.layout.labels), seconds * self.layout.rate_hz)
 
-    def _finish_baseline(self, taker: NoiseTaker, index: int) -> Iterator[Message]:
-        self._taker = None
-        if (covariance := taker.covariance()) is not None:
+    def _finish_baseline(self, estimator: NoiseEstimator, index: int) -> Iterator[Message]:
+        self._noise = None
+        if (covariance := estimator.covariance()) is not None:
             self._whiten(covariance)
             self.reference_index = index
             yield Notice(text="The inverse is now whitened by the baseline.", level="info")
 
     def _whiten(self, covariance: Array) -> None:
-        self.reference, self._taker, self._stale = covariance, None, True
+        self.reference, self._noise, self._stale = covariance, None, True
         self._inverse_for.cache_clear()
 
     def _choice(self) -> Choice:

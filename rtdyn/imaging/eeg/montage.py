@@ -1,32 +1,54 @@
-"""Which channels of a stream are imaged, and where on the head they are."""
+"""Which channels of a stream are imaged, and where on the head they are.
+
+Labels are read as files spell them, and those that only look like scalp sites are refused. Measured
+positions, in any unit and frame, become directions from the head's centre.
+"""
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
-from rtdyn.formats.electrode_positions import read_positions
-from rtdyn.forward.eeg.sites import CYTON, cap, sites
-from rtdyn.imaging.eeg.labels import key_of, listed, other_references, refuse_sockets, site_of
-from rtdyn.imaging.eeg.placement import directions_of
+from rtdyn.formats.geometry.electrode_positions import read_positions
+from rtdyn.forward.eeg.sites import CYTON, cap, site_named, sites
+from rtdyn.forward.eeg.sphere import fit_sphere
 from rtdyn.settings import Settings
 from rtdyn.settings.imaging import CAPS
 from rtdyn.stream.messages import StreamInfo
 
-FEWEST = 3
-MOST = 512
+FEWEST_CHANNELS = 3
+_MOST_CHANNELS = 512
 _LEFT_OUT = "-"
 _UNNAMED = re.compile(r"(EXG Channel \d+)?")  # nothing, or what OpenBCI's program writes
 _REMEDY = "Give each channel's 10-05 site with --channels, or the positions with --montage."
 
+_EARS = ("a1", "a2")
+_NUMBERED = re.compile(r"([a-z])(\d{1,3})")
+_RUN_TOGETHER = re.compile(r"([a-z]+(?:\d{1,2}|z))([am][12]|ref)")  # C3A2, Fp1REF
+_COMMON_SHARE = 0.8  # of the channels must have one reference
+_SOCKET_RUN = 4  # labels such as C1, C2, C3, C4 in a row
+
+_LANDMARKS = (
+    ("nasion", "nas", "nz", "fidnz"),
+    ("lpa", "left", "fidt9"),
+    ("rpa", "right", "fidt10"),
+)
+_FLAT = 0.02  # least against greatest extent, below which points lie in a plane
+_ROUGH = 0.45  # of the radius: how far a point may lie off the sphere
+_FARTHEST = 4  # times the usual distance from the middle; the sphere would follow such a point
+_TILT_DEGREES = 35  # head frames differ by less than this; other conventions, by a right angle
+_MISPLACED_DEGREES = 25  # median distance from the named sites
+
 
 @dataclass(frozen=True)
 class Channels:
-    """Some of a stream's channels."""
+    """The channels of a stream that are imaged."""
 
     columns: Array  # in a frame
     labels: tuple[str, ...]
@@ -57,8 +79,10 @@ def eeg_channels(info: StreamInfo, settings: Settings) -> Channels:
             f"The channels are not named; the Cyton's usual {' '.join(CYTON[: len(columns)])} are "
             "assumed. If yours lie elsewhere the images are wrong: give --channels."
         )
-    if len(columns) > MOST:
-        raise RtdynError(f"{len(columns)} EEG channels are more than {MOST}. Export fewer.")
+    if len(columns) > _MOST_CHANNELS:
+        raise RtdynError(
+            f"{len(columns)} EEG channels are more than {_MOST_CHANNELS}. Export fewer."
+        )
     others = other_references([labels[column] for column in columns])
     columns = [column for column in columns if labels[column] not in others]
     return Channels(np.array(columns, int), tuple(labels[k] for k in columns), tuple(notes))
@@ -97,7 +121,7 @@ def on_sphere(info: StreamInfo, channels: Channels, settings: Settings) -> tuple
 
 
 def unlabelled(channels: Channels, rows: int, origin: str) -> tuple[str, ...]:
-    """The labels for rows that have none: those of the channels, in their order."""
+    """Label a file's unlabelled rows as the channels, in order; their numbers must agree."""
     if rows != len(channels.labels):
         raise RtdynError(
             f"{origin} has {rows} electrodes without labels, but the stream has "
@@ -123,10 +147,10 @@ def matched(
     kept = [found[row] for row in rows]
     if 2 * len(kept) < len(channels.labels):  # perhaps only by coincidence
         refuse_sockets(channels.labels)
-    if len(kept) < FEWEST:
+    if len(kept) < FEWEST_CHANNELS:
         raise RtdynError(
             f"{len(kept)} of the channels {listed(info.labels, 6)} are EEG with a place in "
-            f"{origin}, and images need {FEWEST} at the very least. {_REMEDY}"
+            f"{origin}, and images need {FEWEST_CHANNELS} at the very least. {_REMEDY}"
         )
     columns, notes = channels.columns[kept], channels.notes
     used = set(columns.tolist())
@@ -136,7 +160,7 @@ def matched(
 
 
 def caveat(count: int) -> str:
-    """How little that many electrodes can tell; empty if they are enough to say nothing."""
+    """A warning of how little `count` electrodes can localise; empty from 32 on."""
     if count < 6:
         return f"{count} electrodes cannot place a source; the map only echoes the scalp."
     if count < 16:
@@ -151,3 +175,148 @@ def _stored(info: StreamInfo, channels: Channels) -> Mapping[str, Array]:
         return {}
     points = zip(channels.labels, np.array(info.positions)[channels.columns], strict=True)
     return {label: point for label, point in points if np.isfinite(point).all()}
+
+
+def parts_of(label: str) -> tuple[str, str]:
+    """Split a label into electrode and reference: ``EEG Fp1-A1`` gives ("fp1", "a1").
+
+    The reference is empty unless it is an electrode on the head.
+    """
+    text = re.sub(r"^\W*(eeg|pol\b)[\W_]*", "", label[:100].lower())
+    words = re.findall(r"[^\W_]+", text)
+    if len(words) == 1 and (joined := _RUN_TOGETHER.fullmatch(words[0])):
+        words = list(joined.groups())
+    if len(words) > 1 and words[0].isdigit():  # a channel's number before its name
+        words = words[1:]
+    if not words:
+        return "", ""
+    against = [word for word in words[1:] if word in _EARS or site_named(word)]
+    return words[0], "+".join(against)
+
+
+def site_of(label: str) -> str | None:
+    """The 10-05 site that a label names, if any."""
+    return site_named(parts_of(label)[0])
+
+
+def key_of(label: str) -> str:
+    """Reduce a label to a key that every spelling of its electrode shares."""
+    if site := site_of(label):
+        return site
+    bare = re.sub(r"^\W*eeg|ref\W*$|[\W_]", "", label.lower())
+    return re.sub(r"^(e|ch)?0*(?=\d+$)", "", bare)  # E1, EEG 001 and 1 are one
+
+
+def other_references(labels: Sequence[str]) -> set[str]:
+    """The few labels that have another reference than the rest; an error if there are many."""
+    references = {label: parts_of(label)[1] for label in labels if site_of(label)}
+    if not references:
+        return set()
+    common, count = Counter(references.values()).most_common(1)[0]
+    others = [label for label, reference in references.items() if reference != common]
+    if count < _COMMON_SHARE * len(references):
+        usual = next(label for label in references if label not in others)
+        raise RtdynError(
+            f"The channels have no common reference ({usual!r}, {others[0]!r}, ...), as in a "
+            "bipolar montage, and source images need one. Export the recording with every "
+            "channel against the same reference."
+        )
+    return set(others)
+
+
+def refuse_sockets(labels: Sequence[str]) -> None:
+    """Raise `RtdynError` if the labels number an amplifier's sockets.
+
+    Sockets A1, A2, ... C3 ... share some names with scalp sites, but not their places.
+    """
+    names = [parts_of(label)[0] for label in labels]
+    numbered = [(found[1], int(found[2])) for name in names if (found := _NUMBERED.fullmatch(name))]
+    # Only a montage has names such as Cz or Fp1.
+    certain = sum(bool(site_named(name)) and not _NUMBERED.fullmatch(name) for name in names)
+    lookalikes = [f"{letter}{n}" for letter, n in numbered if site_named(f"{letter}{n}")]
+    run = longest = 1
+    for before, after in pairwise(numbered):
+        run = run + 1 if after == (before[0], before[1] + 1) else 1
+        longest = max(longest, run)
+    strangers = len(numbered) - len(lookalikes)
+    if lookalikes and longest >= _SOCKET_RUN and (not certain or strangers > max(4 * certain, 8)):
+        raise RtdynError(
+            f"The labels {listed(labels, 4)} number an amplifier's sockets, so "
+            f"{lookalikes[0].upper()} is not the scalp site of that name. Give this cap's "
+            "positions with --montage, or each channel's site with --channels."
+        )
+
+
+def listed(labels: Sequence[str], most: int = 12) -> str:
+    """Join up to `most` labels for a message."""
+    text = ", ".join(label.strip()[:24] or "(unnamed)" for label in labels[:most])
+    return text if len(labels) <= most else f"{text} and {len(labels) - most} more"
+
+
+def directions_of(labels: Sequence[str], points: Array, origin: str) -> tuple[Array, str]:
+    """Turn measured positions into unit vectors (n, 3) from the centre of their sphere.
+
+    Also returns a note for the user if the axes had to be turned or taken on trust.
+    """
+    landmarks = [
+        next((row for row, label in enumerate(labels) if label.lower() in names), None)
+        for names in _LANDMARKS
+    ]
+    scalp = np.delete(points, [row for row in landmarks if row is not None], axis=0)
+    if len(scalp) < 4 or not _solid(scalp):
+        raise RtdynError(
+            f"The electrodes of {origin} are fewer than four or lie in a plane, so no head fits "
+            "them. Give x, y and z of the whole cap."
+        )
+    centre, radius = fit_sphere(scalp)
+    spread = np.linalg.norm(scalp - np.median(scalp, axis=0), axis=1)
+    off_sphere = np.abs(np.linalg.norm(scalp - centre, axis=1) - radius)
+    if spread.max() > _FARTHEST * np.median(spread) or off_sphere.max() > _ROUGH * radius:
+        raise RtdynError(
+            f"The electrodes of {origin} do not lie on anything like a head. Check that the "
+            "columns are x, y and z in one unit, and that no row is mistyped."
+        )
+    outward = _unit(points - centre)
+    if None not in landmarks:
+        nose, left, right = (points[row] for row in landmarks)
+        across = _unit(right - left)
+        up = _unit(np.cross(across, nose - left))
+        outward = outward @ np.array([across, np.cross(up, across), up]).T
+    return _turned_to_sites(labels, outward, origin, trusted=None not in landmarks)
+
+
+def _turned_to_sites(
+    labels: Sequence[str], outward: Array, origin: str, trusted: bool
+) -> tuple[Array, str]:
+    """Check the axes against the labels that are 10-05 sites, and turn them if they differ."""
+    named = {row: site for row, label in enumerate(labels) if (site := site_of(label))}
+    ideal = np.array([sites()[site] for site in named.values()])
+    if 2 * len(named) <= len(labels) or len(named) < 4 or not _solid(ideal):
+        if not outward[:, 2].mean() > -0.05:  # nets that cover the cheeks come close to 0
+            raise RtdynError(
+                f"The electrodes of {origin} lie below the head, so they are mirrored or upside "
+                "down. Give them with +x to the right ear, +y to the nose and +z up."
+            )
+        assumed = f"The axes of {origin} are taken as +x right, +y nose, +z up."
+        return outward, "" if trusted else assumed
+    u, _, vt = np.linalg.svd(outward[list(named)].T @ ideal)  # orthogonal Procrustes
+    turn = u @ vt
+    agreement = np.median((outward[list(named)] @ turn * ideal).sum(axis=1))
+    if np.linalg.det(turn) < 0 or agreement < np.cos(np.radians(_MISPLACED_DEGREES)):
+        raise RtdynError(
+            f"The positions of {origin} are mirrored or do not match their labels. Give them with "
+            "+x to the right ear, +y to the nose and +z up."
+        )
+    if (np.trace(turn) - 1) / 2 > np.cos(np.radians(_TILT_DEGREES)):
+        return outward, ""
+    return outward @ turn, f"The positions of {origin} were turned to match their 10-05 labels."
+
+
+def _solid(points: Array) -> bool:
+    extents = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
+    return bool(extents[-1] > _FLAT * extents[0])
+
+
+def _unit(vectors: Array) -> Array:
+    result: Array = vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300)
+    return result

@@ -36,9 +36,10 @@ class SourceEstimate:
     def time_courses(
         self, sources: int | Sequence[int] | Array | slice = slice(None), rows: slice = slice(None)
     ) -> Array:
-        """(samples, sources, orientations) float32 at `time[rows]`; NaN where there is no image.
+        """The sources' courses at `time[rows]`: (samples, sources, orientations), float32.
 
-        Three orientations are x, y and z. All the sphere's sources take 60 kB a sample.
+        Samples without an image are NaN. Three orientations are x, y and z. All the sphere's
+        sources take 60 kB a sample.
         """
         chosen = np.atleast_1d(np.arange(len(self.positions))[sources])
         courses, wanted = Courses(self._layout, chosen), np.arange(len(self.time))[rows]
@@ -57,7 +58,7 @@ class SourceEstimate:
 
 
 def collect(messages: Iterable[Message]) -> SourceEstimate:
-    """From the messages of a stream of sources."""
+    """Gather a stream of source messages into one estimate."""
     messages = iter(messages)
     layout = next(message for message in messages if isinstance(message, SourceLayout))
     mean, times = MeanPower(), []

@@ -13,10 +13,9 @@ from numpy.typing import ArrayLike
 
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
-from rtdyn.forward.cem import ElectrodeModel
-from rtdyn.forward.mesh import Mesh
-from rtdyn.forward.meshing import mesh_body
-from rtdyn.forward.patterns import injections
+from rtdyn.forward.eit.cem import ElectrodeModel
+from rtdyn.forward.eit.mesh import Mesh, mesh_body
+from rtdyn.forward.eit.patterns import injections
 from rtdyn.imaging.eit.geometry import body_of, turns_of
 from rtdyn.inverse.arguments import real_array
 from rtdyn.inverse.spacetime import solve_str

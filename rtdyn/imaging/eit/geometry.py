@@ -8,9 +8,8 @@ import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
-from rtdyn.forward.body import Body, belt_turns, contains, disc, outlined, thorax
-from rtdyn.forward.mesh import Mesh
-from rtdyn.forward.rings import Rings
+from rtdyn.forward.eit.body import Body, belt_turns, contains, disc, outlined, thorax
+from rtdyn.forward.eit.mesh import Mesh, Rings
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import StreamInfo
 from rtdyn.stream.results import Layout
@@ -99,7 +98,7 @@ def volume_of(info: StreamInfo, settings: Settings) -> Volume | None:
     """None for a single belt around an outline."""
     if not is_volume(info, settings):
         return None
-    from rtdyn.forward.section import electrode_centres
+    from rtdyn.forward.eit.mesh import electrode_centres
 
     if settings.slices * settings.grid**2 > _MOST_VOXELS:
         raise RtdynError(f"A volume can have {_MOST_VOXELS} voxels. Lower --grid or --slices.")
@@ -113,7 +112,7 @@ def volume_of(info: StreamInfo, settings: Settings) -> Volume | None:
 
 
 def _extruded(info: StreamInfo, settings: Settings) -> tuple[Mesh, Body]:
-    from rtdyn.forward.meshing import mesh_body
+    from rtdyn.forward.eit.mesh import mesh_body
 
     body, rings = body_of(settings, info.body), rings_of(info, settings)
     assert rings is not None
@@ -125,7 +124,7 @@ def _extruded(info: StreamInfo, settings: Settings) -> tuple[Mesh, Body]:
 
 def _imported(info: StreamInfo, settings: Settings) -> tuple[Mesh, Body]:
     from rtdyn.formats.geometry.mesh_file import read_mesh
-    from rtdyn.forward.section import normalised
+    from rtdyn.forward.eit.mesh import normalised
 
     if settings.given & {"body", "first_electrode", "counterclockwise"} or settings.dimensions == 2:
         raise RtdynError(

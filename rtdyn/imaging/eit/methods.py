@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from rtdyn.errors import RtdynError
-from rtdyn.forward.patterns import injection_times, injections
+from rtdyn.forward.eit.patterns import injection_times, injections
 from rtdyn.imaging.eit.geometry import is_volume
 from rtdyn.imaging.eit.inverse import LinearInverse, Spatial
 from rtdyn.imaging.eit.model import measurable

@@ -10,8 +10,8 @@ import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.cache import cached
-from rtdyn.forward.body import Body
-from rtdyn.forward.patterns import senses_on_drive
+from rtdyn.forward.eit.body import Body
+from rtdyn.forward.eit.patterns import senses_on_drive
 from rtdyn.imaging.eit.geometry import Volume, body_of, turns_of, volume_of
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import StreamInfo
@@ -70,7 +70,7 @@ def belt_model(body: Body, turns: Array, pairs: Array, dimensions: int) -> Model
     """The model of one ring of electrodes."""
 
     def build() -> dict[str, Array]:
-        from rtdyn.forward.belt import belt_sensitivity  # finite elements are slow to import
+        from rtdyn.forward.eit.models import belt_sensitivity
 
         return belt_sensitivity(body, turns, pairs, dimensions)
 
@@ -84,7 +84,7 @@ def volume_model(volume: Volume, pairs: Array) -> Model:
     assert z is not None
 
     def build() -> dict[str, Array]:
-        from rtdyn.forward.volume import volume_sensitivity
+        from rtdyn.forward.eit.models import volume_sensitivity
 
         return volume_sensitivity(mesh, pairs, z)
 

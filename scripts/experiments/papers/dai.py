@@ -5,9 +5,9 @@ from scipy import sparse
 from scipy.spatial import Delaunay
 
 from rtdyn.arrays import Array
-from rtdyn.forward.cem import ElectrodeModel
-from rtdyn.forward.mesh import Mesh, extrude
-from rtdyn.forward.patterns import ring_pattern
+from rtdyn.forward.eit.cem import ElectrodeModel
+from rtdyn.forward.eit.mesh import Mesh, extrude
+from rtdyn.forward.eit.patterns import ring_pattern
 from rtdyn.inverse.modes import decompose
 from rtdyn.inverse.parameters import NoiseFigure, estimate_gamma
 from rtdyn.inverse.priors import interslice_prior, noser_prior

@@ -5,11 +5,8 @@ import time
 import numpy as np
 from matplotlib.figure import Figure
 
-from rtdyn.forward.body import belt_turns, disc
-from rtdyn.forward.patterns import ring_pattern
-from rtdyn.shapes.curves import RESISTIVE, circle
-from rtdyn.shapes.fronts import FIELDS
-from rtdyn.shapes.instrument import Measurement
+from rtdyn.forward.eit.body import belt_turns, disc
+from rtdyn.forward.eit.patterns import ring_pattern
 from rtdyn.shapes.levelset import SCHEMES, evolve
 from rtdyn.shapes.methods import level_sets
 from rtdyn.shapes.objects import RESISTIVE, Materials, TankScene, circle

@@ -9,11 +9,10 @@ from itertools import product
 import numpy as np
 
 from rtdyn.arrays import Array
-from rtdyn.forward.body import belt_turns, disc
-from rtdyn.forward.cem import ElectrodeModel
-from rtdyn.forward.mesh import Mesh
-from rtdyn.forward.meshing import mesh_body
-from rtdyn.forward.patterns import ring_pattern
+from rtdyn.forward.eit.body import belt_turns, disc
+from rtdyn.forward.eit.cem import ElectrodeModel
+from rtdyn.forward.eit.mesh import Mesh, mesh_body
+from rtdyn.forward.eit.patterns import ring_pattern
 from rtdyn.imaging.eit.dynamic import DynamicModel
 from rtdyn.inverse.kalman import solve_kalman
 from scripts.experiments.papers._panels import on_triangles, panels

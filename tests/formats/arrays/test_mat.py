@@ -4,7 +4,7 @@ from scipy.io import savemat
 
 from rtdyn.errors import RtdynError
 from rtdyn.formats.eit.unlabelled import beside_drive
-from rtdyn.forward.patterns import ring_pattern, senses_on_drive
+from rtdyn.forward.eit.patterns import ring_pattern, senses_on_drive
 from rtdyn.stream.messages import as_pairs
 from tests.formats.samples import ROTATING, disc_frames, read, saved
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from rtdyn.errors import RtdynError
-from rtdyn.forward.patterns import ring_pattern
+from rtdyn.forward.eit.patterns import ring_pattern
 from rtdyn.stream.messages import as_pairs
 from tests.formats.samples import ROTATING, read
 

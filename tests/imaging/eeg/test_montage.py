@@ -7,11 +7,10 @@ from hypothesis import strategies as st
 
 from rtdyn.errors import RtdynError
 from rtdyn.forward.eeg.sites import CYTON, sites
-from rtdyn.imaging.eeg.labels import site_of
-from rtdyn.imaging.eeg.montage import eeg_channels, on_sphere
+from rtdyn.imaging.eeg.montage import eeg_channels, on_sphere, site_of
 from rtdyn.settings import Settings
 from rtdyn_firmware_sim.eeg import spread_sites
-from tests.eeg.heads import directions, info_of
+from tests.imaging.eeg.heads import directions, info_of
 
 LABELS = spread_sites(19)
 NUMBERED = [f"E{n + 1}" for n in range(19)]

@@ -11,7 +11,7 @@ from rtdyn.stream.codec import decode, encode
 from rtdyn.stream.messages import Change, Description, End, Notice, Retake, State
 from rtdyn.stream.results import Quality, SourceInverse, SourcePower, Tuning
 from rtdyn_firmware_sim.eeg import DIPOLES, eeg_phantom, spread_sites
-from tests.eeg.heads import (
+from tests.imaging.eeg.heads import (
     PLACE,
     RATE,
     dipole,

@@ -1,18 +1,15 @@
-"""The head model, the filters and the inverses, each against something independent."""
+"""The inverses, each against something independent."""
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import signal
 
-from rtdyn.errors import RtdynError
 from rtdyn.forward.eeg.sphere import Shells, lead_field, source_grid
-from rtdyn.imaging.eeg.filters import BandFilter
 from rtdyn.imaging.eeg.inverse import Choice, Inverse
 from rtdyn.inverse.minimum_norm import PowerMap
 from rtdyn_firmware_sim.eeg import spread_sites
-from tests.eeg.heads import directions
+from tests.imaging.eeg.heads import directions
 
 LABELS = spread_sites(19)
 
@@ -20,52 +17,6 @@ LABELS = spread_sites(19)
 @pytest.fixture(scope="module")
 def gain():
     return lead_field(directions(LABELS), source_grid(0.02), Shells()).transpose(0, 2, 1)
-
-
-@pytest.mark.parametrize("count", "34")
-def test_the_lead_field_is_the_exact_series(data, count):
-    known = np.load(data / "eeg" / "leadfield_reference.npz")
-    shells = Shells(tuple(known[f"radii{count}"] / 0.09), tuple(known[f"conductivities{count}"]))
-    found = lead_field(known["electrodes"], known["dipoles"], shells).reshape(64, -1)
-    series = known[f"gain{count}_series"]
-    assert (np.linalg.norm(found - series, axis=0) < 1e-9 * np.linalg.norm(series, axis=0)).all()
-    assert np.abs(0.09 * directions(known["labels"].tolist()) - known["electrodes"]).max() < 1e-6
-
-
-def test_a_uniform_sphere_has_its_closed_form():
-    electrodes, dipoles = 0.09 * directions(LABELS), np.array([[0, 0, 0], [0.02, -0.05, 0.04]])
-    r, d = electrodes[:, None], electrodes[:, None] - dipoles
-    length = np.linalg.norm(d, axis=2, keepdims=True)
-    image = (r + 0.09 * d / length) / (0.09 * (0.09 * length + (r * d).sum(axis=2)[..., None]))
-    expected = (2 * d / length**3 + image) / (4 * np.pi * 0.33)
-    found = lead_field(electrodes, dipoles, Shells((0.9, 1.0), (0.33, 0.33)))
-    np.testing.assert_allclose(found, expected, atol=1e-9 * np.abs(expected).max())
-
-
-def test_a_dipole_in_the_skull_is_refused():
-    with pytest.raises(RtdynError, match="innermost"):
-        lead_field(directions(LABELS), np.array([[0, 0, 0.085]]), Shells())
-
-
-@pytest.mark.parametrize(
-    ("band", "edges", "kind"),
-    [
-        ((8, 13), (8, 13), "band"),
-        ((1, 40), (1, 40), "band"),
-        ((2, 0), 2, "high"),
-        ((0, 30), 30, "low"),
-    ],
-)
-def test_blocks_are_filtered_as_scipy_filters_the_whole(band, edges, kind):
-    rng = np.random.default_rng(0)
-    raw = 0.05 * rng.standard_normal(4) + 1e-5 * rng.standard_normal((900, 4))
-    notch = signal.tf2sos(*signal.iirnotch(50, 30, fs=250))
-    sections = np.vstack([signal.butter(4, edges, kind, fs=250, output="sos"), notch])
-    settled = signal.sosfilt_zi(sections)[:, :, None] * raw[0]
-    expected = signal.sosfilt(sections, raw, axis=0, zi=settled)[0]
-    band_filter = BandFilter(4, 250, band, [50])
-    found = np.vstack([band_filter(part, np.ones(4, bool)) for part in np.split(raw, [1, 8, 500])])
-    np.testing.assert_allclose(found, expected - expected.mean(axis=1)[:, None], atol=1e-12)
 
 
 @given(st.integers(1, 40), st.integers(1, 14), st.sampled_from([1, 3]), st.integers(1, 150))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from rtdyn.errors import RtdynError
-from rtdyn.forward.source_grid import source_grid
+from rtdyn.forward.eeg.sphere import source_grid
 from rtdyn.imaging.eeg.result import collect
 from rtdyn.imaging.pipeline import process
 from rtdyn.outputs import open_image_writer
@@ -14,7 +14,7 @@ from rtdyn.settings import Settings
 from rtdyn.stream.results import SourceLayout
 from rtdyn_firmware_sim.eeg import spread_sites
 from scripts.experiments.eeg_peer import forward_for, info_for, kernel_for, operator_for
-from tests.eeg.heads import (
+from tests.imaging.eeg.heads import (
     RATE,
     UNFILTERED,
     dipole,

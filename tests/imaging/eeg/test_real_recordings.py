@@ -7,7 +7,7 @@ import rtdyn
 from rtdyn.imaging.eeg.result import collect
 from rtdyn.imaging.pipeline import process
 from rtdyn.settings import Settings
-from tests.eeg.heads import millimetres
+from tests.imaging.eeg.heads import millimetres
 from tests.support import refusal, rtdyn_cli, rtdyn_json
 
 
