@@ -7,7 +7,7 @@ import sys
 import pytest
 
 import rtdyn
-from rtdyn.nodes.ports import free_endpoint
+from rtdyn.nodes.supervisor.supervise import free_endpoint
 from tests.support import ROOT, environment, rtdyn_cli, started
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

@@ -22,7 +22,7 @@ run_options = settings_options(
 def run_pipeline(source: str, settings: Settings, as_json: bool) -> None:
     """Check what can be checked, run, and print the figures."""
     with until_interrupted() as lifetime, ExitStack() as files:
-        from rtdyn.nodes.supervise import Supervisor
+        from rtdyn.nodes.supervisor.supervise import Supervisor
         from rtdyn.outputs import ImageFile, check_outputs
 
         settings = settings.with_reference_in(source)
@@ -50,9 +50,9 @@ def run_pipeline(source: str, settings: Settings, as_json: bool) -> None:
         print_json(result)
     else:
         click.echo(_in_words(result))
-        saved = (settings.record, settings.output, settings.screenshot)
-        for path in filter(None, saved if result["images_out"] and not result["error"] else ()):
-            click.echo(f"Saved {click.format_filename(path)}")
+        if result["images_out"] and not result["error"]:
+            for path in filter(None, (settings.record, settings.output, settings.screenshot)):
+                click.echo(f"Saved {click.format_filename(path)}")
     if result["error"]:
         click.echo(f"Error: {result['error']}", err=True)
         raise click.exceptions.Exit(2)

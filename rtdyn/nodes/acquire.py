@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 
 from rtdyn.errors import RtdynError
-from rtdyn.nodes.ledger import Ledger
+from rtdyn.nodes.counters import SentCounters
 from rtdyn.nodes.lifetime import DRAIN_SECONDS, Lifetime
 from rtdyn.settings import Settings
 from rtdyn.stream.loss_count import frame_steps
@@ -43,17 +43,17 @@ def run(
     settings: Settings,
     consumers: int | None = None,
     stream: str | None = None,
-    ledger: Ledger | None = None,
+    counters: SentCounters | None = None,
     state: State | None = None,
 ) -> None:
     """Publish a source until it ends, reaches a limit, or `lifetime` stops.
 
     It starts when that many `consumers` are ready: by default one for a file and none for a
-    device. With the `stream` id, `ledger` and `state` of a predecessor, it continues that stream.
+    device. With the `stream` id, `counters` and `state` of a predecessor, it continues that stream.
     """
     with Publisher(publish, settings) as publisher:
         with open_source(source, settings) as opened:
-            node = _Acquisition(opened, publisher, settings, ledger or Ledger())
+            node = _Acquisition(opened, publisher, settings, counters or SentCounters())
             publisher.on_request = node.answer
             node.describe(stream or secrets.token_hex(8), state)
             try:
@@ -72,27 +72,31 @@ def run(
 
 
 class _Acquisition:
+    """Sends a source's messages within the limits, and puts requests between its frames."""
+
     def __init__(
-        self, source: Source, publisher: Publisher, settings: Settings, ledger: Ledger
+        self, source: Source, publisher: Publisher, settings: Settings, counters: SentCounters
     ) -> None:
         self._source, self._publisher, self._settings = source, publisher, settings
-        self._ledger = ledger
+        self._counters = counters
         self._period = 1 / source.info.rate_hz
         self._consumers = 0
         self._finished = False
         self._follows = False  # whether the next frame continues the last
-        self._shift: tuple[int, float] | None = (0, 0.0)  # of a restarted device's numbers, times
-        if ledger.sent:
+        # Added to the source's frame numbers and times; None until a restarted device gives one.
+        self._shift: tuple[int, float] | None = (0, 0.0)
+        if counters.sent:
             self._resume()
 
     @property
     def next_index(self) -> int:
-        return int(self._ledger.next_index)
+        return int(self._counters.next_index)
 
     def describe(self, stream: str, state: State | None) -> None:
         source, publisher = self._source, self._publisher
-        for note in () if self._ledger.sent else source.info.notes:
-            log.info("Note: %s", note)
+        if not self._counters.sent:  # else a predecessor has logged them
+            for note in source.info.notes:
+                log.info("Note: %s", note)
         publisher.publish(
             Description(
                 stream=stream, info=source.info, waits=source.waits, endpoint=publisher.endpoint
@@ -127,7 +131,7 @@ class _Acquisition:
         elif self._finished:
             raise RtdynError("The stream has ended.")
         elif isinstance(request, Annotation):
-            time = self._ledger.last_time + self._period if self._ledger.sent else 0.0
+            time = self._counters.last_time + self._period if self._counters.sent else 0.0
             self._publisher.publish(
                 msgspec.structs.replace(request, index=self.next_index, time=time, recorded=False)
             )
@@ -150,56 +154,63 @@ class _Acquisition:
         elif isinstance(message, End):
             if message.error:
                 raise RtdynError(message.error)
-            self._ledger.next_index = max(self.next_index, message.next_index)
+            self._counters.next_index = max(self.next_index, message.next_index)
             self._finished = True
         else:
             if isinstance(message, Rewind):
                 self._follows = False
             elif isinstance(message, Notice):
-                log.log(
-                    logging.INFO if message.level == "info" else logging.WARNING, "%s", message.text
-                )
+                level = logging.INFO if message.level == "info" else logging.WARNING
+                log.log(level, "%s", message.text)
             self._publisher.publish(message)
 
     def _emit_frames(self, frames: Frames) -> None:
-        ledger = self._ledger
+        counters = self._counters
         if not len(frames):
             return
-        if self._shift is None:  # what the device measured while no node listened is lost
-            outage = frames.stamp[0] - ledger.last_stamp
-            missed = int(frame_steps(outage, self._source.info.rate_hz)) - 1
-            self._shift = (
-                ledger.next_index + missed - int(frames.index[0]),
-                ledger.last_time + (missed + 1) * self._period - float(frames.time[0]),
-            )
+        if self._shift is None:
+            self._shift = self._shift_after_restart(frames)
             self._follows = True
         if self._shift[0] or self._shift[1]:
             frames.index, frames.time = frames.index + self._shift[0], frames.time + self._shift[1]
-        start = ledger.last_time if self._follows else float(frames.time[0]) - self._period
+        start = counters.last_time if self._follows else float(frames.time[0]) - self._period
         if (count := self._within_limits(frames, start)) < len(frames):
             if not count:
                 return
             frames = frames[:count]
         last, time, stamp = int(frames.index[-1]), float(frames.time[-1]), float(frames.stamp[-1])
-        if not ledger.sent:
-            ledger.first_index, ledger.first_stamp = int(frames.index[0]), stamp
+        if not counters.sent:
+            counters.first_index, counters.first_stamp = int(frames.index[0]), stamp
         elif self._follows:
-            ledger.periods += last + 1 - ledger.next_index
-            ledger.period_seconds += time - start
-        ledger.sent += count
-        ledger.seconds += time - start
-        ledger.next_index, ledger.last_time, ledger.last_stamp = last + 1, time, stamp
+            counters.periods += last + 1 - counters.next_index
+            counters.period_seconds += time - start
+        counters.sent += count
+        counters.seconds += time - start
+        counters.next_index, counters.last_time, counters.last_stamp = last + 1, time, stamp
         self._follows = True
         self._publisher.publish(frames)
 
+    def _shift_after_restart(self, frames: Frames) -> tuple[int, float]:
+        """What makes a device's fresh numbers and times continue those of the predecessor.
+
+        The frames that fell due while no node listened are skipped, and so counted as lost.
+        """
+        counters = self._counters
+        outage = frames.stamp[0] - counters.last_stamp
+        missed = int(frame_steps(outage, self._source.info.rate_hz)) - 1
+        return (
+            counters.next_index + missed - int(frames.index[0]),
+            counters.last_time + (missed + 1) * self._period - float(frames.time[0]),
+        )
+
     def _within_limits(self, frames: Frames, start: float) -> int:
         """How many of the frames to send; the last allowed one finishes the stream."""
-        settings, ledger, count = self._settings, self._ledger, len(frames)
+        settings, counters, count = self._settings, self._counters, len(frames)
         if settings.duration is not None:
-            end = start + settings.duration - ledger.seconds
+            end = start + settings.duration - counters.seconds
             if frames.time[-1] > end - self._period / 2:
                 count = int(frames.time.searchsorted(end + self._period / 2))
-                count, self._finished = max(count, int(not ledger.sent)), True
-        if settings.frames is not None and ledger.sent + count >= settings.frames:
-            count, self._finished = settings.frames - ledger.sent, True
+                count, self._finished = max(count, int(not counters.sent)), True
+        if settings.frames is not None and counters.sent + count >= settings.frames:
+            count, self._finished = settings.frames - counters.sent, True
         return count

@@ -12,19 +12,19 @@ _SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 
 
 class Lifetime:
-    """Set from a signal handler or a thread, and read in a node's loop."""
+    """Whether a node is to stop: set by a signal handler or a thread, read in the node's loop."""
 
     def __init__(self, *, supervised: bool = False) -> None:
         self.supervised = supervised  # then it stays, to describe its end, until told to quit
         self.stopped_at: float | None = None
 
     def stop(self) -> None:
-        """Finish the work in hand."""
+        """Tell the node to finish the work in hand. A supervised node then waits for `quit`."""
         if self.stopped_at is None:
             self.stopped_at = host_time()
 
     def quit(self) -> None:
-        """Stop, and do not stay."""
+        """Tell the node to finish and exit."""
         self.supervised = False
         self.stop()
 

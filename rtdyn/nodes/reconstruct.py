@@ -67,6 +67,8 @@ def run(
 
 
 class _Reconstruction:
+    """Feeds the `Pipeline` from upstream, publishes its results and passes requests back up."""
+
     def __init__(
         self, pipeline: Pipeline, upstream: Subscriber, publisher: Publisher, consumers: int | None
     ) -> None:
@@ -124,6 +126,7 @@ class _Reconstruction:
         return self._ended or not waits or (ready and not self._publisher.congested)
 
     def _arrived(self) -> Iterator[Message]:
+        """Yield the frames that have queued up as one block, then any message that ended it."""
         batch: list[Frames] = []
         values = 0
         while isinstance(message := self._upstream.receive(), Frames):
@@ -172,6 +175,7 @@ class _Reconstruction:
 
 
 def _continues(earlier: Frames, later: Frames) -> bool:
-    return bool(len(earlier) and len(later) and later.index[0] > earlier.index[-1]) and (
-        later.form == earlier.form
-    )
+    """Whether two blocks can be joined into one."""
+    if not (len(earlier) and len(later)):
+        return False
+    return bool(later.index[0] > earlier.index[-1]) and later.form == earlier.form

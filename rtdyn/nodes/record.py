@@ -52,11 +52,11 @@ def run(
         finally:
             recorder.abandon()
         recorder.report("finished")
-        return recorder.tally
+        return recorder.arrivals
 
 
 def _raw_endpoint(lifetime: Lifetime, endpoint: str, settings: Settings) -> str:
-    """Given a reconstruct node, its description says where the raw frames are."""
+    """Where the raw frames are: at `endpoint`, or upstream if that is a reconstruct node."""
     with Subscriber(endpoint, settings, ready=False) as scout:
         while not lifetime.stopping:
             if isinstance(message := scout.receive(0.05), Description):
@@ -65,8 +65,10 @@ def _raw_endpoint(lifetime: Lifetime, endpoint: str, settings: Settings) -> str:
 
 
 class _Recorder:
+    """Writes each stream to a file, and reports its progress upstream."""
+
     def __init__(self, path: Path, upstream: Subscriber, *, overwrite: bool, resume: bool) -> None:
-        self.path, self.tally = path, LossCounter()
+        self.path, self.arrivals = path, LossCounter()
         self._upstream, self._resume = upstream, resume
         self._mode = "replace" if overwrite and not resume else "new"
         self._description: Description | None = None
@@ -83,7 +85,7 @@ class _Recorder:
                 break
             if isinstance(message, End):
                 if self._writer is not None or lifetime.supervised:
-                    self.tally.count(message)
+                    self.arrivals.count(message)
                     break
             elif message is not None and not isinstance(message, RecorderStatus):
                 self._take(message)
@@ -108,7 +110,7 @@ class _Recorder:
             self._writer.abandon()
 
     def _take(self, message: Message) -> None:
-        self.tally.count(message)
+        self.arrivals.count(message)
         if isinstance(message, Description):
             if self._description is None or message.stream != self._description.stream:
                 self._close()

@@ -6,8 +6,8 @@ from datetime import datetime
 from pathlib import Path
 
 from rtdyn.display.app import show
-from rtdyn.nodes.child import Child
 from rtdyn.nodes.lifetime import DRAIN_SECONDS, Lifetime
+from rtdyn.nodes.supervisor.child import Child
 from rtdyn.outputs import check_recording_path
 from rtdyn.settings import Settings
 

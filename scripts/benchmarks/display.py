@@ -21,7 +21,7 @@ import psutil
 
 from rtdyn.display import app
 from rtdyn.display.availability import has_screen, opengl_renderer
-from rtdyn.nodes.ports import free_endpoint
+from rtdyn.nodes.supervisor.supervise import free_endpoint
 from rtdyn.settings import Settings
 
 SIZES = ((1280, 720), (1920, 1080))

@@ -16,7 +16,7 @@ import psutil
 import zmq
 
 import rtdyn
-from rtdyn.nodes.ports import free_endpoint
+from rtdyn.nodes.supervisor.supervise import free_endpoint
 from rtdyn.stream.messages import host_time
 
 LATENCY_RATE, LATENCY_SECONDS, ROUNDS = 1_000, 10, 3

@@ -14,7 +14,7 @@ import numpy as np
 import psutil
 
 import rtdyn
-from rtdyn.nodes.ports import free_endpoint
+from rtdyn.nodes.supervisor.supervise import free_endpoint
 from tests.nodes.rig import Run, running
 from tests.support import started
 

@@ -12,6 +12,7 @@ from rtdyn.settings import Settings
 from rtdyn.stream.messages import Frames, Notice
 from rtdyn.stream.source import open_source
 from rtdyn_firmware_sim.feeds import EitFeed
+from tests.support import started
 
 ALWAYS = [(0, math.inf)]
 
@@ -130,3 +131,14 @@ def sciospec_commands(electrodes=16, burst=0, rate="41A00000", fields=True):
     text += "".join(f"B00306{k + 1:02X}{(k + 1) % electrodes + 1:02X}B0" for k in range(electrodes))
     text += "B2020101B2 B2020201B2 B2020301B2" * fields
     return bytes.fromhex(text + "B40101B4")
+
+
+@contextmanager
+def emulated(*arguments):
+    """The port of a `rtdyn emulate` process."""
+    with started("emulate", *arguments) as process:
+        port = process.stdout.readline().strip()
+        assert port, process.stderr.read()
+        yield port
+        process.terminate()
+        assert process.wait() == 0 and not process.stdout.read()

@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 
 import psutil
 
-from rtdyn.nodes.ports import free_endpoint
+from rtdyn.nodes.supervisor.supervise import free_endpoint
 from rtdyn.stream.messages import host_time
 from rtdyn.stream.results import Images
 from rtdyn.stream.subscriber import Subscriber

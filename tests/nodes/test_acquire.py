@@ -7,9 +7,9 @@ import pytest
 
 import rtdyn
 from rtdyn.nodes import acquire
-from rtdyn.nodes.ledger import Ledger
+from rtdyn.nodes.counters import SentCounters
 from rtdyn.nodes.lifetime import Lifetime
-from rtdyn.nodes.ports import free_endpoint
+from rtdyn.nodes.supervisor.supervise import free_endpoint
 from rtdyn.stream.loss_count import LossCounter
 from rtdyn.stream.subscriber import Subscriber
 
@@ -38,7 +38,7 @@ def published(monkeypatch, arrivals, counters):
     endpoint, lifetime, blocks = free_endpoint(), Lifetime(), []
     options = {"source": "", "publish": endpoint, "settings": rtdyn.Settings(), "consumers": 1}
     with ThreadPoolExecutor(1) as pool, Subscriber(endpoint, lossless=True) as subscriber:
-        node = pool.submit(acquire.run, lifetime, ledger=counters, **options)
+        node = pool.submit(acquire.run, lifetime, counters=counters, **options)
         try:
             while not isinstance(message := subscriber.receive(30), rtdyn.End):
                 assert message is not None, "the node fell silent"
@@ -52,7 +52,7 @@ def published(monkeypatch, arrivals, counters):
 
 @pytest.mark.parametrize("missed", [0, 1, 37])
 def test_frames_measured_while_the_node_restarts_are_counted_as_lost(monkeypatch, missed):
-    counters, count = Ledger(), LossCounter()
+    counters, count = SentCounters(), LossCounter()
     measured = np.array([0, 1, 2, 3 + missed, 4 + missed])
     arrivals = 1000 + measured / RATE + [0, 0.004, 0.011, 0.002, 0.007]  # with a link's jitter
     lives = [published(monkeypatch, part, counters) for part in (arrivals[:3], arrivals[3:])]

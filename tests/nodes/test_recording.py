@@ -5,7 +5,7 @@ import signal
 import numpy as np
 
 import rtdyn
-from rtdyn.nodes.ports import free_endpoint
+from rtdyn.nodes.supervisor.supervise import free_endpoint
 from rtdyn.stream.messages import Event, Playback, RecorderStatus, Rewind, Seek
 from rtdyn.stream.results import Images, Rebased, Tuning
 from rtdyn_firmware_sim.phantom import eit_phantom
@@ -115,10 +115,3 @@ def test_an_orientation_given_to_the_reconstruct_node_is_recorded(tmp_path):
             assert recorder.wait(60) == 0
     assert rtdyn.read(file).info.counterclockwise
     assert not rtdyn.read(file, counterclockwise=False).info.counterclockwise
-
-
-def test_images_never_replace_measurements(data, tmp_path):
-    source, kept = data / "eit/goemf/P04P-1016.get", tmp_path / "baby.npz"
-    rtdyn.save_recording(rtdyn.read(source), kept)
-    assert "holds measurements" in refusal("image", source, "-o", kept)
-    assert len(rtdyn.read(kept)) == 220

@@ -4,7 +4,7 @@ import numpy as np
 
 import rtdyn
 from rtdyn.nodes.lifetime import Lifetime
-from rtdyn.nodes.supervise import Supervisor
+from rtdyn.nodes.supervisor.supervise import Supervisor
 from rtdyn.stream.messages import Notice, RecorderStatus, State
 from rtdyn.stream.results import Images, Tuning
 from tests.nodes.rig import gone, running

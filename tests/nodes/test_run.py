@@ -1,17 +1,15 @@
-import socket
 import subprocess
 
 import numpy as np
 import pytest
-from PIL import Image
 
 import rtdyn
-from rtdyn.nodes.ports import free_endpoint
+from rtdyn.nodes.supervisor.supervise import free_endpoint
 from rtdyn.stream.results import Outlines
 from rtdyn_firmware_sim.scenes import ROD_CENTRE
 from tests.imaging.scoring import assert_same_images
 from tests.nodes.rig import gone, running
-from tests.support import environment, refusal, rtdyn_cli, rtdyn_json, started, wait_until
+from tests.support import environment, rtdyn_cli, rtdyn_json, started, wait_until
 
 BABY = "eit/goemf/P04P-1016.get"
 
@@ -59,12 +57,6 @@ def test_closing_the_window_ends_the_run(screen):
     wait_until(lambda: gone(children))
 
 
-def test_the_demo_without_a_screen_saves_a_picture_and_says_where(tmp_path):
-    done = rtdyn_cli("demo", "--speed", "max", cwd=tmp_path)
-    assert str(tmp_path / "rtdyn-demo.png") in done.stdout
-    assert Image.open(tmp_path / "rtdyn-demo.png").size == (1280, 720)
-
-
 def test_separate_nodes_started_in_any_order_give_a_script_every_image(data):
     frames, images = free_endpoint(), free_endpoint()
     with (
@@ -77,34 +69,6 @@ def test_separate_nodes_started_in_any_order_give_a_script_every_image(data):
             rtdyn.control(images, gamma=0.1)
     assert [image.index for image in received] == list(range(220))
     assert_same_images(np.array(received), rtdyn.reconstruct(data / BABY, gamma=0.5))
-
-
-@pytest.mark.parametrize(
-    ("arguments", "cause"),
-    [
-        (("sim:lungs", "--headless", "--window", "wide"), "--window must be a whole number"),
-        (("sim:lungs", "--headless", "--lag", 5), "more than --window"),
-        (("sim:lungs", "--headless", "--lam", 1, "--noise-figure", 1), "only one"),
-        (("sim:lungs", "--headless", "--method", "magic"), "greit"),
-        (("sim:lungs", "--headless", "--output", "a.docx"), ".npz"),
-        (("sim:lungs", "--headless", "--colour"), "No such option"),
-        (("sim:liver", "--headless"), "sim:lungs"),
-        (("modem:1", "--headless"), "sciospec:"),
-        (("empty.get", "--headless", "--output", "a.npz", "--record", "a.mcap"), "empty"),
-        (("sim:lungs",), "--headless"),
-    ],
-)
-def test_a_mistake_gives_one_message_and_no_file(tmp_path, arguments, cause):
-    (tmp_path / "empty.get").touch()
-    assert cause in refusal("run", *arguments, cwd=tmp_path)
-    assert [path.name for path in tmp_path.iterdir()] == ["empty.get"]
-
-
-def test_a_busy_port_is_named():
-    with socket.create_server(("127.0.0.1", 0)) as holder:
-        endpoint = f"tcp://127.0.0.1:{holder.getsockname()[1]}"
-        assert "already in use" in refusal("acquire", "sim:lungs", "--publish", endpoint)
-        assert "already in use" in refusal("run", "sim:lungs", "--headless", "--publish", endpoint)
 
 
 def test_the_tracker_outlines_an_object_beside_the_images():

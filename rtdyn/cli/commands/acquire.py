@@ -27,16 +27,16 @@ def command(
     """One node: publish the raw frames of a SOURCE."""
     with until_interrupted() as lifetime:
         from rtdyn.nodes.acquire import run
-        from rtdyn.nodes.ledger import Ledger
+        from rtdyn.nodes.counters import SentCounters
 
-        ledger = Ledger()
+        counters = SentCounters()
         run(
             lifetime,
             source=source,
             publish=publish,
             settings=settings,
             consumers=wait_for,
-            ledger=ledger,
+            counters=counters,
         )
     if as_json:
-        print_json({"frames_in": ledger.sent})
+        print_json({"frames_in": counters.sent})

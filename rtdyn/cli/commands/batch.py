@@ -34,8 +34,7 @@ def command(
     settings: Settings,
 ) -> None:
     """Image and analyse many recordings, or folders of them. Run it again to carry on."""
-    from rtdyn.nodes.batch import run_batch
-    from rtdyn.nodes.batch_plan import SUMMARY
+    from rtdyn.batch.cohort import SUMMARY, run_batch
 
     if scheduler is not None and workers is not None:
         raise RtdynError("--workers counts local processes; with --scheduler, leave it out.")

@@ -3,18 +3,15 @@
 import dataclasses
 import shutil
 import textwrap
-from typing import TYPE_CHECKING
 
 import click
 
 from rtdyn.cli.options import json_option, print_json, settings_options
+from rtdyn.doctor import Finding
 from rtdyn.errors import RtdynError
 from rtdyn.settings import IMAGING, READING, Settings
 from rtdyn.settings.running import LimitSettings
 from rtdyn.settings.source import DeviceSettings
-
-if TYPE_CHECKING:
-    from rtdyn.nodes.diagnosis import Finding
 
 COLOURS = {"ok": "green", "warning": "yellow", "failed": "red"}
 MARGIN = 20  # columns of status and stage
@@ -30,25 +27,27 @@ def command(source: str | None, settings: Settings, as_json: bool) -> None:
     With a SOURCE, measure for a few seconds and follow it from the port to an image. No other port
     is opened. If a stage fails, the exit status is 2.
     """
-    from rtdyn.nodes import diagnosis
+    from rtdyn.doctor import installation
 
     findings: list[Finding] = []
 
-    def report(finding: "Finding") -> None:
+    def report(finding: Finding) -> None:
         findings.append(finding)
         if not as_json:
             _show(finding)
 
-    for finding in diagnosis.examine_installation():
+    for finding in installation.examine_installation():
         report(finding)
     installed = not any(f.stage == "libraries" and f.status == "failed" for f in findings)
-    report(diagnosis.attempt("OpenGL", _renderer, "warning"))
-    ports = diagnosis.serial_ports() if installed else []
-    for finding in diagnosis.port_findings(ports) if installed else ():
-        report(finding)
+    report(installation.attempt("OpenGL", _renderer, "warning"))
+    ports = []
+    if installed:
+        ports = installation.serial_ports()
+        for finding in installation.port_findings(ports):
+            report(finding)
     figures = None
     if source is not None and installed:
-        from rtdyn.nodes.diagnosis_source import Measured, examine_source
+        from rtdyn.doctor.source import Measured, examine_source
 
         measured = Measured()
         for finding in examine_source(source, settings, measured):
@@ -76,7 +75,7 @@ def _renderer() -> str:
     return opengl_renderer()
 
 
-def _show(finding: "Finding") -> None:
+def _show(finding: Finding) -> None:
     width = shutil.get_terminal_size((100, 24)).columns - MARGIN
     text = "".join(c if c.isprintable() else " " for c in finding.text)  # a stream names itself
     lines = textwrap.wrap(text, max(width, 40), break_long_words=False, break_on_hyphens=False)

@@ -82,8 +82,8 @@ def command(device: str, source: str | None, settings: Settings, **options: Any)
         raise RtdynError(f"There is no simulator of {device!r}. Choose one of {known}.")
     create = emulators[device].load()
     model = {name: value for name in MODEL_OPTIONS if (value := options.pop(name)) is not None}
-    for name in model.keys() - inspect.signature(create).parameters.keys():
-        raise RtdynError(f"{flag(name)} is for another device than {device}. Leave it out.")
+    if foreign := sorted(model.keys() - inspect.signature(create).parameters.keys()):
+        raise RtdynError(f"{flag(foreign[0])} is for another device than {device}. Leave it out.")
 
     firmware = create(source, settings, **model)
     speed = math.inf if settings.speed == "max" else settings.speed

@@ -33,17 +33,19 @@ def command(
 
     settings = settings.with_reference_in(file)
     check_not_input(out, file, settings.reference)
-    recording, tally, tuning = read_recording(file, settings), LossCounter(), None
+    recording, arrivals, tuning = read_recording(file, settings), LossCounter(), None
     rows = rows_between(recording, start, stop)
     with ImageFile(out) as images, progress("Imaging", len(rows)) as advance:
         for message in process(recording, settings, rows.start, rows.stop):
             images.take(message)
-            before = tally.received
-            tally.count(message)
-            advance(tally.received - before)
+            before = arrivals.received
+            arrivals.count(message)
+            advance(arrivals.received - before)
             tuning = message if isinstance(message, Tuning) else tuning
     if as_json:
         chosen = {name: getattr(tuning, name, None) for name in Tuning.__struct_fields__}
-        print_json({"output": out, "frames": tally.received, "frames_lost": tally.lost} | chosen)
+        print_json(
+            {"output": out, "frames": arrivals.received, "frames_lost": arrivals.lost} | chosen
+        )
     else:
-        click.echo(f"Imaged {tally.received:,} frames to {click.format_filename(out)}")
+        click.echo(f"Imaged {arrivals.received:,} frames to {click.format_filename(out)}")

@@ -19,8 +19,8 @@ def command(endpoint: str, path: str, settings: Settings, as_json: bool) -> None
         from rtdyn.outputs import check_recording_path
 
         check_recording_path(path, overwrite=settings.overwrite)
-        tally = run(lifetime, subscribe=endpoint, path=path, settings=settings)
+        arrivals = run(lifetime, subscribe=endpoint, path=path, settings=settings)
     if as_json:
-        print_json({"frames": tally.received, "frames_lost": tally.lost})
+        print_json({"frames": arrivals.received, "frames_lost": arrivals.lost})
     else:
-        click.echo(f"{tally.received:,} frames recorded, {tally.lost:,} lost.")
+        click.echo(f"{arrivals.received:,} frames recorded, {arrivals.lost:,} lost.")

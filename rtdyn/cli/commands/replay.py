@@ -22,6 +22,6 @@ def command(file: str, settings: Settings, as_json: bool) -> None:
     if split_source(file)[0] != "file":
         raise RtdynError(f"There is no file {file}. For a device or a phantom, use `rtdyn run`.")
     scripted = {"headless", "screenshot", "output", "frames", "duration", "hold"} & settings.given
-    run_pipeline(
-        file, settings if scripted or as_json else settings.changed({"hold": True}), as_json
-    )
+    if not (scripted or as_json):
+        settings = settings.changed({"hold": True})
+    run_pipeline(file, settings, as_json)

@@ -1,10 +1,10 @@
-"""What an acquire node has sent, in memory that outlives it."""
+"""What an acquire node has sent, in memory that it shares with its supervisor."""
 
 import ctypes
 
 
-class Ledger(ctypes.Structure):
-    """The supervisor reads it for its summary; a restarted node, to go on counting."""
+class SentCounters(ctypes.Structure):
+    """Counts and times of the frames sent. A restarted node goes on from them."""
 
     _fields_ = (
         ("sent", ctypes.c_int64),  # frames

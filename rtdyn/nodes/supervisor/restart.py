@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable
 
 from rtdyn.errors import RtdynError
-from rtdyn.nodes.child import Child
+from rtdyn.nodes.supervisor.child import Child
 from rtdyn.stream.messages import host_time
 
 log = logging.getLogger(__name__)
@@ -17,11 +17,12 @@ _STARTING_SECONDS = 30.0  # of silence allowed before its first sign of life
 _LONGEST_CHECK = 0.5  # a longer pause between checks means that we were frozen ourselves
 
 
-class Keeper:
-    """`start(restarts)` makes the child. It counts as frozen after `patience` seconds of silence.
+class RestartPolicy:
+    """Starts a node, and starts it again after a growing delay whenever it dies or freezes.
 
-    A refusal by the first child is the user's to fix, and is raised. A `persistent` node is then
-    tried for ever, since its device may come back; another is given up after a few failures.
+    `start(restarts)` makes the child. It counts as frozen after `patience` seconds of silence.
+    A refusal by the first child is the user's to fix, and is raised. After that a `persistent` node
+    is tried for ever, since its device may come back; another is given up after a few failures.
     """
 
     def __init__(
@@ -45,7 +46,7 @@ class Keeper:
         return self.child.exit_code == 0
 
     def check(self) -> str | None:
-        """Call often. Returns a sentence for the operator when the node is found dead."""
+        """Restart the node if that is due; call often. Returns a notice when it is found dead."""
         now = host_time()
         if self._due is not None:
             if now >= self._due:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from rtdyn.arrays import Array
-from rtdyn.nodes.ledger import Ledger
+from rtdyn.nodes.counters import SentCounters
 from rtdyn.stream.loss_count import LossCounter
 from rtdyn.stream.messages import Block, Description, Message, host_time
 from rtdyn.stream.results import Tuning
@@ -22,13 +22,13 @@ class Latencies:
         self._recent: list[Array] = []
 
     def add(self, seconds: Array) -> None:
-        """One delay for each image."""
+        """Add delays, in seconds."""
         self._recent.append(seconds)
         if len(self._recent) >= _FOLD_EVERY:
             self._fold()
 
     def percentile_ms(self, percent: float) -> float | None:
-        """None if there were no delays."""
+        """A percentile in milliseconds; None if no delay was added."""
         self._fold()
         total = np.cumsum(self._counts)
         at = min(int(np.searchsorted(total, total[-1] * percent / 100)), len(_EDGES) - 1)
@@ -40,19 +40,19 @@ class Latencies:
             self._recent.clear()
 
 
-class Summary:
-    """Takes every message of the stream of images; the `ledger` says what the source sent."""
+class RunSummary:
+    """Gathers the figures of `run --json` from the images and from the source's `counters`."""
 
-    def __init__(self, ledger: Ledger, *, device: bool, paced: bool) -> None:
-        self._ledger, self._device, self._paced = ledger, device, paced
-        self._tally: LossCounter | None = None
+    def __init__(self, counters: SentCounters, *, device: bool, paced: bool) -> None:
+        self._counters, self._device, self._paced = counters, device, paced
+        self._arrivals: LossCounter | None = None
         self._latencies = Latencies()
         self._nominal_rate: float | None = None
         self._lag: int | None = None
         self._last_image = 0.0
 
     def take(self, message: Message) -> None:
-        """Call at once on receiving a message."""
+        """Count a message. Call this as soon as it is received, since it reads the clock."""
         if isinstance(message, Block):
             self._last_image = host_time()
             self._latencies.add(self._last_image - message.stamp)
@@ -60,29 +60,30 @@ class Summary:
             self._lag = message.lag
         elif isinstance(message, Description):
             self._nominal_rate = message.info.rate_hz
-        if self._tally is None and self._ledger.sent:
-            self._tally = LossCounter(self._ledger.first_index)
-        if self._tally is not None:
-            self._tally.count(message)
+        if self._arrivals is None and self._counters.sent:
+            self._arrivals = LossCounter(self._counters.first_index)
+        if self._arrivals is not None:
+            self._arrivals.count(message)
 
     def result(self) -> dict[str, Any]:
         """The fields of `run --json`."""
-        ledger, tally = self._ledger, self._tally or LossCounter()
+        counters, arrivals = self._counters, self._arrivals or LossCounter()
         rate, data_rate = None, self._nominal_rate
-        if self._paced and ledger.periods and ledger.last_stamp > ledger.first_stamp:
-            rate = ledger.periods / (ledger.last_stamp - ledger.first_stamp)
-        elif tally.received > 1:  # sent in bursts, so count to the last image
-            rate = tally.received / (self._last_image - ledger.first_stamp)
-        if ledger.period_seconds > 0:
-            data_rate = ledger.periods / ledger.period_seconds
+        if self._paced and counters.periods and counters.last_stamp > counters.first_stamp:
+            rate = counters.periods / (counters.last_stamp - counters.first_stamp)
+        elif arrivals.received > 1:  # sent in bursts, so count to the last image
+            rate = arrivals.received / (self._last_image - counters.first_stamp)
+        if counters.period_seconds > 0:
+            data_rate = counters.periods / counters.period_seconds
             rate = data_rate if self._device else rate  # its clock, not its bursts of delivery
+        lag_ms = None
+        if self._lag is not None and data_rate:
+            lag_ms = round(1e3 * self._lag / data_rate, 4)
         return {
-            "frames_in": ledger.sent,
-            "images_out": tally.received,
-            "frames_lost": tally.lost,
+            "frames_in": counters.sent,
+            "images_out": arrivals.received,
+            "frames_lost": arrivals.lost,
             "rate_hz": rate,
-            "window_lag_ms": round(1e3 * self._lag / data_rate, 4)
-            if self._lag is not None and data_rate
-            else None,
+            "window_lag_ms": lag_ms,
             "latency_ms": {f"p{p}": self._latencies.percentile_ms(p) for p in (50, 99)},
         }

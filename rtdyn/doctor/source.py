@@ -1,14 +1,16 @@
-"""Following a source stage by stage, from its link to an image."""
+"""Following a source stage by stage: its link, its rate, its values and its images."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from rtdyn.arrays import Array
+from rtdyn.doctor import Finding
 from rtdyn.errors import RtdynError
+from rtdyn.forward.eit.patterns import ring_pattern, senses_on_drive
+from rtdyn.imaging.eit.model import POOR_FIT, model_fit
 from rtdyn.imaging.pipeline import Pipeline
-from rtdyn.nodes.diagnosis import Finding
-from rtdyn.nodes.diagnosis_signal import examine_eeg, examine_fit
 from rtdyn.settings import Settings
 from rtdyn.stream.loss_count import LossCounter
 from rtdyn.stream.messages import (
@@ -28,6 +30,8 @@ LISTEN_SECONDS = 3.0  # of data, unless --duration is given
 FIRST_FRAME_SECONDS = 20.0  # beyond the periods that a slow device needs
 MOST_VALUES = 2**24
 RATE_TOLERANCE = 0.05
+CLEARLY_BETTER = 0.1  # in correlation
+LARGEST_EEG, SMALLEST_EEG = 5e-3, 1e-8  # volts, as a standard deviation
 
 
 @dataclass
@@ -61,7 +65,7 @@ def examine_source(name: str, settings: Settings, measured: Measured) -> Iterato
         frames = Frames.joined([message for message in heard if isinstance(message, Frames)])
         yield _rate_finding(info, frames, measured)
         if info.modality == "eeg":
-            yield examine_eeg(info, frames.data)
+            yield _eeg_finding(info, frames.data)
         stage = "images"
         yield from _image_findings(info, frames, settings, measured)
     except RtdynError as error:
@@ -107,24 +111,24 @@ def _listen(source: Source, settings: Settings, heard: list[Message]) -> str:
 
 
 def _link_findings(traffic: Traffic, heard: list[Message], measured: Measured) -> Iterator[Finding]:
-    tally = LossCounter()
+    arrivals = LossCounter()
     for message in heard:
-        tally.count(message)
+        arrivals.count(message)
     measured.bytes, measured.rejected = traffic.received_bytes, dict(traffic.rejected)
-    measured.frames, measured.frames_lost = tally.received, tally.lost
+    measured.frames, measured.frames_lost = arrivals.received, arrivals.lost
     if measured.bytes is not None:
         yield Finding("bytes", "ok" if measured.bytes else "warning", f"{measured.bytes} received")
     for message in heard:
         if isinstance(message, Notice):
             yield _of_notice("driver", message)
-    sound = tally.received and not tally.lost
+    intact = arrivals.received and not arrivals.lost
     for reason, count in traffic.rejected.most_common(5):
-        yield Finding("rejected", "ok" if sound else "warning", f"{reason}: {count}")
-    if tally.received:
-        text = f"{tally.received} good, {tally.lost} lost"
-        if tally.lost and measured.bytes:
+        yield Finding("rejected", "ok" if intact else "warning", f"{reason}: {count}")
+    if arrivals.received:
+        text = f"{arrivals.received} good, {arrivals.lost} lost"
+        if arrivals.lost and measured.bytes:
             text += ". Try a shorter cable without a hub, or move a radio's dongle closer."
-        yield Finding("frames", "ok" if sound else "warning", text)
+        yield Finding("frames", "ok" if intact else "warning", text)
 
 
 def _rate_finding(info: StreamInfo, frames: Frames, measured: Measured) -> Finding:
@@ -158,7 +162,7 @@ def _image_findings(
                 notices.append(_of_notice("imaging", result))
     if info.modality == "eit":
         faulty = quality.faulty if quality else ()
-        fit, measured.model_fit = examine_fit(info, frames.data[0], faulty, settings)
+        fit, measured.model_fit = _fit_finding(info, frames.data[0], faulty, settings)
         yield fit
         if fit.status == "failed":  # then what the pipeline found means nothing
             return
@@ -186,3 +190,92 @@ def _electrode_finding(faulty: list[int], enough: bool) -> Finding:
 
 def _of_notice(stage: str, notice: Notice) -> Finding:
     return Finding(stage, "ok" if notice.level == "info" else "warning", notice.text)
+
+
+def _fit_finding(
+    info: StreamInfo, frame: Array, faulty: Sequence[int], settings: Settings
+) -> tuple[Finding, float]:
+    """The fit of an EIT frame to the model, and another pattern if one fits clearly better."""
+    valid = np.where(np.isin(info.pair_table(), faulty).any(axis=1), np.nan, frame)
+    if np.isfinite(valid).mean() < 0.5:  # a wrong pattern makes many electrodes look faulty
+        valid = frame
+    fit = model_fit(info, valid, settings)
+    text = f"The first frame's correlation with the model is {fit:.2f}"
+    if better := _better_pattern(info, frame):
+        remedy = f"The values look like another pattern: try {better}."
+    elif fit < POOR_FIT:
+        remedy = (
+            "Check that the electrodes touch and are wired in order round the body, and that "
+            "--electrodes and the pattern are the device's."
+        )
+    else:
+        return Finding("fit", "ok", text), fit
+    return Finding("fit", "failed", f"{text}, so images would be wrong. {remedy}"), fit
+
+
+def _better_pattern(info: StreamInfo, frame: Array) -> str:
+    if info.format == "sciospec":  # the driver forms the pairs itself
+        return ""
+
+    def score(pairs: Array) -> float:
+        return _fit_to_disc(pairs, info.electrodes, frame, info.values == "magnitude")
+
+    patterns = _patterns(info.electrodes, text_board=info.format == "openeit")
+    scores = {flags: score(pairs) for flags, pairs in patterns if len(pairs) == len(frame)}
+    best = max(scores, key=scores.__getitem__, default="")
+    needed = max(POOR_FIT, score(info.pair_table())) + CLEARLY_BETTER
+    return best if best and scores[best] > needed else ""
+
+
+def _patterns(electrodes: int, text_board: bool) -> Iterator[tuple[str, Array]]:
+    """The usual patterns with the flags that choose them; the first of equals is the one named."""
+    if text_board:
+        yield "--pattern spectra", ring_pattern(electrodes, electrodes // 2, 1)
+        yield "--pattern abi", ring_pattern(electrodes, 3, 1, "rotating")
+    for order in ("fixed", "rotating"):
+        for span in range(1, electrodes // 2 + 1):
+            ending = f"--channel-order {order}"
+            yield f"--skip {span - 1} {ending}", ring_pattern(electrodes, span, span, order)
+            if text_board:
+                yield f"--drive-skip {span - 1} {ending}", ring_pattern(electrodes, span, 1, order)
+
+
+def _fit_to_disc(pairs: Array, electrodes: int, frame: Array, magnitudes: bool) -> float:
+    """Like `model_fit`, but against point electrodes on a disc, which costs no finite elements.
+
+    There the potential at e, for current from a to b, is proportional to log(|e − b| / |e − a|).
+    """
+    used = ~senses_on_drive(pairs) & np.isfinite(frame)
+    a, b, m, n = np.exp(2j * np.pi * pairs[used].T / electrodes)
+    expected = np.log(np.abs((m - b) * (n - a) / ((m - a) * (n - b))))
+    measured = frame[used]
+    if magnitudes:
+        expected = np.abs(expected)
+    else:  # take out the overall phase
+        measured = (measured * np.exp(-1j * np.angle(measured @ expected))).real
+    measured, expected = (np.sign(v) * np.sqrt(np.abs(v)) for v in (measured, expected))
+    if len(measured) < 3 or not (measured.std() and expected.std()):
+        return 0.0
+    return float(np.corrcoef(measured, expected)[0, 1])
+
+
+def _eeg_finding(info: StreamInfo, volts: Array) -> Finding:
+    """Channels that are at the rail, flat, or far too large. `volts` is samples x channels."""
+    eeg = np.array([kind == "eeg" for kind in info.kinds] or [True] * info.channels)
+    volts = np.nan_to_num(volts)
+    spread = volts.std(axis=0)
+    railed = (np.abs(volts) >= 0.999 * np.array(info.limits or [np.inf])).any(axis=0)
+    faults = {
+        "At the rail": railed,
+        "Flat": ~railed & (spread < SMALLEST_EEG),
+        "Too large for EEG": ~railed & (spread > LARGEST_EEG),
+    }
+    names = np.array([label or str(k) for k, label in enumerate(info.labels, 1)])
+    texts = [f"{k}: {', '.join(names[bad & eeg])}." for k, bad in faults.items() if any(bad & eeg)]
+    if texts:
+        remedy = "Check those electrodes, the reference, and the unit (--eeg-unit)."
+        return Finding("signal", "warning", " ".join([*texts, remedy]))
+    typical = np.median(spread[eeg] if eeg.any() else spread)
+    return Finding(
+        "signal", "ok", f"a channel's standard deviation is about {typical * 1e6:.3g} µV"
+    )

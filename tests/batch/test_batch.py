@@ -8,8 +8,8 @@ import sys
 import numpy as np
 import pytest
 
+from rtdyn.batch.cohort import plan
 from rtdyn.errors import RtdynError
-from rtdyn.nodes.batch_plan import plan
 from scripts.checks import batch as check_batch
 from tests.support import rtdyn_cli, rtdyn_json
 

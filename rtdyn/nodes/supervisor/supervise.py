@@ -2,18 +2,18 @@
 
 import logging
 import secrets
+import socket
 import time
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from typing import Any
 
 from rtdyn.errors import RtdynError
-from rtdyn.nodes.child import SPAWN, Child
-from rtdyn.nodes.keeper import Keeper
-from rtdyn.nodes.ledger import Ledger
+from rtdyn.nodes.counters import SentCounters
 from rtdyn.nodes.lifetime import Lifetime
-from rtdyn.nodes.ports import free_endpoint
-from rtdyn.nodes.summary import Summary
-from rtdyn.nodes.wall_clock import WallClockWatch
+from rtdyn.nodes.supervisor.child import SPAWN, Child
+from rtdyn.nodes.supervisor.restart import RestartPolicy
+from rtdyn.nodes.supervisor.summary import RunSummary
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import End, Message, Notice, State, host_time
 from rtdyn.stream.security import reachable
@@ -22,16 +22,21 @@ from rtdyn.stream.subscriber import Subscriber
 
 log = logging.getLogger(__name__)
 
+
 _CHECK_SECONDS = 0.05
 _LAST_FRAMES_SECONDS = 1.2  # after Ctrl-C, for the end of the stream to arrive
 _SHUTDOWN_SECONDS = 1.7  # after Ctrl-C, for every node to exit
 _FINISH_SECONDS = 20.0  # after the stream's own end, for files to be closed
 _VIEW_SECONDS = 5.0  # for the window to draw that end
 _RECORDER_PATIENCE = 30.0  # killing a frozen recorder loses the frames queued for it
+_CLOCK_STEP_SECONDS = 1.0  # the smallest step of the wall clock that is announced
+# Below the range from which systems number outgoing connections, so that none of those takes the
+# port while its node is starting or restarting.
+_PORTS = range(15_000, 32_000)
 
 
 class Supervisor:
-    """The last subscriber of the pipeline; it hands each message of the images to `sinks`."""
+    """Runs the nodes, subscribes to their images and hands each message to the `sinks`."""
 
     def __init__(
         self, source: str, settings: Settings, sinks: Sequence[Callable[[Message], None]] = ()
@@ -40,11 +45,13 @@ class Supervisor:
         self._images = settings.publish or free_endpoint()
         self._frames = free_endpoint(self._images)
         self._stream = secrets.token_hex(8)
-        self._ledger: Ledger = SPAWN.RawValue(Ledger)
+        self._counters: SentCounters = SPAWN.RawValue(SentCounters)
         self._device = split_source(source)[0] not in ("file", "sim")
-        self._summary = Summary(self._ledger, device=self._device, paced=settings.speed != "max")
+        self._summary = RunSummary(
+            self._counters, device=self._device, paced=settings.speed != "max"
+        )
         self._state: State | None = None
-        self._keepers: dict[str, Keeper] = {}
+        self._nodes: dict[str, RestartPolicy] = {}
         self._restarts = 0
         self._wall_clock = WallClockWatch()
         self._news: list[Notice] = []
@@ -62,23 +69,23 @@ class Supervisor:
         return self._summary.result() | {"restarts": self._restarts, "error": self._failure}
 
     def _start(self) -> None:
-        settings, keepers = self._settings, self._keepers
+        settings, nodes = self._settings, self._nodes
         if not settings.headless:
             view = {"endpoints": [reachable(self._images)], "close_at_end": True}
-            keepers["view"] = Keeper(lambda _: Child("view", settings=settings, **view))
-        keepers["reconstruct"] = Keeper(self._reconstruct)
-        keepers["acquire"] = Keeper(self._acquire, persistent=self._device)
+            nodes["view"] = RestartPolicy(lambda _: Child("view", settings=settings, **view))
+        nodes["reconstruct"] = RestartPolicy(self._reconstruct)
+        nodes["acquire"] = RestartPolicy(self._acquire, persistent=self._device)
         if settings.record:
-            keepers["record"] = Keeper(self._record, patience=_RECORDER_PATIENCE)
+            nodes["record"] = RestartPolicy(self._record, patience=_RECORDER_PATIENCE)
         if settings.track:
             track = {"frames": self._frames, "images": reachable(self._images)}
-            keepers["track"] = Keeper(
+            nodes["track"] = RestartPolicy(
                 lambda _: Child("track", settings=settings, **track), patience=float("inf")
             )
         log.info("Images on %s, raw frames on %s.", self._images, self._frames)
 
     def _acquire(self, restarts: int) -> Child:
-        recording = self._settings.record and (not restarts or "record" in self._keepers)
+        recording = self._settings.record and (not restarts or "record" in self._nodes)
         return Child(
             "acquire",
             source=self._source,
@@ -86,7 +93,7 @@ class Supervisor:
             settings=self._settings,
             consumers=2 if recording else 1,
             stream=self._stream,
-            ledger=self._ledger,
+            counters=self._counters,
             state=self._state,
         )
 
@@ -110,7 +117,7 @@ class Supervisor:
         )
 
     def _follow(self, images: Subscriber, lifetime: Lifetime) -> bool:
-        """Returns whether the end of the stream was seen."""
+        """Take images and watch the nodes. Returns whether the end of the stream was seen."""
         due, told = 0.0, False
         while not lifetime.stopped_for(_LAST_FRAMES_SECONDS):
             if (message := images.receive(_CHECK_SECONDS)) is not None:
@@ -123,8 +130,8 @@ class Supervisor:
                     self._state = message
             if lifetime.stopping and not told:
                 told = True
-                self._keepers["acquire"].child.stop()
-                if not self._ledger.sent:
+                self._nodes["acquire"].child.stop()
+                if not self._counters.sent:
                     break
             elif not told and host_time() >= due:
                 due = host_time() + _CHECK_SECONDS
@@ -140,28 +147,28 @@ class Supervisor:
     def _check(self, lifetime: Lifetime) -> None:
         if step := self._wall_clock.check():
             self._announce(step)
-        for name, keeper in list(self._keepers.items()):
+        for name, node in list(self._nodes.items()):
             try:
-                if news := keeper.check():
+                if news := node.check():
                     self._restarts += 1
                     self._announce(news)
             except RtdynError as error:
-                if not self._ledger.sent:
+                if not self._counters.sent:
                     raise
                 self._failure = str(error)
                 if name in ("record", "track"):  # the live image goes on without them
                     log.error("%s", error)
                     self._news.append(Notice(text=str(error), level="error"))
-                    del self._keepers[name]
+                    del self._nodes[name]
                 else:
                     lifetime.stop()
-            if keeper.done and name == "record":
-                del self._keepers[name]
-            elif keeper.done and name != "track":
+            if node.done and name == "record":
+                del self._nodes[name]
+            elif node.done and name != "track":
                 lifetime.stop()
 
     def _shut_down(self, lifetime: Lifetime, ended: bool) -> None:
-        children = {name: keeper.child for name, keeper in self._keepers.items()}
+        children = {name: node.child for name, node in self._nodes.items()}
 
         def wait_for(names: Iterable[str], seconds: float) -> None:
             deadline = host_time() + seconds
@@ -173,9 +180,8 @@ class Supervisor:
                 time.sleep(0.005)
 
         # These have nothing to save, and may be in the middle of long work.
-        for name in children.keys() & (
-            {"track"} if self._ledger.sent else {"track", "reconstruct"}
-        ):
+        expendable = {"track"} if self._counters.sent else {"track", "reconstruct"}
+        for name in children.keys() & expendable:
             children[name].kill()
         if ended:  # the window and the recorder finish by themselves, while their publishers last
             wait_for(["record"], _FINISH_SECONDS)
@@ -189,3 +195,32 @@ class Supervisor:
                 self._failure = self._failure or child.refusal
             if name == "view" and child.exit_code and self._settings.screenshot:
                 self._failure = self._failure or "The window ended before saving its screenshot."
+
+
+def free_endpoint(*taken: str) -> str:
+    """A free loopback endpoint other than those `taken`, so that runs can share a machine."""
+    for _ in range(200):
+        port = secrets.choice(_PORTS)
+        with suppress(OSError), socket.socket() as probe:
+            probe.bind(("127.0.0.1", port))
+            if (endpoint := f"tcp://127.0.0.1:{port}") not in taken:
+                return endpoint
+    raise RtdynError("No loopback port can be opened. Check that the loopback interface is up.")
+
+
+class WallClockWatch:
+    """Notices steps of the wall clock. Streams never use it, but file names and log times do."""
+
+    def __init__(self) -> None:
+        self.steps = 0
+        self._offset = time.time() - host_time()
+
+    def check(self) -> str | None:
+        """A sentence for the operator, if it has stepped since the last call."""
+        before, self._offset = self._offset, time.time() - host_time()
+        if abs(step := self._offset - before) < _CLOCK_STEP_SECONDS:
+            return None
+        self.steps += 1
+        return (
+            f"The wall clock stepped by {step:+.0f} s ({self.steps} so far); frame times did not."
+        )

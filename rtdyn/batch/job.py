@@ -31,7 +31,7 @@ Reporter = Callable[[Path, Summary], None]
 
 @dataclass(frozen=True)
 class Job:
-    """Absolute paths, which must mean the same on every worker."""
+    """A recording and where its outputs go. The paths must mean the same on every worker."""
 
     source: Path
     folder: Path

@@ -1,4 +1,4 @@
-"""The findings of `rtdyn doctor`, and those about the installation and the ports."""
+"""Checks of the installation and of the serial ports."""
 
 import os
 import platform
@@ -6,14 +6,12 @@ import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from importlib import import_module, metadata
-from typing import Literal
 
 from rtdyn import __version__
 from rtdyn.cache import cache_folder
+from rtdyn.doctor import Finding, Status
 from rtdyn.errors import RtdynError
 from rtdyn.stream.source import ENTRY_POINTS
-
-Status = Literal["ok", "warning", "failed"]
 
 # What the path from a device to an image imports, by distribution.
 NEEDED = {
@@ -33,22 +31,16 @@ BRIDGES = {
 
 
 @dataclass(frozen=True)
-class Finding:
-    """A failure means that there will be no image, or a wrong one."""
-
-    stage: str
-    status: Status
-    text: str
-
-
-@dataclass(frozen=True)
 class SerialPort:
+    """A port that the system lists, and whether this user may open it."""
+
     path: str
     description: str
     allowed: bool
 
 
 def examine_installation() -> Iterator[Finding]:
+    """Check the libraries, the drivers, the cache and loopback sockets."""
     system = f"Python {platform.python_version()}, {platform.system()} {platform.machine()}"
     yield Finding("rtdyn", "ok", f"{__version__} on {system}")
     yield attempt("libraries", _libraries)
@@ -59,7 +51,7 @@ def examine_installation() -> Iterator[Finding]:
 
 
 def attempt(stage: str, check: Callable[[], str], otherwise: Status = "failed") -> Finding:
-    """What `check` returns, or the `RtdynError` that it raises."""
+    """Run `check`; the finding has the text that it returns, or that of its `RtdynError`."""
     try:
         return Finding(stage, "ok", check())
     except RtdynError as error:
@@ -67,7 +59,7 @@ def attempt(stage: str, check: Callable[[], str], otherwise: Status = "failed") 
 
 
 def serial_ports() -> list[SerialPort]:
-    """What the system lists. No port is opened."""
+    """List the system's serial ports, without opening any."""
     from serial.tools.list_ports import comports
 
     ports = []
@@ -83,6 +75,7 @@ def serial_ports() -> list[SerialPort]:
 
 
 def port_findings(ports: list[SerialPort]) -> Iterator[Finding]:
+    """A finding for each port, with a warning where it may not be opened."""
     if not ports:
         yield Finding("ports", "ok", "none; `rtdyn emulate sciospec` simulates a device")
     for port in ports:

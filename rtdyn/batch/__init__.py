@@ -1,0 +1,1 @@
+"""`rtdyn batch`: many recordings imaged and analysed side by side, on Dask."""
