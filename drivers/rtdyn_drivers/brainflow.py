@@ -10,10 +10,8 @@ import numpy as np
 from rtdyn.errors import RtdynError, import_extra
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import StreamInfo, host_time
-from rtdyn_drivers.counter import StampCounter, WrappingCounter
-from rtdyn_drivers.device import Device
-from rtdyn_drivers.port import LinkLost
-from rtdyn_drivers.timeline import Batch
+from rtdyn_drivers.device import Device, LinkLost
+from rtdyn_drivers.numbering import Batch, StampCounter, WrappingCounter
 
 POLL = 0.005  # seconds; BrainFlow has no call that waits
 # Boards whose package number is known to run from 0 to 255, and by how much it rises a sample.

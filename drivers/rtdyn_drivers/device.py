@@ -10,15 +10,20 @@ from typing import Self
 from rtdyn.errors import RtdynError
 from rtdyn.stream.messages import Message, Notice, host_time
 from rtdyn.stream.source import Source, Traffic
-from rtdyn_drivers.port import LinkLost
-from rtdyn_drivers.timeline import Batch, Timeline
+from rtdyn_drivers.numbering import Batch, DeviceTimeline
 
 RETRY = 0.2  # seconds between attempts to reconnect
 NOTICE_INTERVAL = 5.0  # seconds between notices of loss
 
 
+class LinkLost(RtdynError):
+    """The link failed in a way that connecting again may mend."""
+
+
 class Device(Source):
-    """A subclass says how to connect, start, receive and disconnect; this does the rest.
+    """A live source with a watchdog, reconnection and notices of loss.
+
+    A subclass says how to connect, start, receive and disconnect.
 
     Reconnection runs in a thread, because a handshake takes longer than `read` may. That thread
     only sets the device up: a measurement is always started by `read`.
@@ -36,9 +41,9 @@ class Device(Source):
         self._measuring = False
         self._interrupted = False
         self._delivered = False  # whether this connection has given a frame
-        self._heard = 0.0  # host times: of the last sign of life,
-        self._progress = 0.0  # of the last frame or start,
-        self._last_frame = 0.0  # and of the last frame
+        self._heard = 0.0  # host time of the last sign of life
+        self._progress = 0.0  # host time of the last frame or start
+        self._last_frame = 0.0  # host time
         self._unreported, self._reported_at = 0, -math.inf  # lost frames
         self._explained: Counter[str] = Counter()
         self._said: set[str] = set()
@@ -78,7 +83,7 @@ class Device(Source):
         except BaseException:
             self.close()
             raise
-        self._timeline = Timeline(self.info.rate_hz)
+        self._timeline = DeviceTimeline(self.info.rate_hz)
         atexit.register(self.close)
         return self
 
@@ -153,7 +158,7 @@ class Device(Source):
         return [frames]
 
     def _watch(self, now: float) -> None:
-        """The watchdog. A device that has never worked is an error; one that did is awaited."""
+        """Raise if the device is silent for too long: `LinkLost` if it has worked before."""
         waited = now - self._progress
         if self._delivered and now - self._heard > self._patience():
             raise LinkLost(f"Nothing has come for {now - self._heard:.1f} s.")

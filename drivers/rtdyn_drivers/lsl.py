@@ -9,10 +9,8 @@ from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError, import_extra
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import StreamInfo, host_time
-from rtdyn_drivers.counter import StampCounter
-from rtdyn_drivers.device import Device
-from rtdyn_drivers.port import LinkLost
-from rtdyn_drivers.timeline import Batch
+from rtdyn_drivers.device import Device, LinkLost
+from rtdyn_drivers.numbering import Batch, StampCounter
 
 SEARCH_SECONDS = 5.0
 LARGEST_CHUNK = 4096  # samples

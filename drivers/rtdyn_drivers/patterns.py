@@ -95,11 +95,11 @@ def _from_file(path: str, electrodes: int | None) -> tuple[Array, int]:
             "current enters at a and leaves at b, and the value is U[m] − U[n]."
         )
     most = electrodes or MOST
-    sound = np.isin(values, np.arange(1, most + 1)).all(axis=1)
-    sound &= (values[:, 0] != values[:, 1]) & (values[:, 2] != values[:, 3])
-    if not sound.all():
+    valid = np.isin(values, np.arange(1, most + 1)).all(axis=1)
+    valid &= (values[:, 0] != values[:, 1]) & (values[:, 2] != values[:, 3])
+    if not valid.all():
         raise RtdynError(
-            f"Line {table.lines[np.argmin(sound)]} of {path} is no measurement. It needs two "
+            f"Line {table.lines[np.argmin(valid)]} of {path} is no measurement. It needs two "
             f"different drive and two different sense electrodes, counted from 1 to {most}."
         )
     electrodes = electrodes or int(values.max())

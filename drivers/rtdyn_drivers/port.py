@@ -1,4 +1,7 @@
-"""A serial port whose failures name their remedy. Only a port that the user named is opened."""
+"""Serial ports whose failures name their remedy, and devices on them.
+
+Only a port that the user named is opened.
+"""
 
 import errno
 import os
@@ -9,19 +12,17 @@ from pathlib import Path
 import serial
 
 from rtdyn.errors import RtdynError
+from rtdyn.settings import Settings
 from rtdyn.stream.messages import host_time
+from rtdyn_drivers.device import Device, LinkLost
 
 TICK = 0.02  # seconds that one wait for bytes may take
 FAREWELL_SECONDS = 0.25
 LARGEST_READ = 2**18  # bytes
 
 
-class LinkLost(RtdynError):
-    """The link failed in a way that connecting again may mend."""
-
-
 class Port:
-    """8N1 without flow control. Once `closing` is set, every read raises `LinkLost`."""
+    """A port at 8N1 without flow control. Once `closing` is set, every read raises `LinkLost`."""
 
     def __init__(self, path: str, baud: int, closing: threading.Event) -> None:
         self.path = path
@@ -112,3 +113,39 @@ def refusal(path: str, error: Exception) -> str:
             "sudo usermod -aG dialout $USER), then log in again."
         )
     return f"{path} does not work as a serial port ({text}). `rtdyn doctor` lists the ports."
+
+
+class SerialDevice(Device):
+    """A device on a serial port: holds the port while connected, and counts its bytes."""
+
+    def __init__(self, title: str, driver: str, path: str, settings: Settings) -> None:
+        if not path:
+            raise RtdynError(
+                f"Name the port, as in {driver}:/dev/ttyUSB0 or {driver}:COM3. "
+                "`rtdyn doctor` lists the ports."
+            )
+        super().__init__(f"{title} on {path}")
+        self.traffic.received_bytes = 0
+        self._path, self._baud = path, settings.baud
+        self._port: Port | None = None
+
+    def _open_port(self) -> Port:
+        self._port = Port(self._path, self._baud, self._closing)
+        return self._port
+
+    def _read_bytes(self, timeout: float) -> bytes:
+        assert self._port is not None
+        data = self._port.read(timeout)
+        if data:
+            self._heard = host_time()
+            self.traffic.received_bytes = (self.traffic.received_bytes or 0) + len(data)
+        return data
+
+    def _write(self, data: bytes) -> None:
+        assert self._port is not None
+        self._port.write(data)
+
+    def _close_port(self, farewell: bytes = b"", answer: bytes = b"") -> bool:
+        """`Port.close`, if the port is open."""
+        port, self._port = self._port, None
+        return port is not None and port.close(farewell, answer)

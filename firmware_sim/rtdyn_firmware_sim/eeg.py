@@ -63,7 +63,7 @@ def spread_sites(count: int) -> list[str]:
 
 
 class EegPhantom(Recording):
-    """Adds what an amplifier would: offsets, mains hum and white noise."""
+    """The dipoles and their background, with an amplifier's offsets, hum and white noise."""
 
     def __init__(self, settings: Settings, labels: Sequence[str]) -> None:
         if unknown := [label for label in labels if site_named(label) is None]:

@@ -13,7 +13,7 @@ Spans = Sequence[tuple[float, float]]  # start and length, in the host's seconds
 
 @dataclass
 class Faults:
-    """The same seed damages the same bytes, however the stream is cut into pieces."""
+    """A link's faults. One seed damages the same bytes, however the stream is cut into pieces."""
 
     drop: float = 0.0  # the chance that a byte is lost,
     insert: float = 0.0  # that a random one is put before it,
@@ -54,4 +54,5 @@ class Faults:
 
 
 def during(spans: Spans, seconds: float) -> bool:
+    """Whether that time lies in one of the spans."""
     return any(start <= seconds < start + length for start, length in spans)

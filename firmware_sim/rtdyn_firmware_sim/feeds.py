@@ -1,7 +1,7 @@
-"""What a simulated EIT device measures: a phantom, or a recording played in a loop."""
+"""What a simulated device measures: a phantom, or a recording played in a loop."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,8 +19,14 @@ if TYPE_CHECKING:
 Drives = Sequence[tuple[int, int]]  # electrodes count from 0
 DRIVEN_OVER_SENSED = 5.0  # stands in for a driven electrode's potential, which recordings lack
 
+EegFeed = Callable[[int], Array]  # from a sample's number to its volts, one a channel
+BLOCK = 250  # samples made at once
+FLOATING_VOLTS = 5.0  # an input without contact drifts past the rail at any gain
+
 
 class EitFeed(ABC):
+    """The electrodes' potentials, for whichever drives a simulated EIT device is set to."""
+
     electrodes: int | None = None  # None if it can have as many as the host sets up
     recorded = False  # whether values are to be sent as they are, whatever the current
     signed = True
@@ -49,14 +55,12 @@ class EitFeed(ABC):
 def eit_feed(source: str, settings: Settings) -> EitFeed:
     """The feed for `sim:NAME` or a file."""
     kind, name = split_source(source)
-    return (
-        PhantomFeed(name, settings)
-        if kind == "sim"
-        else RecordingFeed(recording_of(source, settings, "eit"))
-    )
+    if kind == "sim":
+        return PhantomFeed(name, settings)
+    return RecordingFeed(_recording_of(source, settings, "eit"))
 
 
-def recording_of(source: str, settings: Settings, modality: str) -> Recording:
+def _recording_of(source: str, settings: Settings, modality: str) -> Recording:
     from rtdyn.formats.reading import read_recording
 
     if split_source(source)[0] != "file":
@@ -71,6 +75,8 @@ def recording_of(source: str, settings: Settings, modality: str) -> Recording:
 
 
 class PhantomFeed(EitFeed):
+    """A phantom, which is solved again when the drives change."""
+
     def __init__(self, name: str, settings: Settings) -> None:
         if name == "eeg":
             raise RtdynError("sim:eeg cannot feed an EIT device. Try sim:lungs, or emulate cyton.")
@@ -145,3 +151,73 @@ class RecordingFeed(EitFeed):
 
 def _unordered(a: int, b: int, m: int, n: int) -> tuple[int, ...]:
     return min(a, b), max(a, b), min(m, n), max(m, n)
+
+
+def eeg_feed(source: str, settings: Settings, labels: Sequence[str], rate_hz: float) -> EegFeed:
+    """The channels with these `labels`, or else the first ones, sampled at `rate_hz`."""
+    kind, name = split_source(source)
+    if kind != "sim":
+        recording = _recording_of(source, settings, "eeg")
+    elif name == "eeg":
+        from rtdyn_firmware_sim.eeg import eeg_phantom
+
+        recording = eeg_phantom(settings.changed({"rate": rate_hz, "loose": None}), labels)
+    else:
+        raise RtdynError(f"{source} cannot feed an EEG device. Try sim:eeg, or a recording.")
+    if recording.info.channels < len(labels):
+        raise RtdynError(
+            f"{source} has {recording.info.channels} channels, and the board needs {len(labels)}. "
+            "Choose a recording with more."
+        )
+    if settings.loose and settings.loose[0] not in range(1, len(labels) + 1):
+        raise RtdynError(f"--loose must start with an electrode from 1 to {len(labels)}.")
+    feed = _EegSampler(recording, labels, rate_hz, settings.loose)
+    feed(0)  # whatever is slow, before the port is offered
+    return feed
+
+
+class _EegSampler:
+    """Samples a recording in a loop, interpolating linearly if it has another rate."""
+
+    def __init__(
+        self,
+        recording: Recording,
+        labels: Sequence[str],
+        rate_hz: float,
+        loose: tuple[float, float, float] | None,
+    ) -> None:
+        named = [label.lower().strip(". ") for label in recording.info.labels]
+        self._columns = list(range(len(labels)))
+        if all(label.lower() in named for label in labels):
+            self._columns = [named.index(label.lower()) for label in labels]
+        self._recording, self._rate, self._loose = recording, rate_hz, loose
+        self._block, self._volts = -1, np.empty(0)
+
+    def __call__(self, sample: int) -> Array:
+        block, row = divmod(sample, BLOCK)
+        if block != self._block:
+            self._block, self._volts = block, self._sample(block * BLOCK + np.arange(BLOCK))
+        volts: Array = self._volts[row]
+        return volts
+
+    def _sample(self, samples: Array) -> Array:
+        position = samples * (self._recording.info.rate_hz / self._rate)
+        rows = position.astype(np.int64)
+        data = self._looped(int(rows[0]), int(rows[-1]) + 2)[:, self._columns]
+        share = (position - rows)[:, None]
+        rows -= rows[0]
+        volts: Array = np.nan_to_num((1 - share) * data[rows] + share * data[rows + 1])
+        if self._loose:
+            electrode, start, stop = self._loose
+            seconds = samples / self._rate
+            volts[(start <= seconds) & (seconds < stop), int(electrode) - 1] = FLOATING_VOLTS
+        return volts
+
+    def _looped(self, start: int, stop: int) -> Array:
+        parts, length = [], len(self._recording)
+        while start < stop:
+            row = start % length
+            count = min(stop - start, length - row)
+            parts.append(self._recording.frames(row, row + count).data)
+            start += count
+        return np.concatenate(parts)

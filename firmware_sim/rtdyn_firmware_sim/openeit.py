@@ -62,6 +62,7 @@ def spectra_rows(electrodes: int) -> Array:
 
 
 def abi_rows(electrodes: int) -> Array:
+    """The ABI board's measurements, as (a, b, m, n): the sense pair turns with the drive."""
     rows = []
     for a in range(electrodes):
         b = (a + 3) % electrodes
@@ -118,7 +119,7 @@ class _TextFirmware(Firmware):
 
 
 class Spectra(_TextFirmware):
-    """Starts unasked with 16 electrodes, as after power-up; `electrodes` says how it was left."""
+    """A simulated Spectra. It runs unasked, in the mode for `electrodes`; after power-up, 16."""
 
     def __init__(self, feed: EitFeed, electrodes: int = 16) -> None:
         super().__init__(feed, electrodes)

@@ -15,7 +15,6 @@ from rtdyn.settings import Settings
 from rtdyn.stream.messages import Frames, StreamInfo, as_pairs
 from rtdyn.stream.player import Player
 from rtdyn.stream.recording import Recording
-from rtdyn_firmware_sim.loose import loosen
 from rtdyn_firmware_sim.scenes import SCENES
 
 DEFAULT_RATE = 50.0
@@ -25,6 +24,12 @@ _OHMS = 25.0  # resistivity over half-width, about that of an adult chest
 _AMPERES = 1e-3
 _LEVELS = np.array([0, 0.05, 0.12, 0.2, 0.3, 0.48, 0.7, 1.1])
 _NOISE_FRAMES = 16  # drawn together, from their own seed, so that any frame can be made again
+
+# A loose electrode.
+_CURRENT_DELIVERED = 0.35
+_SIGNAL_SENSED = 0.4
+_CONTACT_VOLTAGE = 4.0  # times the usual
+_PICKUP = 0.02  # of the potentials' spread
 
 
 def open_phantom(name: str, settings: Settings) -> Player:
@@ -47,7 +52,7 @@ def eit_phantom(name: str, settings: Settings, pairs: Array | None = None) -> "E
 
 
 class EitPhantom(Recording):
-    """An endless recording."""
+    """An endless recording of a scene, with noise and perhaps a loose electrode."""
 
     def __init__(self, name: str, settings: Settings, pairs: Array) -> None:
         body, electrodes = body_of(settings), int(pairs.max()) + 1
@@ -165,3 +170,19 @@ class EitPhantom(Recording):
         model = ElectrodeModel(mesh, 0.02)
         states = self._scene.states(body, points)
         return share * np.array([model.solve(state).resistance.copy() for state in states])
+
+
+def loosen(potentials: Array, drives: Array, electrode: int, rng: np.random.Generator) -> Array:
+    """Potentials (frames, drives, electrodes) as measured with one electrode, from 0, loose.
+
+    A high contact impedance alone changes nothing in an ideal instrument. A real current source
+    runs out of voltage, and a real amplifier's input divides the signal and picks up noise.
+    """
+    result = potentials.copy()
+    driving = (drives == electrode).any(axis=1)
+    result[:, driving] *= _CURRENT_DELIVERED
+    pickup = _PICKUP * np.abs(potentials).std(axis=(1, 2))[:, None]
+    result[:, :, electrode] = potentials[:, :, electrode] * np.where(
+        driving, _CONTACT_VOLTAGE, _SIGNAL_SENSED
+    ) + pickup * rng.standard_normal(potentials.shape[:2])
+    return result

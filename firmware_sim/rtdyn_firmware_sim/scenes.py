@@ -23,9 +23,12 @@ _BREATH_STATES = 4
 
 
 @dataclass(frozen=True)
-class Scene:
-    """`states` maps a body and points (n, 3) to conductivities (states, n); `mix` maps times to
-    the states' weights (times, states), which sum to 1."""
+class PhantomScene:
+    """A moving conductivity, as a mixture of a few states.
+
+    `states` maps a body and points (n, 3) to conductivities (states, n); `mix` maps times to the
+    states' weights (times, states), which sum to 1.
+    """
 
     states: Callable[[Body, Array], Array]
     mix: Callable[[Array], Array]
@@ -118,8 +121,8 @@ def _between(position: Array, states: int) -> Array:
 
 
 SCENES = {
-    "lungs": Scene(_lung_states, _lung_mix),
-    "orbit": Scene(_orbit_states, _orbit_mix),
-    "rod": Scene(_rod_states, _rod_mix),
-    "spiral": Scene(_spiral_states, _orbit_mix, rings=2),
+    "lungs": PhantomScene(_lung_states, _lung_mix),
+    "orbit": PhantomScene(_orbit_states, _orbit_mix),
+    "rod": PhantomScene(_rod_states, _rod_mix),
+    "spiral": PhantomScene(_spiral_states, _orbit_mix, rings=2),
 }

@@ -22,8 +22,8 @@ import numpy as np
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import Frames
 from rtdyn.stream.source import Source, open_source
-from rtdyn_drivers.counter import WrappingCounter
 from rtdyn_drivers.cyton import codec as cyton_codec
+from rtdyn_drivers.numbering import WrappingCounter
 from rtdyn_drivers.openeit.lines import LineDecoder
 from rtdyn_drivers.sciospec import codec as sciospec_codec
 from rtdyn_drivers.sciospec.frames import Assembler
@@ -54,7 +54,7 @@ def sciospec_stream(electrodes: int) -> bytes:
 
 def decode_sciospec(electrodes: int, pieces: Iterable[bytes]) -> Decoded:
     drives = [(k, (k + 1) % electrodes) for k in range(electrodes)]
-    splitter = sciospec_codec.Splitter(Counter())
+    splitter = sciospec_codec.MessageSplitter(Counter())
     assembler = Assembler(drives, electrodes, 0, 100, Counter())
     messages = (m for piece in pieces for m in splitter.feed(piece) if m[0] == 0xB4)
     return {frame.number: frame.potentials for frame in map(assembler.add, messages) if frame}
@@ -66,7 +66,7 @@ def decode_text(pieces: Iterable[bytes]) -> Decoded:
 
 
 def decode_cyton(pieces: Iterable[bytes]) -> Decoded:
-    splitter, counter = cyton_codec.Splitter(Counter()), WrappingCounter(250)
+    splitter, counter = cyton_codec.PacketSplitter(Counter()), WrappingCounter(250)
     joiner, samples = cyton_codec.DaisyJoiner(), {}
     for piece in pieces:
         if len(packets := splitter.feed(piece)):

@@ -11,8 +11,7 @@ from rtdyn.imaging.pipeline import process
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import Frames, StreamInfo, as_pairs
 from rtdyn.stream.results import Breath, Quality
-from rtdyn_firmware_sim.loose import loosen
-from rtdyn_firmware_sim.phantom import eit_phantom
+from rtdyn_firmware_sim.phantom import eit_phantom, loosen
 from tests.analysis.chest import only
 
 

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rtdyn.forward.eit.patterns import ring_pattern
-from rtdyn_drivers.counter import WrappingCounter
 from rtdyn_drivers.cyton import codec as cyton
+from rtdyn_drivers.numbering import WrappingCounter
 from rtdyn_drivers.openeit.lines import LineDecoder
 from rtdyn_drivers.patterns import spectra_pattern
 from rtdyn_drivers.sciospec import codec as sciospec
@@ -31,7 +31,7 @@ def logged(data, name):
 
 def split(stream, sizes, length=0x89):
     rejected = Counter()
-    splitter = sciospec.Splitter(rejected, sciospec.ANSWERS, length)
+    splitter = sciospec.MessageSplitter(rejected, sciospec.ANSWERS, length)
     messages = [m for piece in pieces(stream, sizes) for m in splitter.feed(piece)]
     assert not rejected
     return messages + splitter.feed(b"", quiet=True)
@@ -153,7 +153,7 @@ def test_the_spectra_order_is_that_of_the_firmware_tables(table, electrodes, dig
 def test_cyton_samples(data, sizes):
     expected = np.loadtxt(data / "devices/cyton/cyton-30s-expected.csv", delimiter=",", skiprows=1)
     stream = (data / "devices/cyton/cyton-30s-rebuilt.bin").read_bytes()
-    splitter = cyton.Splitter(Counter())
+    splitter = cyton.PacketSplitter(Counter())
     parts = [splitter.feed(piece) for piece in pieces(stream, sizes)]
     packets = np.concatenate([*parts, splitter.feed(b"", quiet=True)])
     counts = cyton.counts(packets)
@@ -171,5 +171,5 @@ def test_no_false_header_in_the_cyton_sample_is_taken_for_a_packet(data):
     false = starts[starts % 33 != 0]
     assert len(false) == 8
     for start in false:
-        first = cyton.Splitter(Counter()).feed(stream[start : start + 200])[0].tobytes()
+        first = cyton.PacketSplitter(Counter()).feed(stream[start : start + 200])[0].tobytes()
         assert first == stream[start + -start % 33 :][:33]

@@ -84,7 +84,10 @@ def single_faults(stream, start, stop, inserted):
 
 def sciospec_frames(stream, injections=ADJACENT):
     rejected = Counter()
-    splitter, assembler = sciospec.Splitter(rejected), Assembler(injections, 16, 0, 20, rejected)
+    splitter, assembler = (
+        sciospec.MessageSplitter(rejected),
+        Assembler(injections, 16, 0, 20, rejected),
+    )
     messages = [m for piece in pieces(stream, [140]) for m in splitter.feed(piece)]
     messages += splitter.feed(b"", quiet=True)
     frames = [frame for m in messages if m[0] == 0xB4 and (frame := assembler.add(m))]
@@ -152,7 +155,9 @@ def test_no_single_fault_shifts_a_cyton_packet():
     stream[4 * 33 + 31] = 0xC0  # an aux byte that looks like a footer is the hardest case
     sent = set(pieces(bytes(stream), [33]))
     for damaged in single_faults(bytes(stream), 4 * 33, 5 * 33, [0x00, 0xA0, 0xC0]):
-        got = {packet.tobytes() for packet in cyton.Splitter(Counter()).feed(damaged, quiet=True)}
+        got = {
+            packet.tobytes() for packet in cyton.PacketSplitter(Counter()).feed(damaged, quiet=True)
+        }
         assert got <= sent and len(got) >= 8
 
 
@@ -160,7 +165,7 @@ def test_a_corrupt_cyton_counter_costs_one_packet_and_a_lone_packet_is_kept():
     packets = list(pieces(ask(Cyton(rig.known_eeg), b"b", 0.0401), [33]))
     packets[2] = b"\xa0\x82" + packets[2][2:]
     del packets[8], packets[6]
-    got = cyton.Splitter(Counter()).feed(b"".join(packets) + b"\xa0\x0a")
+    got = cyton.PacketSplitter(Counter()).feed(b"".join(packets) + b"\xa0\x0a")
     assert list(got[:, 1]) == [0, 1, 3, 4, 5, 7, 9]
 
 
@@ -169,7 +174,7 @@ def test_arbitrary_bytes_give_no_frame(parts):
     stream = b"".join(parts)
     assert not sciospec_frames(stream)[0]
     assert not LineDecoder(32, Counter()).feed(stream + b"\n")
-    assert not len(cyton.Splitter(Counter()).feed(stream))
+    assert not len(cyton.PacketSplitter(Counter()).feed(stream))
 
 
 @given(st.lists(st.integers(1, 3000), min_size=1, max_size=5))

@@ -12,7 +12,7 @@ FULL_SCALE = 2**23 - 1  # counts at 4.5 V over the gain
 LARGEST_SKIP = 32  # packets lost around a lone one whose counter is still believed
 
 
-class Splitter:
+class PacketSplitter:
     """Cuts bytes into packets. Headers and footers also occur in the data, so they are not enough.
 
     A packet is passed on once the next one's header follows it and its counter fits a neighbour's.
@@ -25,15 +25,15 @@ class Splitter:
         self._counter: int | None = None  # of the packet just before `_rest`, while in step
 
     def feed(self, data: bytes, quiet: bool = False) -> Array:
-        """Packets x 33 bytes. `quiet` says that nothing follows for now."""
+        """The packets that `data` completes, (n, 33). `quiet` says that no more follows for now."""
         buffer = self._rest + data
         packets = []
         at, size = 0, len(buffer)
         while at + SIZE + 2 <= size or (quiet and at + SIZE == size):
-            sound = self._is_packet(buffer, at)
-            if sound is None:
+            valid = self._is_packet(buffer, at)
+            if valid is None:
                 break
-            if sound:
+            if valid:
                 packets.append(buffer[at : at + SIZE])
                 self._counter = buffer[at + 1]
                 at += SIZE
@@ -47,7 +47,7 @@ class Splitter:
         return np.frombuffer(b"".join(packets), np.uint8).reshape(-1, SIZE)
 
     def _is_packet(self, buffer: bytes, at: int) -> bool | None:
-        """None if only later bytes can tell."""
+        """Whether a packet starts at `at`; None if only later bytes can tell."""
         end = at + SIZE
         if buffer[at] != HEADER or buffer[end - 1] >> 4 != 0xC:
             return False
@@ -65,7 +65,7 @@ class Splitter:
 
 
 def counts(packets: Array) -> Array:
-    """Packets x 8 converter counts."""
+    """The signed converter counts of packets, (n, 8)."""
     words = np.zeros((len(packets), 8, 4), np.uint8)
     words[:, :, :3] = packets[:, 2:26].reshape(-1, 8, 3)
     signed: Array = words.view(">i4")[:, :, 0] >> 8
@@ -73,6 +73,7 @@ def counts(packets: Array) -> Array:
 
 
 def volts_per_count(gain: int) -> float:
+    """The converter's step at its input, with the 4.5 V reference."""
     return 4.5 / gain / FULL_SCALE
 
 

@@ -3,11 +3,9 @@
 from rtdyn.errors import RtdynError
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import StreamInfo, host_time
-from rtdyn_drivers.counter import WrappingCounter
 from rtdyn_drivers.cyton import codec
-from rtdyn_drivers.port import TICK, Port
-from rtdyn_drivers.serial_device import SerialDevice
-from rtdyn_drivers.timeline import Batch
+from rtdyn_drivers.numbering import Batch, WrappingCounter
+from rtdyn_drivers.port import TICK, Port, SerialDevice
 
 GAINS = (1, 2, 4, 6, 8, 12, 24)  # in the order of their codes
 CHANNEL_LETTERS = "12345678QWERTYUI"
@@ -21,12 +19,12 @@ REPLY_SECONDS = 5.0
 NO_BOARD = "Set the board's switch to PC and the dongle's to GPIO 6, and check the battery."
 
 
-def open_device(address: str, settings: Settings) -> "Cyton":
+def open_device(address: str, settings: Settings) -> "CytonDevice":
     """Reset the board behind the dongle on the port `address`, and set it up."""
-    return Cyton(address, settings).connected()
+    return CytonDevice(address, settings).connected()
 
 
-class Cyton(SerialDevice):
+class CytonDevice(SerialDevice):
     """Eight channels at 250 Hz, or sixteen at 125 Hz if the board has a Daisy."""
 
     no_frames_hint = NO_BOARD
@@ -66,7 +64,7 @@ class Cyton(SerialDevice):
             self.info, self._identified = self._describe(self._channels), True
 
     def _start(self) -> None:
-        self._splitter = codec.Splitter(self.traffic.rejected)
+        self._splitter = codec.PacketSplitter(self.traffic.rejected)
         self._counter = WrappingCounter(codec.PACKET_RATE)
         self._joiner = codec.DaisyJoiner()
         self._write(b"b")

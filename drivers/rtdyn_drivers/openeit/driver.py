@@ -9,10 +9,10 @@ from rtdyn.errors import RtdynError
 from rtdyn.formats.eit.openeit import SATURATED
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import Notice, StreamInfo, as_pairs, host_time
+from rtdyn_drivers.numbering import Batch
 from rtdyn_drivers.openeit.lines import LineDecoder
 from rtdyn_drivers.patterns import DEFAULT_ELECTRODES, ring_flags, spectra_pattern, stated_pattern
-from rtdyn_drivers.serial_device import SerialDevice
-from rtdyn_drivers.timeline import Batch
+from rtdyn_drivers.port import SerialDevice
 
 MODE_COMMANDS = {8: b"c\n", 16: b"d\n", 32: b"e\n"}
 SECONDS_A_VALUE = 0.039  # of a Spectra
@@ -32,7 +32,10 @@ def open_device(address: str, settings: Settings) -> "TextBoard":
 
 
 class TextBoard(SerialDevice):
-    """These boards run unasked and cannot be stopped. Only a Spectra is ever sent anything."""
+    """A board that prints a line of magnitudes a frame.
+
+    Such boards run unasked and cannot be stopped. Only a Spectra is ever sent anything.
+    """
 
     no_frames_hint = (
         "Check the port and --baud, give --rate if the board is slow, or switch it off and on."
@@ -70,13 +73,13 @@ class TextBoard(SerialDevice):
         self._close_port()
 
     def _first_patience(self) -> float:
-        """The end of a line and a whole one may pass in the slowest mode before ours begins."""
+        """Allow for the end of a line and a whole one in the slowest mode, before ours begins."""
         period = 1 / self._timeline.rate_hz
         slowest = len(spectra_pattern(32)) * SECONDS_A_VALUE if self._mode_command else 5.0
         return 3 * slowest + 6 * period
 
     def _first_byte_patience(self) -> float:
-        """A Spectra prints each value at once, and an ABI board begins after 6 s."""
+        """Allow little silence: a Spectra prints each value at once, an ABI board after 6 s."""
         return SILENCE if self.info.rate_assumed else max(SILENCE, 1.5 / self.info.rate_hz)
 
     def _receive(self, timeout: float) -> Batch | None:
@@ -120,16 +123,17 @@ class TextBoard(SerialDevice):
             )
 
     def _request_mode(self, command: bytes) -> None:
-        """Called only just after a line's end, when the board has emptied its two-byte buffer.
+        """Ask the Spectra for a mode.
 
-        A third byte in that buffer hangs the firmware.
+        Call this only just after a line's end, when the board has emptied its two-byte buffer: a
+        third byte in that buffer hangs the firmware.
         """
         self._write(command)
         self._requests += 1
         self._asked_after, self._asked_at = self._decoder.lines, host_time()
 
     def _check_style(self) -> None:
-        """An ABI board's lines have as many values as a Spectra's, in another order."""
+        """Refuse to take an ABI board for a Spectra: it sends as many values, in another order."""
         if self._assumed and not self._decoder.like_openeit:
             raise RtdynError(
                 f"The lines on {self._path} are not laid out as a Spectra's, so their order is "

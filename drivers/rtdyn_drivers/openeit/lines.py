@@ -83,7 +83,10 @@ class LineDecoder:
 
 
 def _in_columns(fields: list[bytes], values: Array) -> bool:
-    """A lost or added digit leaves a plausible number, but changes the width of its column."""
+    """Whether the values keep to their columns.
+
+    A lost or added digit leaves a plausible number, but changes the width of its column.
+    """
     width = statistics.median_low(map(len, fields))
     spectra = width == SPECTRA_WIDTH and not fields[-1].endswith(b" ")
     if spectra or len(fields[0]) == width + 1:

@@ -22,7 +22,7 @@ DATA_LENGTH = 0x89  # with injection, frequency row and timestamp; 0x81 with non
 
 
 def command(tag: int, payload: bytes = b"") -> bytes:
-    """A whole frame."""
+    """The bytes of a command."""
     return bytes([tag, len(payload), *payload, tag])
 
 
@@ -30,7 +30,7 @@ START, STOP = command(DATA, b"\x01"), command(DATA, b"\x00")
 ACKNOWLEDGED = command(STATUS, bytes([DONE]))
 
 
-class Splitter:
+class MessageSplitter:
     """Cuts bytes into messages: data of `data_length`, statuses, and the tags in `answers`.
 
     A data message that has lost a byte still ends in its tag, because the next one begins with it.
@@ -47,7 +47,7 @@ class Splitter:
         self._in_step = True
 
     def feed(self, data: bytes, quiet: bool = False) -> list[bytes]:
-        """Whole messages, tags included. `quiet` says that nothing follows for now."""
+        """The messages that `data` completes, with tags. `quiet` says that no more follows yet."""
         buffer = self._rest + data
         messages = []
         at, size = 0, len(buffer)

@@ -8,24 +8,23 @@ from rtdyn.errors import RtdynError
 from rtdyn.forward.eit.patterns import injections
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import StreamInfo, as_pairs, host_time
-from rtdyn_drivers.port import TICK, LinkLost
+from rtdyn_drivers.device import LinkLost
+from rtdyn_drivers.numbering import Batch
+from rtdyn_drivers.port import TICK, SerialDevice
 from rtdyn_drivers.sciospec import codec
-from rtdyn_drivers.sciospec.frames import Assembler, Frame
+from rtdyn_drivers.sciospec.frames import Assembler, SingleEndedFrame
 from rtdyn_drivers.sciospec.guard import Guard
-from rtdyn_drivers.sciospec.handshake import prepare
-from rtdyn_drivers.sciospec.setup import Setup, plan
-from rtdyn_drivers.serial_device import SerialDevice
-from rtdyn_drivers.timeline import Batch
+from rtdyn_drivers.sciospec.setup import SciospecSetup, plan, prepare
 
 log = logging.getLogger(__name__)
 
 
-def open_device(address: str, settings: Settings) -> "Sciospec":
+def open_device(address: str, settings: Settings) -> "SciospecDevice":
     """Stop the unit on the port `address` and set it up. The first `read` starts the current."""
-    return Sciospec(address, settings).connected()
+    return SciospecDevice(address, settings).connected()
 
 
-class Sciospec(SerialDevice):
+class SciospecDevice(SerialDevice):
     """Measures single-ended and subtracts here, so that any sense pattern is possible."""
 
     no_frames_hint = "Check the cable, or lower --rate."
@@ -60,7 +59,7 @@ class Sciospec(SerialDevice):
 
     def _start(self) -> None:
         setup, rejected = self._setup, self.traffic.rejected
-        self._splitter = codec.Splitter(rejected)
+        self._splitter = codec.MessageSplitter(rejected)
         self._assembler = Assembler(
             setup.injections, setup.electrodes, setup.row, setup.rate_hz, rejected
         )
@@ -102,7 +101,7 @@ class Sciospec(SerialDevice):
         if code not in codec.HARMLESS:
             self.traffic.rejected[f"hold-up, the host read too slowly (status {code:02X})"] += 1
 
-    def _subtract(self, frames: list[Frame]) -> Batch:
+    def _subtract(self, frames: list[SingleEndedFrame]) -> Batch:
         potentials = np.stack([frame.potentials for frame in frames])
         pairs, drive, (a, b) = self._setup.pairs, self._drive_of_channel, self._drives.T
         each = np.arange(len(a))
@@ -120,7 +119,7 @@ class Sciospec(SerialDevice):
         )
 
 
-def _describe(setup: Setup, serial_number: str) -> StreamInfo:
+def _describe(setup: SciospecSetup, serial_number: str) -> StreamInfo:
     imaged = setup.frequencies[setup.row]
     notes = [f"Sciospec {serial_number} drives {setup.amperes * 1000:g} mA at {imaged:.0f} Hz."]
     if len(setup.frequencies) > 1:

@@ -21,14 +21,20 @@ CLOCK = 2**32  # the timestamp wraps here, in ms
 SMALLEST, LARGEST = 1e-24, 1e4
 
 
-class Frame(NamedTuple):
+class SingleEndedFrame(NamedTuple):
+    """Every electrode's potential under every injection."""
+
     number: int  # since the start command
     seconds: float  # the middle of the frame, on the device's clock
     potentials: Array  # (injections, electrodes) complex64, volts
 
 
 class Assembler:
-    """Gathers one frequency row on the wired channel groups; other messages are passed over."""
+    """Gathers data messages into frames.
+
+    It takes one frequency `row` on the wired channel groups, and passes over other messages.
+    `injections` count from 0, and no pair may occur twice.
+    """
 
     def __init__(
         self,
@@ -38,7 +44,6 @@ class Assembler:
         rate_hz: float,
         rejected: Counter[str],
     ) -> None:
-        """`injections` count from 0, and no pair may occur twice."""
         self._groups = -(-electrodes // GROUP_CHANNELS)
         headers = [
             struct.pack(">BBBH", group + 1, a + 1, b + 1, row)
@@ -51,16 +56,15 @@ class Assembler:
         self._rejected = rejected
         self._gathered: list[bytes] = []
         self._stamps: list[int] = []
-        self._opening: tuple[int, float] | None = (
-            None  # the first timestamp, and its share of a frame
-        )
+        # The first timestamp seen, and how far into its frame that was, from 0 to 1.
+        self._opening: tuple[int, float] | None = None
         self._last_seen: dict[int, int] = {}  # the newest timestamp at each place
         self._repeats: deque[int] = deque(maxlen=63)  # ms until a place came again
         self._first: tuple[int, int] | None = None  # number and unwrapped ms of the first frame
         self._last = (0, 0)  # and of the newest
         self.groups_seen = 0
 
-    def add(self, message: bytes) -> Frame | None:
+    def add(self, message: bytes) -> SingleEndedFrame | None:
         """Take a data message with all three fields on; return the frame that it completes."""
         self.groups_seen = max(self.groups_seen, message[2])
         place = self._places.get(message[2:7])
@@ -81,7 +85,7 @@ class Assembler:
         self._stamps.append(stamp)
         return self._finish() if len(self._gathered) == len(self._places) else None
 
-    def _finish(self) -> Frame | None:
+    def _finish(self) -> SingleEndedFrame | None:
         payload, stamps = b"".join(self._gathered), self._stamps
         self._gathered, self._stamps = [], []
         steps = [_between(a, b) for a, b in pairwise(stamps)] or [0]
@@ -106,7 +110,7 @@ class Assembler:
             return None
         self._last = (number, start)
         self._first = self._first or self._last
-        return Frame(number, (start + sum(steps) / 2) / 1000, parts.view(np.complex64))
+        return SingleEndedFrame(number, (start + sum(steps) / 2) / 1000, parts.view(np.complex64))
 
     def _period(self, steps: list[int]) -> float:
         """The frame period in ms, by the best evidence so far: a unit may ignore its setting."""

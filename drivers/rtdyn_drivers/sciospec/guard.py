@@ -15,7 +15,7 @@ import serial
 
 
 class Guard:
-    """The driver's end."""
+    """Starts the guard's process, and holds the driver's end of its pipe."""
 
     def __init__(self, path: str, baud: int, stop: bytes) -> None:
         self._process = subprocess.Popen(

@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from rtdyn_drivers.counter import StampCounter, WrappingCounter
-from rtdyn_drivers.timeline import Batch, Timeline
+from rtdyn_drivers.numbering import Batch, DeviceTimeline, StampCounter, WrappingCounter
 
 
 def numbered(numbers, arrivals):
@@ -49,21 +48,21 @@ def placed(timeline, arrivals, rate=250, size=10):
 
 def test_the_real_cytons_rate_is_found_from_its_bunched_arrivals(data):
     table = np.loadtxt(data / "devices/cyton/cyton-30s-expected.csv", delimiter=",", skiprows=1)
-    timeline = Timeline(250)
+    timeline = DeviceTimeline(250)
     _, time = placed(timeline, (table[:, -1] - table[0, -1]) / 1000)
     assert 1 / (time[-1] - time[-2]) == pytest.approx(250.34, abs=0.05)
     assert np.ptp(np.diff(time)) < 1e-5 and timeline.unexpected_rate() is None
 
 
 def test_a_clock_at_quite_another_rate_is_reported_and_not_followed():
-    timeline = Timeline(250)
+    timeline = DeviceTimeline(250)
     _, time = placed(timeline, np.arange(7500) / 500)
     assert timeline.unexpected_rate() == pytest.approx(500)
     assert np.diff(time) == pytest.approx(1 / 250)
 
 
 def test_a_reconnection_leaves_a_gap_as_long_as_the_host_measured():
-    timeline = Timeline(250)
+    timeline = DeviceTimeline(250)
     placed(timeline, np.arange(100) / 250)
     timeline.restart()
     index, time = placed(timeline, 4 + np.arange(100) / 250)
