@@ -15,21 +15,24 @@ from rtdyn_firmware_sim.firmware import Firmware
 
 log = logging.getLogger(__name__)
 
-
 RATE = 250.0
 PLACES = ("Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2")
 DAISY_PLACES = ("F7", "F8", "F3", "F4", "T7", "T8", "P3", "P4")
 
+# The commands.
 RESET_SECONDS = COMMAND_SECONDS = 1.0
-NAMES = "12345678QWERTYUI"
+CHANNEL_LETTERS = "12345678QWERTYUI"
 SWITCH_OFF, SWITCH_ON = "12345678qwertyui", "!@#$%^&*QWERTYUI"
-LENGTHS = {"x": 9, "z": 5, "~": 2, "/": 2, "`": 2, "\xf0": 2}
-RATES = (16000, 8000, 4000, 2000, 1000, 500, 250)
+COMMAND_LENGTHS = {"x": 9, "z": 5, "~": 2, "/": 2, "`": 2, "\xf0": 2}
+SAMPLE_RATES = (16000, 8000, 4000, 2000, 1000, 500, 250)
 AUX_MODES = ("default", "debug", "analog", "digital", "marker", "BLE")
 SLOW, FAST = 2.048e6 / 2**21, 2.048e6 / 2**20  # Hz
 TEST_SIGNALS = {"-": (1, SLOW), "=": (1, FAST), "p": (1, 0.0), "[": (2, SLOW), "]": (2, FAST)}
-TIMEOUT = "Timeout processing multi byte message - please send all commands at once as of v2$$$"
+TIMEOUT_REPLY = (
+    "Timeout processing multi byte message - please send all commands at once as of v2$$$"
+)
 
+# The converters and the packets.
 GAINS = (1, 2, 4, 6, 8, 12, 24)
 RAIL = 2**23 - 1
 NORMAL, SHORTED, SUPPLY, TEMPERATURE, TEST = 0, 1, 3, 4, 5  # what a channel's input is switched to
@@ -127,7 +130,7 @@ class Interpreter:
 
     def __init__(self, has_daisy: bool) -> None:
         self._has_daisy = self.sixteen = has_daisy
-        self.channels = [Channel() for _ in NAMES]
+        self.channels = [Channel() for _ in CHANNEL_LETTERS]
         self.test_signal = TEST_SIGNALS["-"]
         self.streaming = self.timestamps = False
         self.synced = True
@@ -148,7 +151,7 @@ class Interpreter:
                 self.streaming &= character != "j"
             elif self._pending:
                 reply += self._continue(self._pending + character)
-            elif character in LENGTHS:
+            elif character in COMMAND_LENGTHS:
                 self._pending, self.due = character, now + COMMAND_SECONDS
             else:
                 reply += self._single(character, now)
@@ -158,7 +161,7 @@ class Interpreter:
         """End a reset, or give up on an unfinished command, at `due`. Returns the reply."""
         pending, self._pending, self.due = self._pending, "", math.inf
         if not self._resetting:
-            return TIMEOUT.encode()
+            return TIMEOUT_REPLY.encode()
         self._resetting = False
         lines = ["OpenBCI V3 8-16 channel", "On Board ADS1299 Device ID: 0x3E"]
         lines += ["On Daisy ADS1299 Device ID: 0x3E"] * self._has_daisy
@@ -178,7 +181,7 @@ class Interpreter:
             case "v":
                 self.streaming, self.sixteen = False, self._has_daisy
                 self._resetting, self.due = True, now + RESET_SECONDS
-                self._reconfigure([Channel() for _ in NAMES])
+                self._reconfigure([Channel() for _ in CHANNEL_LETTERS])
             case "b":
                 self.streaming, self._rate = True, 250
                 self._reconfigure()
@@ -189,7 +192,7 @@ class Interpreter:
             case "D":
                 return "060110$$$"
             case "d":
-                self._reconfigure([Channel() for _ in NAMES])
+                self._reconfigure([Channel() for _ in CHANNEL_LETTERS])
                 return self._idle("updating channel settings to default")
             case "C":
                 was, self.sixteen = self.sixteen, self._has_daisy
@@ -221,7 +224,7 @@ class Interpreter:
     def _continue(self, command: str) -> str:
         kind, last = command[0], command[-1]
         closed_early = kind in "xz" and last == kind.upper()
-        if len(command) < LENGTHS[kind] and not closed_early:
+        if len(command) < COMMAND_LENGTHS[kind] and not closed_early:
             self._pending = command
             return ""
         self._pending, self.due = "", math.inf
@@ -229,8 +232,8 @@ class Interpreter:
             return self._set_channel(command)
         if kind == "~" and last in "~0123456":
             if last != "~":
-                self._rate = RATES[int(last)]
-                self._reconfigure([Channel() for _ in NAMES])
+                self._rate = SAMPLE_RATES[int(last)]
+                self._reconfigure([Channel() for _ in CHANNEL_LETTERS])
             reply = f"Success: Sample rate is {self._rate}Hz"
             return reply + "$$$" if last == "~" else self._idle(reply)
         if kind == "/" and last in "/012345":
@@ -242,11 +245,11 @@ class Interpreter:
 
     def _set_channel(self, command: str) -> str:
         kind = command[0]
-        if len(command) < LENGTHS[kind]:
+        if len(command) < COMMAND_LENGTHS[kind]:
             return self._idle("Failure: too few chars")
         if command[-1] != kind.upper():
             return self._idle(f"Failure: Err: {len(command)}th char not {kind.upper()}")
-        number = max(0, NAMES.find(command[1]))
+        number = max(0, CHANNEL_LETTERS.find(command[1]))
         channel = self.channels[number]
         self._reconfigure()
         if kind == "z":

@@ -14,7 +14,6 @@ from rtdyn_firmware_sim.firmware import Firmware
 
 log = logging.getLogger(__name__)
 
-
 BAD_SYNTAX, TIMED_OUT, BOOTED, READY, HOLD_UP = 0x01, 0x02, 0x04, 0x84, 0x92
 COMMAND_SECONDS, REBOOT_SECONDS = 0.01, 5.0
 CORNER_HZ = 1e6  # a phantom's voltages lag as behind a low-pass filter with this corner

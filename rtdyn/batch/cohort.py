@@ -30,7 +30,6 @@ from rtdyn.settings import Settings
 
 log = logging.getLogger(__name__)
 
-
 SUMMARY = "summary.csv"
 _LONGEST_NAME = 120  # bytes; an ending and a scratch prefix must still fit
 

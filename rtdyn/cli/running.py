@@ -59,13 +59,12 @@ def run_pipeline(source: str, settings: Settings, as_json: bool) -> None:
 
 
 def _in_words(result: dict[str, Any]) -> str:
-    text = "{frames_in:,} frames in, {images_out:,} images out, {frames_lost:,} lost".format(
-        **result
-    )
+    sent, imaged, lost = result["frames_in"], result["images_out"], result["frames_lost"]
+    text = f"{sent:,} frames in, {imaged:,} images out, {lost:,} lost"
     if result["rate_hz"]:
         text += f", {result['rate_hz']:,.1f} frames/s"
-    if result["images_out"]:
-        text += ". Latency {p50:.2f} ms, and {p99:.2f} ms at the 99th percentile".format(
-            **result["latency_ms"]
-        )
+    if imaged:
+        latency = result["latency_ms"]
+        text += f". Latency {latency['p50']:.2f} ms, "
+        text += f"and {latency['p99']:.2f} ms at the 99th percentile"
     return text + "."

@@ -25,6 +25,7 @@ MOST_FREQUENCIES = 128
 GAINS = (1, 10, 100, 1000)  # in the order of their codes, from 0
 RANGES = (1, 5, 10)  # volts; codes from 1
 
+# The items of the set-up commands.
 CLEAR, BURST, RATE, FREQUENCIES, CURRENT, INJECTION = range(1, 7)
 MODE, GAIN, ADC_RANGE = 0x08, 0x09, 0x0D
 OUTPUT_FIELDS = (1, 2, 3)  # injection, frequency row, timestamp

@@ -44,8 +44,7 @@ def command(
             tuning = message if isinstance(message, Tuning) else tuning
     if as_json:
         chosen = {name: getattr(tuning, name, None) for name in Tuning.__struct_fields__}
-        print_json(
-            {"output": out, "frames": arrivals.received, "frames_lost": arrivals.lost} | chosen
-        )
+        counts = {"frames": arrivals.received, "frames_lost": arrivals.lost}
+        print_json({"output": out} | counts | chosen)
     else:
         click.echo(f"Imaged {arrivals.received:,} frames to {click.format_filename(out)}")

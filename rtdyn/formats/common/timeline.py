@@ -9,6 +9,7 @@ import numpy as np
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.formats.common.limits import RATES_HZ, check_range
+from rtdyn.stream.loss_count import frame_numbers
 
 UNKNOWN_EIT_RATE_HZ = 10.0
 UNKNOWN_EEG_RATE_HZ = 250.0
@@ -53,8 +54,7 @@ class FileTimeline:
     def __init__(self, count: int, rate_hz: float, rows: Any = (0,), times: Any = (0.0,)) -> None:
         self.count, self.rate_hz = count, rate_hz
         self._rows, self._times = np.asarray(rows, np.int64), np.asarray(times, np.float64)
-        periods = np.clip(np.rint(np.diff(self._times) * rate_hz), np.diff(self._rows), 2**31)
-        self._numbers = np.concatenate([[0], np.cumsum(periods.astype(np.int64))])
+        self._numbers = frame_numbers(self._times, rate_hz, least=np.diff(self._rows))
 
     @classmethod
     def of_times(cls, path: Path, time: Array, rate_hz: float) -> Self:

@@ -22,7 +22,6 @@ from rtdyn.stream.subscriber import Subscriber
 
 log = logging.getLogger(__name__)
 
-
 _CHECK_SECONDS = 0.05
 _LAST_FRAMES_SECONDS = 1.2  # after Ctrl-C, for the end of the stream to arrive
 _SHUTDOWN_SECONDS = 1.7  # after Ctrl-C, for every node to exit
