@@ -38,7 +38,8 @@ def show(
             stack.callback(beds[-1].close)
         start_qt()
         require_opengl()
-        # vispy is slow to load, and a fast stream would overflow its queue meanwhile.
+        # vispy is slow to load. Loaded with the first panel, it would let a fast stream overflow.
+        import rtdyn.display.widgets.gl  # noqa: F401
         from rtdyn.display.screen import save_png
         from rtdyn.display.window import Window
 
@@ -56,7 +57,10 @@ def show(
 
 
 def _run(window: "Window", beds: Sequence[Bed], finished: Callable[[], bool]) -> None:
-    """Qt would print an exception and carry on, leaving a dead screen that looks alive."""
+    """Poll the streams and redraw until `finished()`, and raise any exception of a Qt callback.
+
+    Qt itself would print it and carry on, leaving a dead screen that looks alive.
+    """
     from PySide6.QtCore import QEventLoop, Qt, QTimer
 
     loop, due = QEventLoop(), 0.0

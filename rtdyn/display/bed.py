@@ -34,7 +34,7 @@ class Bed:
 
     @property
     def trusted(self) -> bool:
-        """Whether what is on the screen holds: for now, or for that moment of a recording."""
+        """Whether the screen is current: live, paused, or at the last frame of a finished file."""
         if self.condition == "ended":
             return self.feed.description is not None and self.feed.description.waits
         return self.condition in ("live", "paused")
@@ -57,7 +57,7 @@ class Bed:
         return self.feed.condition(host_time(), self._subscriber.last_heard)
 
     def note_drawn(self) -> None:
-        """Say that the newest image is on the screen, for `rate` and `latency`."""
+        """Record that the newest image is being drawn, for `rate` and `latency`."""
         arrived, counts = self.feed.arrived, self._counts
         if self.condition != "live" or arrived is None:
             counts.clear()

@@ -13,7 +13,7 @@ from PySide6.QtWidgets import QWidget
 from rtdyn.atomic import atomic_path
 from rtdyn.display import status
 from rtdyn.display.bed import Bed
-from rtdyn.display.widgets.bars import Buttons, Entry, Header, StatusLine
+from rtdyn.display.widgets.bars import ButtonRow, Entry, Header, StatusLine
 from rtdyn.display.widgets.painting import GAP, Painted, Painter
 from rtdyn.display.widgets.panel import Action, Panel, Question
 from rtdyn.display.widgets.replay_bar import ReplayBar
@@ -27,7 +27,7 @@ from rtdyn.stream.messages import Event, Retake, host_time
 AnyPanel = Panel[EitState] | Panel[EegState]
 
 # Sizes in points.
-HEADER, _REPLAY, _BUTTONS, _STATUS, _SIDE = 46, 28, 34, 26, 270
+_HEADER, _REPLAY, _BUTTONS, _STATUS, _SIDE = 46, 28, 34, 26, 270
 _WAITING = "Waiting for the stream.\nThe first run with a new belt or body builds its model."
 _FIGURES_SECONDS = 0.5  # numbers that change faster cannot be read
 
@@ -67,8 +67,7 @@ class BedView(Painted):
         state = self.bed.feed.state
         if state is not None and (self.panel is None or self.panel.state is not state):
             if self.panel is not None:
-                self.panel.hide()
-                self.panel.deleteLater()
+                self.discard([self.panel])
             panel = _panel_for(self, self.bed, state, self.brief)
             self.panel, self.frozen = panel, False
             self.arrange(self.area)
@@ -78,13 +77,16 @@ class BedView(Painted):
 
 
 class BedScreen(BedView):
-    """`extra` are the window's own actions."""
+    """One bed in full, with its buttons, replay bar and side panels.
+
+    `extra` are the window's own actions.
+    """
 
     def __init__(self, parent: QWidget, bed: Bed, extra: Sequence[Action]) -> None:
         super().__init__(parent, bed)
         self._extra = extra
         self._replay = ReplayBar(self, bed)
-        self._buttons = Buttons(self, self.press)
+        self._buttons = ButtonRow(self, self.press)
         self._entry = Entry(self)
         self._status = StatusLine(self)
         self._tuning, self._keys = TuningPanel(self, bed), KeyList(self)
@@ -99,14 +101,12 @@ class BedScreen(BedView):
         """Everything that the operator can do now, in the order of the buttons."""
         bed, recording = self.bed, bool(status.recording(self.bed))
         return [
-            Action("F", "Freeze the screen", self._freeze, "Freeze", lambda: self.frozen),
+            Action("F", "Freeze the screen", self._freeze, "Freeze", self.frozen),
             Action("R", "Retake the reference", self._retake, "Reference"),
             Action("M", "Mark this moment", self._mark, "Mark"),
             Action("N", "Mark with a note", self._ask_note, "Note"),
             *(self.panel.operations() if self.panel else ()),
-            Action(
-                "C", "Start or stop recording", bed.toggle_recording, "Record", lambda: recording
-            ),
+            Action("C", "Start or stop recording", bed.toggle_recording, "Record", recording),
             Action("S", "Save a snapshot", self._snapshot, "Snapshot"),
             self._side_action("T", "Tune the image", self._tuning, "Tuning"),
             self._side_action("K", "List the keys", self._keys, "Keys"),
@@ -120,6 +120,7 @@ class BedScreen(BedView):
         """Carry out the action of a key, if it has one."""
         for action in self.operations():
             if action.key == key and isinstance(question := action.run(), Question):
+                self._buttons.hide()
                 self._entry.ask(question)
 
     def refresh(self) -> None:
@@ -129,10 +130,11 @@ class BedScreen(BedView):
             self._replay.setVisible(playback is not None)
             self.arrange(self.area)
         if playback is not None:
-            self._replay.present(playback)
+            self._replay.follow(playback)
         self._tuning.refresh()
         actions = self.operations()
-        self._buttons.present(tuple((a.button, a.key, a.engaged()) for a in actions if a.button))
+        self._buttons.offer(actions)
+        self._buttons.setVisible(self._entry.isHidden())
         self._keys.present(tuple((action.key, action.help) for action in actions))
         if host_time() >= self._figures_due or bed.feed.end is not None:
             self._figures, self._figures_due = status.figures(bed), host_time() + _FIGURES_SECONDS
@@ -152,7 +154,7 @@ class BedScreen(BedView):
 
     def arrange(self, area: QRectF) -> None:
         width, bottom = area.width() - 2 * GAP, area.height() - _STATUS
-        self.place(self.header, 0, 0, area.width(), HEADER)
+        self.place(self.header, 0, 0, area.width(), _HEADER)
         self.place(self._status, 0, bottom, area.width(), _STATUS)
         for row in (self._buttons, self._entry):
             self.place(row, GAP, bottom - _BUTTONS, width, _BUTTONS)
@@ -161,13 +163,13 @@ class BedScreen(BedView):
             self.place(self._replay, GAP, bottom - _REPLAY, width, _REPLAY)
             bottom -= _REPLAY + GAP
         if self._side is not None:
-            self.place(self._side, GAP + width - _SIDE, HEADER, _SIDE, bottom - HEADER)
+            self.place(self._side, GAP + width - _SIDE, _HEADER, _SIDE, bottom - _HEADER)
             width -= _SIDE + GAP
         if self.panel is not None:
-            self.place(self.panel, GAP, HEADER, width, bottom - HEADER)
+            self.place(self.panel, GAP, _HEADER, width, bottom - _HEADER)
 
     def _side_action(self, key: str, meaning: str, side: Painted, label: str) -> Action:
-        return Action(key, meaning, partial(self._toggle, side), label, lambda: self._side is side)
+        return Action(key, meaning, partial(self._toggle, side), label, self._side is side)
 
     def _toggle(self, side: Painted) -> None:
         self._side = None if self._side is side else side

@@ -14,7 +14,7 @@ _NOTICE_COLOURS = {"info": palette.TEXT, "warning": palette.AMBER, "error": pale
 
 
 class Headline(NamedTuple):
-    """A `loud` one fills the whole header with its colour."""
+    """The stream's condition in the header. A `loud` one fills all of that with its colour."""
 
     word: str
     colour: str
@@ -23,7 +23,7 @@ class Headline(NamedTuple):
 
 
 def clock(seconds: float) -> str:
-    """As m:ss, or h:mm:ss from an hour on."""
+    """A time as m:ss, or h:mm:ss from an hour on."""
     minutes, second = divmod(int(max(seconds, 0)), 60)
     hours, minute = divmod(minutes, 60)
     return f"{hours}:{minute:02}:{second:02}" if hours else f"{minute}:{second:02}"
@@ -71,7 +71,7 @@ def recording(bed: Bed) -> str:
 
 
 def notice(bed: Bed) -> tuple[str, str]:
-    """The text and colour of a notice that has not had its time. Several take turns."""
+    """The text and colour of a recent notice. Several take turns."""
     now, notices = host_time(), bed.feed.notices
     current = {
         message.text: _NOTICE_COLOURS[message.level]
@@ -94,7 +94,7 @@ def warnings(bed: Bed) -> tuple[tuple[str, str, str], ...]:
 
 
 def reminder(bed: Bed) -> tuple[str, str]:
-    """Says that there are such warnings, for an operator who was away when they came."""
+    """The count of unacknowledged warnings, for an operator who was away when they came."""
     count = sum(message.level != "info" for _, message in bed.feed.notices)
     return (f"{count} notice{'s' * (count > 1)} (I)", palette.AMBER) if count else NOTHING
 

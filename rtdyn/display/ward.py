@@ -29,6 +29,7 @@ class Tile(BedView):
         super().__init__(parent, bed)
         self.header.background = palette.CARD
         self._number, self._opened = number, opened
+        self.setAccessibleName(f"Bed {number}")
 
     def refresh(self) -> None:
         super().refresh()
@@ -58,7 +59,7 @@ class Tile(BedView):
 
 
 class Ward(Painted):
-    """A click on a tile calls `open_bed` with its place among the beds."""
+    """A grid of tiles. A click on one calls `open_bed` with its place among the beds."""
 
     def __init__(
         self, parent: QWidget, beds: Sequence[Bed], open_bed: Callable[[int], None]

@@ -8,6 +8,7 @@ from PySide6.QtGui import QKeyEvent, QKeySequence, QPixmap
 from rtdyn.display.bed import Bed
 from rtdyn.display.screen import BedScreen
 from rtdyn.display.ward import Ward
+from rtdyn.display.widgets.controls import style_sheet
 from rtdyn.display.widgets.painting import Painted
 from rtdyn.display.widgets.panel import Action
 
@@ -16,7 +17,10 @@ _RUNNING = ("live", "paused")
 
 
 class Window(Painted):
-    """Call `refresh` for each frame. With `keep_live` it keeps a picture for `last_live`."""
+    """The top-level window, which takes the keys. Call `refresh` for each frame.
+
+    With `keep_live` it keeps a picture for `last_live`.
+    """
 
     def __init__(self, beds: Sequence[Bed], size: tuple[int, int], keep_live: bool) -> None:
         super().__init__(None)
@@ -34,6 +38,7 @@ class Window(Painted):
         self.page: Ward | BedScreen = self._ward or self._screen(0)
         self.setWindowTitle("rtdyn")
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        self.setFocus()
         self.setMinimumSize(320, 320)
         self.resize(*size)
 
@@ -60,7 +65,7 @@ class Window(Painted):
         self.page.refresh()
 
     def _keep_last_live(self) -> None:
-        """A fast replay can begin and end between two refreshes."""
+        """Draw and keep the last live picture, even of a replay that ran between two refreshes."""
         for bed, drawn in zip(self.beds, self._drawn, strict=True):
             if bed.feed.arrived not in (None, drawn) and bed.condition not in _RUNNING:
                 bed.condition = "live"
@@ -69,7 +74,7 @@ class Window(Painted):
             self._kept = self.capture()
 
     def _tell_of(self, bed: Bed, condition: str) -> None:
-        """An open bed hides the others, so it passes on their troubles."""
+        """Warn on the open bed's screen that another bed, hidden behind it, is in trouble."""
         if isinstance(self.page, BedScreen) and self.page.bed is not bed:
             trouble = "sends no data" if condition == "stale" else "has stopped"
             number = self.beds.index(bed) + 1
@@ -101,6 +106,8 @@ class Window(Painted):
         self.setWindowState(self.windowState() ^ Qt.WindowState.WindowFullScreen)
 
     def arrange(self, area: QRectF) -> None:
+        if (style := style_sheet(self.unit)) != self.styleSheet():
+            self.setStyleSheet(style)
         self.page.setGeometry(self.rect())
         for child in self.page.findChildren(Painted):  # the unit may change where a size does not
             child.arrange(child.area)
@@ -111,6 +118,8 @@ class Window(Painted):
             key = f"Ctrl+{key}"
         if event.isAutoRepeat() and key not in _REPEATING:
             return
+        if key == "Esc":
+            self.setFocus()  # from a control that Tab has reached
         if self._ward is not None and key.isdecimal() and 1 <= int(key) <= len(self.beds):
             self._open(int(key) - 1)
         elif isinstance(self.page, BedScreen):

@@ -1,9 +1,10 @@
 """Streams whose every pixel is known: a spot that breathes in an elliptical body."""
 
 import numpy as np
+from msgspec.structs import replace
 
 from rtdyn.stream.messages import Description, Playback, StreamInfo, host_time
-from rtdyn.stream.results import Breath, Images, Layout, Tuning
+from rtdyn.stream.results import Breath, Images, Layout, Tuning, Vitals
 
 X = (2 * np.arange(32) + 1) / 32 - 1
 TUNING = Tuning(method="greit", lam=0.1, noise_figure=0.5, gamma=0.8, window=3, lag=3)
@@ -31,6 +32,9 @@ def spot(x, y, body="thorax"):
     """A peak of 0.1 at that place."""
     image = 0.1 * np.exp(-((X[None] - x) ** 2 + (-X[:, None] - y) ** 2) / 0.05)
     return np.where(layout(body).inside, image, np.nan).astype(np.float32)
+
+
+LUNG = spot(-0.4, 0.3)
 
 
 def images(first, pixels, rate=20.0, **fields):
@@ -65,3 +69,30 @@ def breath(end, tidal, level):
 def playback(**fields):
     usual = {"position": 5.0, "start": 0.0, "stop": 100.0, "speed": 1.0}
     return Playback(**usual | {"paused": False, "loop": False} | fields)
+
+
+# Only the patient's right lung breathes, a little dorsal of the middle. By the stream's
+# convention that is at negative x and negative y.
+RIGHT_LUNG = spot(-0.45, -0.2)
+BREATH = replace(
+    breath(10.0, RIGHT_LUNG, 0 * RIGHT_LUNG),
+    share={"right": 0.83, "left": 0.17, "ventral": 0.26, "dorsal": 0.74},
+    layers=(0.07, 0.19, 0.58, 0.16),
+    quadrants=(0.21, 0.05, 0.62, 0.12),
+    tidal_variation=4.0,
+    eeli=-30.0,
+    centre_of_ventilation=61.0,
+    global_inhomogeneity=0.47,
+    delta_eeli=-0.25,
+    delay_inhomogeneity=9.0,
+    silent_non_dependent=3.0,
+    silent_dependent=28.0,
+    pendelluft=6.0,
+)
+RATES = Vitals(time=10.0, respiratory_rate=14.0, heart_rate=97.0, pulsatile=spot(0.3, 0.4))
+
+
+def chest(last_breath=BREATH, rates=RATES, lung=RIGHT_LUNG):
+    """Ten seconds of breathing that end with full lungs."""
+    filling = (1 + np.cos(np.pi * np.linspace(-5, 0, 201))) / 2
+    return description(), layout(), images(0, filling[:, None, None] * lung), rates, last_breath

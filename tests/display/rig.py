@@ -48,6 +48,11 @@ def blue(pixels):
     return pixels[..., 2].astype(int) - pixels[..., 0] > 120
 
 
+def header(colour):
+    """A condition: the header is filled with that colour."""
+    return lambda pixels: share(pixels[HEADER], colour) > 0.5
+
+
 def coloured(colour):
     rgb = ImageColor.getrgb(colour)
     return lambda pixels: (pixels == rgb).all(axis=-1)
@@ -207,6 +212,9 @@ class Viewer:
 
     def click(self, x, y):
         self._xdotool("mousemove", x, y, "click", 1)
+
+    def point_at(self, x, y):
+        self._xdotool("mousemove", round(x) - 2, round(y), "mousemove", round(x), round(y))
 
     def drag(self, x, y, to_x, to_y):
         self._xdotool("mousemove", x, y, "mousedown", 1, "mousemove", to_x, to_y, "mouseup", 1)

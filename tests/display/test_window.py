@@ -7,7 +7,7 @@ from PIL import Image
 from rtdyn.figures import palette
 from rtdyn.stream.messages import End, Notice
 from rtdyn.stream.results import Outlines, Quality, Vitals
-from tests.display.made_up import breath, description, images, layout, spot
+from tests.display.made_up import LUNG, breath, description, images, layout, spot
 from tests.display.rig import (
     HEADER,
     IMAGE,
@@ -20,7 +20,7 @@ from tests.display.rig import (
     share,
 )
 
-LUNG, EMPTY = spot(-0.4, 0.3), 0 * spot(0, 0)
+EMPTY = 0 * LUNG
 TANK = np.s_[76:620, 8:564]
 
 

@@ -6,17 +6,17 @@ from PySide6.QtCore import QPointF, QRectF
 from PySide6.QtGui import QPainter, QPalette
 from PySide6.QtWidgets import QAbstractButton, QApplication, QLabel, QTabBar
 
-from rtdyn.display.eit.image_views import _Surround
+from rtdyn.display.eit.image_views import _CachedOverlay
 from rtdyn.display.widgets.painting import Painted, Painter
 
 _painted = WeakKeyDictionary()  # by widget: (text, rectangle, colour) of its last painting
-_surrounds = WeakKeyDictionary()  # the same, of the picture that an image view keeps
+_overlays = WeakKeyDictionary()  # the same, of the picture that an image view keeps
 _on_pictures = []
 
 
 def listen():
     """Note each text as it goes to Qt, after any shortening."""
-    paint, renew = Painted.paintEvent, _Surround.renew
+    paint, renew = Painted.paintEvent, _CachedOverlay.renew
 
     def draw_text(painter, area, flags, text):
         QPainter.drawText(painter, area, flags, text)
@@ -29,13 +29,17 @@ def listen():
         _painted[widget] = []
         paint(widget, event)
 
-    def renew_surround(surround, view):
+    def renew_overlay(overlay, view):
         _on_pictures.clear()
-        if renewed := renew(surround, view):
-            _surrounds[view] = list(_on_pictures)
+        if renewed := renew(overlay, view):
+            _overlays[view] = list(_on_pictures)
         return renewed
 
-    Painter.drawText, Painted.paintEvent, _Surround.renew = draw_text, paint_event, renew_surround
+    Painter.drawText, Painted.paintEvent, _CachedOverlay.renew = (
+        draw_text,
+        paint_event,
+        renew_overlay,
+    )
 
 
 def _texts_of(widget):
@@ -44,7 +48,7 @@ def _texts_of(widget):
         return [(widget.tabText(k), widget.tabRect(k), colour) for k in range(widget.count())]
     if isinstance(widget, QAbstractButton | QLabel):
         return [(widget.text() or widget.accessibleName(), widget.rect(), colour)]
-    return _painted.get(widget, []) + _surrounds.get(widget, [])
+    return _painted.get(widget, []) + _overlays.get(widget, [])
 
 
 def transcript():

@@ -1,1 +1,1 @@
-"""The EEG screen: traces, a scalp map, and sources in a head."""
+"""The EEG part of the window: traces, the scalp map and the sources."""

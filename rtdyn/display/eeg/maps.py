@@ -1,4 +1,4 @@
-"""The scalp map, the head that can be turned, and the slices. Each shows (maps, trusted, ...)."""
+"""The scalp map, the head that can be turned, and the slices."""
 
 from functools import cached_property
 
@@ -23,7 +23,7 @@ _DEGREES_A_POINT = 0.6
 
 
 class MapCard(Card):
-    """A card for one layout."""
+    """A card that draws the sources or electrodes of one layout."""
 
     def __init__(self, parent: QWidget, sources: SourceLayout) -> None:
         super().__init__(parent)
@@ -48,7 +48,7 @@ def _label(painter: Painter, x: float, y: float, text: str, colour: str = palett
 
 
 class ScalpCard(MapCard):
-    """Power at the electrodes, from above."""
+    """Power at the electrodes, from above. Shows (maps, trusted, faulty channels)."""
 
     @cached_property
     def _map(self) -> ScalpMap:
@@ -75,7 +75,7 @@ class ScalpCard(MapCard):
 
 
 class HeadCard(MapCard):
-    """Drag to turn it; a double click turns it back."""
+    """The sources in a glass head, which a drag turns. Shows (maps, trusted)."""
 
     view = FIRST_VIEW
     _held = QPointF()
@@ -121,6 +121,7 @@ class HeadCard(MapCard):
         self.repaint_soon()
 
     def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
+        """Turn the head back."""
         self._held, self.view = event.position(), FIRST_VIEW
         self.repaint_soon()
 

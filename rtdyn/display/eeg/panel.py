@@ -8,14 +8,14 @@ from PySide6.QtWidgets import QWidget
 from rtdyn.display.bed import Bed
 from rtdyn.display.eeg.maps import HeadCard, ScalpCard, SliceCard
 from rtdyn.display.eeg.traces import TraceCard
-from rtdyn.display.widgets.painting import CENTRE, GAP, Painted, Painter
+from rtdyn.display.widgets.controls import Button
+from rtdyn.display.widgets.painting import GAP, Painted
 from rtdyn.display.widgets.panel import Action, Panel
-from rtdyn.figures import palette
 from rtdyn.figures.eeg.slices import band_name
 from rtdyn.figures.eeg.state import EegState
 from rtdyn.stream.messages import Change, Event, host_time
 
-BANDS = {
+_BANDS = {
     "Broad": (1.0, 40.0),
     "Delta": (1.0, 4.0),
     "Theta": (4.0, 8.0),
@@ -28,37 +28,42 @@ _MAP_SECONDS = 0.07  # between maps, which are smoothed over much longer
 
 
 class BandRow(Painted):
-    """Buttons. Shows (the band in force,): one lights only when the stream says so."""
+    """A button for each frequency band below the Nyquist limit. The band in force is lit."""
 
     def __init__(self, parent: QWidget, bed: Bed) -> None:
         super().__init__(parent)
         self._bed = bed
         half = bed.feed.description.info.rate_hz / 2 if bed.feed.description else 0
-        self._bands = {name: band for name, band in BANDS.items() if band[1] < half}
+        self._band: tuple[float, float] | None = None
+        self._buttons = {
+            band: self._button(name, band) for name, band in _BANDS.items() if band[1] < half
+        }
+
+    def _button(self, name: str, band: tuple[float, float]) -> Button:
+        text, meaning = f"{name}\n{band_name(band)}", "Image this band; G turns to the next"
+        return Button(self, text, meaning, partial(self._choose, band), look="two lines")
+
+    def follow(self, band: tuple[float, float] | None) -> None:
+        """Light the band that the stream reports."""
+        self._band = band
+        for own, button in self._buttons.items():
+            button.light(own == band)
 
     def turn(self) -> None:
         """Ask for the next band."""
-        bands = list(self._bands.values())
-        if bands and self.shown:
-            at = bands.index(self.shown[0]) if self.shown[0] in bands else -1
+        if bands := list(self._buttons):
+            at = bands.index(self._band) if self._band in self._buttons else -1
             self._choose(bands[(at + 1) % len(bands)])
 
     def _choose(self, band: tuple[float, float]) -> None:
         self._bed.send(Change(settings={"band": band}))
 
-    def paint(self, painter: Painter, area: QRectF) -> None:
-        width = (area.width() + 4) / max(len(self._bands), 1)
-        for place, (name, band) in enumerate(self._bands.items()):
-            button, lit = QRectF(place * width, 0, width - 4, area.height()), band == self.shown[0]
-            painter.box(button, palette.BLUE if lit else palette.RAISED)
-            colour = palette.BACKGROUND if lit else palette.TEXT
-            painter.text(button.adjusted(0, 2, 0, -14), name, 13, colour, CENTRE, bold=True)
-            painter.text(button.adjusted(0, 17, 0, -2), band_name(band), 11, colour, CENTRE)
-            self.clickable(button, partial(self._choose, band))
+    def arrange(self, area: QRectF) -> None:
+        self.place_in_row(list(self._buttons.values()), 4)
 
 
 class EegTile(Panel[EegState]):
-    """The slices alone."""
+    """The slices alone, for a ward. The full panel adds its cards to this."""
 
     def __init__(self, parent: QWidget, bed: Bed, state: EegState) -> None:
         super().__init__(parent, bed, state)
@@ -109,7 +114,7 @@ class EegPanel(EegTile):
                 "Power, or its change",
                 self._switch_relative,
                 "Change",
-                lambda: state.relative and state.has_baseline,
+                state.relative and state.has_baseline,
             ),
             Action("G", "Next band", self.bands.turn),
             Action("V", "Next page of traces", self.traces.turn),
@@ -129,7 +134,7 @@ class EegPanel(EegTile):
     def refresh(self) -> None:
         super().refresh()
         self.traces.refresh(self.bed.trusted)
-        self.bands.present(self.state.inverse and self.state.inverse.band)
+        self.bands.follow(self.state.inverse.band if self.state.inverse else None)
 
     def add_cards(self) -> None:
         assert self.state.layout is not None

@@ -17,7 +17,7 @@ _LABELS, _AXIS = 54, 22  # points
 
 
 class TraceCard(Card):
-    """Shows (lanes, marks, trusted)."""
+    """A page of channels, one to a lane. Shows (lanes, marks, trusted)."""
 
     def __init__(self, parent: QWidget, state: EegState, feed: Feed) -> None:
         super().__init__(parent)
@@ -32,7 +32,7 @@ class TraceCard(Card):
         self._page += 1
 
     def zoom_by(self, steps: int) -> None:
-        """Choose the scale by hand."""
+        """Make the traces larger by some steps of scale, and stop scaling them automatically."""
         if self.shown and (lanes := self.shown[0]):
             at = SCALES.index(self._chosen or lanes.volts) - steps
             self._chosen = SCALES[min(max(at, 0), len(SCALES) - 1)]

@@ -1,1 +1,1 @@
-"""The screen of an EIT stream."""
+"""The EIT part of the window: images, waveforms, trends, the PEEP trial and numbers."""

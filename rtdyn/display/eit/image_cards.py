@@ -7,12 +7,13 @@ from PySide6.QtWidgets import QWidget
 from rtdyn.arrays import Array
 from rtdyn.display.eit.image_views import (
     COLOUR_BAR,
-    Colourist,
-    Decor,
+    ColourMapper,
     MovingView,
+    Overlay,
     StillView,
     colour_bar,
 )
+from rtdyn.display.widgets.controls import Button
 from rtdyn.display.widgets.painting import RIGHT, Painter, text_width
 from rtdyn.display.widgets.panel import Card, TabbedCard
 from rtdyn.figures import colours, palette
@@ -42,17 +43,17 @@ def electrode_summary(quality: Quality | None) -> tuple[str, str]:
     return "No electrode fault found", palette.DIM
 
 
-class LiveLook:
-    """The colours and decor of the live image, on a screen or a tile."""
+class LivePicture:
+    """The colours and overlay of the live image, on a screen or a tile."""
 
     def __init__(self, state: EitState, layout: Layout) -> None:
-        self._state, self._layout, self._colourist = state, layout, Colourist(layout)
+        self._state, self._layout, self._colour = state, layout, ColourMapper(layout)
         self.scale = colours.scale_for(layout.body)
         self.zeroed = state.breathing
         self.full, self.against = 0.0, ""
 
-    def __call__(self, trusted: bool) -> tuple[object, Decor]:
-        """What a view presents."""
+    def __call__(self, trusted: bool) -> tuple[Array, Overlay]:
+        """The newest image's colours and overlay, as a view presents them."""
         state, message = self._state, ""
         pixels = None
         if live := state.live(self.zeroed):
@@ -64,47 +65,50 @@ class LiveLook:
         elif pixels is not None and not trusted:
             message = "Not live"
         outlines = None if message else state.outlines
-        decor = Decor(
+        overlay = Overlay(
             self._layout, ring=True, quality=state.quality, outlines=outlines, message=message
         )
-        return self._colourist(pixels, self.scale, self.full, trusted), decor
+        return self._colour(pixels, self.scale, self.full, trusted), overlay
 
 
 class LiveCard(Card):
-    """The moving image, with the electrodes."""
+    """The live image. Shows (colour scale, full scale, (line about electrodes, its colour))."""
 
     def __init__(self, parent: QWidget, state: EitState) -> None:
         super().__init__(parent)
         self._state = state
         self._view = MovingView(self)
-        self._look: LiveLook | None = None
+        meaning = "Compare with end-expiration or with the reference"
+        self._zero = Button(self, "", meaning, self.switch_zero, "Z", look="remark")
+        self._picture: LivePicture | None = None
 
     def lay_out(self, layout: Layout) -> None:
         """Start on another body."""
-        self._look = LiveLook(self._state, layout)
+        self._picture = LivePicture(self._state, layout)
 
     def switch_zero(self) -> None:
-        """Between the end of expiration and the reference."""
-        if self._look is not None:
-            self._look.zeroed = not self._look.zeroed
+        """Switch what the image is compared with: end-expiration or the reference."""
+        if self._picture is not None:
+            self._picture.zeroed = not self._picture.zeroed
 
     def refresh(self, trusted: bool) -> None:
         """Follow the stream."""
-        if (look := self._look) is not None:
-            self._view.present(*look(trusted))
+        if (picture := self._picture) is not None:
+            self._view.present(*picture(trusted))
             summary = electrode_summary(self._state.quality if trusted else None)
             if summary[1] == palette.DIM and (outlines := self._state.outlines):
                 age = max(0.0, self._state.time - outlines.time)
                 summary = f"Outlines are {age:.1f} s older than the image", palette.DIM
-            self.present(look.against, look.scale, look.full * trusted, summary)
+            self._zero.setText(picture.against and f"change from {picture.against} (Z)")
+            self.present(picture.scale, picture.full * trusted, summary)
 
     def arrange(self, area: QRectF) -> None:
         self.place(self._view, 0, self.TITLE, area.width(), area.height() - self.TITLE - _FOOTER)
+        self.place_remark(self._zero, 76)
 
     def paint(self, painter: Painter, area: QRectF) -> None:
-        against, scale, full, (summary, colour) = self.shown
-        self.title(painter, "Image", against and f"change from {against}  (Z)")
-        self.clickable(QRectF(0, 0, area.width(), self.TITLE), self.switch_zero)
+        scale, full, (summary, colour) = self.shown
+        self.title(painter, "Image")
         row = QRectF(12, area.height() - _FOOTER, area.width() - 24, _FOOTER - 4)
         alert = colour != palette.DIM
         if not alert or text_width(summary, 15, bold=True) < row.width() - COLOUR_BAR:
@@ -121,52 +125,60 @@ def _lead(delay: Array | None) -> Array | None:
 
 
 class TidalCard(TabbedCard):
-    """Where the last breath went and when, or the amplitude at the heart rate."""
+    """The last breath's tidal or delay image, or the amplitude at the heart rate.
+
+    Shows (tab, remark, colour scale, full scale).
+    """
 
     names = ("Tidal", "Delay", "Pulsatile")
+    key = "H"
 
     def __init__(self, parent: QWidget, state: EitState) -> None:
         super().__init__(parent)
         self._state = state
         self._view = StillView(self)
-        self._colourist: Colourist | None = None
+        self._colour: ColourMapper | None = None
 
     def lay_out(self, layout: Layout) -> None:
         """Start on another body."""
-        self._colourist = Colourist(layout)
+        self._colour = ColourMapper(layout)
 
     def refresh(self, trusted: bool) -> None:
         """Follow the stream."""
         state, remark = self._state, ""
-        if state.layout is None or self._colourist is None:
+        self.tabs.mark(self.chosen)
+        if state.layout is None or self._colour is None:
             return
-        decor = Decor(state.layout)
+        overlay = Overlay(state.layout)
         if self.chosen == "Pulsatile":
             image, scale = state.vitals.pulsatile if state.vitals else None, colours.PULSATILE
             full = 0.0 if image is None else colours.largest(image)
-            decor = decor._replace(message="No heartbeat found" if image is None else "")
+            overlay = overlay._replace(message="No heartbeat found" if image is None else "")
         elif (breath := state.breath) is None:
             image, scale, full = None, colours.VENTILATION, 0.0
-            decor = decor._replace(message="Waiting for a breath")
+            overlay = overlay._replace(message="Waiting for a breath")
         elif self.chosen == "Delay":
             image, scale, full = _lead(breath.delay), colours.DIFFERENCE, _DELAY_SCALE
-            decor = decor._replace(message="Too few frames\nin a breath" if image is None else "")
+            overlay = overlay._replace(
+                message="Too few frames\nin a breath" if image is None else ""
+            )
         else:
             image, scale, full = breath.tidal, colours.VENTILATION, state.levels.tidal.full
             if trusted:
-                decor = decor._replace(corners=tuple(f"{q:.0%}" for q in breath.quadrants))
+                overlay = overlay._replace(corners=tuple(f"{q:.0%}" for q in breath.quadrants))
         if state.breath and self.chosen != "Pulsatile":
             age = state.time - state.breath.end
             remark = f"{age:.0f} s ago" if age >= _OLD_SECONDS else ""
-        self._view.present(self._colourist(image, scale, full, trusted), decor)
+        self._view.present(self._colour(image, scale, full, trusted), overlay)
         self.present(self.chosen, remark, scale, full * trusted)
 
     def arrange(self, area: QRectF) -> None:
+        super().arrange(area)
         self.place(self._view, 0, self.TITLE, area.width(), area.height() - self.TITLE)
 
     def paint(self, painter: Painter, area: QRectF) -> None:
         chosen, remark, scale, full = self.shown
-        row = self.tabs(painter, chosen)
+        row = self.beside_tabs()
         if remark:
             painter.text(row, remark, 14, palette.AMBER, RIGHT)
         elif chosen == "Delay":

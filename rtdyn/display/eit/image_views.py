@@ -13,15 +13,15 @@ from rtdyn.display.widgets.gl import GlView, bytes_of
 from rtdyn.display.widgets.painting import CENTRE, RIGHT, Painted, Painter, painting, polygon
 from rtdyn.display.widgets.panel import Card
 from rtdyn.figures import palette
-from rtdyn.figures.chest import Enlarger, extent
+from rtdyn.figures.chest import SIDES, Enlarger, extent, is_chest
 from rtdyn.figures.colours import PULSATILE, to_rgba
 from rtdyn.stream.results import Layout, Outlines, Quality
 
 _NUMBERED = 16  # of more electrodes than this, only some are numbered
 
 
-class Decor(NamedTuple):
-    """All that an image's surround depends on, apart from its size."""
+class Overlay(NamedTuple):
+    """What is drawn over and around an image: the body's outline, electrodes and labels."""
 
     layout: Layout
     ring: bool = False  # show the electrodes
@@ -29,18 +29,18 @@ class Decor(NamedTuple):
     quality: Quality | None = None
     outlines: Outlines | None = None
     message: str = ""  # written across the body
-    corners: tuple[str, ...] = ()  # in reading order
+    corners: tuple[str, ...] = ()  # texts, from the top left in reading order
 
 
-class Frame:
+class _BodyPlacement:
     """Where a body lies within `area`, with room for its labels."""
 
-    def __init__(self, decor: Decor, area: QRectF) -> None:
-        self._decor, self._area = decor, area
-        outline = decor.layout.outline
-        self._sides = decor.layout.body != "disc"
-        self._ring_room = 11 if decor.ring else 0
-        room = np.array([18, 0 if decor.brief else 17]) * self._sides + self._ring_room + 4
+    def __init__(self, overlay: Overlay, area: QRectF) -> None:
+        self._overlay, self._area = overlay, area
+        outline = overlay.layout.outline
+        self._sides = is_chest(overlay.layout)
+        self._ring_room = 11 if overlay.ring else 0
+        room = np.array([18, 0 if overlay.brief else 17]) * self._sides + self._ring_room + 4
         free = np.maximum(np.array([area.width(), area.height()]) - 2 * room, 1)
         self._scale = (free / np.ptp(outline, axis=0)).min() * np.array([1, -1])
         middle = (outline.min(axis=0) + outline.max(axis=0)) / 2
@@ -52,32 +52,32 @@ class Frame:
     @property
     def pixels(self) -> QRectF:
         """The rectangle that an image covers."""
-        left, right, bottom, top = extent(self._decor.layout)
+        left, right, bottom, top = extent(self._overlay.layout)
         return self._polygon(np.array([(left, top), (right, bottom)])).boundingRect()
 
-    def surround(self, size: QSize) -> QImage:
+    def picture(self, size: QSize) -> QImage:
         """A picture of `size` pixels to lay over the image: clear inside the body only."""
         image = QImage(size, QImage.Format.Format_RGBA8888_Premultiplied)
         image.fill(Qt.GlobalColor.transparent)
-        decor, body = self._decor, self._polygon(self._decor.layout.outline)
+        overlay, body = self._overlay, self._polygon(self._overlay.layout.outline)
         with painting(image, size.width() / self._area.width()) as painter:
             outside = QPainterPath()
             outside.addRect(self._area.adjusted(-2, -2, 2, 2))
             outside.addPolygon(body)
             painter.fillPath(outside, QColor(palette.CARD))
             self._stroke(painter, body, palette.LINE, 1.5)
-            if decor.outlines is not None:
-                self._objects(painter, decor.outlines)
+            if overlay.outlines is not None:
+                self._objects(painter, overlay.outlines)
             if self._sides:
                 self._label_sides(painter, body.boundingRect())
-            if decor.ring:
+            if overlay.ring:
                 self._electrodes(painter)
-            for place, text in enumerate(decor.corners):
+            for place, text in enumerate(overlay.corners):
                 row = QRectF(12, 0 if place < 2 else self._area.height() - 32, 0, 26)
                 row.setWidth(self._area.width() - 24)
                 align = Qt.AlignmentFlag.AlignRight if place % 2 else Qt.AlignmentFlag.AlignLeft
                 painter.text(row, text, 20, palette.TEXT, align, bold=True)
-            painter.paragraph(body.boundingRect(), decor.message, 17, palette.TEXT)
+            painter.paragraph(body.boundingRect(), overlay.message, 17, palette.TEXT)
         return image
 
     @staticmethod
@@ -95,20 +95,20 @@ class Frame:
 
     def _label_sides(self, painter: Painter, body: QRectF) -> None:
         centre, out = body.center(), self._ring_room + 11
-        for text, x, y, size in (
-            ("R", body.left() - out, centre.y(), 17),
-            ("L", body.right() + out, centre.y(), 17),
-            ("ventral", centre.x(), body.top() - out, 13),
-            ("dorsal", centre.x(), body.bottom() + out, 13),
-        )[: 2 if self._decor.brief else 4]:
-            painter.text(QRectF(x - 40, y - 10, 80, 20), text, size, align=CENTRE, bold=size > 13)
+        for side in SIDES:
+            if side.x or not self._overlay.brief:
+                x = centre.x() + side.x * (body.width() / 2 + out)
+                y = centre.y() - side.y * (body.height() / 2 + out)
+                place, size = QRectF(x - 40, y - 10, 80, 20), 17 if side.x else 13
+                painter.text(place, side.label, size, align=CENTRE, bold=bool(side.x))
 
     def _electrodes(self, painter: Painter) -> None:
-        layout, quality = self._decor.layout, self._decor.quality
+        layout, quality = self._overlay.layout, self._overlay.quality
         troubled = dict.fromkeys(quality.poor if quality else (), palette.AMBER)
         troubled |= dict.fromkeys(quality.faulty if quality else (), palette.RED)
         positions = self._origin + layout.electrodes * self._scale
-        every = len(positions) if self._decor.brief else -(-len(positions) // _NUMBERED)
+        every = len(positions) if self._overlay.brief else -(-len(positions) // _NUMBERED)
+        # Troubled electrodes are drawn last, and numbered ones over the plain dots.
         for k in sorted(range(len(positions)), key=lambda k: (k in troubled, k % every == 0, -k)):
             x, y = positions[k]
             label = QRectF(x - 14, y - 10, 28, 20)
@@ -135,11 +135,11 @@ void main() {
 """
 _FRAGMENT = """
 uniform sampler2D image;
-uniform sampler2D surround;
+uniform sampler2D overlay;
 varying vec2 in_view;
 varying vec2 in_image;
 void main() {
-    vec4 over = texture2D(surround, in_view);
+    vec4 over = texture2D(overlay, in_view);
     gl_FragColor = vec4(over.rgb + (1.0 - over.a) * texture2D(image, in_image).rgb, 1.0);
 }
 """
@@ -153,8 +153,8 @@ def greyed(scale: Array) -> Array:
     return grey.astype(np.uint8)
 
 
-class Colourist:
-    """Turns images into smooth colours, and does not do the same work twice running."""
+class ColourMapper:
+    """Enlarges and colours a layout's images. The same input gives the same array object back."""
 
     def __init__(self, layout: Layout) -> None:
         self._enlarge = Enlarger(layout)
@@ -173,52 +173,53 @@ class Colourist:
         return self._colours
 
 
-class _Surround:
-    """The surround of a view, painted again only when it changes."""
+class _CachedOverlay:
+    """A view's overlay as a picture, painted again only when it changes."""
 
     def __init__(self) -> None:
-        self._key: tuple[Decor, QSize, float] | None = None
+        self._key: tuple[Overlay, QSize, float] | None = None
         self.image, self.covered = QImage(), QRectF()
 
     def renew(self, view: Painted) -> bool:
+        """Bring `image` and `covered` up to date, and say whether they changed."""
         key = view.shown[1], view.size() * view.devicePixelRatioF(), view.unit
         if key == self._key:
             return False
-        frame = Frame(key[0], view.area)
-        self._key, self.image, self.covered = key, frame.surround(key[1]), frame.pixels
+        body = _BodyPlacement(key[0], view.area)
+        self._key, self.image, self.covered = key, body.picture(key[1]), body.pixels
         return True
 
 
 class StillView(Card):
-    """For images that change now and then, or are small."""
+    """An image that is small or seldom changes, drawn by Qt. Shows (colours, overlay)."""
 
     def __init__(self, parent: QWidget) -> None:
         super().__init__(parent)
-        self._surround = _Surround()
+        self._overlay = _CachedOverlay()
 
     def paint(self, painter: Painter, area: QRectF) -> None:
-        self._surround.renew(self)
-        painter.picture(self._surround.covered, self.shown[0])
-        painter.drawImage(area, self._surround.image)
+        self._overlay.renew(self)
+        painter.picture(self._overlay.covered, self.shown[0])
+        painter.drawImage(area, self._overlay.image)
 
 
 class MovingView(GlView):
-    """For the live image."""
+    """The live image, drawn by OpenGL. Shows (colours, overlay)."""
 
     background = Card.background
 
     def __init__(self, parent: QWidget) -> None:
         super().__init__(parent)
-        self._surround = _Surround()
+        self._overlay = _CachedOverlay()
         self._program = gloo.Program(_VERTEX, _FRAGMENT)
         self._program["corner"] = np.array([(0, 0), (1, 0), (0, 1), (1, 1)], np.float32)
-        for name, interpolation in (("image", "linear"), ("surround", "nearest")):
+        for name, interpolation in (("image", "linear"), ("overlay", "nearest")):
             self._program[name] = gloo.Texture2D((1, 1, 4), interpolation=interpolation)
 
     def draw(self) -> None:
-        if self._surround.renew(self):
-            self._program["surround"].set_data(bytes_of(self._surround.image))
-            covered, area = self._surround.covered, self.area
+        if self._overlay.renew(self):
+            self._program["overlay"].set_data(bytes_of(self._overlay.image))
+            covered, area = self._overlay.covered, self.area
             sides = np.tile([area.width(), area.height()], 2)
             self._program["covered"] = np.array(covered.getRect()) / sides
         self._program["image"].set_data(self.shown[0])
@@ -226,7 +227,7 @@ class MovingView(GlView):
 
 
 def colour_bar(painter: Painter, row: QRectF, scale: Array, full: float) -> None:
-    """Draw a scale and its full value at the right end of `row`, and shorten that."""
+    """Draw a colour scale and its full value at the right end of `row`, and shorten `row`."""
     if full:
         signed = scale is not PULSATILE
         painter.text(row, f"{'±' * signed}{full:.2g}", 12, align=RIGHT)

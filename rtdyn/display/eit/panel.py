@@ -6,12 +6,12 @@ from PySide6.QtCore import QRectF
 from PySide6.QtWidgets import QWidget
 
 from rtdyn.display.bed import Bed
-from rtdyn.display.eit.image_cards import LiveCard, LiveLook, TidalCard
+from rtdyn.display.eit.image_cards import LiveCard, LivePicture, TidalCard
 from rtdyn.display.eit.image_views import StillView
 from rtdyn.display.eit.peep import ask_step
 from rtdyn.display.eit.trends import HistoryCard
 from rtdyn.display.eit.volume import VolumeCard
-from rtdyn.display.eit.waveforms import SPANS, GlobalWaveform, WaveformCard, waves_of
+from rtdyn.display.eit.waveforms import USUAL_SPAN, GlobalWaveform, WaveformCard, waves_of
 from rtdyn.display.widgets.painting import GAP, RIGHT, Painter
 from rtdyn.display.widgets.panel import Action, Card, Panel
 from rtdyn.figures import palette
@@ -25,7 +25,7 @@ _TILE_SECONDS = 0.08  # between a tile's images, so that a ward costs about as m
 
 
 class EitPanel(Panel[EitState]):
-    """A chest gets the whole monitor; a tank, a large image beside its waveforms."""
+    """All the cards for a chest; for a tank, a large image beside its waveforms."""
 
     def __init__(self, parent: QWidget, bed: Bed, state: EitState) -> None:
         super().__init__(parent, bed, state)
@@ -110,7 +110,7 @@ class EitTile(Panel[EitState]):
         super().__init__(parent, bed, state)
         self._image, self._numbers = StillView(self), NumberCard(self)
         self._waveform = GlobalWaveform(self)
-        self._look: LiveLook | None = None
+        self._picture: LivePicture | None = None
         self._layout: Layout | None = None
         self._drawn: tuple[object, bool] = (None, False)
         self._due = 0.0
@@ -122,16 +122,16 @@ class EitTile(Panel[EitState]):
         self._due = host_time() + _TILE_SECONDS
         state.settle()
         if state.layout is not None and state.layout is not self._layout:
-            self._layout, self._look = state.layout, LiveLook(state, state.layout)
+            self._layout, self._picture = state.layout, LivePicture(state, state.layout)
             self.arrange(self.area)
-        if self._look is not None:
-            image, decor = self._look(trusted)
-            self._image.present(image, decor._replace(brief=True))
+        if self._picture is not None:
+            image, overlay = self._picture(trusted)
+            self._image.present(image, overlay._replace(brief=True))
         sizes = zip(readings(state, trusted), (42, 42, 26), strict=False)
         self._numbers.present(tuple(reading._replace(size=size) for reading, size in sizes))
         if self._drawn != (state.newest, trusted):
             self._drawn = state.newest, trusted
-            self._waveform.present(waves_of(state, SPANS[3], columns=150), trusted)
+            self._waveform.present(waves_of(state, USUAL_SPAN, columns=150), trusted)
 
     def arrange(self, area: QRectF) -> None:
         numbers, upper = 136 * self.state.breathing, 0.8 * area.height()
@@ -143,7 +143,7 @@ class EitTile(Panel[EitState]):
 
 
 class NumberCard(Card):
-    """Shows (readings,) down a column."""
+    """The large numbers, down a column. Shows (readings,)."""
 
     def paint(self, painter: Painter, area: QRectF) -> None:
         (shown,) = self.shown

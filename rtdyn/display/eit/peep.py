@@ -43,7 +43,7 @@ def ask_step(bed: Bed) -> Question:
 
 
 class PeepView(Card):
-    """Shows (trial, layout): the curves, with each step's map below its PEEP."""
+    """Collapse and overdistension against PEEP, with each step's map. Shows (trial, layout)."""
 
     def paint(self, painter: Painter, area: QRectF) -> None:
         trial, layout = self.shown

@@ -16,13 +16,13 @@ _TICKS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200)  # seco
 
 
 def marks_of(events: Iterable[Event], rebases: Iterable[float], start: float) -> tuple[Mark, ...]:
-    """What happened from time `start` on."""
+    """The marks and new references from time `start` on, in order."""
     marks = [(time, "Reference") for time in rebases if time >= start]
     return tuple(sorted(marks + [(e.time, e.text or e.kind) for e in events if e.time >= start]))
 
 
 def duration(seconds: float) -> str:
-    """In the largest unit that divides it."""
+    """A time as text, in the largest unit that divides it."""
     for size, unit in ((3600, "h"), (60, "min")):
         if seconds % size == 0:
             return f"{seconds / size:g} {unit}"
@@ -44,7 +44,7 @@ class TimeAxis:
         self._painter, self._plot, self._now, self._span = painter, plot, now, span
 
     def x(self, time: Array | float) -> Array:
-        """In points."""
+        """Where a time lies, in points."""
         fraction = (np.asarray(time) - self._now) / self._span
         x: Array = self._plot.right() + self._plot.width() * fraction
         return x

@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QWidget
 
 from rtdyn.display.eit.peep import PeepView
 from rtdyn.display.eit.time_axis import AXIS, TimeAxis, duration, limits, marks_of
+from rtdyn.display.widgets.controls import Button
 from rtdyn.display.widgets.painting import RIGHT, Painter
 from rtdyn.display.widgets.panel import Card, TabbedCard
 from rtdyn.figures import palette
@@ -16,14 +17,14 @@ from rtdyn.figures.feed import Feed
 from rtdyn.stream.messages import host_time
 
 _SPANS = (30, 60, 120, 300, 900, 1800, 3600, 7200, 14400, 28800, TREND_SECONDS)
-_CHOICES = (None, 300, 1800, 7200)  # None fits all that there is
-_COLUMNS = 400
+_CHOICES = (None, 300, 1800, 7200)  # seconds; None picks the shortest span that fits all
+_COLUMNS = 400  # points of a line, at most
 _GAP_SECONDS = 40  # without a breath, which break a line
 _REDRAW_SECONDS = 0.5
 
 
 class TrendView(Card):
-    """Shows (now, span, time, values, marks, trusted)."""
+    """Four indices, breath by breath. Shows (now, span, time, values, marks, trusted)."""
 
     def paint(self, painter: Painter, area: QRectF) -> None:
         now, span, time, values, marks, trusted = self.shown
@@ -54,14 +55,16 @@ class TrendView(Card):
 
 
 class HistoryCard(TabbedCard):
-    """Turns to the PEEP trial by itself when one begins."""
+    """The trends or the PEEP trial. It turns to the trial by itself when one begins."""
 
     names = ("Trends", "PEEP trial")
+    key = "V"
 
     def __init__(self, parent: QWidget, state: EitState, feed: Feed) -> None:
         super().__init__(parent)
         self._state, self._feed = state, feed
         self._trends, self._peep = TrendView(self), PeepView(self)
+        self._length = Button(self, "", "Length of the trends", self.next_span, "W", look="remark")
         self._span: int | None = None
         self._had_trial = False
         self._drawn, self._due = (math.nan, 0, False), 0.0
@@ -80,7 +83,11 @@ class HistoryCard(TabbedCard):
         self._trends.setVisible(self.chosen == "Trends")
         self._peep.setVisible(self.chosen == "PEEP trial")
         self._peep.present(state.trial, state.layout)
-        self.present(self.chosen, self._span)
+        self.tabs.mark(self.chosen)
+        self._length.setVisible(self.chosen == "Trends")
+        self._length.setText(
+            f"last {duration(self._span)} (W)" if self._span else "all breaths (W)"
+        )
         source = state.time, len(state.trends), trusted
         due = host_time() >= self._due or trusted != self._drawn[2] or self._feed.end is not None
         if source != self._drawn and due:
@@ -97,13 +104,7 @@ class HistoryCard(TabbedCard):
         self._trends.present(state.time, span, *line, marks, trusted)
 
     def arrange(self, area: QRectF) -> None:
+        super().arrange(area)
+        self.place_remark(self._length, self.beside_tabs().left())
         for view in (self._trends, self._peep):
             self.place(view, 0, self.TITLE, area.width(), area.height() - self.TITLE)
-
-    def paint(self, painter: Painter, area: QRectF) -> None:
-        chosen, span = self.shown
-        row = self.tabs(painter, chosen)
-        if chosen == "Trends":
-            extent = f"last {duration(span)}" if span else "all breaths"
-            painter.text(row, f"{extent}  (W)", 13, align=RIGHT)
-            self.clickable(row, self.next_span)

@@ -49,7 +49,7 @@ _LINE_SHADERS = (
 
 
 def _sheets(voxels: Array, z: Array, scale: Array, full: float) -> Array:
-    """The colours of all sheets below one another, premultiplied by their opacity."""
+    """The atlas: one texture with all sheets below one another, premultiplied by opacity."""
     heights = np.linspace(z[0], z[-1], _SHEETS)
     weights = np.array([np.interp(heights, z, row) for row in np.eye(len(z))], np.float32).T
     values = np.tensordot(weights, np.nan_to_num(voxels), 1)
@@ -78,7 +78,7 @@ def _geometry(layout: Layout, z: Array) -> tuple[Array, Array, Array, Array]:
 
 
 class VolumeView(GlView):
-    """Shows (atlas, layout), from above and without perspective. Dragging turns it."""
+    """The volume, from above and without perspective; a drag turns it. Shows (atlas, layout)."""
 
     background = Card.background
 
@@ -105,6 +105,7 @@ class VolumeView(GlView):
             program.draw(mode)
 
     def _view(self, outline: Array, z: Array) -> Array:
+        """The 4 x 4 matrix from the body's coordinates to the viewport's."""
         sin, cos, rise = math.sin(self._turn), math.cos(self._turn), math.sin(self._tilt)
         radius = np.linalg.norm(outline, axis=1).max()
         reach = radius * rise + np.ptp(z) / 2 * math.cos(self._tilt)
@@ -127,7 +128,7 @@ class VolumeView(GlView):
 
 
 class VolumeCard(Card):
-    """The change from the reference, on one scale for all slices."""
+    """The volume and its slices, on one scale. Shows (slices, heights, scale, full scale)."""
 
     def __init__(self, parent: QWidget, state: EitState) -> None:
         super().__init__(parent)

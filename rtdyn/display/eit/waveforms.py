@@ -14,11 +14,12 @@ from rtdyn.figures import palette
 from rtdyn.figures.eit.state import LAYERS, QUADRANTS, EitState
 from rtdyn.figures.feed import Feed
 
-SPANS = (2.0, 5.0, 10.0, 20.0, 60.0)  # seconds
+_SPANS = (2.0, 5.0, 10.0, 20.0, 60.0)  # seconds
+USUAL_SPAN = 20.0
 _LEAST_FRAMES = 30  # across the plot, for a slow device
 _LEAST_RANGE = 0.05  # of a sum of pixels; less is rounding and noise
 _COLUMNS = 400  # points of a line, at most
-_NAMES = {
+_NAMES = {  # by whether the body is a chest, and by tab
     (True, "Layers"): ("Ventral", "Mid-ventral", "Mid-dorsal", "Dorsal"),
     (True, "Quadrants"): ("Ventral R", "Ventral L", "Dorsal R", "Dorsal L"),
     (False, "Layers"): ("Top", "Upper", "Lower", "Bottom"),
@@ -32,7 +33,7 @@ class Waves(NamedTuple):
     now: float
     span: float
     time: Array
-    values: Array  # (points, 9)
+    values: Array  # (points, 9): global, four layers, four quadrants
     least: float  # range of the global one, so that a breath hold looks flat
 
 
@@ -46,20 +47,24 @@ def waves_of(state: EitState, span: float, columns: int = _COLUMNS) -> Waves:
 
 
 class WaveformCard(TabbedCard):
-    """The regional waveforms share one scale, so their heights compare."""
+    """The global waveform above the regional ones, which share a scale so that they compare.
+
+    Shows (waves, tab, shares, times at which breaths end, marks, trusted).
+    """
 
     names = ("Layers", "Quadrants")
+    key = "G"
 
     def __init__(self, parent: QWidget, state: EitState, feed: Feed) -> None:
         super().__init__(parent)
         self._state, self._feed = state, feed
-        self._span = SPANS[3]
+        self._span = USUAL_SPAN
         self._made_from: object = None
         self._waves = waves_of(state, self._span)
 
     def stretch(self, steps: int) -> None:
         """Show a longer time, or with negative `steps` a shorter one."""
-        self._span = SPANS[min(max(SPANS.index(self._span) + steps, 0), len(SPANS) - 1)]
+        self._span = _SPANS[min(max(_SPANS.index(self._span) + steps, 0), len(_SPANS) - 1)]
 
     def refresh(self, trusted: bool) -> None:
         """Follow the stream."""
@@ -73,11 +78,12 @@ class WaveformCard(TabbedCard):
             shares = tuple(f"{fraction:.0%}" for fraction in fractions)
         troughs = tuple(t for t in state.troughs if t >= start) if state.breathing else ()
         marks = marks_of(self._feed.events, state.rebases, start)
+        self.tabs.mark(self.chosen)
         self.present(self._waves, self.chosen, shares, troughs, marks, trusted)
 
     def paint(self, painter: Painter, area: QRectF) -> None:
         waves, chosen, shares, troughs, marks, trusted = self.shown
-        painter.text(self.tabs(painter, chosen), "impedance change", 13, align=RIGHT)
+        painter.text(self.beside_tabs(), "impedance change", 13, align=RIGHT)
         plot = area.adjusted(104, self.TITLE + 2, -22, -AXIS - 2)
         axis = TimeAxis(painter, plot, waves.now, waves.span)
         axis.grid()
@@ -111,7 +117,7 @@ class WaveformCard(TabbedCard):
 
 
 class GlobalWaveform(Card):
-    """For a tile. Shows (waves, trusted)."""
+    """A tile's waveform. Shows (waves, trusted)."""
 
     def paint(self, painter: Painter, area: QRectF) -> None:
         waves, trusted = self.shown

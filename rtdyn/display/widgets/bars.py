@@ -1,23 +1,26 @@
 """The rows above and below a panel: header, buttons, text entry and status line."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import pairwise
 
 from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QColor, QKeyEvent
 from PySide6.QtWidgets import QLineEdit, QWidget
 
+from rtdyn.display.widgets.controls import Button
 from rtdyn.display.widgets.painting import CENTRE, GAP, RIGHT, Painted, Painter, font, text_width
-from rtdyn.display.widgets.panel import Question
+from rtdyn.display.widgets.panel import Action, Question
 from rtdyn.errors import RtdynError
 from rtdyn.figures import palette
 from rtdyn.figures.still import DISCLAIMER
 
 _MIDDLE = Qt.AlignmentFlag.AlignVCenter
+_ENTRY_BUTTON = 110  # points of width
 
 
 class Header(Painted):
-    """Shows (headline, name, recording, remark); the remark is a text and its colour."""
+    """The stream's condition and name. Shows (headline, name, recording, (remark, colour))."""
 
     def paint(self, painter: Painter, area: QRectF) -> None:
         headline, name, recording, (remark, colour) = self.shown
@@ -51,27 +54,37 @@ class Header(Painted):
             painter.paragraph(row, remark, size, ink if headline.loud else colour, align)
 
 
-class Buttons(Painted):
-    """Shows (label, key, engaged) for each button; a click presses its key."""
+class ButtonRow(Painted):
+    """A button for each action that has one. A click calls `press` with the action's key."""
 
     def __init__(self, parent: QWidget, press: Callable[[str], None]) -> None:
         super().__init__(parent)
         self._press = press
+        self._buttons: dict[tuple[str, str], Button] = {}  # by key and tooltip
 
-    def paint(self, painter: Painter, area: QRectF) -> None:
-        (buttons,) = self.shown
-        width = (area.width() + GAP) / len(buttons)
-        for place, (label, key, engaged) in enumerate(buttons):
-            button = QRectF(place * width, 0, width - GAP, area.height())
-            painter.box(button, palette.BLUE if engaged else palette.RAISED)
-            inner = button.adjusted(11, 0, -9, 0)
-            painter.text(inner, label, 15, palette.BACKGROUND if engaged else palette.TEXT)
-            painter.text(inner, key, 12, palette.RAISED if engaged else palette.DIM, RIGHT)
-            self.clickable(button, partial(self._press, key))
+    def offer(self, actions: Sequence[Action]) -> None:
+        """Show the buttons of these actions, lit where they are switched on."""
+        offered = {(action.key, action.help): action for action in actions if action.button}
+        if list(offered) != list(self._buttons):
+            self.discard(self._buttons.values())
+            self._buttons = {name: self._button(action) for name, action in offered.items()}
+            self.arrange(self.area)
+        for name, action in offered.items():
+            if action.lit is not None:
+                self._buttons[name].light(action.lit)
+
+    def _button(self, action: Action) -> Button:
+        run = partial(self._press, action.key)
+        button = Button(self, action.button, action.help, run, action.key, look="key")
+        button.show()
+        return button
+
+    def arrange(self, area: QRectF) -> None:
+        self.place_in_row(list(self._buttons.values()), GAP)
 
 
 class StatusLine(Painted):
-    """Shows (figures, notice), each part a text and its colour."""
+    """The bottom line. Shows (figures, notice); each figure and the notice is (text, colour)."""
 
     def paint(self, painter: Painter, area: QRectF) -> None:
         figures, (notice, colour) = self.shown
@@ -83,11 +96,8 @@ class StatusLine(Painted):
         painter.text(row, notice, 14, colour)
 
 
-_BUTTON = 110  # points of width
-
-
 class Entry(Painted):
-    """Covers the buttons while a question is open."""
+    """The row in which the operator answers a `Question`. Shows (hint or refusal, colour)."""
 
     background = palette.RAISED
 
@@ -95,22 +105,30 @@ class Entry(Painted):
         super().__init__(parent)
         self._question = Question((), bool)
         self._fields: list[QLineEdit] = []
+        self._buttons = (
+            Button(self, "Mark (Enter)", "Put it into the stream", self._submit, look="raised"),
+            Button(self, "Cancel (Esc)", "Close without a mark", self.hide, look="raised"),
+        )
         self.hide()
 
     def ask(self, question: Question) -> None:
         """Open the row."""
-        for field in self._fields:
-            field.hide()
-            field.deleteLater()
+        self.discard(self._fields)
         self._question = question
         self._fields = [QLineEdit(self, maxLength=200) for _ in question.labels]
+        for field, label in zip(self._fields, question.labels, strict=True):
+            field.setFont(font(16))
+            field.setAccessibleName(label)
+            field.setAccessibleDescription(question.hint)
+        for first, second in pairwise([*self._fields, *self._buttons]):
+            QWidget.setTabOrder(first, second)
         self.present(question.hint, palette.DIM)
         self.arrange(self.area)
         self.show()
-        self.raise_()
         self._fields[0].setFocus()
 
     def _slots(self) -> list[QRectF]:
+        """Where each field is; its label stands before it."""
         slots, x = [], 0.0
         for label in self._question.labels:
             x += text_width(label, 15) + 24
@@ -121,31 +139,23 @@ class Entry(Painted):
     def arrange(self, area: QRectF) -> None:
         for field, slot in zip(self._fields, self._slots(), strict=True):
             self.place(field, slot.x(), slot.y(), slot.width(), slot.height())
-            field.setFont(font(max(1, round(16 * self.unit))))
-            field.setStyleSheet(
-                f"QLineEdit {{background: {palette.BACKGROUND}; color: {palette.TEXT}; "
-                f"border: 1px solid {palette.LINE}}} "
-                f"QLineEdit:focus {{border-color: {palette.BLUE}}}"
-            )
+        for place, button in enumerate(self._buttons, start=-len(self._buttons)):
+            left = area.right() + place * _ENTRY_BUTTON
+            self.place(button, left, 4, _ENTRY_BUTTON - 4, area.height() - 8)
 
     def paint(self, painter: Painter, area: QRectF) -> None:
-        row = area.adjusted(14, 0, -2 * _BUTTON - 12, 0)
+        row = area.adjusted(14, 0, -2 * _ENTRY_BUTTON - 12, 0)
         for label, slot in zip(self._question.labels, self._slots(), strict=True):
             painter.text(row, label, 15, palette.TEXT)
             row.setLeft(slot.right() + 14)
         painter.text(row, self.shown[0], 14, self.shown[1])
-        choices = (("Cancel (Esc)", self._leave), ("Mark (Enter)", self._submit))
-        for place, (label, action) in enumerate(choices, start=1):
-            button = QRectF(area.right() - place * _BUTTON, 4, _BUTTON - 4, area.height() - 8)
-            painter.box(button, palette.LINE)
-            painter.text(button, label, 14, palette.TEXT, CENTRE)
-            self.clickable(button, action)
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
+        # Every key ends here, so none is taken for a command while the operator types.
         if event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
             self._submit()
         elif event.key() == Qt.Key.Key_Escape:
-            self._leave()
+            self.hide()
 
     def _submit(self) -> None:
         try:
@@ -153,8 +163,4 @@ class Entry(Painted):
         except RtdynError as error:
             self.present(str(error), palette.AMBER)
         else:
-            self._leave()
-
-    def _leave(self) -> None:
-        self.window().setFocus()
-        self.hide()
+            self.hide()

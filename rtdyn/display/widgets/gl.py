@@ -25,6 +25,8 @@ from rtdyn.errors import RtdynError
 
 
 class _Surface(QWindow):
+    """A native child window for OpenGL, which leaves mouse and keys to the widget below it."""
+
     def __init__(self, redraw: Callable[[], None]) -> None:
         super().__init__()
         self._redraw = redraw
@@ -40,7 +42,7 @@ class _Surface(QWindow):
 
 
 class GlView(Painted):
-    """Override `draw` with calls to `vispy.gloo`.
+    """A widget drawn by OpenGL. Override `draw` with calls to `vispy.gloo`.
 
     It draws into a child window of its own. With the widget of `vispy.app`, Qt sends the whole
     screen through OpenGL for every frame, which a software renderer cannot do 30 times a second.
@@ -71,7 +73,7 @@ class GlView(Painted):
             self._render(self._surface.size() * self._surface.devicePixelRatio())
             self._context.swapBuffers(self._surface)
 
-    def painted_elsewhere(self) -> QImage:
+    def opengl_picture(self) -> QImage:
         size = self.size() * self.devicePixelRatioF()
         self._enter(self._offscreen)
         target = gloo.FrameBuffer(gloo.RenderBuffer((size.height(), size.width())))

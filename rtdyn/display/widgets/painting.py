@@ -3,7 +3,7 @@
 Everything grows with the window. Text is only ever drawn as plain text.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any
@@ -14,8 +14,8 @@ from PySide6.QtGui import (
     QColor,
     QFont,
     QFontMetricsF,
+    QHideEvent,
     QImage,
-    QMouseEvent,
     QPaintDevice,
     QPainter,
     QPaintEvent,
@@ -48,7 +48,7 @@ def font(size: int, bold: bool = False) -> QFont:
 
 
 def text_width(text: str, size: int, bold: bool = False) -> float:
-    """In points."""
+    """The width of a line of text, in points."""
     return QFontMetricsF(font(size, bold)).horizontalAdvance(text)
 
 
@@ -162,9 +162,10 @@ def painting(device: QPaintDevice, unit: float) -> Iterator[Painter]:
 
 
 class Painted(QWidget):
-    """Override `paint`, and `arrange` if there are children.
+    """A widget that draws itself in points. Override `paint`, and `arrange` if it has children.
 
-    `paint` draws only what was last given to `present`, so a frozen screen stays as it is.
+    `paint` draws only `shown`, the arguments of the last `present`, so a frozen screen stays as it
+    is. A subclass lists them in its docstring: "Shows (text, colour)".
     """
 
     background = palette.BACKGROUND
@@ -174,7 +175,6 @@ class Painted(QWidget):
         super().__init__(parent)
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self.shown: Any = None
-        self._targets: list[tuple[QRectF, Callable[[], object]]] = []
 
     @property
     def unit(self) -> float:
@@ -197,26 +197,44 @@ class Painted(QWidget):
         self.repaint_soon()
 
     def repaint_soon(self) -> None:
-        """Have `shown` drawn again."""
+        """Draw `shown` again."""
         self.update()
 
     def paint(self, painter: Painter, area: QRectF) -> None:
         """Draw `shown` into `area`. Not called before the first `present`."""
 
     def arrange(self, area: QRectF) -> None:
-        """`place` the children."""
+        """Lay the children out, with `place`."""
 
     def place(self, child: QWidget, x: float, y: float, width: float, height: float) -> None:
         """Put a child at a rectangle given in points."""
         left, top, right, bottom = (round(v * self.unit) for v in (x, y, x + width, y + height))
         child.setGeometry(left, top, max(right - left, 1), max(bottom - top, 1))
 
-    def clickable(self, area: QRectF, action: Callable[[], object]) -> None:
-        """While painting: let a click on `area` call `action`."""
-        self._targets.append((area, action))
+    def place_in_row(self, children: Sequence[QWidget], gap: float) -> None:
+        """Share the widget's width evenly among children, `gap` points apart."""
+        for place, child in enumerate(children):
+            pitch = (self.area.width() + gap) / len(children)
+            self.place(child, place * pitch, 0, pitch - gap, self.area.height())
 
-    def painted_elsewhere(self) -> QImage | None:
-        """What covers the widget on the screen without Qt's knowledge."""
+    def discard(self, children: Iterable[QWidget]) -> None:
+        """Take children off the screen, and delete them."""
+        for child in children:
+            self._take_focus_from(child)
+            child.hide()
+            child.deleteLater()
+
+    def _take_focus_from(self, widget: QWidget) -> None:
+        """Give the window the keyboard, if `widget` or a child of it has that.
+
+        Qt would pass a hidden control's focus to the next one, for Space to press by surprise.
+        """
+        focused = self.window().focusWidget()
+        if focused is not None and (focused is widget or widget.isAncestorOf(focused)):
+            self.window().setFocus()
+
+    def opengl_picture(self) -> QImage | None:
+        """What OpenGL draws over the widget, which Qt's `grab` cannot see."""
         return None
 
     def capture(self) -> QPixmap:
@@ -224,12 +242,11 @@ class Painted(QWidget):
         picture = self.grab()
         with painting(picture, 1.0) as painter:
             for child in self.findChildren(Painted):
-                if child.isVisibleTo(self) and (image := child.painted_elsewhere()) is not None:
+                if child.isVisibleTo(self) and (image := child.opengl_picture()) is not None:
                     painter.drawImage(child.rect().translated(child.mapTo(self, QPoint())), image)
         return picture
 
     def paintEvent(self, event: QPaintEvent) -> None:
-        self._targets = []
         with painting(self, self.unit) as painter:
             painter.fillRect(self.area.adjusted(-1, -1, 1, 1), QColor(self.background))
             if self.shown is not None:
@@ -238,16 +255,13 @@ class Painted(QWidget):
     def resizeEvent(self, event: QResizeEvent) -> None:
         self.arrange(self.area)
 
-    def mousePressEvent(self, event: QMouseEvent) -> None:
-        for area, action in self._targets:
-            if area.contains(event.position() / self.unit):
-                action()
-                return
-        event.ignore()
+    def hideEvent(self, event: QHideEvent) -> None:
+        if not event.spontaneous():  # minimising the window is spontaneous
+            self._take_focus_from(self)
 
 
 def polygon(x: Array, y: Array) -> QPolygonF:
-    """Points for Qt, read from its serialised form: making each by itself takes far longer."""
+    """Points as a Qt polygon. Reading its serialised form is far quicker than a `QPointF` each."""
     points = np.column_stack([x, y]).astype(">f8")
     result, stored = QPolygonF(), QByteArray(len(points).to_bytes(4, "big") + points.tobytes())
     QDataStream(stored) >> result

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Generic, TypeVar
 
 from PySide6.QtCore import QRectF
 from PySide6.QtWidgets import QWidget
 
 from rtdyn.display.bed import Bed
-from rtdyn.display.widgets.painting import RIGHT, Painted, Painter, text_width
+from rtdyn.display.widgets.controls import Tabs
+from rtdyn.display.widgets.painting import RIGHT, Painted, Painter
 from rtdyn.figures import palette
 
 State = TypeVar("State")
@@ -17,7 +17,10 @@ State = TypeVar("State")
 
 @dataclass(frozen=True)
 class Question:
-    """`answer` gets one text for each label, and may refuse them with `RtdynError`."""
+    """Text fields for the operator to fill in.
+
+    `answer` gets one text for each label, and may refuse them with `RtdynError`.
+    """
 
     labels: tuple[str, ...]
     answer: Callable[..., object]
@@ -33,7 +36,7 @@ class Action:
     help: str
     run: Callable[[], Question | object]
     button: str = ""  # its label, if it has a button
-    engaged: Callable[[], bool] = bool  # whether the button is lit
+    lit: bool | None = None  # for a switch, whether it is on
 
 
 class Panel(Painted, Generic[State]):
@@ -67,28 +70,37 @@ class Card(Painted):
         used = painter.text(row, text, 16, palette.TEXT, bold=True)
         painter.text(row.adjusted(used + 12, 0, 0, 0), remark, 13, align=RIGHT)
 
+    def place_remark(self, button: QWidget, left: float) -> None:
+        """Put a button where the heading's remark would be, from `left` to the right edge."""
+        self.place(button, left, 2, self.area.width() - 6 - left, self.TITLE - 2)
+
 
 class TabbedCard(Card):
-    """A card that shows one of several things, `chosen` from its `names`."""
+    """A card that shows one of several things, `chosen` from its `names`.
+
+    A subclass passes `chosen` to `tabs.mark` when it presents that thing.
+    """
 
     names: tuple[str, ...]
+    key: str  # that turns to the next
 
     def __init__(self, parent: QWidget) -> None:
         super().__init__(parent)
         self.chosen = self.names[0]
+        self.tabs = Tabs(self, self.names, self.choose, f"{self.key} turns to the next")
+
+    def choose(self, name: str) -> None:
+        """Show that thing from the next refresh on."""
+        self.chosen = name
 
     def turn(self) -> None:
         """Choose the next."""
-        self.chosen = self.names[(self.names.index(self.chosen) + 1) % len(self.names)]
+        self.choose(self.names[(self.names.index(self.chosen) + 1) % len(self.names)])
 
-    def tabs(self, painter: Painter, shown: str) -> QRectF:
-        """Draw the names, to be chosen by a click. Returns what is left of their row."""
-        row = QRectF(12, 2, self.area.width() - 24, self.TITLE - 2)
-        for name in self.names:
-            width = text_width(name, 16, bold=True) + 20
-            colour = palette.TEXT if name == shown else palette.DIM
-            painter.text(row, name, 16, colour, bold=name == shown)
-            choose = partial(setattr, self, "chosen", name)
-            self.clickable(QRectF(row.left() - 10, 0, width, self.TITLE), choose)
-            row = row.adjusted(width, 0, 0, 0)
-        return row
+    def beside_tabs(self) -> QRectF:
+        """The rest of the heading's row."""
+        left = 12 + sum(self.tabs.widths)
+        return QRectF(left, 2, self.area.width() - 12 - left, self.TITLE - 2)
+
+    def arrange(self, area: QRectF) -> None:
+        self.place(self.tabs, 2, 2, sum(self.tabs.widths), self.TITLE - 2)

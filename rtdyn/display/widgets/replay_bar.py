@@ -1,23 +1,25 @@
 """The controls of a replay: pause, step, seek, speed and loop."""
 
 import math
-from collections.abc import Callable
 from functools import partial
 
 from PySide6.QtCore import QPointF, QRectF, Qt
-from PySide6.QtGui import QColor, QMouseEvent
+from PySide6.QtGui import QColor, QIcon, QPixmap
 from PySide6.QtWidgets import QWidget
 
 from rtdyn.display.bed import Bed
 from rtdyn.display.status import clock
-from rtdyn.display.widgets.painting import CENTRE, RIGHT, Painted, Painter
+from rtdyn.display.widgets.controls import KNOB, Button, Slider
+from rtdyn.display.widgets.painting import CENTRE, RIGHT, Painted, Painter, painting
 from rtdyn.display.widgets.panel import Action
 from rtdyn.figures import palette
-from rtdyn.stream.messages import Playback, Seek
+from rtdyn.stream.messages import Event, Playback, Seek
 
 _SPEEDS = (0.1, 0.25, 0.5, 1.0, 2.0, 5.0, 10.0, 50.0, math.inf)
 _JUMP_SECONDS = 10.0
 _SNAP = 5  # points within which a click lands on a mark
+_STEPS = 10_000  # of the slider, from the start to the end
+_LABELS = {"Down": "−", "Up": "+", "L": "Loop"}  # of buttons, by key
 
 # Icons as polygons about their centre, in points.
 _Icon = tuple[tuple[tuple[int, int], ...], ...]
@@ -27,13 +29,48 @@ _FORWARD = (((-6, -6), (3, 0), (-6, 6)), ((3, -6), (6, -6), (6, 6), (3, 6)))
 _BACK = tuple(tuple((-x, y) for x, y in shape) for shape in _FORWARD)
 
 
+def _icon(shapes: _Icon) -> QIcon:
+    """An icon 16 points wide, drawn large enough for any window."""
+    picture = QPixmap(64, 64)
+    picture.fill(Qt.GlobalColor.transparent)
+    with painting(picture, 4) as painter:
+        painter.setPen(Qt.PenStyle.NoPen)
+        painter.setBrush(QColor(palette.TEXT))
+        for shape in shapes:
+            painter.drawPolygon([QPointF(8 + x, 8 + y) for x, y in shape])
+    return QIcon(picture)
+
+
 class ReplayBar(Painted):
-    """Shows (playback,). It changes only when the replay says that it has."""
+    """The buttons and the time slider of a replay. Shows (playback,), as the replay reports it."""
 
     def __init__(self, parent: QWidget, bed: Bed) -> None:
         super().__init__(parent)
         self._bed = bed
-        self._dragged: float | None = None  # seconds
+        self._dragged = 0.0  # seconds under the knob, while it is held
+        actions = {action.key: action for action in self.operations()}
+
+        def button(key: str, text: str = "") -> Button:
+            return Button(self, text, actions[key].help, actions[key].run, key)
+
+        self._buttons = {key: button(key) for key in ("Left", "Space", "Right")}
+        self._buttons |= {key: button(key, text) for key, text in _LABELS.items()}
+        self._buttons["Left"].setIcon(_icon(_BACK))
+        self._buttons["Right"].setIcon(_icon(_FORWARD))
+        self._play_icon, self._pause_icon = _icon(_PLAY), _icon(_PAUSE)
+        self._slider = Slider(self, "Position", "Click or drag to seek")
+        self._slider.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # its keys are the window's own
+        self._slider.sliderPressed.connect(lambda: self._drag(self._slider.sliderPosition()))
+        self._slider.sliderMoved.connect(self._drag)
+        self._slider.chosen.connect(self._seek)
+
+    def follow(self, playback: Playback) -> None:
+        """Show where the replay is."""
+        if self.shown is None or self.shown[0].paused != playback.paused:
+            self._buttons["Space"].setIcon(self._play_icon if playback.paused else self._pause_icon)
+        self.present(playback)
+        self._buttons["L"].light(playback.loop)
+        self._slider.follow(round(_STEPS * self._fraction(playback.position)), 0, _STEPS)
 
     @property
     def _playback(self) -> Playback:
@@ -75,74 +112,55 @@ class ReplayBar(Painted):
             self._bed.send(Seek(speed=max((s for s in _SPEEDS if s < now), default=now)))
 
     def _track(self) -> QRectF:
+        """Where the middle of the knob can go."""
         return self.area.adjusted(196, 0, -270, 0)
 
+    def _fraction(self, seconds: float) -> float:
+        now = self._playback
+        return min(max((seconds - now.start) / ((now.stop - now.start) or 1.0), 0), 1)
+
     def _x(self, seconds: float) -> float:
-        now, track = self._playback, self._track()
-        fraction = (seconds - now.start) / ((now.stop - now.start) or 1.0)
-        return track.left() + track.width() * min(max(fraction, 0), 1)
+        return self._track().left() + self._track().width() * self._fraction(seconds)
 
-    def paint(self, painter: Painter, area: QRectF) -> None:
-        now, track, middle = self._playback, self._track(), area.center().y()
-        icons: tuple[tuple[_Icon, Callable[[], None]], ...] = (
-            (_BACK, partial(self._step, -1)),
-            (_PLAY if now.paused else _PAUSE, self._pause),
-            (_FORWARD, partial(self._step, 1)),
-        )
-        for place, (icon, action) in enumerate(icons):
-            button = QRectF(40 * place, 0, 36, area.height())
-            painter.box(button, palette.RAISED)
-            painter.setBrush(QColor(palette.TEXT))
-            for shape in icon:
-                painter.drawPolygon([button.center() + QPointF(*point) for point in shape])
-            self.clickable(button, action)
-
-        position = now.position if self._dragged is None else self._dragged
-        painter.text(QRectF(120, 0, 62, area.height()), clock(position), 15, palette.TEXT, RIGHT)
-        painter.text(QRectF(track.right() + 14, 0, 62, area.height()), clock(now.stop), 15)
-        groove = QRectF(track.left(), middle - 2, track.width(), 4)
-        painter.box(groove, palette.LINE, 2)
-        groove.setRight(self._x(position))
-        painter.box(groove, palette.BLUE, 2)
-        for x in {round(self._x(mark.time)) for mark in now.marks}:
-            painter.box(QRectF(x - 1, middle - 9, 2, 18), palette.GREEN, 1)
-        painter.dot(self._x(position), middle, 7, palette.TEXT)
-
-        right = area.right()
-        speed = "max" if math.isinf(now.speed) else f"{now.speed:g}×"
-        painter.text(QRectF(right - 156, 0, 52, area.height()), speed, 15, palette.TEXT, CENTRE)
-        for x, width, label, lit, action in (
-            (188, 32, "−", False, partial(self._change_speed, faster=False)),
-            (104, 32, "+", False, partial(self._change_speed, faster=True)),
-            (64, 64, "Loop", now.loop, self._loop),
-        ):
-            button = QRectF(right - x, 0, width, area.height())
-            painter.box(button, palette.BLUE if lit else palette.RAISED)
-            painter.text(button, label, 15, palette.BACKGROUND if lit else palette.TEXT, CENTRE)
-            self.clickable(button, action)
-
-    def mousePressEvent(self, event: QMouseEvent) -> None:
-        on_track = self._track().adjusted(-8, 0, 8, 0).contains(event.position() / self.unit)
-        if on_track and event.button() == Qt.MouseButton.LeftButton:
-            self._drag(event)
-        else:
-            super().mousePressEvent(event)
-
-    def mouseMoveEvent(self, event: QMouseEvent) -> None:
-        if self._dragged is not None:
-            self._drag(event)
-
-    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
-        if self._dragged is not None:
-            self._bed.send(Seek(position=self._dragged))
-            self._dragged = None
-
-    def _drag(self, event: QMouseEvent) -> None:
-        now, track, x = self._playback, self._track(), event.position().x() / self.unit
-        fraction = min(max((x - track.left()) / track.width(), 0), 1)
-        self._dragged = now.start + fraction * (now.stop - now.start)
+    def _time_at(self, step: int) -> tuple[float, Event | None]:
+        """The time at a step of the slider, and the mark that it snaps to if one is close."""
+        now = self._playback
+        seconds = now.start + step / _STEPS * (now.stop - now.start)
+        x = self._x(seconds)
         mark = min(now.marks, key=lambda mark: abs(self._x(mark.time) - x), default=None)
         if mark is not None and abs(self._x(mark.time) - x) <= _SNAP:
-            self._dragged = mark.time
+            return mark.time, mark
+        return seconds, None
+
+    def _drag(self, step: int) -> None:
+        self._dragged, mark = self._time_at(step)
+        if mark is not None:
             self._bed.tell(f"{clock(mark.time)}: {mark.text or mark.kind}")
         self.update()
+
+    def _seek(self, step: int) -> None:
+        self._bed.send(Seek(position=self._time_at(step)[0]))
+        self.update()
+
+    def arrange(self, area: QRectF) -> None:
+        track, right, height = self._track(), area.right(), area.height()
+        self.place(self._slider, track.left() - KNOB / 2, 0, track.width() + KNOB, height)
+        for key, x, width in (
+            ("Left", 0, 36),
+            ("Space", 40, 36),
+            ("Right", 80, 36),
+            ("Down", right - 188, 32),
+            ("Up", right - 104, 32),
+            ("L", right - 64, 64),
+        ):
+            self.place(self._buttons[key], x, 0, width, height)
+
+    def paint(self, painter: Painter, area: QRectF) -> None:
+        now, height = self._playback, area.height()
+        position = self._dragged if self._slider.isSliderDown() else now.position
+        painter.text(QRectF(120, 0, 62, height), clock(position), 15, palette.TEXT, RIGHT)
+        painter.text(QRectF(self._track().right() + 14, 0, 62, height), clock(now.stop), 15)
+        for x in {round(self._x(mark.time)) for mark in now.marks}:
+            painter.box(QRectF(x - 1, height / 2 - 9, 2, 18), palette.GREEN, 1)
+        speed = "max" if math.isinf(now.speed) else f"{now.speed:g}×"
+        painter.text(QRectF(area.right() - 156, 0, 52, height), speed, 15, palette.TEXT, CENTRE)

@@ -1,16 +1,14 @@
 """The panels that open at the side of a screen: tuning, keys and notices."""
 
 import math
-from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
 
 from PySide6.QtCore import QRectF, Qt
-from PySide6.QtGui import QMouseEvent
 from PySide6.QtWidgets import QWidget
 
 from rtdyn.display.bed import Bed
-from rtdyn.display.widgets.painting import CENTRE, RIGHT, Painter
+from rtdyn.display.widgets.controls import KNOB, Button, Slider
+from rtdyn.display.widgets.painting import RIGHT, Painter
 from rtdyn.display.widgets.panel import Card
 from rtdyn.figures import palette
 from rtdyn.stream.messages import Change, host_time
@@ -18,73 +16,90 @@ from rtdyn.stream.results import Tuning
 
 _ROW = 88  # points of height for a slider
 _DECADES = 2  # of λ, each side of its first value
+_STEPS = 100  # of a slider, to a decade of λ or to γ = 1
 _WIDEST = 20  # frames, unless the window is wider already
 _SEND_SECONDS = 0.2  # between changes during a drag
-
-
-class _Slider(NamedTuple):
-    setting: str
-    label: str
-    meaning: str
-    fraction: float  # of the way along
-    value_at: Callable[[float], float]
+_SETTINGS = {  # the label and the meaning of each slider
+    "lam": ("Smoothing in space, λ", "Higher is calmer and more blurred."),
+    "gamma": ("Smoothing in time, γ", "Higher blends frames more."),
+    "window": ("Window", "Frames used on each side of an image."),
+    "lag": ("Lag", "Future frames that an image waits for."),
+}
 
 
 class TuningPanel(Card):
-    """Shows (tuning, seconds a frame). A knob moves only to where the stream says that it is."""
+    """Sliders that retune the running stream. Shows (tuning, seconds a frame).
+
+    The numbers, and a knob once it is let go, show what the stream reports.
+    """
 
     def __init__(self, parent: QWidget, bed: Bed) -> None:
         super().__init__(parent)
         self._bed = bed
-        self._first: Tuning | None = None
-        self._held: _Slider | None = None
+        self._first: Tuning | None = None  # since the method was chosen
         self._sent = -math.inf
+        self._sliders = {setting: Slider(self, *words) for setting, words in _SETTINGS.items()}
+        self._sliders["lam"].setSingleStep(_STEPS // 10)
+        for setting, slider in self._sliders.items():
+            slider.sliderMoved.connect(partial(self._drag, setting))
+            slider.chosen.connect(partial(self._send, setting))
+        meaning = "Undo the changes made since this window first showed the method"
+        self._reset = Button(self, "Back to the first values", meaning, self._undo, look="small")
 
     def refresh(self) -> None:
         """Follow the stream."""
-        tuning = self._bed.feed.tuning
-        if tuning is None or self._first is None or self._first.method != tuning.method:
-            self._first = tuning
-        self.present(tuning, float(f"{self._bed.feed.period:.3g}"))
+        now = self._bed.feed.tuning
+        if now is None or self._first is None or self._first.method != now.method:
+            self._first = now
+        if self.isHidden():
+            return
+        self.present(now, float(f"{self._bed.feed.period:.3g}"))
+        for control in (*self._sliders.values(), self._reset):
+            control.setVisible(now is not None)
+        if now is not None and self._first is not None:
+            decades = math.log10(now.lam / self._middle_lam) if now.lam else 0
+            reach, widest = _DECADES * _STEPS, max(_WIDEST, self._first.window, now.window)
+            self._sliders["lam"].follow(round(_STEPS * decades), -reach, reach)
+            self._sliders["gamma"].follow(round(_STEPS * now.gamma), 0, _STEPS - 1)
+            self._sliders["window"].follow(now.window, 0, widest)
+            self._sliders["lag"].follow(now.lag, 0, now.window)
 
-    def _sliders(self) -> list[_Slider]:
-        now = self.shown and self.shown[0]
-        if not now or self._first is None:
-            return []
-        middle, widest = self._first.lam or 1.0, max(_WIDEST, self._first.window, now.window)
-        return [
-            _Slider(
-                "lam",
-                "Smoothing in space, λ",
-                "Higher is calmer and more blurred.",
-                0.5 + math.log10((now.lam or middle) / middle) / (2 * _DECADES),
-                lambda at: float(f"{middle * 10 ** (_DECADES * (2 * at - 1)):.3g}"),
-            ),
-            _Slider(
-                "gamma",
-                "Smoothing in time, γ",
-                "Higher blends neighbouring frames more.",
-                now.gamma / 0.99,
-                lambda at: round(0.99 * at, 2),
-            ),
-            _Slider(
-                "window",
-                "Window",
-                "Frames used on each side of an image.",
-                now.window / widest,
-                lambda at: round(widest * at),
-            ),
-            _Slider(
-                "lag",
-                "Lag",
-                "Future frames that an image waits for.",
-                now.lag / (now.window or 1),
-                lambda at: round(now.window * at),
-            ),
-        ]
+    @property
+    def _middle_lam(self) -> float:
+        return (self._first.lam if self._first else 0) or 1.0
 
-    def _track(self, row: int) -> QRectF:
-        return QRectF(20, self.TITLE + 34 + row * _ROW, self.area.width() - 40, 24)
+    def _drag(self, setting: str, step: int) -> None:
+        if host_time() - self._sent > _SEND_SECONDS:
+            self._send(setting, step)
+
+    def _send(self, setting: str, step: int) -> None:
+        """Ask the stream for the value at a step of a slider."""
+        change: dict[str, float] = {setting: step}
+        if setting == "lam":
+            change["lam"] = float(f"{self._middle_lam * 10 ** (step / _STEPS):.3g}")
+        elif setting == "gamma":
+            change["gamma"] = step / _STEPS
+        elif setting == "window" and step < self._sliders["lag"].value():
+            change["lag"] = step
+        self._sent = host_time()
+        self._bed.send(Change(settings=change))
+
+    def _undo(self) -> None:
+        if self._first is not None:
+            self._bed.send(
+                Change(settings={name: getattr(self._first, name) for name in _SETTINGS})
+            )
+
+    def _row(self, place: int) -> QRectF:
+        """Where a slider is. Its label is above it, and its meaning below."""
+        inset = 20 - KNOB / 2
+        return QRectF(inset, self.TITLE + 34 + place * _ROW, self.area.width() - 2 * inset, 24)
+
+    def arrange(self, area: QRectF) -> None:
+        for place, slider in enumerate(self._sliders.values()):
+            row = self._row(place)
+            self.place(slider, row.x(), row.y(), row.width(), row.height())
+        self.place(self._reset, 12, area.height() - 44, area.width() - 24, 32)
 
     def paint(self, painter: Painter, area: QRectF) -> None:
         now, period = self.shown
@@ -92,64 +107,24 @@ class TuningPanel(Card):
         if now is None:
             painter.paragraph(area, "The stream has not stated its settings.")
             return
-        for row, slider in enumerate(self._sliders()):
-            track = self._track(row)
-            above = track.adjusted(-8, -24, 8, -24)
-            painter.text(above, slider.label, 15, palette.TEXT)
-            painter.text(
-                above, f"{getattr(now, slider.setting):.3g}", 15, palette.BLUE, RIGHT, True
-            )
-            painter.text(track.adjusted(-8, 22, 8, 22), slider.meaning, 12)
-            groove = QRectF(track.left(), track.center().y() - 2, track.width(), 4)
-            painter.box(groove, palette.LINE, 2)
-            groove.setWidth(track.width() * min(max(slider.fraction, 0), 1))
-            painter.box(groove, palette.BLUE, 2)
-            painter.dot(groove.right(), track.center().y(), 8, palette.TEXT)
+        for place, (setting, (label, meaning)) in enumerate(_SETTINGS.items()):
+            above = self._row(place).translated(0, -24)
+            painter.text(above, label, 15, palette.TEXT)
+            painter.text(above, f"{getattr(now, setting):.3g}", 15, palette.BLUE, RIGHT, bold=True)
+            painter.text(self._row(place).translated(0, 22), meaning, 12)
 
-        row_area = QRectF(12, self.TITLE + 14 + 4 * _ROW, area.width() - 24, 34)
+        row = QRectF(12, self.TITLE + 14 + len(_SETTINGS) * _ROW, area.width() - 24, 34)
         delay = now.lag * period
-        painter.text(row_area, "Delay from the lag", 15, palette.TEXT)
+        painter.text(row, "Delay from the lag", 15, palette.TEXT)
         cost = f"{1000 * delay:.0f} ms" if delay < 1 else f"{delay:.1f} s"
-        painter.text(row_area, cost, 24, palette.TEXT, RIGHT, bold=True)
+        painter.text(row, cost, 24, palette.TEXT, RIGHT, bold=True)
         if now.noise_figure is not None:
-            painter.text(row_area.translated(0, 34), "Noise figure", 15, palette.TEXT)
-            painter.text(row_area.translated(0, 34), f"{now.noise_figure:.2f}", 15, align=RIGHT)
-        button = QRectF(12, area.height() - 44, area.width() - 24, 32)
-        painter.box(button, palette.RAISED)
-        painter.text(button, "Back to the first values", 14, palette.TEXT, CENTRE)
-        first = {slider.setting: getattr(self._first, slider.setting) for slider in self._sliders()}
-        self.clickable(button, partial(self._bed.send, Change(settings=first)))
-
-    def mousePressEvent(self, event: QMouseEvent) -> None:
-        for row, slider in enumerate(self._sliders()):
-            if self._track(row).adjusted(-12, 0, 12, 0).contains(event.position() / self.unit):
-                self._held = slider
-                return
-        super().mousePressEvent(event)
-
-    def mouseMoveEvent(self, event: QMouseEvent) -> None:
-        if host_time() - self._sent > _SEND_SECONDS:
-            self._send(event)
-
-    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
-        self._send(event)
-        self._held = None
-
-    def _send(self, event: QMouseEvent) -> None:
-        now = self.shown and self.shown[0]
-        if self._held is None or not now:
-            return
-        track = self._track(0)
-        at = min(max((event.position().x() / self.unit - track.left()) / track.width(), 0), 1)
-        change = {self._held.setting: self._held.value_at(at)}
-        if change.get("window", now.window) < now.lag:
-            change["lag"] = change["window"]
-        self._sent = host_time()
-        self._bed.send(Change(settings=change))
+            painter.text(row.translated(0, 34), "Noise figure", 15, palette.TEXT)
+            painter.text(row.translated(0, 34), f"{now.noise_figure:.2f}", 15, align=RIGHT)
 
 
 class KeyList(Card):
-    """Shows ((key, meaning), ...)."""
+    """What each key does. Shows ((key, meaning), ...)."""
 
     def paint(self, painter: Painter, area: QRectF) -> None:
         self.title(painter, "Keys")
@@ -162,7 +137,7 @@ class KeyList(Card):
 
 
 class NoticeList(Card):
-    """Shows ((age, text, colour), ...), as many as fit."""
+    """The unacknowledged warnings, as many as fit. Shows ((age, text, colour), ...)."""
 
     def paint(self, painter: Painter, area: QRectF) -> None:
         (notices,) = self.shown

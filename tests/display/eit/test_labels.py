@@ -6,41 +6,26 @@ from msgspec.structs import replace
 
 from rtdyn.figures import palette
 from rtdyn.stream.messages import Event
-from rtdyn.stream.results import PeepTrial, Quality, Vitals
-from tests.display.made_up import TUNING, breath, description, images, layout, playback, spot
-from tests.display.rig import Stream, Viewer, blue, coloured, middle
+from rtdyn.stream.results import PeepTrial, Quality
+from tests.display.made_up import (
+    BREATH,
+    RATES,
+    RIGHT_LUNG,
+    TUNING,
+    chest,
+    description,
+    images,
+    layout,
+    playback,
+    spot,
+)
+from tests.display.rig import blue, coloured, middle
 
 # Parts of a 1280 x 720 replay, as rows and columns.
 LIVE, TIDAL = np.s_[76:346, 8:425], np.s_[410:616, 8:425]
 LIVE_FOOT = np.s_[346:372, 8:425]
 WAVES, HISTORY = np.s_[76:405, 433:1048], np.s_[445:616, 433:1048]
 NUMBERS, SIDE = np.s_[46:616, 1056:1272], np.s_[46:616, 1002:1272]
-
-# Only the patient's right lung breathes, a little dorsal of the middle. By the stream's
-# convention that is at negative x and negative y.
-RIGHT_LUNG = spot(-0.45, -0.2)
-BREATH = replace(
-    breath(10.0, RIGHT_LUNG, 0 * RIGHT_LUNG),
-    share={"right": 0.83, "left": 0.17, "ventral": 0.26, "dorsal": 0.74},
-    layers=(0.07, 0.19, 0.58, 0.16),
-    quadrants=(0.21, 0.05, 0.62, 0.12),
-    tidal_variation=4.0,
-    eeli=-30.0,
-    centre_of_ventilation=61.0,
-    global_inhomogeneity=0.47,
-    delta_eeli=-0.25,
-    delay_inhomogeneity=9.0,
-    silent_non_dependent=3.0,
-    silent_dependent=28.0,
-    pendelluft=6.0,
-)
-RATES = Vitals(time=10.0, respiratory_rate=14.0, heart_rate=97.0, pulsatile=spot(0.3, 0.4))
-
-
-def chest(last_breath=BREATH, rates=RATES, lung=RIGHT_LUNG):
-    """Ten seconds of breathing that end with full lungs."""
-    filling = (1 + np.cos(np.pi * np.linspace(-5, 0, 201))) / 2
-    return description(), layout(), images(0, filling[:, None, None] * lung), rates, last_breath
 
 
 def side_of(place, page):
@@ -256,31 +241,3 @@ def test_the_replay_bar_and_the_count_of_lost_frames(monitor):
     stream.send(playback(paused=True, position=65.0, stop=3725.0, speed=0.25))
     page = viewer.reads("1:05", "1:02:05", "0.25×", "3 lost")
     assert page.one("1:05").x < page.one("1:02:05").x
-
-
-def test_each_tile_of_a_ward_shows_its_own_bed(screen, tmp_path):
-    left_lung, paused = spot(0.45, -0.2), playback(paused=True)
-    other = replace(BREATH, tidal=left_lung, share={"right": 0.08, "left": 0.92})
-    second = chest(other, replace(RATES, respiratory_rate=31.0, heart_rate=142.0), left_lung)
-    loose = Quality(index=0, time=0.0, faulty=(10,), usable=0.75)
-    with (
-        Stream(description(name="Window"), *chest()[1:], paused) as one,
-        Stream(description(name="Door"), *second[1:], loose, paused) as two,
-        Viewer(screen, tmp_path, one, two) as viewer,
-    ):
-        ward = viewer.reads("83 : 17", "8 : 92", "11")
-        for columns, name, number, side, values in (
-            (np.s_[:640], "Window", "1", "R", ["14", "97", "83 : 17"]),
-            (np.s_[640:], "Door", "2", "L", ["31", "142", "8 : 92"]),
-        ):
-            tile, image = ward.within((np.s_[:690], columns)), (np.s_[60:500], columns)
-            assert name in tile.words and number in tile.within(np.s_[600:, :]).words
-            numbers = tile.within(np.s_[:, round(tile.one("Heart").x) - 30 :])
-            names = "Breathing", "Heart", "Right : left"
-            assert [numbers.below(each).text for each in names] == values
-            pixels = viewer.shows(lambda pixels, image=image: blue(pixels[image]).any())
-            white = (pixels > 245).all(axis=-1)
-            assert tile.one("R").x < tile.one("L").x
-            x, _ = middle(white, image)
-            assert min("R", "L", key=lambda label: abs(tile.one(label).x - x)) == side
-        assert ward.nearest(*middle(coloured(palette.RED)(pixels))).text == "11"

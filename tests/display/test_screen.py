@@ -1,34 +1,16 @@
-"""What the real window does for keys and clicks."""
-
-import math
+"""What a bed's screen does for keys and clicks."""
 
 import numpy as np
 import pytest
-from msgspec.structs import asdict, replace
+from msgspec.structs import replace
 from PIL import Image
 
 from rtdyn.figures import palette
-from rtdyn.stream.messages import Event, RecorderStatus, Retake, Seek, StopRecording
+from rtdyn.stream.messages import RecorderStatus, Retake, StopRecording
 from rtdyn.stream.results import PeepTrial
-from tests.display.made_up import TUNING, breath, description, layout, playback, spot
-from tests.display.rig import HEADER, IMAGE, Stream, Viewer, blue, share
+from tests.display.made_up import LUNG, playback
+from tests.display.rig import HEADER, IMAGE, blue, header, share
 from tests.support import wait_until
-
-LUNG = spot(-0.4, 0.3)
-
-
-@pytest.fixture
-def bedside(screen, tmp_path):
-    """A stream and the window that shows it."""
-    opening = description(), layout(), TUNING, breath(0.0, LUNG, 0 * LUNG)
-    with Stream(*opening) as stream, Viewer(screen, tmp_path, stream) as viewer:
-        stream.image = LUNG
-        viewer.shows(lambda pixels: blue(pixels[IMAGE]).any())
-        yield stream, viewer
-
-
-def header(colour):
-    return lambda pixels: share(pixels[HEADER], colour) > 0.5
 
 
 def test_marks_and_the_peep_trial(bedside):
@@ -94,40 +76,20 @@ def test_recording_starts_stops_and_fails_loudly(bedside):
     viewer.shows(lambda pixels: not share(pixels[HEADER], palette.RED))
 
 
-def test_sliders_send_changes_and_follow_the_stream(bedside):
+def test_tab_reaches_the_controls_and_the_keys_come_back(bedside):
     stream, viewer = bedside
-
-    def knob_at(x):
-        return lambda pixels: share(pixels[297:303, x - 3 : x + 3], palette.TEXT) == 1
+    stream.send(playback())
+    viewer.reads("Loop")
+    viewer.press("Tab", "space")  # the first control steps back
+    assert stream.request().step == -1
+    viewer.press("Right", "m")  # a button leaves the other keys to the window
+    assert stream.request().step == 1 and stream.request().text == "Mark 1"
+    viewer.press("Escape", "space")
+    assert stream.request().paused is True
 
     viewer.press("t")
-    viewer.shows(knob_at(1056))
-    viewer.click(1258, 124)
-    assert stream.request().settings == {"lam": 10}
-    viewer.click(1033, 300)
-    assert stream.request().settings == {"window": 1, "lag": 1}
-    stream.send(replace(TUNING, window=10))
-    viewer.shows(knob_at(1137))
-    viewer.click(1130, 622)
-    assert stream.request().settings == {"lam": 0.1, "gamma": 0.8, "window": 3, "lag": 3}
-
-
-def test_the_replay_bar(bedside):
-    stream, viewer = bedside
-
-    def asked(**fields):
-        return asdict(stream.request()) == pytest.approx(asdict(Seek(**fields)), abs=0.2)
-
-    stream.image = None
-    stream.send(playback(paused=True, speed=50.0, marks=(Event(time=30.0, text="Suction"),)))
-    viewer.shows(lambda pixels: share(pixels[632:644, 440:446], palette.GREEN) > 0)
-    viewer.press("space", "Left", "Up", "l", "Next")
-    assert asked(paused=False) and asked(step=-1) and asked(speed=math.inf) and asked(loop=True)
-    assert asked(position=15.0)
-    viewer.click(106, 638)
-    assert asked(step=1)
-    viewer.drag(300, 638, 603, 638)
-    assert asked(position=50.0)
-    viewer.click(447, 638)
-    assert stream.request().position == 30.0
-    viewer.shows(lambda pixels: blue(pixels[IMAGE]).any() and not header(palette.AMBER)(pixels))
+    viewer.reads("Lag")
+    viewer.press(*["Tab"] * 8, "Right")  # past six of the replay and λ, to γ
+    assert stream.request().settings == {"gamma": 0.81}
+    viewer.press("t", "space")  # the slider that had the keyboard is gone
+    assert stream.request().paused is True
