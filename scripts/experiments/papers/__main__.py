@@ -19,6 +19,7 @@ from threadpoolctl import threadpool_limits
 from scripts.experiments.papers._result import Result, table
 
 HERE = Path(__file__).resolve().parent
+DOCS = HERE.parents[2] / "docs"
 NAMES = sorted(path.stem for path in HERE.glob("[!_]*.py"))
 _SECTION = re.compile(r"<!-- experiment (\d+) (\w+) -->\n.*?<!-- end -->\n*", re.DOTALL)
 
@@ -68,7 +69,7 @@ def main() -> None:
         parser.error(f"there is no experiment {min(unknown)}; choose from {', '.join(NAMES)}")
     if arguments.seed < 0 or (arguments.docs and arguments.quick):
         parser.error("the seed must not be negative, and --quick is not for --docs")
-    folder = HERE.parents[2] / "docs" if arguments.docs else arguments.output
+    folder = DOCS if arguments.docs else arguments.output
     (folder / "images").mkdir(parents=True, exist_ok=True)
     for name in arguments.names or NAMES:
         print(f"Running {name} ...", file=sys.stderr)
