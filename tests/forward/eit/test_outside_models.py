@@ -7,11 +7,10 @@ from pyeit.eit import protocol
 from pyeit.eit.fem import EITForward
 
 import rtdyn
-from rtdyn.forward.body import belt_turns, disc
-from rtdyn.forward.cem import ElectrodeModel
-from rtdyn.forward.mesh import Mesh, extrude
-from rtdyn.forward.meshing import mesh_body
-from tests.forward import closed_forms
+from rtdyn.forward.eit.body import belt_turns, disc
+from rtdyn.forward.eit.cem import ElectrodeModel
+from rtdyn.forward.eit.mesh import Mesh, extrude, mesh_body
+from tests.forward.eit import closed_forms
 
 PAIRS = rtdyn.ring_pattern(16)
 ELECTRODES = closed_forms.clockwise_from_the_top(16)

@@ -1,0 +1,45 @@
+"""docs/papers.md says what the experiments compute."""
+
+import re
+import subprocess
+import sys
+
+import pytest
+
+from scripts.checks.papers import computed, disagreements, on_the_page
+from tests.support import ROOT
+
+
+# `python -m scripts.checks.papers` also runs the slow ones.
+@pytest.mark.parametrize("name", ["adler", "dai", "grebennikov", "schmitt_ct", "schmitt_eeg"])
+def test_the_page_gives_the_numbers_and_verdicts_that_are_computed(name):
+    assert disagreements(on_the_page(name), computed(name)) == []
+
+
+@pytest.mark.parametrize(
+    ("computed_cells", "noticed"),
+    [
+        ("0.609 | 374 | partly | 2.1", False),
+        ("0.610 | 374 | partly | 9.9", False),
+        ("0.611 | 374 | partly | 2.1", True),
+        ("-0.609 | 374 | partly | 2.1", True),
+        ("0.609 | 375 | partly | 2.1", True),
+        ("0.609 | 374 | reproduced | 2.1", True),
+    ],
+)
+def test_only_rounding_and_times_may_differ(computed_cells, noticed):
+    table = "| Error | Count | Verdict | Time (ms) |\n| {} |".format
+    assert (
+        bool(disagreements(table("0.609 | 374 | partly | 2.1"), table(computed_cells))) == noticed
+    )
+
+
+def test_every_experiment_runs_and_has_its_place_in_the_docs(tmp_path):
+    script = [sys.executable, "-m", "scripts.experiments.papers"]
+    subprocess.run([*script, "--quick", "-o", tmp_path], check=True, cwd=ROOT)
+    new, kept = ((folder / "papers.md").read_text("utf-8") for folder in (tmp_path, ROOT / "docs"))
+    for pattern in (r"<!-- experiment .* -->", r"\(images/.*\.png\)"):
+        assert re.findall(pattern, new) == re.findall(pattern, kept)
+    for picture in re.findall(r"images/.*\.png", new):
+        assert (tmp_path / picture).exists() and (ROOT / "docs" / picture).exists()
+    assert not re.search(r"\bnan\b", new)
