@@ -195,7 +195,7 @@ class Rings:
         """Each electrode's ring, and its place along it."""
         numbers = np.arange(self.electrodes)
         if self.order == "planar":
-            return numbers // self.each, numbers % self.per_ring
+            return numbers // self.each, numbers % self.each
         column, ring = np.divmod(numbers, self.count)
         if self.order == "square":
             ring = np.where(column % 2, self.count - 1 - ring, ring)
