@@ -56,3 +56,12 @@ def sides(axes, *labels):
 
 def nearest(places, place):
     return int(np.linalg.norm(places - np.asarray(place), axis=1).argmin())
+
+
+def brightest(pixels):
+    """Where the hottest colours are: x and y from −1 to 1, y up; None if there are none."""
+    red, green, blue = np.moveaxis(pixels[..., :3].astype(int), -1, 0)
+    rows, columns = np.nonzero((red > 245) & (green > 200) & (blue < 200))
+    if not len(rows):
+        return None
+    return 2 * columns.mean() / pixels.shape[1] - 1, 1 - 2 * rows.mean() / len(pixels)

@@ -3,14 +3,13 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from rtdyn.figures.chest import Enlarger
 from rtdyn.figures.eit.levels import SteadyScale
 from rtdyn.figures.eit.readings import readings
 from rtdyn.figures.eit.state import EitState
 from rtdyn.figures.palette import DASHES
 from rtdyn.stream.messages import Rewind
 from rtdyn.stream.results import Quality, Rebased, Vitals
-from tests.display.made_up import X, breath, description, images, layout, spot
+from tests.display.made_up import breath, description, images, layout, spot
 
 LUNG = spot(-0.4, 0.2)
 # The reference was taken at full inspiration, so every image is negative or zero.
@@ -92,15 +91,6 @@ def test_the_scale_holds_through_breaths_and_recovers_from_a_spike():
     assert len(set(fulls[20:])) == 1 and fulls[-1] == pytest.approx(1, abs=0.05)
     assert scale.fit(50, 60) == scale.fit(1, 69) == 50
     assert scale.fit(1, 71) == 1
-
-
-def test_enlarging_reproduces_a_smooth_image_and_reaches_beyond_the_body():
-    x = (2 * np.arange(160) + 1) / 160 - 1
-    plane = np.where(layout().inside, X[None] + 2 * X[:, None] ** 2, np.nan)
-    smooth = Enlarger(layout())(plane)
-    assert np.isfinite(smooth).all()
-    middle = np.s_[50:110, 50:110]
-    np.testing.assert_allclose(smooth[middle], (x[None] + 2 * x[:, None] ** 2)[middle], atol=1e-5)
 
 
 def test_memory_does_not_grow_with_time():
