@@ -3,7 +3,7 @@ import pytest
 
 from rtdyn.errors import RtdynError
 from rtdyn.inverse.postfilter import SeriesSolver, TwoStageSolver, series_radius
-from tests.papers.brute import posterior_mean, relative_error
+from tests.inverse.brute import posterior_mean, relative_error
 
 RNG = np.random.default_rng(0)
 J = np.geomspace(3, 1e-3, 6)[:, None] * RNG.normal(size=(6, 10))

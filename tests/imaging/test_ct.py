@@ -7,7 +7,7 @@ from rtdyn.errors import RtdynError
 from rtdyn.formats.projections import read_scan
 from rtdyn.forward.rays import ellipse_image, moving_object, phantom_scan, ray_coupling
 from rtdyn.imaging.ct import solve_ct
-from tests.papers.brute import relative_error
+from tests.inverse.brute import relative_error
 from tests.support import refusal, rtdyn_json
 
 

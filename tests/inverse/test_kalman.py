@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from rtdyn.errors import RtdynError
 from rtdyn.inverse.kalman import KalmanFilter, KalmanSolver, solve_kalman
-from tests.papers.brute import lagged_mean, relative_error
+from tests.inverse.brute import lagged_mean, relative_error
 
 
 @given(

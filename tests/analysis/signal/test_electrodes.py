@@ -12,7 +12,7 @@ from rtdyn.settings import Settings
 from rtdyn.stream.messages import Frames, StreamInfo, as_pairs
 from rtdyn.stream.results import Breath, Quality
 from rtdyn_firmware_sim.phantom import eit_phantom, loosen
-from tests.analysis.chest import only
+from tests.analysis.lungs.chest import only
 
 
 def verdicts(info, data, contact=None, size=10**6):

@@ -14,7 +14,7 @@ from rtdyn.inverse.priors import interslice_prior
 from rtdyn.stream.messages import as_pairs
 from rtdyn_firmware_sim.phantom import eit_phantom
 from rtdyn_firmware_sim.scenes import spiral_centre
-from tests.papers.brute import posterior_mean, relative_error
+from tests.inverse.brute import posterior_mean, relative_error
 
 PAIRS = rtdyn.ring_pattern(16)
 INFO = rtdyn.StreamInfo(modality="eit", rate_hz=10, pairs=as_pairs(PAIRS), electrodes=16)

@@ -17,7 +17,7 @@ from rtdyn.stream.messages import Change, Description, End, Retake
 from rtdyn.stream.results import Images, Tuning
 from rtdyn_firmware_sim.phantom import eit_phantom
 from tests.imaging.scoring import assert_same_images
-from tests.papers.brute import equation_1, relative_error
+from tests.inverse.brute import equation_1, relative_error
 
 CHOICES = [
     {"method": "kalman"},

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from rtdyn.stream.codec import encode
 from rtdyn.stream.messages import Event, Rewind
 from rtdyn.stream.results import Breath, PeepTrial, Quality, Rebased, Vitals
-from tests.analysis.chest import (
+from tests.analysis.lungs.chest import (
     HEART,
     INSIDE,
     LUNGS,

@@ -9,7 +9,7 @@ from scipy import sparse
 from rtdyn.errors import RtdynError
 from rtdyn.inverse.spacetime import solve_str
 from rtdyn.inverse.window import WindowFilter, smoothness, smoothness_ratio
-from tests.papers.brute import equation_1, relative_error
+from tests.inverse.brute import equation_1, relative_error
 
 problems = given(
     seed=st.integers(0, 999),

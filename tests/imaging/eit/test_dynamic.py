@@ -14,7 +14,7 @@ from rtdyn.inverse.sweep import SweepFilter
 from rtdyn.inverse.window import smoothness
 from rtdyn_firmware_sim.phantom import eit_phantom
 from tests.imaging.scoring import assert_same_images
-from tests.papers.brute import equation_1, relative_error
+from tests.inverse.brute import equation_1, relative_error
 
 STEP_TIMES = np.array([-0.5, -0.25, 0, 0.25])
 
