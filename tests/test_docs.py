@@ -43,6 +43,14 @@ def test_links_lead_to_files():
             assert (page.parent / target).exists(), f"{page.name} links to {target}"
 
 
+def test_the_architecture_names_files_that_exist():
+    text = (ROOT / "docs/architecture.md").read_text("utf-8")
+    paths = re.findall(r"`(\w+/[\w/.]*)`", text)
+    homes = (ROOT, ROOT / "rtdyn", ROOT / "rtdyn/display")
+    assert len(paths) > 30
+    assert [path for path in paths if not any((home / path).exists() for home in homes)] == []
+
+
 def test_commands_in_the_manual_use_flags_that_exist():
     text = "\n".join(page.read_text("utf-8") for page in PAGES)
     used = {}

@@ -74,7 +74,8 @@ def label_sides(
 class Enlarger:
     """Interpolates a layout's images, and continues them up to the outline.
 
-    Each image costs two small matrix products, far less than a cubic shader on a software renderer.
+    Each image costs two small matrix products, far less than a cubic shader on a software renderer
+    or `scipy.ndimage.zoom`, which is too slow for the window.
     """
 
     def __init__(self, layout: Layout) -> None:
