@@ -65,7 +65,7 @@ _HOMES = {
     "Source": "rtdyn.stream.source",
     "SourceEstimate": "rtdyn.imaging.eeg.result",
     "StreamInfo": "rtdyn.stream.messages",
-    "TemporalSolver": "rtdyn.inverse.temporal",
+    "TemporalSolver": "rtdyn.inverse.window",
     "TwoStageSolver": "rtdyn.inverse.postfilter",
     "control": "rtdyn.stream.client",
     "estimate_gamma": "rtdyn.inverse.parameters",
