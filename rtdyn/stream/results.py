@@ -106,6 +106,7 @@ class Breath(Message, kw_only=True):
     silent_non_dependent: float | None
     pendelluft: float | None  # per cent
     delay: Array | None = None  # (rows, columns): per cent of inspiration; NaN where unventilated
+    confidence: float | None = None  # 0 to 1, that this is a breath
 
 
 class Vitals(Message, kw_only=True):
@@ -116,6 +117,8 @@ class Vitals(Message, kw_only=True):
     respiratory_rate: float | None  # per minute
     heart_rate: float | None  # per minute
     pulsatile: Array | None = None  # (rows, columns): amplitude at the heart rate
+    respiratory_confidence: float | None = None  # 0 to 1; a doubtful rate is None
+    heart_confidence: float | None = None
 
 
 class PeepTrial(Message, kw_only=True):

@@ -6,6 +6,7 @@ from rtdyn.analysis.lungs import indices
 from rtdyn.analysis.lungs.cycles import Cycle
 from rtdyn.analysis.lungs.history import History
 from rtdyn.arrays import Array
+from rtdyn.settings.imaging import AnalysisSettings
 from rtdyn.stream.results import Breath, Layout
 
 MOMENTS = 12  # intervals into which inspiration, and expiration, are divided
@@ -15,9 +16,9 @@ FEWEST_SAMPLES = 4  # of an inspiration whose timing can be told
 class BreathMeter:
     """Measures breaths in a `History`."""
 
-    def __init__(self, layout: Layout, history: History, threshold: float) -> None:
+    def __init__(self, layout: Layout, history: History, settings: AnalysisSettings) -> None:
         self._inside, self._lungs = layout.inside, layout.lungs
-        self._history, self._threshold = history, threshold
+        self._history, self._threshold = history, settings.lung_threshold
 
     def image(self, values: Array, where: Array | None = None) -> Array:
         """Values of the pixels inside the body, or of those in `where`, as an image."""

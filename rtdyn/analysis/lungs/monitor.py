@@ -25,7 +25,7 @@ class LungMonitor:
 
     def __init__(self, layout: Layout, info: StreamInfo, settings: AnalysisSettings) -> None:
         self._layout, self._frame_rate = layout, info.rate_hz
-        self._threshold = settings.lung_threshold
+        self._settings = settings
         self._faulty: tuple[int, ...] = ()
         self._start()
 
@@ -33,9 +33,9 @@ class LungMonitor:
         self._averager = Averager(self._layout.inside, self._frame_rate)
         self._sample_rate = self._frame_rate / self._averager.factor
         self._history = History(self._layout.inside, self._sample_rate)
-        self._rhythms = Rhythms(self._layout, self._history, self._threshold)
+        self._rhythms = Rhythms(self._layout, self._history, self._settings)
         self._rate, self.baseline = BreathingRate(), Baseline()
-        self._steps = PeepSteps(self._threshold)
+        self._steps = PeepSteps(self._settings)
         self._second = max(1, round(self._sample_rate))  # samples
         self._due = -1  # the number of the sample that completes the second in hand
         self._waiting: list[tuple[Array, Array, Array]] = []
@@ -47,11 +47,12 @@ class LungMonitor:
             usable = len(message.index) and self._frame_rate >= SLOWEST_HZ
             samples = self._averager.push(message) if usable else None
             return [] if samples is None else self._take(*samples)
+        return self._note(message) + self._steps.handle(message)
+
+    def _note(self, message: Message) -> list[Message]:
         if isinstance(message, Event):
             if message.kind == "baseline":
                 self.baseline.mark(message.time)
-            elif message.kind == "peep":
-                self._steps.mark(message)
         elif isinstance(message, Rebased):
             readings = self._interrupt(0.0)
             self.baseline.forget()

@@ -7,7 +7,8 @@ import numpy as np
 
 from rtdyn.analysis.lungs.indices import ventilated
 from rtdyn.arrays import Array
-from rtdyn.stream.messages import Event
+from rtdyn.settings.imaging import AnalysisSettings
+from rtdyn.stream.messages import Event, Message
 from rtdyn.stream.results import Breath, PeepTrial
 
 BREATHS = 5  # the last of a step, by when it has settled
@@ -55,11 +56,17 @@ class _Step:
 class PeepSteps:
     """Sorts breaths into the steps that the operator marks."""
 
-    def __init__(self, threshold: float) -> None:
-        self._threshold = threshold
+    def __init__(self, settings: AnalysisSettings) -> None:
+        self._threshold = settings.lung_threshold
         self._steps: deque[_Step] = deque(maxlen=MOST_STEPS)
 
-    def mark(self, event: Event) -> None:
+    def handle(self, message: Message) -> list[Message]:
+        """Take any message but images, after the breaths that came before it."""
+        if isinstance(message, Event) and message.kind == "peep":
+            self._mark(message)
+        return []
+
+    def _mark(self, event: Event) -> None:
         """End the present step, and begin one if the event states possible pressures."""
         steps = self._steps
         if steps:

@@ -10,6 +10,7 @@ from rtdyn.analysis.lungs.breaths import BreathMeter
 from rtdyn.analysis.lungs.cycles import Cycle, dominant_period, find_cycles
 from rtdyn.analysis.lungs.history import History
 from rtdyn.arrays import Array
+from rtdyn.settings.imaging import AnalysisSettings
 from rtdyn.stream.results import Breath, Layout
 
 FEWEST_SAMPLES = 5
@@ -40,9 +41,9 @@ class _Sighting(NamedTuple):
 class Rhythms:
     """Reads a `History`; hands out each breath once, and keeps the heart rate."""
 
-    def __init__(self, layout: Layout, history: History, threshold: float) -> None:
+    def __init__(self, layout: Layout, history: History, settings: AnalysisSettings) -> None:
         self._history, self._inside = history, layout.inside
-        self._meter = BreathMeter(layout, history, threshold)
+        self._meter = BreathMeter(layout, history, settings)
         self._decided = 0  # cycles that peak before this position have been dealt with
         self._swing = 0.0  # tidal variation of the recent breaths
         self._breathing = self._heart = _Sighting()
