@@ -86,6 +86,8 @@ def run_batch(
     notes = Counter(note for result in results for note in result.get("notes", ()))
     for note, count in notes.most_common(5):
         log.warning("In %d of the recordings (see %s): %s", count, SUMMARY, note)
+    if faulty := sum(bool(result.get("faulty_electrodes")) for result in results):
+        log.warning("Electrodes were left out of %d of the recordings; see %s.", faulty, SUMMARY)
     return results
 
 

@@ -67,4 +67,6 @@ def _in_words(result: dict[str, Any]) -> str:
         latency = result["latency_ms"]
         text += f". Latency {latency['p50']:.2f} ms, "
         text += f"and {latency['p99']:.2f} ms at the 99th percentile"
+    if faulty := result["faulty_electrodes"]:
+        text += f". Electrodes left out as faulty: {', '.join(map(str, faulty))}"
     return text + "."

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from rtdyn.settings.option import option
 
 MAX_WINDOW = 50
+CHECK_EDITION = 2
 
 # Caps whose channels are numbered, as MNE names them.
 CAPS = (
@@ -154,6 +155,13 @@ class AnalysisSettings:
     """Breath analysis and the electrode check."""
 
     electrode_check: bool = option(True, "Find loose electrodes and leave their measurements out.")
+    check_edition: int = option(
+        CHECK_EDITION,
+        "Rules for loose electrodes and glitches; a recording replays with its own.",
+        "1|2",
+        low=1,
+        high=CHECK_EDITION,
+    )
     lung_threshold: float = option(
         0.2, "Pixels above this fraction of the largest count as ventilated.", "F", low=0, high=0.9
     )

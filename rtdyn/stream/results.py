@@ -72,6 +72,25 @@ class Quality(Message, kw_only=True):
     enough: bool = True  # false when too few are left for an image
 
 
+class FaultyElectrodes:
+    """Gathers the EIT electrodes that a stream has left out at any time."""
+
+    def __init__(self) -> None:
+        self._numbers: set[int] = set()
+        self._eit = False
+
+    def take(self, message: Message) -> None:
+        """Note a `Layout` or a `Quality`; ignore other messages."""
+        if isinstance(message, Layout):
+            self._eit = True
+        elif isinstance(message, Quality):
+            self._numbers.update(message.faulty)
+
+    def labels(self) -> list[int] | None:
+        """As on the belt, from 1; None for EEG."""
+        return sorted(number + 1 for number in self._numbers) if self._eit else None
+
+
 class Outlines(Message, kw_only=True):
     """Outlines of objects at frame `index`, in the coordinates of `Layout`."""
 

@@ -1,9 +1,12 @@
 """Finding loose electrodes: quick to name one, slow to take it back."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.forward.eit.patterns import injections, reciprocals, senses_on_drive
+from rtdyn.settings.imaging import CHECK_EDITION
 from rtdyn.stream.messages import Frames, StreamInfo
 from rtdyn.stream.results import Quality
 
@@ -22,6 +25,7 @@ RECIPROCITY = 0.25
 CHANGE = 2 / 3  # a factor of 2
 ASYMMETRY = 1.1  # a factor of 3.4; the shape of a chest seldom explains that much
 ABOVE_USUAL = 8  # a limit is at least this many lower quartiles of the frame's own mismatches
+SHARED = 0.1  # of a limit: what the electrodes next to the blamed must show, beyond the ring's
 
 CONTACT_POOR, CONTACT_FAULTY = 2.0, 4.0  # drive voltage over the usual one
 
@@ -29,8 +33,8 @@ CONTACT_POOR, CONTACT_FAULTY = 2.0, 4.0  # drive voltage over the usual one
 class ElectrodeMonitor:
     """Judges frames at a fixed pace of their numbers, so the size of blocks does not matter."""
 
-    def __init__(self, info: StreamInfo) -> None:
-        self._finder = FaultFinder(info)
+    def __init__(self, info: StreamInfo, edition: int = CHECK_EDITION) -> None:
+        self._finder = FaultFinder(info, edition)
         self._stride = max(1, round(PACE * info.rate_hz))
         self._pace = self._stride / info.rate_hz
         self._next_index = self._last_index = -1
@@ -105,6 +109,13 @@ class ElectrodeMonitor:
         self._past[touches[self._faulty_seconds > MEMORY].any(axis=0)] = np.nan
 
 
+def left_out_text(labels: Iterable[int]) -> str:
+    """The sentence for faulty electrodes, which are numbered as on the belt."""
+    *others, last = map(str, sorted(labels))
+    named = f"Electrodes {', '.join(others)} and {last} are" if others else f"Electrode {last} is"
+    return f"{named} left out as faulty; the images are partly estimated there. Check the contact."
+
+
 class _Latch:
     """On at the second finding within `RECOVERY`, and off after that long without one.
 
@@ -136,10 +147,15 @@ class FaultFinder:
     its own recent past, or the channels of the same shape elsewhere on the ring. An electrode is
     blamed when most of its channels are suspect, or when it takes much more voltage to drive than
     the rest.
+
+    Two other causes are allowed for. A device's offsets break reciprocity by a like amount all
+    round the ring, however small the channel. A body is always reciprocal, and what it does to one
+    electrode's channels it does in part to those of the next. Edition 1 allows for neither.
     """
 
-    def __init__(self, info: StreamInfo) -> None:
+    def __init__(self, info: StreamInfo, edition: int = CHECK_EDITION) -> None:
         pairs = info.pair_table()
+        self._allows = edition > 1
         self._magnitudes = info.values == "magnitude"
         self._rail = 0.999 * np.array(info.limits or [np.inf])
         # A voltage on a driven electrode holds its contact impedance, and is often junk.
@@ -170,24 +186,62 @@ class FaultFinder:
         floor = 0.2 * _quantile(size[present], 0.5)  # small channels are mostly noise
         frame, size = np.where(present, frame, np.nan), np.where(present, size, np.nan)
 
-        # The past says how well reciprocity usually holds even when most electrodes fail at once.
-        mismatch, before = (
-            _mismatch(values, self._sign * values[self._partner], floor) for values in (frame, past)
-        )
-        reciprocity = mismatch / min(_limit(mismatch, RECIPROCITY), _limit(before, RECIPROCITY))
+        reciprocity, offsets = self._reciprocity(frame, past, floor)
+        floor = max(floor, offsets)
         change = _mismatch(frame, past, floor)
         asymmetry = _mismatch(size, self._usual_sizes(size), floor)
-        far = (change > _limit(change, CHANGE)) | (asymmetry > _limit(asymmetry, ASYMMETRY))
+        departures = change / _limit(change, CHANGE), asymmetry / _limit(asymmetry, ASYMMETRY)
         # Clipped channels share the largest value, whether or not the rail is known.
         out_of_range = ~present | (size >= np.minimum(self._rail, size[present].max()))
 
         load = self._load(contact)
-        faulty = self._blame(out_of_range | far | (reciprocity > 1), load > CONTACT_FAULTY)
+        faulty = self._faulty(out_of_range | (reciprocity > 1), departures, load > CONTACT_FAULTY)
         doubtful = self._blame(out_of_range | (reciprocity > 0.5), faulty) & ~faulty
         in_use = self._members @ ~self.touches[faulty].any(axis=0) > 0
         loaded = (load > CONTACT_POOR) & in_use
         faulty |= doubtful & loaded
         return faulty, (doubtful | loaded) & ~faulty
+
+    def _reciprocity(self, frame: Array, past: Array, floor: float) -> tuple[Array, float]:
+        """Each channel's mismatch over its limit, and the largest error that offsets explain.
+
+        The past says how well reciprocity usually holds even when most electrodes fail at once.
+        """
+        both = [(values, self._sign * values[self._partner]) for values in (frame, past)]
+        mismatches = [_mismatch(values, partners, floor) for values, partners in both]
+        excess = mismatches[0] / min(_limit(mismatch, RECIPROCITY) for mismatch in mismatches)
+        offsets = min(_offsets(values, partners) for values, partners in both)
+        if not self._allows or offsets == np.inf:
+            return excess, 0.0
+        return np.where(np.abs(frame - both[0][1]) > offsets, excess, 0), offsets
+
+    def _faulty(self, impossible: Array, departures: tuple[Array, Array], known: Array) -> Array:
+        """The electrodes to blame for what no body does, or for departures that are theirs alone.
+
+        `departures` are the channels' mismatches with their past and their ring, over the limits.
+        """
+        suspects = self._blame(impossible | (np.fmax(*departures) > 1), known)
+        if not (self._allows and suspects.any()):
+            return suspects
+        certain = self._blame(impossible, known)
+        faulty = certain.copy()
+        for departure in departures:
+            blamed = self._blame(impossible | (departure > 1), certain)
+            faulty |= blamed & ~self._shared(departure, blamed)
+        return self._blame(impossible, faulty)
+
+    def _shared(self, departure: Array, blamed: Array) -> Array:
+        """Which of the blamed electrodes lie between others whose own channels depart too."""
+        left = ~self.touches[blamed].any(axis=0) & np.isfinite(departure)
+        channels = (self._members > 0) & left
+        others = np.flatnonzero(channels.any(axis=1))
+        if not len(others):
+            return np.zeros_like(blamed)
+        levels = np.array([_quantile(departure[channels[other]], 0.5) for other in others])
+        after = others.searchsorted(np.arange(len(blamed)))
+        beside = (levels[after - 1] + levels[after % len(others)]) / 2
+        shared: Array = blamed & (beside - _quantile(levels, 0.5) > SHARED)
+        return shared
 
     def _usual_sizes(self, size: Array) -> Array:
         """For each channel, the median size of its rotations round the ring."""
@@ -240,6 +294,20 @@ def _limit(mismatch: Array, least: float) -> float:
     """At least `least`, and more for a device whose channels all disagree."""
     known = mismatch[mismatch == mismatch]
     return max(least, ABOVE_USUAL * _quantile(known, 0.25)) if known.size else np.inf
+
+
+def _offsets(values: Array, reciprocal: Array) -> float:
+    """The limit of the errors that do not grow with a channel; infinite if it cannot be told.
+
+    Errors of gain do grow, and are measured on the largest channels.
+    """
+    known = np.isfinite(values - reciprocal)
+    if not known.any():
+        return np.inf
+    errors, sizes = np.abs(values - reciprocal)[known], np.abs(values)[known]
+    large = sizes >= _quantile(sizes, 0.75)
+    of_gain = _quantile(errors[large] / sizes[large], 0.25) * _quantile(sizes, 0.5)
+    return ABOVE_USUAL * max(0.0, _quantile(errors, 0.25) - of_gain)
 
 
 def _quantile(values: Array, fraction: float) -> float:

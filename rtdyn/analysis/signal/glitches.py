@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from rtdyn.arrays import Array
+from rtdyn.settings.imaging import CHECK_EDITION
 from rtdyn.stream.messages import Frames, StreamInfo
 
 JUMP = 0.1  # of most channels at once, from one frame to the next; a breath takes several
@@ -18,11 +19,11 @@ class GlitchFilter:
     A frame that jumps is held until the next one shows whether it was a step.
     """
 
-    def __init__(self, info: StreamInfo) -> None:
+    def __init__(self, info: StreamInfo, edition: int = CHECK_EDITION) -> None:
         self.blanked = 0  # frames
         self._rail = 0.999 * np.array(info.limits) if info.limits else None
+        self._by_sum = edition == 1
         self._last: Array | None = None
-        self._level = np.nan  # Σ |values| of `_last`
         self._seen = 0
         self._held: Frames | None = None
 
@@ -31,26 +32,29 @@ class GlitchFilter:
         if self._held is not None:
             frames, self._held = Frames.joined([self._held, frames]), None
         data = frames.data
-        size = np.abs(data, dtype=np.float32 if data.dtype.kind in "iu" else None)
+        size = _sizes(data)
         if self._rail is not None and (railed := size >= self._rail).any():
             data, size = np.where(railed, np.nan, data), np.where(railed, np.nan, size)
-        count, last, blank = len(data), None, []
+        count, last = len(data), None
+        blank: list[int] = []
+        jumps = self._jumps(size[:-1], size[1:]).tolist() if count > 1 else []
         for row, level in enumerate(size.sum(axis=1).tolist()):
-            glitch = level == 0 or not (math.isfinite(level) or np.isfinite(data[row]).any())
+            glitch = level == 0 or not (math.isfinite(level) or np.isfinite(size[row]).any())
+            before = self._last if last is None else data[last]
             if (
                 not glitch
+                and before is not None
                 and self._seen >= _SETTLED
-                and abs(level - self._level) > JUMP * self._level
+                and (jumps[row - 1] if last == row - 1 else self._jumps(_sizes(before), size[row]))
             ):
                 if row == count - 1:
                     self._held, count = frames[row:], row
                     break
-                before = self._last if last is None else data[last]
-                glitch = before is not None and _returns(before, data[row], data[row + 1])
+                glitch = _returns(before, data[row], data[row + 1])
             if glitch:
                 blank.append(row)
             else:
-                last, self._level, self._seen = row, level, self._seen + 1
+                last, self._seen = row, self._seen + 1
         if last is not None:
             self._last = data[last]
         if blank:
@@ -66,6 +70,25 @@ class GlitchFilter:
         """The frame that is held, if any. What follows does not continue it."""
         held, self._held, self._seen = self._held, None, 0
         return held
+
+    def _jumps(self, before: Array, size: Array) -> Array:
+        """Whether most of the channels that both frames hold change in size by over `JUMP`.
+
+        Channels vote, so that none decides alone. Edition 1 compares the sums instead.
+        """
+        if self._by_sum:
+            before, size = (
+                part.sum(axis=-1, keepdims=True, dtype=float) for part in (before, size)
+            )
+        with np.errstate(invalid="ignore"):
+            excess = np.abs(size - before) - JUMP * before
+        most: Array = (excess > 0).sum(axis=-1) > (excess < 0).sum(axis=-1)
+        return most
+
+
+def _sizes(data: Array) -> Array:
+    size: Array = np.abs(data, dtype=np.float32 if data.dtype.kind in "iu" else None)
+    return size
 
 
 def distance(frame: Array, other: Array) -> float:

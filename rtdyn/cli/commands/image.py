@@ -29,15 +29,17 @@ def command(
     from rtdyn.imaging.study import rows_between
     from rtdyn.outputs import ImageFile, check_not_input
     from rtdyn.stream.loss_count import LossCounter
-    from rtdyn.stream.results import Tuning
+    from rtdyn.stream.results import FaultyElectrodes, Tuning
 
     settings = settings.with_reference_in(file)
     check_not_input(out, file, settings.reference)
     recording, arrivals, tuning = read_recording(file, settings), LossCounter(), None
     rows = rows_between(recording, start, stop)
+    faulty = FaultyElectrodes()
     with ImageFile(out) as images, progress("Imaging", len(rows)) as advance:
         for message in process(recording, settings, rows.start, rows.stop):
             images.take(message)
+            faulty.take(message)
             before = arrivals.received
             arrivals.count(message)
             advance(arrivals.received - before)
@@ -45,6 +47,6 @@ def command(
     if as_json:
         chosen = {name: getattr(tuning, name, None) for name in Tuning.__struct_fields__}
         counts = {"frames": arrivals.received, "frames_lost": arrivals.lost}
-        print_json({"output": out} | counts | chosen)
+        print_json({"output": out} | counts | chosen | {"faulty_electrodes": faulty.labels()})
     else:
         click.echo(f"Imaged {arrivals.received:,} frames to {click.format_filename(out)}")

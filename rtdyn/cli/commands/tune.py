@@ -23,6 +23,7 @@ def command(file: str, output: str | None, as_json: bool, settings: Settings) ->
     The aim is the frame-by-frame image at --noise-figure or --lam, as it would be without noise.
     --lag limits the delay.
     """
+    from rtdyn.analysis.signal.electrodes import left_out_text
     from rtdyn.formats.reading import read_recording
     from rtdyn.imaging.eit.tuning import propose
     from rtdyn.outputs import PLOT_SUFFIXES, check_output_path, save_plot
@@ -33,6 +34,8 @@ def command(file: str, output: str | None, as_json: bool, settings: Settings) ->
     for note in recording.info.notes:
         log.warning("%s", note)
     proposal = propose(recording, settings)
+    if proposal.faulty_electrodes:
+        log.warning("%s", left_out_text(proposal.faulty_electrodes))
     if output:
         from rtdyn.figures.eit.tuning import tuning_figure
 
@@ -44,6 +47,7 @@ def command(file: str, output: str | None, as_json: bool, settings: Settings) ->
     if as_json:
         chosen = rows[proposal.trials.index(proposal.chosen)]
         found = {"method": proposal.method, "frames": proposal.frames, "flags": proposal.flags}
+        found["faulty_electrodes"] = proposal.faulty_electrodes
         print_json(found | chosen | {"gamma_auto": proposal.data_gamma, "trials": rows})
         return
     click.echo("window  delay (ms)  gamma      lam  noise figure  estimated error")

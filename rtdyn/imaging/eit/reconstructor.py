@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtdyn.analysis.signal.electrodes import ElectrodeMonitor
+from rtdyn.analysis.signal.electrodes import ElectrodeMonitor, left_out_text
 from rtdyn.analysis.signal.glitches import GlitchFilter
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
@@ -110,7 +110,10 @@ class Reconstructor(Imager):
             self.layout = layout_of(body_of(_chosen, info.body), turns_of(info), _chosen.grid)
             self._candidates = candidate_models(info, _chosen)
         self._model = self._candidates[0]
-        self._glitches, self._electrodes = GlitchFilter(info), ElectrodeMonitor(info)
+        self._glitches = GlitchFilter(info, _chosen.check_edition)
+        self._electrodes = ElectrodeMonitor(info, _chosen.check_edition)
+        self._quality = Quality(index=0, time=0.0)  # the last one sent
+        self._left_out: set[int] = set()
         self.exclusions, self._history = Exclusions(info), ChannelHistory(info)
         self._gamma = AutoGamma(info.rate_hz, calibration_frames(_chosen, info))
         self._phase, self._taker = _Phase.TAKING, ReferenceTaker(info, _chosen.reference_seconds)
@@ -137,6 +140,11 @@ class Reconstructor(Imager):
     def y(self) -> Array:
         """The centres of the rows; +y is up on the screen, ventral."""
         return self.layout.y
+
+    @property
+    def faulty_electrodes(self) -> list[int]:
+        """Those that have been left out at any time, as labelled on the belt (from 1)."""
+        return sorted(self._left_out)
 
     def push(self, frame: ArrayLike | Frames, time: ArrayLike | None = None) -> Array | None:
         """Take a frame; return the images that are ready (n x rows x columns), or None.
@@ -208,7 +216,8 @@ class Reconstructor(Imager):
         if self.reference is None or not np.array_equal(reference, self.reference, equal_nan=True):
             self.exclusions.faulty_in_reference = set()
             if self._settings.electrode_check:
-                for quality in ElectrodeMonitor(self._info).push(Frames.of(reference, 0, 0)):
+                monitor = ElectrodeMonitor(self._info, self._settings.check_edition)
+                for quality in monitor.push(Frames.of(reference, 0, 0)):
                     self.exclusions.faulty_in_reference.update(quality.faulty)
             self.reference, self._phase = reference, _Phase.ADOPTED
 
@@ -375,6 +384,9 @@ class Reconstructor(Imager):
                 "device's channels have unequal gains, the measurement pattern or the order of the "
                 "electrodes is wrong, and so are the images."
             )
+        if exclusions.electrodes != self._quality.faulty:  # those of the reference alone
+            now = {"index": int(frames.index[0]), "time": float(frames.time[0])}
+            self._announce(msgspec.structs.replace(self._quality, **now))
         if self.inverse is not None:
             self._solve_gathered()
             index, time = self._backlog.first_waiting() or (frames.index[0], frames.time[0])
@@ -393,15 +405,22 @@ class Reconstructor(Imager):
             if self._phase is not _Phase.TAKING:
                 self._tell("An electrode that was loose in the reference is back: retaking it.")
                 self._retake()
-        usable = exclusions.usable(exclusions.without(exclusions.electrodes))
-        self._ready.append(
-            msgspec.structs.replace(
-                quality, faulty=exclusions.electrodes, usable=usable, enough=usable >= ENOUGH
-            )
-        )
+        self._announce(quality)
         if changed and self._phase is _Phase.IMAGING:
             assert self.inverse is not None
             self._use(self.inverse)
+
+    def _announce(self, quality: Quality) -> None:
+        """Send the electrodes that are left out, and name each in words the first time."""
+        exclusions, faulty = self.exclusions, self.exclusions.electrodes
+        usable = exclusions.usable(exclusions.without(faulty))
+        self._quality = msgspec.structs.replace(
+            quality, faulty=faulty, usable=usable, enough=usable >= ENOUGH
+        )
+        self._ready.append(self._quality)
+        if new := {number + 1 for number in faulty} - self._left_out:
+            self._left_out |= new
+            self._tell(left_out_text(new))
 
     def _inverse_for(self, reference: Array | None) -> LinearInverse:
         """The inverse for the latest settings; its decomposition is new only if it must be."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.stream.messages import Message
-from rtdyn.stream.results import Images, Layout
+from rtdyn.stream.results import FaultyElectrodes, Images, Layout
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -22,11 +22,16 @@ class ImageSeries:
     voxels: Array | None = None  # (frames, slices, rows, columns), from several rings
     z: Array | None = None  # (slices,)
     sweep: Array | None = None  # (frames, injections, rows, columns), from method="dynamic"
+    faulty_electrodes: tuple[int, ...] = ()  # left out at any time; as on the belt, from 1
 
     @classmethod
     def collect(cls, messages: Iterable[Message]) -> "ImageSeries":
         """From the messages of a stream of images."""
-        kept = [message for message in messages if isinstance(message, Layout | Images)]
+        kept, faulty = [], FaultyElectrodes()
+        for message in messages:
+            faulty.take(message)
+            if isinstance(message, Layout | Images):
+                kept.append(message)
         layout = next(message for message in kept if isinstance(message, Layout))
         blocks = [message for message in kept if isinstance(message, Images)]
         volumes = [block.voxels for block in blocks if block.voxels is not None]
@@ -39,6 +44,7 @@ class ImageSeries:
             voxels=np.concatenate(volumes) if volumes else None,
             z=layout.z,
             sweep=np.concatenate(sweeps) if sweeps else None,
+            faulty_electrodes=tuple(faulty.labels() or ()),
         )
 
     @property

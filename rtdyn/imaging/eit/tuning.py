@@ -58,6 +58,7 @@ class Proposal:
     errors_by_gamma: list[float]  # at the chosen window (or the next, if 0), for each of `GAMMAS`
     time: Array
     waveforms: Array  # 2 x frames: the liveliest pixel, frame by frame and as proposed
+    faulty_electrodes: tuple[int, ...] = ()  # as on the belt, from 1
 
     @property
     def flags(self) -> str:
@@ -123,6 +124,7 @@ def propose(recording: Recording, settings: Settings) -> Proposal:
         errors_by_gamma=[each.error for each in grid[chosen.window or WINDOWS[1]]],
         time=frames.time,
         waveforms=risk.waveforms(filter_for(chosen.window, chosen.gamma, chosen.lam)),
+        faulty_electrodes=tuple(reconstructor.faulty_electrodes),
     )
 
 

@@ -8,7 +8,7 @@ from rtdyn.arrays import Array
 from rtdyn.nodes.counters import SentCounters
 from rtdyn.stream.loss_count import LossCounter
 from rtdyn.stream.messages import Block, Description, Message, host_time
-from rtdyn.stream.results import Tuning
+from rtdyn.stream.results import FaultyElectrodes, Tuning
 
 _EDGES = np.geomspace(1e-6, 1e4, 4001)  # seconds; bins 0.6 % wide keep the memory fixed
 _FOLD_EVERY = 64
@@ -50,6 +50,7 @@ class RunSummary:
         self._nominal_rate: float | None = None
         self._lag: int | None = None
         self._last_image = 0.0
+        self._faulty = FaultyElectrodes()
 
     def take(self, message: Message) -> None:
         """Count a message. Call this as soon as it is received, since it reads the clock."""
@@ -60,6 +61,8 @@ class RunSummary:
             self._lag = message.lag
         elif isinstance(message, Description):
             self._nominal_rate = message.info.rate_hz
+        else:
+            self._faulty.take(message)
         if self._arrivals is None and self._counters.sent:
             self._arrivals = LossCounter(self._counters.first_index)
         if self._arrivals is not None:
@@ -86,4 +89,5 @@ class RunSummary:
             "rate_hz": rate,
             "window_lag_ms": lag_ms,
             "latency_ms": {f"p{p}": self._latencies.percentile_ms(p) for p in (50, 99)},
+            "faulty_electrodes": self._faulty.labels(),
         }

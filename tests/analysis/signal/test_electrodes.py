@@ -4,12 +4,15 @@ import msgspec
 import numpy as np
 import pytest
 
-from rtdyn.analysis.signal.electrodes import ElectrodeMonitor
+from rtdyn.analysis.signal.electrodes import ElectrodeMonitor, FaultFinder
 from rtdyn.formats.reading import read_recording
+from rtdyn.forward.eit.body import belt_turns, disc
+from rtdyn.forward.eit.cem import ElectrodeModel
+from rtdyn.forward.eit.mesh import mesh_body
 from rtdyn.forward.eit.patterns import injections, ring_pattern
 from rtdyn.imaging.pipeline import process
 from rtdyn.settings import Settings
-from rtdyn.stream.messages import Frames, StreamInfo, as_pairs
+from rtdyn.stream.messages import Frames, State, StreamInfo, as_pairs
 from rtdyn.stream.results import Breath, Quality
 from rtdyn_firmware_sim.phantom import eit_phantom, loosen
 from tests.analysis.lungs.chest import only
@@ -139,3 +142,56 @@ def test_an_uncalibrated_real_device_has_no_faulty_electrode(data, variable):
     recording = read_recording(file, Settings.of(variable=variable, rate=7))
     found = {verdict[1:] for verdict in verdicts(recording.info, recording.data)}
     assert found <= {((), (10,)), ((), ())}
+    assert (((), (10,)) in found) == ("demo" in variable)
+
+
+def test_a_device_with_offsets_and_a_moving_object_has_only_the_fault_put_in(data):
+    recording = read_recording(data / "ordinary/eit/leaky_tank.npz", Settings())
+    assert verdicts(recording.info, recording.data) == []
+    values, pairs = recording.data.copy(), recording.info.pair_table()
+    values[8:, (pairs[:, :2] == 27).any(axis=1)] *= 0.2
+    values[8:, (pairs[:, 2:] == 27).any(axis=1)] *= 3
+    assert [verdict[:2] for verdict in verdicts(recording.info, values)] == [(8, (27,))]
+
+
+@pytest.mark.parametrize(("electrodes", "conductivity"), [(16, 100), (32, 1e-3), (32, 100)])
+@pytest.mark.parametrize("copied", [False, True])
+def test_an_object_against_the_wall_is_no_fault(electrodes, conductivity, copied):
+    mesh = mesh_body(disc(), belt_turns(electrodes), size=0.1, edge_size=0.04, coverage=0.2)
+    model, pairs = ElectrodeModel(mesh), ring_pattern(electrodes)
+    centre = 0.69 * np.exp(1j * np.pi / electrodes)
+    inside = abs(mesh.centres @ [1, 1j] - centre) < 0.29
+    empty, full = (model.solve(np.where(inside, c, 1.0)).voltages(pairs) for c in (1, conductivity))
+    info = StreamInfo(
+        modality="eit", rate_hz=1, pairs=pairs, electrodes=electrodes, reciprocals_copied=copied
+    )
+    with np.errstate(invalid="ignore"):
+        assert FaultFinder(info, edition=1).judge(full, empty, None)[0].any()
+    assert verdicts(info, np.array([empty, empty, full, full, empty])) == []
+    assert verdicts(info, np.array([full, full, empty])) == []
+
+
+def test_a_reciprocal_change_that_ends_at_one_electrode_is_a_fault(loose):
+    info, frames = loose
+    data = frames.data[:100].copy()
+    data[50:, (info.pair_table() == 10).any(axis=1)] *= 0.3
+    assert [faulty for _, faulty, _ in verdicts(info, data)] == [(10,)]
+
+
+def test_no_real_chest_or_tank_has_a_faulty_electrode(data):
+    files = [*data.glob("eit/goemf/*.get"), *data.glob("eit/sheffield/*.RAW")]
+    files += [*data.glob("eit/vendor/*.eit"), data / "eit/mat/landquart_data_2014.mat"]
+    assert len(files) > 20
+    for file in files:
+        recording = read_recording(file, Settings())
+        assert verdicts(recording.info, recording.data) == [], file.name
+
+
+def test_a_recording_that_names_no_edition_replays_with_the_first(data):
+    recording = read_recording(data / "ordinary/eit/leaky_tank.npz", Settings())
+    recording.annotations = [State(settings={"body": "disc", "dimensions": 2}, recorded=True)]
+    as_seen, anew = (
+        {k for quality in only(Quality, process(recording, settings)) for k in quality.faulty}
+        for settings in (Settings(), Settings.of(check_edition=2))
+    )
+    assert (len(as_seen), len(anew)) == (19, 0)
