@@ -59,10 +59,10 @@ def check_output_path(path: str | Path, suffixes: Collection[str], content: str)
         )
 
 
-def check_not_input(output: str | None, *inputs: str | None) -> None:
-    """Refuse to write over a file that is being read."""
+def check_not_input(output: str | None, *inputs: object) -> None:
+    """Refuse to write over a file that is being read. Inputs that are no paths are passed over."""
     for source in inputs:
-        if output and source and Path(output).resolve() == Path(source).resolve():
+        if output and isinstance(source, str) and Path(output).resolve() == Path(source).resolve():
             raise RtdynError(f"{output} is also an input, and would be lost. Choose another name.")
 
 
@@ -84,7 +84,7 @@ def check_recording_path(path: str | Path, *, overwrite: bool) -> None:
 def check_outputs(source: str, settings: Settings) -> None:
     """Refuse, before a run starts, the files that it could not write."""
     for output in (settings.record, settings.output):
-        check_not_input(output, source, settings.reference)
+        check_not_input(output, source, settings.reference, settings.lung_region)
     if settings.record:
         check_recording_path(settings.record, overwrite=settings.overwrite)
     if settings.screenshot:

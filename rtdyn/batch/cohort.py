@@ -25,6 +25,7 @@ from rtdyn.console import progress
 from rtdyn.errors import RtdynError
 from rtdyn.formats.reading import RECORDING_SUFFIXES, SIDECAR_SUFFIXES, detect
 from rtdyn.imaging.eit.geometry import with_outline_read
+from rtdyn.imaging.pipeline import with_region_read
 from rtdyn.imaging.result_tables import write_table
 from rtdyn.settings import Settings
 
@@ -39,6 +40,7 @@ COLUMNS = (
     *("centre_of_ventilation", "global_inhomogeneity", "tidal_variation", "delta_eeli"),
     *("delay_inhomogeneity", "pendelluft", "silent_dependent", "silent_non_dependent"),
     *("faulty_electrodes", "notes", "error"),
+    *("lung_region", "respiratory_confidence", "heart_confidence"),
 )
 
 
@@ -58,6 +60,7 @@ def run_batch(
     named = named_files(settings)
     jobs = plan(inputs, folder, reserved=named.values())
     settings = with_outline_read(settings.changed(named))
+    with_region_read(settings)  # refuses a bad file once, not for each recording
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:

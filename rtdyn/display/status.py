@@ -5,6 +5,7 @@ from typing import NamedTuple
 from rtdyn.display.bed import Bed
 from rtdyn.figures import palette
 from rtdyn.figures.feed import STALE_SECONDS
+from rtdyn.stream.loss_count import same_rate
 from rtdyn.stream.messages import host_time
 
 NOTHING = ("", palette.DIM)  # a text and its colour
@@ -103,7 +104,9 @@ def figures(bed: Bed) -> tuple[tuple[str, str], ...]:
     """Rate, losses and latency, each with its colour, and a frame rate that is only assumed."""
     described = bed.feed.description
     info = described.info if described and described.waits else None  # a device times its frames
-    assumed = f"{info.rate_hz:g} Hz assumed" if info and info.rate_assumed else ""
+    assumed = ""
+    if info and info.rate_assumed and same_rate(bed.feed.period, 1 / info.rate_hz):
+        assumed = f"{info.rate_hz:g} Hz assumed"
     rate, latency, lost = bed.rate, bed.latency, bed.feed.tally.lost
     speed = "–" if rate is None else f"{rate:,.0f}" if rate >= 100 else f"{rate:.3g}"
     return (

@@ -40,7 +40,8 @@ class Still:
         figure.set_facecolor(palette.BACKGROUND)
         figure.text(0.02, 0.945, info.name[:60], color=palette.TEXT, size=16, parse_math=False)
         figure.text(0.98, 0.945, DISCLAIMER, color=palette.DIM, size=11, ha="right")
-        counts = f"{feed.tally.received:,} frames at {info.rate_hz:g}/s, {feed.tally.lost:,} lost"
+        rate = 1 / feed.period if feed.period > 0 else info.rate_hz
+        counts = f"{feed.tally.received:,} frames at {rate:.4g}/s, {feed.tally.lost:,} lost"
         figure.text(0.02, 0.025, counts, color=palette.DIM, size=11)
         if isinstance(feed.state, EitState):
             draw_eit(figure, feed.state)

@@ -2,10 +2,12 @@
 
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.formats.common.timeline import UNKNOWN_EEG_RATE_HZ, UNKNOWN_EIT_RATE_HZ
+from rtdyn.stream.loss_count import same_rate
 from rtdyn.stream.messages import Event, StreamInfo
 from rtdyn.stream.recording import Recording
 
@@ -15,10 +17,12 @@ _WITHOUT_USUAL_RATE = ("carefusion-eit", "ktc2023")
 def summarise(recording: Recording) -> dict[str, Any]:
     """Describe a recording by the keys of `info --json`; None for what cannot be known.
 
-    Only its first and last frames are read.
+    Only a few of its frames are read.
     """
     info, count = recording.info, len(recording)
     first, last = recording.frames(0, 1), recording.frames(count - 1, count)
+    if not same_rate(measured := recording.measured_rate(), info.rate_hz):  # timed as they came
+        info = msgspec.structs.replace(info, rate_hz=measured, rate_assumed=False)
     known = not _is_placeholder(info)
     summary = {
         "format": info.format,

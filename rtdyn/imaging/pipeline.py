@@ -2,11 +2,12 @@
 
 import logging
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 
 import msgspec
 import numpy as np
 
-from rtdyn.analysis.lungs.monitor import LungMonitor
+from rtdyn.analysis.lungs.pacing import PacedMonitor
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.imaging import precedence
@@ -14,6 +15,7 @@ from rtdyn.imaging.eit.geometry import with_outline_read
 from rtdyn.imaging.eit.reconstructor import Reconstructor
 from rtdyn.imaging.imager import Imager, log_notice
 from rtdyn.settings import Settings
+from rtdyn.settings.imaging import LUNG_REGIONS
 from rtdyn.stream.messages import (
     Annotation,
     Change,
@@ -42,10 +44,10 @@ class Pipeline:
 
     def __init__(self, settings: Settings) -> None:
         precedence.check_lag(settings)
-        self.settings = with_outline_read(settings)
+        self.settings = with_region_read(with_outline_read(settings))
         self._description: Description | None = None
         self._imager: Imager | None = None
-        self._monitor: LungMonitor | None = None
+        self._monitor: PacedMonitor | None = None
         self._changed: set[str] = set()
         self._layout_sent = False
         self._last_index: int | None = None  # None until frames flow
@@ -119,7 +121,7 @@ class Pipeline:
     def _create(self, info: StreamInfo) -> Imager:
         self._imager = imager = create_imager(info, self.settings)
         if isinstance(imager.layout, Layout):
-            self._monitor = LungMonitor(imager.layout, info, self.settings)
+            self._monitor = PacedMonitor(imager.layout, info, self.settings)
         return imager
 
     def _push(self, imager: Imager, frames: Frames) -> Iterator[Message]:
@@ -152,10 +154,10 @@ class Pipeline:
         if not change.recorded:
             self._changed |= change.settings.keys()
         yield change
-        if self._monitor and self._description and self._layout_sent and self.settings != before:
+        if self._monitor and self._layout_sent and self.settings != before:
             # Another inverse shifts the level of the images that wait, as a new reference does.
             waiting = before.awaited
-            time = change.time - waiting / self._description.info.rate_hz
+            time = change.time - waiting / self._monitor.rate_hz
             yield from self._analysed([Rebased(index=change.index - waiting, time=time)])
         yield from self._analysed(imager.configure(self.settings))
         yield self.state(change.index, change.time)
@@ -181,6 +183,21 @@ class Pipeline:
             yield message
             if self._monitor is not None:
                 yield from self._monitor.handle(message)
+
+
+def with_region_read(settings: Settings) -> Settings:
+    """Settings that hold a lung region's points or weights, not its path, and can be recorded."""
+    region = settings.lung_region
+    if not isinstance(region, str) or region in LUNG_REGIONS:
+        return settings
+    if not Path(region).exists():
+        raise RtdynError(
+            f"--lung-region must be {', '.join(LUNG_REGIONS)} or a file, and there is no {region}."
+        )
+    from rtdyn.formats.geometry.lung_region import read_lung_region
+
+    parts = read_lung_region(Path(region))
+    return settings.changed({"lung_region": {name: part.tolist() for name, part in parts.items()}})
 
 
 def create_imager(info: StreamInfo, settings: Settings) -> Imager:

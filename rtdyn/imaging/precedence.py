@@ -5,7 +5,7 @@ from typing import Any
 
 from rtdyn.errors import RtdynError
 from rtdyn.settings import FIELDS, IMAGING, RIVALS, Settings
-from rtdyn.settings.imaging import InverseSettings
+from rtdyn.settings.imaging import LUNG_REGIONS, InverseSettings
 from rtdyn.settings.option import flag
 from rtdyn.stream.messages import BELT, Change, State
 
@@ -31,6 +31,8 @@ def after_state(settings: Settings, state: State, *, running: bool) -> Settings:
     known = CHANGEABLE if running else settings.values(*IMAGING).keys()
     stored = (_BEFORE_THE_SETTING if state.recorded else {}) | state.settings
     stated = {name: value for name, value in stored.items() if name in known}
+    if isinstance(region := stated.get("lung_region"), str) and region not in LUNG_REGIONS:
+        del stated["lung_region"]  # a stream may not name a file on this machine
     values = _not_given(settings, stated)
     if not state.recorded:
         values |= {name: stated[name] for name in stated.keys() & state.changed}
@@ -50,12 +52,12 @@ def is_continued(settings: Settings, state: State) -> bool:
 
 
 def portable(settings: Settings) -> dict[str, Any]:
-    """The imaging settings that mean the same on another machine. An outline is points by now."""
+    """The imaging settings that mean the same on another machine. Outlines are points by now."""
     belt = {name: value for name in BELT if (value := getattr(settings, name)) is not None}
     return {
         name: value
         for name, value in (settings.values(*IMAGING) | belt).items()
-        if name == "body"
+        if name in ("body", "lung_region")
         or not (name == "reference_variable" or FIELDS[name].metadata["option"].path)
     }
 

@@ -6,11 +6,12 @@ from collections.abc import Callable, Iterable, Sequence
 
 import msgspec
 
+from rtdyn.analysis.lungs.monitor import SLOWEST_HZ
 from rtdyn.analysis.lungs.summary import Summary
 from rtdyn.errors import RtdynError
 from rtdyn.imaging.pipeline import process
 from rtdyn.settings import Settings
-from rtdyn.stream.messages import Event, Message, Notice
+from rtdyn.stream.messages import Event, Message, Notice, State
 from rtdyn.stream.recording import Recording
 from rtdyn.stream.results import Layout
 
@@ -36,23 +37,34 @@ def analyse(
     rows = range(len(recording)) if rows is None else rows
     if marks:
         recording = _marked(recording, marks, rows)
-    summary = None
+    summary, layout = None, None
     early: list[Message] = []
     for message in process(recording, settings, rows.start, rows.stop):
         watch(message)
         if summary is not None:
             summary.take(message)
         elif isinstance(message, Layout):
-            summary = Summary(recording.info.oriented(settings), message, settings.lung_threshold)
+            layout = message
+        elif isinstance(message, State) and layout is not None:
+            in_force = settings.changed(message.settings)  # a recording has its own
+            summary = Summary(recording.info.oriented(settings), layout, in_force)
             for waiting in early:
                 summary.take(waiting)
         elif isinstance(message, Event | Notice):
             early.append(message)
     if summary is None:
         raise RtdynError(f"{recording.info.name} holds no frames. Record or copy it again.")
+    if summary.region_name == "file" and "lung_region" in settings.given:
+        summary.region_name = path if isinstance(path := settings.lung_region, str) else "file"
+    if (rate := summary.frame_rate()) < SLOWEST_HZ:
+        summary.notes.append(
+            f"At {rate:.2g} frames/s no breath can be followed. If the file's times are not in "
+            "seconds, give --rate."
+        )
+        log.warning("%s", summary.notes[-1])
     tried = {event.peep for event in summary.events if event.kind == "peep"}
     for peep in sorted(p for p in tried if p is not None):
-        if summary.trial is None or peep not in summary.trial.peep:
+        if summary.trial is None or peep not in summary.trial.peep + summary.trial.left_out:
             summary.notes.append(f"No whole breath was found at PEEP {peep:g}; it is left out.")
             log.warning("%s", summary.notes[-1])
     return summary

@@ -17,6 +17,8 @@ CAPS = (
 )
 
 Contour = tuple[tuple[float, float], ...]
+LUNG_REGIONS = ("anatomical", "functional", "watershed")
+DrawnRegion = dict[str, tuple[tuple[float, ...], ...]]  # the rows of "weights", or polygons
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -164,4 +166,11 @@ class AnalysisSettings:
     )
     lung_threshold: float = option(
         0.2, "Pixels above this fraction of the largest count as ventilated.", "F", low=0, high=0.9
+    )
+    lung_region: str | DrawnRegion = option(
+        "anatomical",
+        "The region of the inhomogeneity index; a file holds a polygon or a mask.",
+        "anatomical|functional|watershed|FILE",
+        words=LUNG_REGIONS,
+        path=True,
     )

@@ -21,6 +21,23 @@ def frame_steps(seconds: Array | float, rate_hz: float, least: Array | int = 1) 
     return steps
 
 
+def measured_rate(index: Array, time: Array) -> float | None:
+    """Frames a second by their numbers and times; None for one frame.
+
+    It is a median over spans of half the frames, which neither jitter nor a stall moves.
+    """
+    half = len(index) // 2
+    if not half:
+        return None
+    period = float(np.median((time[-half:] - time[:half]) / (index[-half:] - index[:half])))
+    return 1 / period if 1e-9 < period < np.inf else None
+
+
+def same_rate(one: float, other: float, tolerance: float = 0.05) -> bool:
+    """Whether two frame rates differ by no more than a clock's jitter and drift explain."""
+    return abs(one / other - 1) <= tolerance
+
+
 def frame_numbers(time: Array, rate_hz: float, least: Array | int = 1) -> Array:
     """Frame numbers from 0 for rising times, leaving out those of the frames that are missing."""
     return np.concatenate([[0], np.cumsum(frame_steps(np.diff(time), rate_hz, least))])

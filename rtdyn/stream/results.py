@@ -126,6 +126,8 @@ class Breath(Message, kw_only=True):
     pendelluft: float | None  # per cent
     delay: Array | None = None  # (rows, columns): per cent of inspiration; NaN where unventilated
     confidence: float | None = None  # 0 to 1, that this is a breath
+    lung_region: str | None = None  # of `global_inhomogeneity`: a word of --lung-region, or "file"
+    swing: Array | None = None  # (rows, columns): each pixel's range; for the watershed region only
 
 
 class Vitals(Message, kw_only=True):
@@ -149,6 +151,8 @@ class PeepTrial(Message, kw_only=True):
     overdistension: tuple[float, ...]  # per cent
     crossing: float | None  # cmH2O
     maps: Array  # (steps, rows, columns): lost compliance, − collapse, + overdistension
+    noise: float | None = None  # per cent: a loss up to this can come from the breaths' scatter
+    left_out: tuple[float, ...] = ()  # cmH2O: steps with another reference, inverse or electrodes
 
 
 # EEG sources. Positions are metres: +x right, +y nose, +z up.

@@ -70,6 +70,15 @@ def test_json_csv_and_report_agree(file, tmp_path):
         assert ElementTree.fromstring(base64.b64decode(content)).tag.endswith("svg")
 
 
+def test_trends_hold_the_rates_of_each_second(file):
+    trends = rtdyn_json("analyze", file, "--trends", "--stop", 30)["trends"]
+    assert trends["time"] == pytest.approx(range(1, 31), abs=0.1)
+    assert {len(values) for values in trends.values()} == {30}
+    assert trends["respiratory_rate_per_min"][0] is None
+    assert trends["respiratory_rate_per_min"][-1] == pytest.approx(15, rel=0.03)
+    assert trends["heart_rate_per_min"][-1] == pytest.approx(72, rel=0.03)
+
+
 def test_the_table_of_a_part_without_breaths_shows_dashes(file):
     lines = rtdyn_cli("analyze", file, "--start", 1, "--stop", 2).stdout.splitlines()
     assert lines[0].startswith("chest.npz: 20 frames, 1.0 to ")

@@ -14,6 +14,7 @@ Every expected value below follows from that table by hand.
 import numpy as np
 
 from rtdyn.analysis.lungs.summary import Summary
+from rtdyn.settings import Settings
 from rtdyn.stream.messages import Event
 from rtdyn.stream.results import Breath, PeepTrial, Quality, Vitals
 from tests.display.made_up import TUNING, X, description, images, layout
@@ -23,7 +24,8 @@ SHARE = {"right": 0.62, "left": 0.38, "ventral": 0.40, "dorsal": 0.60}
 LAYERS = (0.08, 0.32, 0.50, 0.10)
 QUADRANTS = (0.28, 0.12, 0.34, 0.26)  # ventral right, ventral left, dorsal right, dorsal left
 CENTRE = 100 * (0.08 * 7.5 + 0.32 * 12.5 + 0.50 * 19.5 + 0.10 * 25.5) / 32
-INHOMOGENEITY = (3 + 2 + 1 + 1 + 3 + 10) / 50  # about the median, 7
+# About the median of the lungs, 5; they have 26 silent pixels.
+INHOMOGENEITY = (9 * (1 + 0 + 1 + 3 + 5 + 12) + 26 * 5) / (9 * 50)
 SILENT_DEPENDENT, SILENT_NON_DEPENDENT = 100 * 18 / 80, 100 * 8 / 80
 TIDAL_VARIATION = 9 * 50 * 0.01
 BEST_VENTILATED = X[8], -X[19]  # x, y
@@ -48,6 +50,8 @@ TRIAL = PeepTrial(
     collapse=(31.0, 9.0, 0.0),
     overdistension=(0.0, 4.0, 19.0),
     crossing=10.8,
+    noise=2.4,
+    left_out=(18.0,),
     maps=np.array(
         [
             patches({(25, 19): -0.9}),
@@ -79,6 +83,7 @@ def breath(number):
         silent_non_dependent=SILENT_NON_DEPENDENT,
         pendelluft=2.6,
         delay=DELAY,
+        lung_region="anatomical",
     )
 
 
@@ -97,7 +102,12 @@ def stream():
             yield Event(kind="baseline", index=100, time=5.0, text="suction")
         yield images(first, pixels[first : first + 80])
         yield Vitals(
-            time=4.0 * number + 4, respiratory_rate=15.0, heart_rate=83.0, pulsatile=pulsatile
+            time=4.0 * number + 4,
+            respiratory_rate=15.0,
+            heart_rate=83.0,
+            pulsatile=pulsatile,
+            respiratory_confidence=0.9,
+            heart_confidence=(0.6, 0.7, 0.95)[number],
         )
         yield breath(number)
     yield TRIAL
@@ -105,21 +115,26 @@ def stream():
 
 def summary():
     opening, _, *messages = stream()
-    gathered = Summary(opening.info, LAYOUT, 0.2)
+    gathered = Summary(opening.info, LAYOUT, Settings())
     for message in messages:
         gathered.take(message)
     return gathered
 
 
 FINDINGS = {
-    "Rates": [("Breaths", "3"), ("Respiratory rate", "15.0 /min"), ("Heart rate", "83 /min")],
+    "Rates": [
+        ("Breaths", "3"),
+        ("Respiratory rate", "15.0 /min, confidence 0.90"),
+        ("Heart rate", "83 /min, confidence 0.70"),
+    ],
     "Where the air goes": [
         ("Right / left", "62 / 38 %"),
         ("Ventral / dorsal", "40 / 60 %"),
         ("Layers, ventral to dorsal", "8 / 32 / 50 / 10 %"),
         ("Quadrants VR / VL / DR / DL", "28 / 12 / 34 / 26 %"),
         ("Centre of ventilation (0 ventral)", "52.8 %"),
-        ("Global inhomogeneity", "0.40"),
+        ("Global inhomogeneity", "0.73"),
+        ("Its lung region", "anatomical"),
         ("Silent spaces, dependent", "22.5 %"),
         ("Silent spaces, non-dependent", "10.0 %"),
     ],
@@ -135,6 +150,8 @@ FINDINGS = {
         ("10 cmH2O", "9.0 / 4.0 %"),
         ("6 cmH2O", "31.0 / 0.0 %"),
         ("The curves cross at", "10.8 cmH2O"),
+        ("Noise can explain up to", "2.4 %"),
+        ("Not comparable, left out", "18 cmH2O"),
     ],
 }
 

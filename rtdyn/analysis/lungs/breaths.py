@@ -5,6 +5,7 @@ import numpy as np
 from rtdyn.analysis.lungs import indices
 from rtdyn.analysis.lungs.cycles import Cycle
 from rtdyn.analysis.lungs.history import History
+from rtdyn.analysis.lungs.regions import LungRegion
 from rtdyn.arrays import Array
 from rtdyn.settings.imaging import AnalysisSettings
 from rtdyn.stream.results import Breath, Layout
@@ -17,8 +18,8 @@ class BreathMeter:
     """Measures breaths in a `History`."""
 
     def __init__(self, layout: Layout, history: History, settings: AnalysisSettings) -> None:
-        self._inside, self._lungs = layout.inside, layout.lungs
-        self._history, self._threshold = history, settings.lung_threshold
+        self._inside, self._history = layout.inside, history
+        self._lung = LungRegion(layout, settings)
 
     def image(self, values: Array, where: Array | None = None) -> Array:
         """Values of the pixels inside the body, or of those in `where`, as an image."""
@@ -30,14 +31,17 @@ class BreathMeter:
         """The breath at these positions and times. `beat` is the heart's period in samples."""
         at_start, at_peak, at_end = self._history.images(list(cycle))
         tidal = self.image(at_peak - at_start)
-        region = indices.ventilated(tidal, self._threshold)
-        delay = spread = pendelluft = None
+        lung = self._lung
+        region = lung.ventilated(tidal)
+        delay = spread = pendelluft = swing = None
         if cycle.peak - cycle.start >= FEWEST_SAMPLES:
-            curves = self._curves(cycle, beat)[:, region[self._inside]]
-            delays = indices.ventilation_delay(curves[: MOMENTS + 1])
+            curves = self._curves(cycle, beat)
+            delays = indices.ventilation_delay(curves[: MOMENTS + 1, region[self._inside]])
             known = delays[np.isfinite(delays)]
             delay, spread = self.image(delays, region), float(known.std()) if known.size else None
-            pendelluft = indices.pendelluft(curves)
+            swing = np.maximum(self.image(np.ptp(curves, axis=0)), tidal)
+            pendelluft = indices.pendelluft(curves[:, lung.moving(tidal, swing)[self._inside]])
+        compared = lung.for_inhomogeneity(tidal, swing)
         return Breath(
             start=times[0],
             peak=times[1],
@@ -50,7 +54,9 @@ class BreathMeter:
             delay=delay,
             delay_inhomogeneity=spread,
             pendelluft=pendelluft,
-            **indices.distribution(tidal, region, self._lungs)._asdict(),
+            lung_region=lung.name,
+            swing=swing if lung.name == "watershed" else None,
+            **indices.distribution(tidal, region, lung.lungs, compared)._asdict(),
         )
 
     def _curves(self, cycle: Cycle, beat: float | None) -> Array:

@@ -21,7 +21,7 @@ class Distribution(NamedTuple):
     layers: tuple[float, ...]
     quadrants: tuple[float, ...]
     centre_of_ventilation: float
-    global_inhomogeneity: float
+    global_inhomogeneity: float | None
     silent_dependent: float | None
     silent_non_dependent: float | None
 
@@ -32,8 +32,11 @@ def ventilated(tidal: Array, threshold: float) -> Array:
     return region
 
 
-def distribution(tidal: Array, region: Array, lungs: Array | None) -> Distribution:
-    """The indices over `region`, which must not be empty. `lungs` is the anatomical region."""
+def distribution(tidal: Array, region: Array, lungs: Array | None, compared: Array) -> Distribution:
+    """The indices over `region`, which must not be empty.
+
+    Silent spaces are those of the anatomical region `lungs`, and inhomogeneity is over `compared`.
+    """
     air = np.where(region, tidal, 0).astype(np.float64)
     total = air.sum()
     rows, columns = air.shape
@@ -42,8 +45,6 @@ def distribution(tidal: Array, region: Array, lungs: Array | None) -> Distributi
     ventral_right, ventral_left, dorsal_right, dorsal_left = quadrants
     depth = (np.arange(rows) + 0.5) / rows
     centre = float(by_row @ depth)
-    values = np.sort(air[region])
-    median = (values[len(values) // 2] + values[(len(values) - 1) // 2]) / 2
     dependent, non_dependent = _silent_spaces(tidal, lungs, depth > centre)
     return Distribution(
         share={
@@ -55,10 +56,22 @@ def distribution(tidal: Array, region: Array, lungs: Array | None) -> Distributi
         layers=tuple((layer_bands(np.isfinite(tidal)) @ by_row).tolist()),
         quadrants=tuple(quadrants),
         centre_of_ventilation=100 * centre,
-        global_inhomogeneity=float(np.abs(values - median).sum() / total),  # Zhao et al. 2009
+        global_inhomogeneity=inhomogeneity(tidal, compared),
         silent_dependent=dependent,
         silent_non_dependent=non_dependent,
     )
+
+
+def inhomogeneity(tidal: Array, region: Array) -> float | None:
+    """The index of Zhao et al. 2009, with weights. None if the region as a whole takes no air."""
+    known = (region > 0) & np.isfinite(tidal)
+    order = np.argsort(tidal[known])
+    values, weights = (image[known][order].astype(np.float64) for image in (tidal, region))
+    if (total := weights @ values) <= 0:
+        return None
+    # Of an even count, any value between the middle two gives the same sum.
+    median = values[np.cumsum(weights).searchsorted(weights.sum() / 2)]
+    return float(weights @ np.abs(values - median) / total)
 
 
 @functools.cache
@@ -80,10 +93,10 @@ def _silent_spaces(
     tidal: Array, lungs: Array | None, dorsal_rows: Array
 ) -> tuple[float, float] | tuple[None, None]:
     """Per cent of the anatomical lung that is silent, behind and before the centre."""
-    if lungs is None or not (lungs := lungs & np.isfinite(tidal)).any():
+    if lungs is None or not (known := (lungs > 0) & np.isfinite(tidal)).any():
         return None, None
-    silent = (lungs & (tidal <= SILENT * tidal[lungs].max())).sum(axis=1)
-    percent = 100 * silent / np.count_nonzero(lungs)
+    silent = (lungs * (tidal <= SILENT * tidal[known].max())).sum(axis=1)
+    percent = 100 * silent / lungs[known].sum()
     return float(percent[dorsal_rows].sum()), float(percent[~dorsal_rows].sum())
 
 

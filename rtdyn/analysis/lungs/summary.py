@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from rtdyn.analysis.lungs import indices, trends
-from rtdyn.analysis.lungs.monitor import SLOWEST_HZ
+from rtdyn.analysis.lungs.regions import LungRegion
 from rtdyn.arrays import Array
+from rtdyn.settings.imaging import AnalysisSettings
+from rtdyn.stream.loss_count import measured_rate
 from rtdyn.stream.messages import Event, Message, Notice, StreamInfo
 from rtdyn.stream.results import Breath, Images, Layout, PeepTrial, Quality, Rebased, Tuning, Vitals
 
@@ -43,6 +45,10 @@ BREATH_COLUMNS: dict[str, Callable[[Breath, float | None], float | None]] = {
     "silent_dependent": lambda breath, _: breath.silent_dependent,
     "silent_non_dependent": lambda breath, _: breath.silent_non_dependent,
 }
+TRENDS = (
+    *("time", "respiratory_rate_per_min", "heart_rate_per_min"),
+    *("respiratory_confidence", "heart_confidence"),
+)
 HEART_SEEN = 0.25  # of the time, or the sightings are put down to chance
 
 
@@ -68,23 +74,28 @@ class MeanImage:
 class Summary:
     """Takes every message of a stream. It keeps numbers for each breath and frame, not images."""
 
-    def __init__(self, info: StreamInfo, layout: Layout, threshold: float) -> None:
-        self.info, self.layout, self.threshold = info, layout, threshold
+    def __init__(self, info: StreamInfo, layout: Layout, settings: AnalysisSettings) -> None:
+        self.info, self.layout, self.threshold = info, layout, settings.lung_threshold
+        self.lung = LungRegion(layout, settings)
+        self.region_name = self.lung.name
         self.breaths: list[tuple[float | None, ...]] = []  # rows of BREATH_COLUMNS
         self.vitals: list[tuple[float, float | None, float | None]] = []  # time, breathing, heart
+        self._confidences: list[tuple[float | None, float | None]] = []  # of those two rates
         self.events: list[Event] = []
         self.qualities: list[Quality] = []
         self.notes = list(info.notes)
-        if info.rate_hz < SLOWEST_HZ:
+        if settings.lung_region == "anatomical" != self.lung.name:
             self.notes.append(
-                f"At {info.rate_hz:.2g} frames/s no breath can be followed. If the file's times "
-                "are not in seconds, give --rate."
+                "This body has no lungs, so inhomogeneity is over the functional region and misses "
+                "lung that takes no air. For a chest, give --lung-region FILE or another --body."
             )
         self.tuning: Tuning | None = None
         self.trial: PeepTrial | None = None
         self.tidal, self.delay, self.pulsatile = (MeanImage(layout.inside.shape) for _ in range(3))
+        self._swing = MeanImage(layout.inside.shape)
         self._last: Breath | None = None
         self._intervals: list[float] = []
+        self._numbers: list[Array] = []
         self._times: list[Array] = []
         self._waves: list[Array] = []
         rows, columns = layout.inside.shape
@@ -94,12 +105,16 @@ class Summary:
     def take(self, message: Message) -> None:
         """Note the next message."""
         if isinstance(message, Images):
+            self._numbers.append(message.index)
             self._times.append(message.time)
             self._waves.append(message.pixels[:, self.layout.inside] @ self._to_quadrants)
         elif isinstance(message, Breath):
             self._add_breath(message)
         elif isinstance(message, Vitals):
+            if self.vitals and self.vitals[-1][0] == message.time:  # revised at the end
+                del self.vitals[-1], self._confidences[-1]
             self.vitals.append((message.time, message.respiratory_rate, message.heart_rate))
+            self._confidences.append((message.respiratory_confidence, message.heart_confidence))
             self.pulsatile.add(message.pulsatile)
         elif isinstance(message, Event):
             self.events.append(message)
@@ -120,8 +135,14 @@ class Summary:
         self._last = breath
         self.tidal.add(breath.tidal)
         self.delay.add(breath.delay)
+        self._swing.add(breath.swing)
         rate = 60 / seconds if seconds else None
         self.breaths.append(tuple(value(breath, rate) for value in BREATH_COLUMNS.values()))
+
+    def frame_rate(self) -> float:
+        """Frames a second, by their times."""
+        index, time = np.concatenate(self._numbers), np.concatenate(self._times)
+        return measured_rate(index, time) or self.info.rate_hz
 
     def waveforms(self) -> tuple[Array, Array]:
         """Times (n,) and the sums over the four quadrants (n, 4)."""
@@ -135,31 +156,55 @@ class Summary:
     def region(self) -> Array | None:
         """The ventilated pixels of the mean tidal image."""
         tidal = self.tidal.value()
-        return None if tidal is None else indices.ventilated(tidal, self.threshold)
+        return None if tidal is None else self.lung.ventilated(tidal)
+
+    def compared_region(self) -> Array | None:
+        """The region over which the inhomogeneity of the mean tidal image is taken."""
+        tidal = self.tidal.value()
+        return None if tidal is None else self.lung.for_inhomogeneity(tidal, self._swing.value())
 
     def heart_rate(self) -> float | None:
         """The median, if the heartbeat was seen for a fair part of the time."""
         rates = [rate for _, _, rate in self.vitals if rate is not None]
         return _median(rates) if len(rates) >= HEART_SEEN * len(self.vitals) else None
 
+    def trends(self) -> dict[str, list[float | None]]:
+        """The rates as the monitor showed them, about one a second; None where it showed dashes."""
+        rows = [(*rates, *sure) for rates, sure in zip(self.vitals, self._confidences, strict=True)]
+        return {name: [row[place] for row in rows] for place, name in enumerate(TRENDS)}
+
+    def _confidence(self, rate: str, confidence: str) -> float | None:
+        """The median confidence of a rate while it was shown."""
+        shown = self.trends()
+        pairs = zip(shown[rate], shown[confidence], strict=True)
+        return _median(sure for value, sure in pairs if value is not None and sure is not None)
+
     def result(self) -> dict[str, Any]:
         """What `analyze --json` prints. Indices of place are those of the mean tidal image."""
         spatial: dict[str, Any] = dict.fromkeys(indices.Distribution._fields)
         spatial["share"] = dict.fromkeys(SIDES)
-        if (tidal := self.tidal.value()) is not None and (region := self.region()) is not None:
-            spatial = indices.distribution(tidal, region, self.layout.lungs)._asdict()
+        tidal, region, compared = self.tidal.value(), self.region(), self.compared_region()
+        if tidal is not None and region is not None and compared is not None and region.any():
+            spatial = indices.distribution(tidal, region, self.lung.lungs, compared)._asdict()
+        breathing, heart = trends.rate_per_minute(self._intervals), self.heart_rate()
         changes = self.column("delta_eeli")[-trends.BASELINE_BREATHS :]
         faulty = {number + 1 for quality in self.qualities for number in quality.faulty}
         poor = {number + 1 for quality in self.qualities for number in quality.poor}
-        trial = ("peep", "collapse", "overdistension", "crossing")
+        trial = ("peep", "collapse", "overdistension", "crossing", "noise", "left_out")
         return {
             "frames": sum(map(len, self._times)),
             "start_s": float(self._times[0][0]),
             "stop_s": float(self._times[-1][-1]),
+            "rate_hz": self.frame_rate(),
             "breaths": len(self.breaths),
-            "respiratory_rate_per_min": trends.rate_per_minute(self._intervals),
-            "heart_rate_per_min": self.heart_rate(),
+            "respiratory_rate_per_min": breathing,
+            "heart_rate_per_min": heart,
+            "respiratory_confidence": breathing
+            and self._confidence("respiratory_rate_per_min", "respiratory_confidence"),
+            "heart_confidence": heart
+            and self._confidence("heart_rate_per_min", "heart_confidence"),
             **spatial,
+            "lung_region": self.region_name,
             **{name: _median(self.column(name)) for name in ("tidal_variation", *TIMING)},
             "delta_eeli": _median(changes),
             "faulty_electrodes": sorted(faulty),

@@ -40,6 +40,9 @@ log = logging.getLogger(__name__)
     help="A step of a PEEP trial begins at S seconds; pressures in cmH2O. Give one for each step, "
     "and S:end where the last one stops.",
 )
+@click.option(
+    "--trends", is_flag=True, help="Add the rates as the monitor showed them, about one a second."
+)
 @json_option
 @settings_options(*READING, ModelSettings, InverseSettings, AnalysisSettings)
 def command(
@@ -49,6 +52,7 @@ def command(
     stop: float | None,
     baseline: float | None,
     steps: tuple[str, ...],
+    trends: bool,
     as_json: bool,
     settings: Settings,
 ) -> None:
@@ -68,8 +72,7 @@ def command(
     recording = read_recording(file, settings)
     for output in outputs:
         check_output_path(output, ANALYSIS_SUFFIXES, "an analysis")
-        outline = settings.body if isinstance(settings.body, str) else None
-        check_not_input(output, file, settings.reference, outline)
+        check_not_input(output, file, settings.reference, settings.body, settings.lung_region)
 
     rows = rows_between(recording, start, stop)
     with progress("Analysing", len(rows)) as advance:
@@ -84,10 +87,11 @@ def command(
     for output in outputs:
         save_analysis(output, summary)
         log.info("Wrote %s.", output)
+    result = summary.result() | ({"trends": summary.trends()} if trends else {})
     if as_json:
-        print_json(summary.result())
+        print_json(result)
     else:
-        text = terminal_text(recording.info.name, summary.result())
+        text = terminal_text(recording.info.name, result)
         encoding = sys.stdout.encoding or "utf-8"
         click.echo(text.encode(encoding, "replace").decode(encoding))
 

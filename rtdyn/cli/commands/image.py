@@ -32,7 +32,7 @@ def command(
     from rtdyn.stream.results import FaultyElectrodes, Tuning
 
     settings = settings.with_reference_in(file)
-    check_not_input(out, file, settings.reference)
+    check_not_input(out, file, settings.reference, settings.lung_region)
     recording, arrivals, tuning = read_recording(file, settings), LossCounter(), None
     rows = rows_between(recording, start, stop)
     faulty = FaultyElectrodes()

@@ -98,3 +98,6 @@ class PeepView(Card):
         crossing = palette.DASHES if trial.crossing is None else f"{trial.crossing:.1f}"
         painter.text(row.adjusted(0, 72, 0, 86), crossing, 34, palette.GREEN, bold=True)
         painter.text(row.translated(0, 106), "cmH₂O PEEP", 13)
+        if count := len(trial.left_out):
+            text = f"{count} step{'s' * (count > 1)} left out"
+            painter.text(row.translated(0, 128), text, 13, palette.AMBER)

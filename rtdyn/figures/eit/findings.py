@@ -1,9 +1,12 @@
 """The findings of an analysis in words, for the terminal and for the report alike."""
 
 from collections.abc import Sequence
+from pathlib import PurePath
 from typing import Any
 
 import click
+
+from rtdyn.analysis.lungs.summary import TRENDS
 
 Row = tuple[str, str]  # a label and its value
 UNKNOWN = "--"
@@ -16,8 +19,11 @@ def findings(result: dict[str, Any]) -> dict[str, list[Row]]:
     return {
         "Rates": [
             ("Breaths", str(result["breaths"])),
-            ("Respiratory rate", _number(result["respiratory_rate_per_min"], ".1f", "/min")),
-            ("Heart rate", _number(result["heart_rate_per_min"], ".0f", "/min")),
+            (
+                "Respiratory rate",
+                _rate(result["respiratory_rate_per_min"], ".1f", result["respiratory_confidence"]),
+            ),
+            ("Heart rate", _rate(result["heart_rate_per_min"], ".0f", result["heart_confidence"])),
         ],
         "Where the air goes": [
             _shares({"Right": share["right"], "left": share["left"]}),
@@ -26,6 +32,7 @@ def findings(result: dict[str, Any]) -> dict[str, list[Row]]:
             ("Quadrants VR / VL / DR / DL", _percents(result["quadrants"])),
             ("Centre of ventilation (0 ventral)", _number(result["centre_of_ventilation"])),
             ("Global inhomogeneity", _number(result["global_inhomogeneity"], ".2f", "")),
+            ("Its lung region", PurePath(result["lung_region"]).name),
             ("Silent spaces, dependent", _number(result["silent_dependent"])),
             ("Silent spaces, non-dependent", _number(result["silent_non_dependent"])),
         ],
@@ -52,6 +59,12 @@ def terminal_text(name: str, result: dict[str, Any]) -> str:
     for title, rows in findings(result).items():
         lines += ["", click.style(title, bold=True)]
         lines += [f"  {label:<36}{value}" for label, value in rows]
+    if "trends" in result:
+        lines += [
+            "",
+            click.style("Trends: breathing, heart", bold=True),
+            *_trends(result["trends"]),
+        ]
     return "\n".join([*lines, "", DISCLAIMER])
 
 
@@ -63,6 +76,19 @@ def time_span(result: dict[str, Any]) -> str:
 def _number(value: float | None, form: str = ".1f", unit: str = "%") -> str:
     """A value with its unit, or dashes."""
     return UNKNOWN if value is None else f"{value:{form}} {unit}".rstrip()
+
+
+def _rate(per_minute: float | None, form: str, confidence: float | None) -> str:
+    text = _number(per_minute, form, "/min")
+    return text if None in (per_minute, confidence) else f"{text}, confidence {confidence:.2f}"
+
+
+def _trends(trends: dict[str, list[Any]]) -> list[str]:
+    rows = zip(*(trends[name] for name in TRENDS), strict=True)
+    return [
+        f"  {time:7.1f} s   {_rate(breathing, '.1f', sure[0]):<31}{_rate(heart, '.0f', sure[1])}"
+        for time, breathing, heart, *sure in rows
+    ]
 
 
 def listed(numbers: Sequence[int]) -> str:
@@ -87,5 +113,10 @@ def _trial(trial: dict[str, Any] | None) -> dict[str, list[Row]]:
         (f"{peep:g} cmH2O", " / ".join(f"{curve[step]:.1f}" for curve in curves.values()) + " %")
         for step, peep in enumerate(trial["peep"])
     ]
-    crossing = ("The curves cross at", _number(trial["crossing"], ".1f", "cmH2O"))
-    return {f"PEEP trial: {' / '.join(curves)}": [*reversed(rows), crossing]}
+    verdict = [
+        ("The curves cross at", _number(trial["crossing"], ".1f", "cmH2O")),
+        ("Noise can explain up to", _number(trial["noise"])),
+    ]
+    if left_out := ", ".join(f"{peep:g}" for peep in reversed(trial["left_out"])):
+        verdict.append(("Not comparable, left out", f"{left_out} cmH2O"))
+    return {f"PEEP trial: {' / '.join(curves)}": [*reversed(rows), *verdict]}

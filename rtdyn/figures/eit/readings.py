@@ -37,12 +37,13 @@ def readings(state: EitState, trusted: bool) -> tuple[Reading, ...]:
     v, b = (state.vitals, state.breath) if trusted else (None, None)
     share = b.share if b else {}
     silent = _pair(b.silent_non_dependent, b.silent_dependent) if b else DASHES
+    index = f"GI, {b.lung_region}" if b and b.lung_region else "GI"
     return (
         Reading("Breathing", _number(v.respiratory_rate if v else None), "/min", 68, palette.BLUE),
         Reading("Heart", _number(v.heart_rate if v else None), "/min", 68, palette.ROSE),
         Reading("Right : left", _pair(share.get("right"), share.get("left"), 100), "%", 44),
         Reading("Centre of ventilation", _number(b.centre_of_ventilation if b else None), "%", 34),
-        Reading("Inhomogeneity", _number(b.global_inhomogeneity if b else None, ".2f"), "GI", 34),
+        Reading("Inhomogeneity", _number(b.global_inhomogeneity if b else None, ".2f"), index, 34),
         Reading("ΔEELI", _number(b.delta_eeli if b else None, "+.2f"), "× tidal", 34),
         Reading("Delay spread", _number(b.delay_inhomogeneity if b else None), "%", SMALL),
         Reading("Silent V : D", silent, "%", SMALL),

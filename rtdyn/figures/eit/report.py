@@ -18,6 +18,12 @@ from rtdyn.figures.eit.findings import DISCLAIMER, findings, listed, time_span
 from rtdyn.stream.messages import Event
 
 MOST_ROWS = 200  # of marks, or of changes of the electrodes
+_REGIONS = {
+    "anatomical": "the model's lungs",
+    "functional": "the same pixels, which leave out lung that takes no air",
+    "watershed": "the watershed region, which leaves out lung that takes no air",
+    "file": "the lungs in the user's file",
+}
 
 _CHART_STYLE: dict[Any, Any] = {
     "font.size": 8,
@@ -63,13 +69,14 @@ def _page(summary: Summary) -> str:
     tables = (_section(title, _table(rows)) for title, rows in findings(result).items())
     notes = "".join(f"<li>{escape(note)}</li>" for note in summary.notes)
     parts = [
-        f"<header><h1>{name}</h1><p>{time_span(result)}, at {info.rate_hz:g} frames/s from "
+        f"<header><h1>{name}</h1><p>{time_span(result)}, at {result['rate_hz']:.4g} frames/s from "
         f"{info.electrodes} electrodes. <strong>{DISCLAIMER}</strong></p></header>",
         _figure(
             "Images",
             charts.images(summary, result["faulty_electrodes"]),
             "Seen from the feet; the sides are the patient's. Dots are electrodes, a red cross a "
-            "faulty one. The pulsatile image is the amplitude at the heart rate, not perfusion.",
+            "faulty one. The dashed line bounds the region of the inhomogeneity index. The "
+            "pulsatile image is the amplitude at the heart rate, not perfusion.",
         ),
         f'<div class="findings">{"".join(tables)}</div>',
         _section("Notes", f"<ul>{notes}</ul>") if notes else "",
@@ -142,9 +149,11 @@ def _method(summary: Summary) -> str:
             f"window {tuning.window}. "
         )
     return escape(
-        f"{text}Shares, centre and inhomogeneity are those of the mean tidal image, over pixels "
+        f"{text}Shares and centre are those of the mean tidal image, over pixels "
         f"above {100 * summary.threshold:g} % of its largest; the centre is in per cent of the "
-        "image's height. Silent spaces refer to the model's lungs and a supine patient. "
+        f"image's height. Inhomogeneity is over {_REGIONS[summary.lung.name]}. Silent spaces refer "
+        f"to {_REGIONS['file' if summary.lung.name == 'file' else 'anatomical']} and a supine "
+        "patient. "
         "Dashes stand for what could not be found."
     )
 

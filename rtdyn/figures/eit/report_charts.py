@@ -44,6 +44,11 @@ def images(summary: Summary, faulty: list[int]) -> Figure:
             bar.ax.set_xlim(0, 100)
         chest.label_sides(axes, (1.3, 1.22), in_full=True, color=INK_GREY)
         axes.set(xlim=(-1.4, 1.4), ylim=(-1.35, 1.35))
+    if (lung := summary.compared_region()) is not None and lung.any():
+        x, y = summary.layout.x, summary.layout.y
+        row[0].contour(
+            x, y, 1.0 * (lung > 0), [0.5], colors=INK_ORANGE, linewidths=0.7, linestyles="--"
+        )
     _belt(row[0], summary.layout, faulty)
     return figure
 

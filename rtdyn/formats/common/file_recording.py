@@ -8,10 +8,13 @@ import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.formats.common.timeline import FileTimeline
+from rtdyn.stream.loss_count import same_rate
 from rtdyn.stream.messages import Annotation, Frames, StreamInfo
 from rtdyn.stream.recording import Recording
 
 Loader = Callable[[int, int], Array | tuple[Array, Array | None]]
+_ROUNDING = 1e-9  # of a rate that comes from computed times
+_JITTER = 0.01  # of one that comes from a clock
 
 
 class FileRecording(Recording):
@@ -54,13 +57,27 @@ class FileRecording(Recording):
 
 
 class Retimed(Recording):
-    """A recording with its times rescaled to the frame rate that the user gave."""
+    """A recording at the frame rate that the user gave.
+
+    Times that were only assumed are rescaled. So are the file's own, with a note; but those that a
+    clock measured stay as they are if they bear the rate out.
+    """
 
     def __init__(self, recording: Recording, rate_hz: float) -> None:
-        info = recording.info
-        notes = tuple(note for note in info.notes if "--rate" not in note)
-        self.info = msgspec.structs.replace(info, rate_hz=rate_hz, rate_assumed=False, notes=notes)
-        self._recording, self._stretch = recording, info.rate_hz / rate_hz
+        info, found = recording.info, recording.measured_rate()
+        notes = [note for note in info.notes if "--rate" not in note]
+        clocked = not same_rate(found, info.rate_hz, _ROUNDING)
+        borne_out = same_rate(found, rate_hz, _JITTER if clocked else _ROUNDING)
+        stretch = 1.0 if borne_out else found / rate_hz
+        if (clocked or not info.rate_assumed) and not borne_out and len(recording) > 1:
+            notes.append(
+                f"The file's times give {found:.4g} frames/s; --rate {rate_hz:g} rescales them, "
+                f"and multiplies every rate by {1 / stretch:.3g}. Leave it out to keep them."
+            )
+        self.info = msgspec.structs.replace(
+            info, rate_hz=rate_hz, rate_assumed=False, notes=tuple(notes)
+        )
+        self._recording, self._stretch = recording, stretch
 
     @cached_property
     def annotations(self) -> Sequence[Annotation]:  # type: ignore[override]

@@ -7,7 +7,7 @@ import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
-from rtdyn.formats.tables.table import read_table
+from rtdyn.formats.tables.table import Table, read_table
 
 MAX_POINTS = 100_000
 
@@ -24,7 +24,11 @@ def read_outline(path: str | Path) -> dict[str, Array]:
     The columns are x and y, with a column of contour names if there are several. Points keep the
     file's unit and direction; repeats, and a last point that closes the contour, are dropped.
     """
-    table = read_table(path)
+    return contours_of(path, read_table(path), needs_boundary=True)
+
+
+def contours_of(path: str | Path, table: Table, *, needs_boundary: bool) -> dict[str, Array]:
+    """The contours in a table, as `read_outline` describes them."""
     columns = [table.find("x"), table.find("y")]
     if None in columns and table.values.shape[1] != 2:
         raise RtdynError(
@@ -39,7 +43,7 @@ def read_outline(path: str | Path) -> dict[str, Array]:
             f"Line {table.lines[valid.argmin()]} of {path} lacks x or y. Mend or remove it."
         )
     contours = {}
-    for name, rows in _rows_of_contours(path, table.labels, len(points)).items():
+    for name, rows in _rows_of_contours(path, table.labels, len(points), needs_boundary).items():
         contour = points[rows]
         contours[name] = contour[(contour != np.roll(contour, -1, axis=0)).any(axis=1)]
         if len(contours[name]) < 3:
@@ -47,16 +51,21 @@ def read_outline(path: str | Path) -> dict[str, Array]:
     return contours
 
 
-def _rows_of_contours(path: str | Path, labels: tuple[str, ...], count: int) -> dict[str, Array]:
+def _rows_of_contours(
+    path: str | Path, labels: tuple[str, ...], count: int, needs_boundary: bool
+) -> dict[str, Array]:
     keys: list[str] = []
     for label in labels:  # a blank cell continues the name above, as merged cells are saved
         keys.append(re.sub(r"[\W_]", "", label.lower()) or (keys[-1] if keys else ""))
     if len(set(keys)) in (0, 1, count):  # no names, one contour, or a name for each point
         return {"boundary": np.arange(count)}
     rows = {name: np.flatnonzero(np.isin(keys, known)) for name, known in _CONTOURS.items()}
-    if not len(rows["boundary"]):
+    if not (len(rows["boundary"]) if needs_boundary else any(map(len, rows.values()))):
         found = ", ".join(map(repr, list(dict.fromkeys(labels))[:8]))
-        raise RtdynError(f"{path} has the contours {found}. Call the body's outline 'boundary'.")
+        wanted = (
+            "the body's outline 'boundary'" if needs_boundary else "them right_lung and left_lung"
+        )
+        raise RtdynError(f"{path} has the contours {found}. Call {wanted}.")
     others = [key for key in set(keys) if not any(key in known for known in _CONTOURS.values())]
     for key in others:  # such as the heart; but a near miss is a slip that would lose points
         if keys.count(key) < 3:

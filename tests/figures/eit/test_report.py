@@ -135,7 +135,7 @@ def test_the_trends(report):
     assert {label: axes.lines[0].get_xydata().tolist() for label, axes in panels.items()} == {
         "Tidal (a.u.)": [[2, 4.5], [6, 4.5], [10, 4.5]],
         "ΔEELI (× tidal)": [[2, -0.75], [6, -0.25], [10, 0.25]],
-        "Inhomogeneity": [[2, 0.4], [6, 0.4], [10, 0.4]],
+        "Inhomogeneity": [[time, patient.INHOMOGENEITY] for time in (2, 6, 10)],
     }
 
 

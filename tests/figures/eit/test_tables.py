@@ -8,6 +8,7 @@ import sys
 
 import pytest
 
+from rtdyn.figures.eit.findings import terminal_text
 from rtdyn.imaging.result_tables import write_breaths
 from rtdyn.outputs import save_recording
 from rtdyn.settings import Settings
@@ -88,6 +89,8 @@ def test_the_json(file):
         "breaths": 3,
         "respiratory_rate_per_min": 15,
         "heart_rate_per_min": 83,
+        "respiratory_confidence": 0.9,
+        "heart_confidence": 0.7,
         "share": patient.SHARE,
         "layers": patient.LAYERS,
         "quadrants": patient.QUADRANTS,
@@ -102,17 +105,34 @@ def test_the_json(file):
         "collapse": [31, 9, 0],
         "overdistension": [0, 4, 19],
         "crossing": 10.8,
+        "noise": 2.4,
+        "left_out": [18],
     }
+    assert result["lung_region"] == "anatomical" and "trends" not in result
 
 
 def test_the_table_of_a_cohort(file, tmp_path):
     printed("batch", file, "-o", tmp_path)
     (row,) = rows_of(tmp_path / "summary.csv")
     words = {"name": "chest", "source": str(file), "status": "ok", "modality": "eit"}
-    words |= {"faulty_electrodes": "6", "notes": "", "error": ""}
+    words |= {"faulty_electrodes": "6", "notes": "", "error": "", "lung_region": "anatomical"}
     assert {name: row.pop(name) for name in words} == words
     assert {name: float(cell) for name, cell in row.items()} == pytest.approx(
         patient.COLUMNS
         | {"frames": 241, "breaths": 3, "delta_eeli": -0.25}
         | {"respiratory_rate_per_min": 15, "heart_rate_per_min": 83}
+        | {"respiratory_confidence": 0.9, "heart_confidence": 0.7}
     )
+
+
+def test_the_trends():
+    summary = patient.summary()
+    assert summary.trends() == {
+        "time": [4, 8, 12],
+        "respiratory_rate_per_min": [15] * 3,
+        "heart_rate_per_min": [83] * 3,
+        "respiratory_confidence": [0.9] * 3,
+        "heart_confidence": [0.6, 0.7, 0.95],
+    }
+    text = terminal_text("chest", summary.result() | {"trends": summary.trends()})
+    assert "8.0 s 15.0 /min, confidence 0.90 83 /min, confidence 0.70" in " ".join(text.split())

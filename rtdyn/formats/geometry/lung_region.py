@@ -1,0 +1,71 @@
+"""A user's lung region: polygons, or a mask of weights."""
+
+import zipfile
+from pathlib import Path
+
+import numpy as np
+
+from rtdyn.arrays import Array
+from rtdyn.errors import RtdynError
+from rtdyn.formats.common.text import check_size
+from rtdyn.formats.geometry.outline import contours_of
+from rtdyn.formats.tables.table import read_table
+from rtdyn.forward.eit.body import MAX_OUTLINE_POINTS, outlined
+
+SIDES = range(8, 257)  # pixels of a mask
+_REACH = 1.5  # of a polygon, which may overhang the image
+
+
+def read_lung_region(path: Path) -> dict[str, Array]:
+    """Either "weights" (rows x columns, the largest 1), or polygons in the image's coordinates."""
+    if path.suffix.lower() in (".npy", ".npz"):
+        values = _stored_array(path)
+        if values.shape[1:] != (2,):
+            return _mask(path, values)
+        return _polygons(path, {"boundary": values})
+    table = read_table(path)
+    if table.values.shape[1] > 2 and None in (table.find("x"), table.find("y")):
+        return _mask(path, table.values)
+    return _polygons(path, contours_of(path, table, needs_boundary=False))
+
+
+def _stored_array(path: Path) -> Array:
+    check_size(path)
+    try:
+        with path.open("rb") as file:
+            stored = np.load(file)
+            (values,) = [stored] if isinstance(stored, np.ndarray) else stored.values()
+        return np.array(values.astype(float, casting="same_kind"))
+    except (OSError, ValueError, TypeError, EOFError, MemoryError, zipfile.BadZipFile) as error:
+        raise RtdynError(
+            f"{path} is not one array of numbers. Save the mask or the polygon alone, by np.save."
+        ) from error
+
+
+def _mask(path: Path, values: Array) -> dict[str, Array]:
+    if values.ndim != 2 or values.shape[0] != values.shape[1] or len(values) not in SIDES:
+        raise RtdynError(
+            f"{path} has the shape {values.shape}. A mask is square like the image, with "
+            f"{SIDES[0]} to {SIDES[-1]} pixels a side; a polygon has two columns, x and y."
+        )
+    weights = np.where(np.isnan(values), 0, values)
+    if weights.min() < 0 or not 0 < weights.max() < np.inf:
+        raise RtdynError(
+            f"The mask in {path} is empty, or has negative or infinite weights. Give the lung a "
+            "positive weight, and the rest 0 or NaN."
+        )
+    return {"weights": weights / weights.max()}
+
+
+def _polygons(path: Path, contours: dict[str, Array]) -> dict[str, Array]:
+    if "boundary" in contours and len(contours) > 1:  # a body's outline gives the scale
+        contours = {f"lung_{k}": lung for k, lung in enumerate(outlined(contours).lungs)}
+    points = np.concatenate(list(contours.values()))
+    if not 3 <= len(points) <= MAX_OUTLINE_POINTS:
+        raise RtdynError(f"{path} has {len(points)} points. Give 3 to {MAX_OUTLINE_POINTS}.")
+    if not (np.abs(points) <= _REACH).all():
+        raise RtdynError(
+            f"The points in {path} are not in the image's coordinates, which run from −1 to 1. "
+            "Scale them, or add the body's outline as 'boundary' beside right_lung and left_lung."
+        )
+    return contours
