@@ -158,7 +158,8 @@ class EitPhantom(Recording):
 
         edge_size = max(0.018, body.perimeter / len(turns) / 10)
         size, edge_size = (0.1, max(0.04, edge_size)) if rings else (0.05, edge_size)
-        mesh = mesh_body(body, turns, size=size, coverage=0.2, edge_size=edge_size)
+        places = rings.turns(turns) if rings else turns
+        mesh = mesh_body(body, places, size=size, coverage=0.2, edge_size=edge_size)
         if rings:
             mesh = rings.mesh(mesh, rings.levels(0.09))
             points, share = mesh.centres, 1.0

@@ -20,6 +20,7 @@ class Imager(ABC):
 
     layout: Message  # sent before the first result
     reference: Array | None = None  # what `adopt` needs to carry on; a new array when it changes
+    noise: Array | None = None  # of each channel, where the reference's frames told it
     reference_index = 0  # the first frame that it applies to
 
     @abstractmethod
@@ -43,7 +44,7 @@ class Imager(ABC):
         """Act on a `Retake` or an `Event`."""
 
     @abstractmethod
-    def adopt(self, reference: Array) -> None:
+    def adopt(self, reference: Array, noise: Array | None = None) -> None:
         """Use a stored reference. Called before the first frame, or after `finish`."""
 
 

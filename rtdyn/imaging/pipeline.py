@@ -105,6 +105,7 @@ class Pipeline:
             settings=precedence.portable(self.settings),
             changed=tuple(sorted(self._changed)),
             reference=self._reference,
+            noise=self._imager.noise if self._imager else None,
             baseline=self._baseline,
         )
 
@@ -174,7 +175,7 @@ class Pipeline:
             else:
                 imager = self._create(self._description.info)
         if state.reference is not None and precedence.takes_reference(self.settings, state):
-            imager.adopt(state.reference)
+            imager.adopt(state.reference, state.noise)
             if self._monitor is not None and precedence.is_continued(self.settings, state):
                 self._monitor.baseline.level = state.baseline
 

@@ -28,8 +28,8 @@ class ModelSettings:
     body: str | Contour | dict[str, Contour] | None = option(
         None,
         "Shape of the body.  [default: thorax]",
-        "thorax|disc|OUTLINE.csv",
-        words=("thorax", "disc"),
+        "thorax|neonate|pig|disc|OUTLINE.csv",
+        words=("thorax", "neonate", "pig", "disc"),
         path=True,
     )
     dimensions: int | None = option(
@@ -51,12 +51,21 @@ class ModelSettings:
         "How the electrodes are numbered over the rings.",
         words=("planar", "zigzag", "square"),
     )
+    ring_turn: float = option(
+        0.0,
+        "How far each ring starts beyond the one above, in the direction of the numbers.",
+        "DEGREES",
+        low=-360,
+        high=360,
+    )
     mesh: str | None = option(
         None, "A 3-D mesh with its electrodes, in place of --body and --rings.", "FILE", path=True
     )
     slices: int = option(9, "Slices of a volume.", "N", low=3, high=33)
     difference: str = option(
-        "normalised", "How frames are compared with the reference.", words=("normalised", "plain")
+        "weighted",
+        "How frames are compared with the reference.",
+        words=("weighted", "normalised", "plain"),
     )
     reference: str | None = option(
         None, "The mean of this recording is the reference frame.", "FILE", path=True

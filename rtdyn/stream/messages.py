@@ -42,7 +42,7 @@ class StreamInfo(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     first_electrode: float = 0.0  # degrees, clockwise from the top
     counterclockwise: bool = False
     reciprocals_copied: bool = False  # half the values are copies, so reciprocity proves nothing
-    body: str | None = None  # "thorax" or "disc", where the source knows
+    body: str | None = None  # a name of --body, where the source knows
 
     # EEG.
     averaged: bool = False  # an evoked response, filtered already
@@ -234,6 +234,7 @@ class State(Annotation, kw_only=True):
     changed: tuple[str, ...] = ()  # those changed on the running stream; "reference" if retaken
     reference: Array | None = None  # (channels,); for EEG the noise covariance
     baseline: tuple[float, float] | None = None  # the marked EELI and its tidal variation
+    noise: Array | None = None  # (channels,) in the frames of an EIT reference, up to one factor
 
 
 class Rewind(Message, kw_only=True):

@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 class Layout(Arrangement, kw_only=True):
     """Where the pixels are. +x is right on the screen (the patient's left), +y up (ventral)."""
 
-    body: str  # "thorax", "disc" or "outline"
+    body: str  # a name of --body, or "outline"
     x: Array  # (columns,) pixel centres, rising
     y: Array  # (rows,) pixel centres, falling
     inside: Array  # (rows, columns) bool
@@ -51,6 +51,7 @@ class Tuning(Message, kw_only=True):
     gamma: float
     window: int
     lag: int
+    depth: float | None = None  # of a chest's model, against that of the outline that is drawn
 
 
 class Rebased(Message, kw_only=True):

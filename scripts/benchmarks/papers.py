@@ -46,7 +46,7 @@ def belt(electrodes: int) -> rtdyn.StreamInfo:
 
 def frames_a_second(info: rtdyn.StreamInfo, settings: rtdyn.Settings, imager) -> float:
     """Frames go in one at a time, as from a device."""
-    still = candidate_models(info, settings)[0].voltages
+    still = candidate_models(info, settings, volume_of(info, settings))[0].voltages
     data = still * (1 + 1e-3 * np.random.default_rng(0).standard_normal((400, len(still))))
 
     def feed(rows: range) -> None:

@@ -7,7 +7,7 @@ from rtdyn.nodes.lifetime import until_interrupted
 from rtdyn.settings import SOURCE, Settings
 from rtdyn.settings.running import LimitSettings, NetworkSettings
 
-_PHANTOM_SHAPE = ("body", "dimensions", "rings", "ring_spacing", "ring_order")
+_PHANTOM_SHAPE = ("body", "dimensions", "rings", "ring_spacing", "ring_order", "ring_turn")
 
 
 @click.command("acquire")

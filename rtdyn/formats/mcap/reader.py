@@ -2,6 +2,7 @@
 
 import io
 import logging
+from collections.abc import Sequence
 from pathlib import Path
 from typing import BinaryIO
 
@@ -29,7 +30,7 @@ class McapRecording(Recording):
     def __init__(self, path: str | Path) -> None:
         self._path = path = Path(path)
         with opened(path) as file:
-            _check_version(file, path)
+            defaults = _defaults_then(file, path)
             contents = layout.survey(file)
             counts = contents.entries["frames"]
             others = [
@@ -57,6 +58,8 @@ class McapRecording(Recording):
             (msgspec.structs.replace(mark, recorded=True) for mark in marks),
             key=lambda mark: mark.index,
         )
+        if defaults and self.info.modality == "eit":
+            self.annotations = _with_defaults(self.annotations, defaults)
         # A reconstruct node may have been told where the belt lies, although the source was not.
         told = next((mark.settings for mark in self.annotations if isinstance(mark, State)), {})
         self.info = self.info.oriented(Settings.of(**{name: told.get(name) for name in BELT}))
@@ -94,7 +97,20 @@ def read(path: Path, settings: Settings) -> Recording:
     return McapRecording(path)
 
 
-def _check_version(file: BinaryIO, path: Path) -> None:
+def _with_defaults(marks: Sequence[Annotation], defaults: dict[str, str]) -> list[Annotation]:
+    """The marks, with a `State` among them, and those settings in each that lacks them."""
+    if not any(isinstance(mark, State) for mark in marks):
+        marks = [State(settings={}, recorded=True), *marks]
+    return [
+        msgspec.structs.replace(mark, settings=defaults | mark.settings)
+        if isinstance(mark, State)
+        else mark
+        for mark in marks
+    ]
+
+
+def _defaults_then(file: BinaryIO, path: Path) -> dict[str, str]:
+    """Check the header, and return the defaults that have changed since the file was written."""
     header = layout.record_at(file, len(layout.MAGIC))
     metadata = layout.record_at(file, file.tell())
     if header is None or metadata is None:
@@ -108,3 +124,5 @@ def _check_version(file: BinaryIO, path: Path) -> None:
         fields = records.Metadata.read(ReadDataStream(io.BytesIO(metadata[1]))).metadata
         if (version := int(fields["format_version"])) > layout.FORMAT_VERSION:
             raise RtdynError(f"{path} has recording format {version}. Upgrade rtdyn to read it.")
+        changes = layout.FORMER_DEFAULTS[int(fields.get("defaults", 0)) :]
+    return {name: value for change in reversed(changes) for name, value in change.items()}

@@ -62,7 +62,13 @@ class McapWriter:
         self._file.write(layout.MAGIC)
         self._put(
             records.Header(profile=layout.PROFILE, library=f"rtdyn {__version__}"),
-            records.Metadata("rtdyn", {"format_version": str(layout.FORMAT_VERSION)}),
+            records.Metadata(
+                "rtdyn",
+                {
+                    "format_version": str(layout.FORMAT_VERSION),
+                    "defaults": str(len(layout.FORMER_DEFAULTS)),
+                },
+            ),
             *_CHANNELS,
         )
         self._chunk(msgspec.structs.replace(description, endpoint=""))

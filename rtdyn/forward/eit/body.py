@@ -23,6 +23,7 @@ class Body:
     name: str
     boundary: Array  # (points, 2)
     lungs: tuple[Array, ...] = ()
+    heart: Array | None = None
 
     @cached_property
     def _arc(self) -> Array:
@@ -38,6 +39,10 @@ class Body:
         """Points (n, 2) at fractions of the perimeter, clockwise from the top."""
         arc = self._arc[:-1] / self.perimeter
         return np.column_stack([np.interp(turns, arc, axis, period=1) for axis in self.boundary.T])
+
+    def stretched(self, factor: float) -> "Body":
+        """The outline alone, deeper by that factor."""
+        return Body(self.name, self.boundary * [1, factor])
 
 
 def belt_turns(electrodes: int, first_degrees: float = 0, counterclockwise: bool = False) -> Array:
@@ -55,12 +60,42 @@ def disc() -> Body:
 
 def thorax() -> Body:
     """A generic chest at the fifth rib: a rounded box, broader at the back, grooved there."""
+    boundary = _chest(depth=0.78, boxiness=2.4, taper=0.06, groove=0.04)
+    return Body("thorax", boundary, _generic_lungs(0.78), _oval(0.08, 0.28, 0.26, 0.27))
+
+
+def neonate() -> Body:
+    """A newborn's chest: nearly round, with a large heart."""
+    boundary = _chest(depth=0.88, boxiness=2.2, taper=0.04, groove=0.02)
+    return Body("neonate", boundary, _generic_lungs(0.88), _oval(0.08, 0.32, 0.32, 0.32))
+
+
+def pig() -> Body:
+    """A pig's chest: deeper than wide and keeled, its lungs nearly meeting behind the heart."""
+    boundary = _chest(depth=1.06, boxiness=2.1, taper=0.12, groove=0.0)
+    angle = np.linspace(0, 2 * np.pi, 48, endpoint=False)
+    radius = 1 - 0.35 * np.exp(-(((angle - 5.4) / 0.6) ** 2))
+    x, y = 0.37 + 0.32 * radius * np.sin(angle), 0.56 * radius * np.cos(angle)
+    lungs = tuple(np.column_stack([side * x, y]) for side in (-1, 1))
+    return Body("pig", boundary, lungs, _oval(0.03, 0.47, 0.28, 0.3))
+
+
+CHESTS = {"thorax": thorax, "neonate": neonate, "pig": pig}  # generic, so their depth is a guess
+
+
+def _chest(depth: float, boxiness: float, taper: float, groove: float) -> Array:
+    """A superellipse that narrows toward the sternum, with a groove along the spine."""
     angle = np.linspace(0, 2 * np.pi, 240, endpoint=False)
     sin, cos = np.sin(angle), np.cos(angle)
-    radius = (np.abs(sin) ** 2.4 + np.abs(cos / 0.78) ** 2.4) ** (-1 / 2.4)
-    radius *= 1 - 0.04 * np.exp(-(((angle - np.pi) / 0.22) ** 2))
-    boundary = np.column_stack([radius * sin * (1 - 0.06 * cos), radius * cos])
-    return Body("thorax", _normalised(boundary, boundary), _generic_lungs(0.78))
+    radius = (np.abs(sin) ** boxiness + np.abs(cos / depth) ** boxiness) ** (-1 / boxiness)
+    radius *= 1 - groove * np.exp(-(((angle - np.pi) / 0.22) ** 2))
+    boundary = np.column_stack([radius * sin * (1 - taper * cos), radius * cos])
+    return _normalised(boundary, boundary)
+
+
+def _oval(x: float, y: float, half_width: float, half_depth: float) -> Array:
+    angle = np.linspace(0, 2 * np.pi, 32, endpoint=False)
+    return np.column_stack([x + half_width * np.sin(angle), y + half_depth * np.cos(angle)])
 
 
 def outlined(contours: Mapping[str, Array]) -> Body:

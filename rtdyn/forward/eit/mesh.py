@@ -91,11 +91,12 @@ def mesh_body(
     """Mesh `body` with evenly spaced electrodes centred at `turns` (see `belt_turns`).
 
     Electrodes take up the fraction `coverage` of the perimeter. Elements have sides of about
-    `size` inside and `edge_size` (by default half an electrode's width) at the boundary.
+    `size` inside and `edge_size` (by default half an electrode's width) at the boundary. `turns`
+    may have a row for each of several rings, whose electrodes then follow one another.
     """
-    width = coverage / len(turns)
+    width = coverage / turns.shape[-1]
     edge_size = min(size, edge_size or width * body.perimeter / 2)
-    rim, electrodes = _rim(body, turns, width, edge_size)
+    rim, electrodes = (_rim if turns.ndim == 1 else _shared_rim)(body, turns, width, edge_size)
     nodes = np.vstack([rim, _interior(rim, edge_size, size)])
     triangles = _triangulate(nodes, rim)
     for _ in range(_SMOOTHING_PASSES):  # each inner node moves to the centre of its triangles
@@ -127,6 +128,43 @@ def _rim(body: Body, turns: Array, width: float, size: float) -> tuple[Array, tu
     rim = body.along((turns[order, None] - width / 2 + offsets).ravel())
     edges = np.column_stack([np.arange(on), np.arange(1, on + 1)])
     return rim, tuple(edges + place * len(offsets) for place in np.argsort(order))
+
+
+def _shared_rim(
+    body: Body, turns: Array, width: float, size: float
+) -> tuple[Array, tuple[Array, ...]]:
+    """`_rim` for electrodes that may overlap. Ends that nearly coincide share a node."""
+    ends = (turns.reshape(-1, 1) + np.array([-width, width]) / 2) % 1
+    cuts: list[float] = []
+    for end in np.sort(ends, axis=None).tolist():
+        if not cuts or min(end - cuts[-1], cuts[0] + 1 - end) > width / 8:
+            cuts.append(end)
+    nodes = np.concatenate(
+        [
+            np.linspace(low, high, max(1, round((high - low) * body.perimeter / size)), False)
+            for low, high in pairwise([*cuts, cuts[0] + 1])
+        ]
+    )
+    nearest = np.abs((ends[..., None] - nodes + 0.5) % 1 - 0.5).argmin(axis=-1)
+    runs = [first + np.arange((last - first) % len(nodes)) for first, last in nearest]
+    return body.along(nodes), tuple(np.column_stack([run, run + 1]) % len(nodes) for run in runs)
+
+
+def deepened(plane: Mesh, body: Body, factor: float) -> Mesh:
+    """The mesh of a convex `body`, deeper by that factor under a belt of the same length.
+
+    Its elements stay the same ones. Nodes near the rim slide, so electrodes stay evenly spaced.
+    """
+    turns, deeper = np.arange(720) / 720, body.stretched(factor)
+    rim, scale = body.along(turns), np.array([1, factor])
+    bearing, rim_bearing = np.arctan2(*plane.nodes.T), np.arctan2(*rim.T)
+    reach, *slide = (
+        np.interp(bearing, rim_bearing, values, period=2 * np.pi)
+        for values in (np.hypot(*rim.T), *(deeper.along(turns) / scale - rim).T)
+    )
+    outward = np.hypot(*plane.nodes.T) / reach
+    nodes = (plane.nodes + (outward**3 * slide).T) * scale * body.perimeter / deeper.perimeter
+    return Mesh(nodes, plane.elements, plane.electrodes)
 
 
 def _interior(rim: Array, edge_size: float, size: float) -> Array:
@@ -162,7 +200,7 @@ def _triangulate(nodes: Array, rim: Array) -> Array:
 
 @dataclass(frozen=True)
 class Rings:
-    """Equal rings, centred on z = 0, whose electrodes lie above one another.
+    """Equal rings, centred on z = 0, each turned by `turn` degrees against the one above.
 
     The first electrode is on the top ring. In "planar" order the numbers finish one ring before the
     next. In "zigzag" order they run down each column, and in "square" order down one and up the
@@ -173,6 +211,7 @@ class Rings:
     count: int
     spacing: float = 0.4  # in half-widths of the body
     order: str = "planar"
+    turn: float = 0.0  # clockwise, as parts of the belt
 
     def __post_init__(self) -> None:
         if self.electrodes % self.count or self.each < _FEWEST_PER_RING:
@@ -201,6 +240,10 @@ class Rings:
             ring = np.where(column % 2, self.count - 1 - ring, ring)
         return ring, column
 
+    def turns(self, top: Array) -> Array:
+        """What `mesh_body` needs, given the top ring's places: those alone, or a row a ring."""
+        return top + np.arange(self.count)[:, None] * self.turn / 360 if self.turn else top
+
     def levels(self, step: float) -> Array:
         """Rising heights for a mesh: `step` apart at most between the rings, then ever wider."""
         edges = (self.heights[::-1, None] + [-_HALF_HEIGHT, _HALF_HEIGHT]).ravel()
@@ -211,11 +254,12 @@ class Rings:
         return np.concatenate([edges[0] - _BEYOND[::-1], edges[:1], *between, edges[-1] + _BEYOND])
 
     def mesh(self, plane: Mesh, levels: Array) -> Mesh:
-        """Extrude a cross-section that carries one ring's electrodes."""
+        """Extrude a cross-section that carries the electrodes at `turns`."""
         bands = [(z - _HALF_HEIGHT, z + _HALF_HEIGHT) for z in self.heights]
         stacked = extrude(plane, levels, bands)
         ring, place = self.places()
-        ordered = tuple(stacked.electrodes[number] for number in ring * self.each + place)
+        in_plane = place + ring * self.each if self.turn else place
+        ordered = tuple(stacked.electrodes[k] for k in ring * len(plane.electrodes) + in_plane)
         return Mesh(stacked.nodes, stacked.elements, ordered)
 
 

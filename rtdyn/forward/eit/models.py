@@ -1,4 +1,6 @@
-"""Linear models of a uniform body: its voltages, and their sensitivity to a change of conductivity.
+"""Linear models of a body: its voltages, and their sensitivity to relative changes of conductivity.
+
+A body is uniform, or has `organs`: its lungs and its heart.
 
 For one belt, the body is its cross-section extruded one half-width above and below the electrodes.
 Only the upper half is meshed: the lower is its mirror image and carries half the current.
@@ -12,15 +14,20 @@ import numpy as np
 from scipy import sparse
 
 from rtdyn.arrays import Array
-from rtdyn.forward.eit.body import Body
+from rtdyn.forward.eit.body import Body, contains
 from rtdyn.forward.eit.cem import ElectrodeModel
-from rtdyn.forward.eit.mesh import Mesh, extrude, mesh_body
+from rtdyn.forward.eit.mesh import Mesh, deepened, extrude, mesh_body
 from rtdyn.forward.eit.patterns import ring_pattern
 
 ELEMENT_SIZE = 0.06
 LEVELS = np.array([0, 0.04, 0.09, 0.16, 0.27, 0.43, 0.67, 1.0])  # electrodes fill the first layer
 # An imaged change fades above and below the belt as a Gaussian of this standard deviation.
 SLICE_SPREAD = 0.1
+BREATH_SPREAD = 0.2  # with organs: a breath changes the lungs far from the belt too
+
+# Conductivities against the chest wall's, and how far the organs reach above and below the belt.
+LUNG, HEART = 0.4, 2.0
+_LUNG_REACH, _HEART_REACH = 0.7, 0.4
 
 CELL_WIDTH = 1 / 12  # in half-widths of the body
 _COLUMNS_PER_SIDE = 32
@@ -34,11 +41,28 @@ def upper_half(plane: Mesh, levels: Array = LEVELS) -> Mesh:
     return extrude(plane, levels, [(0.0, float(levels[1]))])
 
 
-def belt_sensitivity(body: Body, turns: Array, pairs: Array, dimensions: int) -> dict[str, Array]:
+def organ_conductivity(body: Body, mesh: Mesh) -> Array:
+    """One value an element: the mean over four points in it, so that edges are not ragged."""
+    corners = mesh.nodes[mesh.elements]
+    points = (corners + mesh.centres[:, None]) / 2
+    place, height = points[..., :2], np.abs(points[..., 2])
+    values = np.ones(height.shape)
+    if body.heart is not None:
+        values[contains(body.heart, place) & (height < _HEART_REACH)] = HEART
+    for lung in body.lungs:
+        values[contains(lung, place) & (height < _LUNG_REACH)] = LUNG
+    conductivity: Array = values.mean(axis=1)
+    return conductivity
+
+
+def belt_sensitivity(
+    body: Body, turns: Array, pairs: Array, dimensions: int, organs: bool = False, depth: float = 1
+) -> dict[str, Array]:
     """Linearise a body of conductivity 1 under unit current, with one unknown a triangle.
 
     Returns `voltages` (channels), `jacobian` (channels x triangles), and the triangles' `centres`
-    and `areas`.
+    and `areas`. In 3-D it may have `organs`, and be deeper by the factor `depth`; the triangles
+    are reported where they lie in `body` itself.
     """
     edge_size = max(0.02, body.perimeter / len(turns) / 8)
     plane = mesh_body(body, turns, size=ELEMENT_SIZE, edge_size=edge_size)
@@ -47,11 +71,15 @@ def belt_sensitivity(body: Body, turns: Array, pairs: Array, dimensions: int) ->
         voltages, jacobian = fields.voltages(pairs), fields.jacobian(pairs)
     else:
         mesh = upper_half(plane)
+        conductivity = organ_conductivity(body, mesh) if organs else 1.0
+        if depth != 1:
+            mesh = upper_half(deepened(plane, body, depth))
         element = np.arange(len(mesh.elements))
         height = ((LEVELS[:-1] + LEVELS[1:]) / 2)[element // (3 * len(plane.elements))]
-        fade = np.exp(-0.5 * (height / SLICE_SPREAD) ** 2)
-        columns = sparse.csr_array((fade / 2, (element // 3 % len(plane.elements), element)))
-        fields = ElectrodeModel(mesh).solve()
+        fade = np.exp(-0.5 * (height / (BREATH_SPREAD if organs else SLICE_SPREAD)) ** 2)
+        triangle = element // 3 % len(plane.elements)
+        columns = sparse.csr_array((conductivity * fade / 2, (triangle, element)))
+        fields = ElectrodeModel(mesh).solve(conductivity)
         voltages, jacobian = fields.voltages(pairs) / 2, fields.jacobian(pairs, columns)
         # Uniform scaling gives Σ J = −v. Restoring that for the slice gives a change that fills
         # the body's height its true size at the centre, as in 2-D.
@@ -67,7 +95,9 @@ def belt_sensitivity(body: Body, turns: Array, pairs: Array, dimensions: int) ->
     }
 
 
-def volume_sensitivity(mesh: Mesh, pairs: Array, z: Array) -> dict[str, Array]:
+def volume_sensitivity(
+    mesh: Mesh, pairs: Array, z: Array, organs_of: Body | None = None
+) -> dict[str, Array]:
     """Linearise a mesh of conductivity 1 under unit current, for slices centred on the heights z.
 
     Returns `voltages`, `jacobian` (channels x cells), and the cells' `centres` (x, y), `areas`
@@ -84,10 +114,12 @@ def volume_sensitivity(mesh: Mesh, pairs: Array, z: Array) -> dict[str, Array]:
     volume = share * mesh.volumes[element]
     sizes = np.bincount(cell, volume)
     centres = [np.bincount(cell, volume * axis) / sizes for axis in points[:, :2].T]
-    fields = ElectrodeModel(mesh).solve()
+    conductivity = organ_conductivity(organs_of, mesh) if organs_of else np.ones(len(mesh.volumes))
+    fields = ElectrodeModel(mesh).solve(conductivity)
+    cells = sparse.csr_array((share * conductivity[element], (cell, element)))
     return {
         "voltages": fields.voltages(pairs),
-        "jacobian": fields.jacobian(pairs, sparse.csr_array((share, (cell, element)))),
+        "jacobian": fields.jacobian(pairs, cells),
         "centres": np.column_stack(centres),
         "areas": sizes,
         "columns": columns,

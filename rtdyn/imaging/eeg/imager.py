@@ -58,7 +58,7 @@ class EegImager(Imager):
         Choice.of(settings, 0.0)
         self._preprocessor.band_for(settings)
 
-    def adopt(self, reference: Array) -> None:
+    def adopt(self, reference: Array, noise: Array | None = None) -> None:
         self._whiten(checked_noise(reference, len(self._used)))
 
     def annotate(self, annotation: Annotation) -> Iterator[Message]:

@@ -7,9 +7,11 @@ import numpy as np
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.imaging.eit.model import CANCELLING, Model, overall_gain
+from rtdyn.imaging.eit.trust import SmoothFit, partners, quietness, trust_in
 
 # A reference value under this part of what its peers suggest is no gain either, but a dead channel.
 _NEAR_ZERO = 0.15
+_KNEE = 0.3  # of a channel's expected size: above, its log is taken, and below, its value
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +28,38 @@ class Differences:
         if len(self.used) < data.shape[1]:
             data = data.take(self.used, axis=1)
         return np.ascontiguousarray(((data - self.reference) * self.gain).real)
+
+    @property
+    def prior_scale(self) -> Array:
+        """The scale of the rows whose sensitivity sets the prior."""
+        return self.row_scale
+
+
+@dataclass(frozen=True, eq=False)
+class LogRatios(Differences):
+    """y = amplitude · (asinh Re(frame · gain) − level): a weighted log ratio, safe through zero.
+
+    It is a function of the frame less a constant, so the difference of two images does not hold
+    the reference.
+    """
+
+    amplitude: Array
+    level: Array  # the reference's asinh
+    weight: Array  # the factor of `row_scale` that says how far a channel counts
+
+    def of(self, data: Array) -> Array:
+        if len(self.used) < data.shape[1]:
+            data = data.take(self.used, axis=1)
+        y: Array = np.arcsinh((data * self.gain).real, order="C")
+        y -= self.level
+        y *= self.amplitude
+        return y
+
+    @property
+    def prior_scale(self) -> Array:
+        """Without the weights: what is likely in a body does not depend on a device's faults."""
+        unweighted: Array = self.row_scale / self.weight
+        return unweighted
 
 
 def calibrate(
@@ -57,6 +91,41 @@ def calibrate(
     if np.iscomplexobj(reference):
         return Differences(used, reference[used].astype(complex), gain, row_scale)
     return Differences(used, reference[used].astype(float), gain.real.copy(), row_scale)
+
+
+def weighted(normalised: Differences, model: Model, pairs: Array, noise: Array | None) -> LogRatios:
+    """Normalised differences as log ratios, each weighted by what `trust` finds of its channel.
+
+    `noise` is that of `trust.noise_in`, for all channels, if it is known.
+    """
+    used, size = normalised.used, 1 / normalised.row_scale
+    steady, partner = model.steady[used], partners(pairs[used])
+    # In units of `size`: ±1 for a steady channel, and between for one near a zero crossing.
+    start = (normalised.reference * normalised.gain).real
+    residual = np.clip(start - model.voltages[used] / size, -1, 1)
+    measured = np.log(np.abs(normalised.reference[steady]))
+    residual[steady] = SmoothFit(pairs[used][steady]).residual(measured, np.log(size[steady]))
+    trust = trust_in(residual, partner)
+    weight = trust.weight
+    if model.organs:
+        # Small voltages are what is left of larger ones that cancel, so anatomy upsets them most.
+        weight = weight * np.sqrt(size / np.median(size))
+    if noise is not None:
+        weight = weight * quietness(noise[used] * np.abs(normalised.gain) * weight, partner)
+    # Misfit is partly an offset, not a gain. Dividing by a reading that it has made small would
+    # magnify the change, so the divisor is the root mean square of the reading and the expected.
+    reading = np.where(steady, np.exp(trust.misfit), 1)
+    slope = reading * np.sqrt(2 / (1 + reading**2))
+    stretch = np.where(steady, reading / _KNEE, 1)
+    return LogRatios(
+        used=used,
+        reference=normalised.reference,
+        gain=normalised.gain * stretch,
+        row_scale=normalised.row_scale * weight,
+        amplitude=weight * slope * np.hypot(1 / stretch, start),
+        level=np.arcsinh(start * stretch),
+        weight=weight,
+    )
 
 
 def _dead(expected: Array, reference: Array, judged: Array) -> Array:

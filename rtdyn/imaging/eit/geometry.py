@@ -8,13 +8,13 @@ import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
-from rtdyn.forward.eit.body import Body, belt_turns, contains, disc, outlined, thorax
+from rtdyn.forward.eit.body import CHESTS, Body, belt_turns, contains, disc, outlined, thorax
 from rtdyn.forward.eit.mesh import Mesh, Rings
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import StreamInfo
 from rtdyn.stream.results import Layout
 
-_NAMED = {"thorax": thorax, "disc": disc}
+_NAMED = {**CHESTS, "disc": disc}
 ELECTRODES = range(8, 65)
 _MARGIN = 0.3  # imaged above and below the outer electrodes, in half-widths of the body
 _MOST_VOXELS = 2**17
@@ -27,7 +27,9 @@ def with_outline_read(settings: Settings) -> Settings:
     if not isinstance(body, str) or body in _NAMED:
         return settings
     if not Path(body).exists():
-        raise RtdynError(f"--body must be thorax, disc or an outline file, and there is no {body}.")
+        raise RtdynError(
+            f"--body must be {', '.join(_NAMED)} or an outline file, and there is no {body}."
+        )
     from rtdyn.formats.geometry.outline import read_outline
 
     contours = read_outline(body)
@@ -77,16 +79,20 @@ class Volume:
 
     mesh: Mesh
     layout: Layout
+    body: Body
 
 
 def rings_of(info: StreamInfo, settings: Settings) -> Rings | None:
     """The user's rings, or else the source's; None for a single belt."""
     count = settings.rings or info.rings
     if count == 1:
+        if settings.ring_turn:
+            raise RtdynError("--ring-turn needs --rings. To turn one belt, give --first-electrode.")
         return None
     if settings.dimensions == 2:
         raise RtdynError("Several rings need a 3-D model. Leave out --dimensions 2.")
-    return Rings(info.electrodes, count, settings.ring_spacing, settings.ring_order)
+    turn = -settings.ring_turn if info.counterclockwise else settings.ring_turn
+    return Rings(info.electrodes, count, settings.ring_spacing, settings.ring_order, turn or 0.0)
 
 
 def is_volume(info: StreamInfo, settings: Settings) -> bool:
@@ -108,7 +114,7 @@ def volume_of(info: StreamInfo, settings: Settings) -> Volume | None:
     reach = round(float(np.abs(centres[:, 2]).max()), 6) + _MARGIN
     z = reach * ((2 * np.arange(settings.slices) + 1) / settings.slices - 1)
     flat = layout_of(body, turns, settings.grid)
-    return Volume(mesh, msgspec.structs.replace(flat, electrodes=centres[:, :2].copy(), z=z))
+    return Volume(mesh, msgspec.structs.replace(flat, electrodes=centres[:, :2].copy(), z=z), body)
 
 
 def _extruded(info: StreamInfo, settings: Settings) -> tuple[Mesh, Body]:
@@ -118,7 +124,7 @@ def _extruded(info: StreamInfo, settings: Settings) -> tuple[Mesh, Body]:
     assert rings is not None
     turns = turns_of(info, rings.count)
     edge_size = max(0.03, body.perimeter / rings.each / 8)
-    plane = mesh_body(body, turns, size=_ELEMENT_SIZE, edge_size=edge_size)
+    plane = mesh_body(body, rings.turns(turns), size=_ELEMENT_SIZE, edge_size=edge_size)
     return rings.mesh(plane, rings.levels(_LAYER)), body
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.cache import cached
-from rtdyn.imaging.eit.differences import Differences
+from rtdyn.imaging.eit.differences import Differences, LogRatios
 from rtdyn.imaging.eit.model import Model
 from rtdyn.inverse.modes import Modes, Projection, Synthesis, decompose
 from rtdyn.inverse.parameters import NoiseFigure
@@ -34,12 +34,15 @@ class Spatial:
     blur: float  # standard deviation, in half-widths of the body
     eta: float = 0.0  # the correlation of a volume's neighbouring slices
 
-    def modes(self, model: Model, jacobian: Array, layout: Layout) -> Modes:
-        """Modes of `jacobian` (the model's rows, scaled), with patterns of impedance where `shown`.
+    def modes(self, model: Model, differences: Differences, layout: Layout) -> Modes:
+        """Modes of the model's rows in use, with patterns of impedance where `shown`.
 
         The prior is scaled so that the largest singular value is 1, and λ is relative to it.
         """
-        cells = decompose(jacobian, self._prior(model, jacobian))
+        rows = model.jacobian[differences.used]
+        prior = self._prior(model, rows * differences.prior_scale[:, None])
+        rows *= differences.row_scale[:, None]
+        cells = decompose(rows, prior)
         power = cells.power / cells.power[0]
         count = np.count_nonzero(power > _WEAKEST_MODE**2)
         least = 0 if model.slices is None else _CELL_BLUR
@@ -95,9 +98,9 @@ def linear_inverse(
     inside = shown(model, layout)
 
     def decompose() -> dict[str, Array]:
-        return vars(spatial.modes(model, jacobian, layout))
+        return vars(spatial.modes(model, differences, layout))
 
-    if len(jacobian) < _CACHED_FROM:
+    if len(jacobian) < _CACHED_FROM or isinstance(differences, LogRatios):  # weights never recur
         modes = Modes(**decompose())
     else:
         key = (jacobian, model.centres, inside, layout.x, spatial)

@@ -178,6 +178,7 @@ def tuned_filter(
         gamma=gamma,
         window=settings.window,
         lag=mode_filter.lag,
+        depth=inverse.model.depth if inverse.model.organs else None,
     )
 
 

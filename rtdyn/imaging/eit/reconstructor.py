@@ -17,7 +17,7 @@ from rtdyn.errors import RtdynError
 from rtdyn.formats.settings_file import load_settings
 from rtdyn.imaging.auto_gamma import AutoGamma
 from rtdyn.imaging.backlog import Backlog, Filtered
-from rtdyn.imaging.eit.differences import calibrate
+from rtdyn.imaging.eit.differences import calibrate, weighted
 from rtdyn.imaging.eit.geometry import body_of, layout_of, turns_of, volume_of
 from rtdyn.imaging.eit.imputation import ENOUGH, ChannelHistory, Exclusions, Imputer
 from rtdyn.imaging.eit.inverse import LinearInverse, linear_inverse
@@ -28,7 +28,7 @@ from rtdyn.imaging.eit.model import (
     chosen_model,
     fit_to,
     overall_gain,
-    volume_model,
+    with_depth_fitted,
 )
 from rtdyn.imaging.eit.reference import (
     ReferenceTaker,
@@ -105,10 +105,10 @@ class Reconstructor(Imager):
         self.check(_chosen)
         stored = stored_reference(_chosen, info) if reference is None else reference
         if volume := volume_of(info, _chosen):
-            self.layout, self._candidates = volume.layout, [volume_model(volume, info.pair_table())]
+            self.layout = volume.layout
         else:
             self.layout = layout_of(body_of(_chosen, info.body), turns_of(info), _chosen.grid)
-            self._candidates = candidate_models(info, _chosen)
+        self._candidates = candidate_models(info, _chosen, volume)
         self._model = self._candidates[0]
         self._glitches = GlitchFilter(info, _chosen.check_edition)
         self._electrodes = ElectrodeMonitor(info, _chosen.check_edition)
@@ -207,7 +207,7 @@ class Reconstructor(Imager):
             self._retake()
         return self._results()
 
-    def adopt(self, reference: Array) -> None:
+    def adopt(self, reference: Array, noise: Array | None = None) -> None:
         if reference.shape != (self._info.channels,):
             raise RtdynError(
                 f"The reference has shape {reference.shape}, but a frame has "
@@ -220,6 +220,8 @@ class Reconstructor(Imager):
                 for quality in monitor.push(Frames.of(reference, 0, 0)):
                     self.exclusions.faulty_in_reference.update(quality.faulty)
             self.reference, self._phase = reference, _Phase.ADOPTED
+            fits = noise is not None and noise.shape == reference.shape and np.isfinite(noise).all()
+            self.noise = noise if fits else None
 
     # ---- The way of a frame
 
@@ -360,14 +362,14 @@ class Reconstructor(Imager):
     def _finish_reference(self) -> None:
         if self._phase is not _Phase.TAKING or (taken := self._taker.result()) is None:
             return
-        reference, frames = taken
+        reference, noise, frames = taken
         if self.exclusions.usable(np.isfinite(reference) & (reference != 0)) < ENOUGH:
             # No reference can come from empty frames: they get no image, and the next are tried.
             self._end_stretch()
             self._ready.append(self._blank(frames))
             self._start_reference()
             return
-        self.reference, self.reference_index = reference, int(frames.index[0])
+        self.reference, self.noise, self.reference_index = reference, noise, int(frames.index[0])
         self.exclusions.faulty_in_reference = set(self.exclusions.faulty)
         self._phase = _Phase.ADOPTED
         self._route(frames)
@@ -376,7 +378,10 @@ class Reconstructor(Imager):
         """Put the new reference in force for these frames, and those that still wait."""
         info, reference, exclusions = self._info, self.reference, self.exclusions
         assert reference is not None
-        self._model = chosen_model(self._candidates, info, reference)
+        valid = np.where(exclusions.without(exclusions.faulty_in_reference), reference, 0)
+        self._model = with_depth_fitted(
+            chosen_model(self._candidates, info, reference), info, valid
+        )
         valid = np.where(exclusions.without(exclusions.electrodes), reference, 0)
         if (fit := fit_to(self._model, info, valid)) < POOR_FIT:
             self._tell(
@@ -440,8 +445,10 @@ class Reconstructor(Imager):
             reference,
             exclusions.measurable,
             magnitudes=magnitudes,
-            normalised=self._settings.difference == "normalised",
+            normalised=self._settings.difference != "plain",
         )
+        if self._settings.difference == "weighted":
+            differences = weighted(differences, model, self._info.pair_table(), self.noise)
         spatial = chosen_method(self._info, self._settings).spatial
         for known in (self.inverse, self._prepared):
             if known is not None and known.serves(model, spatial, differences):
@@ -451,9 +458,12 @@ class Reconstructor(Imager):
     def _warm_up(self) -> None:
         """Decompose and load the kernels now, so that the first frames need not wait.
 
-        Most references leave every channel in use, and so find this inverse ready.
+        Most references leave every channel in use, and so find this inverse ready. Weighted ones
+        each need their own, so there a few channels do.
         """
         info, settings, voltages = self._info, self._settings, self._model.voltages
+        if settings.difference == "weighted":
+            voltages = np.where(np.arange(len(voltages)) < 2 * info.electrodes, voltages, 0)
         inverse = self._inverse_for(np.abs(voltages) if info.values == "magnitude" else voltages)
         z = inverse.projection.one(np.zeros(len(inverse.differences.used)))
         mode_filter, _ = tuned_filter(inverse, info, settings, self._gamma.value(settings))

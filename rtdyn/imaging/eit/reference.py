@@ -8,6 +8,7 @@ import numpy as np
 from rtdyn.analysis.signal.glitches import JUMP, distance
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
+from rtdyn.imaging.eit.trust import noise_in
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import Frames, StreamInfo
 from rtdyn.stream.recording import Recording
@@ -72,6 +73,7 @@ class ReferenceTaker:
         else:
             wanted = round(seconds * info.rate_hz)
         self._needed = max(1, min(wanted, _MOST_VALUES // info.channels))
+        self._info = info
         self._held: list[Frames] = []
 
     @property
@@ -86,8 +88,8 @@ class ReferenceTaker:
         self._needed -= count
         return frames[count:]
 
-    def result(self) -> tuple[Array, Frames] | None:
-        """The mean of the frames held, and those frames; None if there are none."""
+    def result(self) -> tuple[Array, Array | None, Frames] | None:
+        """The mean of the frames held, their noise, and those frames; None if there are none."""
         if not self._held:
             return None
         frames = Frames.joined(self._held)
@@ -97,7 +99,7 @@ class ReferenceTaker:
             usual = data[np.argsort(np.nansum(np.abs(data), axis=1))[len(data) // 2]]
             apart = np.array([distance(frame, usual) for frame in data])
             data = data[apart <= max(JUMP, 3 * float(np.median(apart)))]
-        return _mean(*_finite_sums(data)), frames
+        return _mean(*_finite_sums(data)), noise_in(data, self._info), frames
 
 
 def _finite_sums(data: Array) -> tuple[Array, Array]:
