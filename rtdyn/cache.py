@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import platformdirs
 
+from rtdyn import __version__
 from rtdyn.arrays import Array
 from rtdyn.atomic import atomic_path
 from rtdyn.errors import RtdynError
@@ -35,7 +36,7 @@ def cached(
     all the data that the result depends on. The code that `build` can reach is added to it. A
     damaged entry is rebuilt, and a cache that cannot be written costs only time.
     """
-    digest = _digest((_code_digest(build.__module__), *key))
+    digest = _digest((__version__, _code_digest(build.__module__), *key))
     path = cache_folder() / f"{name.replace(' ', '-')}-{digest}.npz"
     if path.is_file():
         try:

@@ -173,7 +173,7 @@ class Terminal:
         return commands
 
     def _keep_pace(self, elapsed: float) -> None:
-        """Run the device up to now. Its clock stands while a phantom is solved, against a flood."""
+        """Run the device up to now. Time spent solving a phantom is not made up with a burst."""
         before = time.monotonic()
         self._queue(self.firmware.advance((elapsed - self._paused) * self._speed), elapsed)
         if (taken := time.monotonic() - before) > LONGEST_STEP:

@@ -63,7 +63,7 @@ class Bed:
             counts.clear()
         elif not counts or arrived > counts[-1][0]:
             self._latencies.append(host_time() - self.feed.stamp)
-            counts.append((arrived, self.feed.tally.received))
+            counts.append((arrived, self.feed.arrivals.received))
             while len(counts) > 2 and arrived - counts[1][0] > _RATE_SECONDS:
                 counts.popleft()
 

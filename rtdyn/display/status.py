@@ -107,7 +107,7 @@ def figures(bed: Bed) -> tuple[tuple[str, str], ...]:
     assumed = ""
     if info and info.rate_assumed and same_rate(bed.feed.period, 1 / info.rate_hz):
         assumed = f"{info.rate_hz:g} Hz assumed"
-    rate, latency, lost = bed.rate, bed.latency, bed.feed.tally.lost
+    rate, latency, lost = bed.rate, bed.latency, bed.feed.arrivals.lost
     speed = "–" if rate is None else f"{rate:,.0f}" if rate >= 100 else f"{rate:.3g}"
     return (
         (f"{speed} frames/s", palette.DIM),

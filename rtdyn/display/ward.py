@@ -33,7 +33,7 @@ class Tile(BedView):
 
     def refresh(self) -> None:
         super().refresh()
-        headline, lost = status.headline(self.bed), self.bed.feed.tally.lost
+        headline, lost = status.headline(self.bed), self.bed.feed.arrivals.lost
         notice = status.notice(self.bed)
         self.header.present(headline, self.bed.name, status.recording(self.bed), status.NOTHING)
         if headline.detail and (headline.loud or not notice[0]):

@@ -75,23 +75,27 @@ class Enlarger:
     """Interpolates a layout's images, and continues them up to the outline.
 
     Each image costs two small matrix products, far less than a cubic shader on a software renderer
-    or `scipy.ndimage.zoom`, which is too slow for the window.
+    or `scipy.ndimage.zoom`. Importing SciPy would also stall the window while frames flow.
     """
 
     def __init__(self, layout: Layout) -> None:
-        from scipy import ndimage
-
-        self._nearest_inside = tuple(
-            ndimage.distance_transform_edt(
-                ~layout.inside, return_distances=False, return_indices=True
-            )
-        )
+        self._nearest = _nearest_inside(layout.inside)
         self._down, self._across = map(_cubic_weights, layout.inside.shape)
 
     def __call__(self, image: Array) -> Array:
         """The finer image, over the same `extent`. A NaN inside the body makes all of it NaN."""
-        smooth: Array = self._down @ image[self._nearest_inside] @ self._across.T
+        smooth: Array = self._down @ image.ravel()[self._nearest] @ self._across.T
         return smooth
+
+
+def _nearest_inside(inside: Array) -> Array:
+    """For each pixel, the flat index of a pixel inside that is fewest steps away."""
+    index = np.where(inside, np.arange(inside.size).reshape(inside.shape), -1)
+    while inside.any() and (index < 0).any():
+        around = np.pad(index, 1, constant_values=-1)
+        for neighbour in (around[1:-1, :-2], around[1:-1, 2:], around[:-2, 1:-1], around[2:, 1:-1]):
+            index = np.where(index < 0, neighbour, index)
+    return index
 
 
 def _cubic_weights(count: int) -> Array:
@@ -99,8 +103,10 @@ def _cubic_weights(count: int) -> Array:
 
     Unlike a spline it reaches only two pixels, so the body's edge does not ring inwards.
     """
-    from PIL import Image
-
-    fine = count * -(-_SMOOTH_PIXELS // count)
-    identity = Image.fromarray(np.eye(count, dtype=np.float32))
-    return np.asarray(identity.resize((count, fine), Image.Resampling.BICUBIC))
+    factor = -(-_SMOOTH_PIXELS // count)
+    at = (np.arange(count * factor) + 0.5) / factor - 0.5
+    d = np.abs(at[:, None] - np.arange(count))
+    near, far = (1.5 * d - 2.5) * d**2 + 1, ((2.5 - 0.5 * d) * d - 4) * d + 2
+    weights = np.where(d < 1, near, np.where(d < 2, far, 0))
+    result: Array = (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
+    return result

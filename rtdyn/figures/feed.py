@@ -45,7 +45,7 @@ class Feed:
     def __init__(self) -> None:
         self.description: Description | None = None
         self.state: EitState | EegState | None = None
-        self.tally = LossCounter()
+        self.arrivals = LossCounter()
         self.tuning: Tuning | None = None
         self.playback: Playback | None = None
         self.end: End | None = None
@@ -73,7 +73,7 @@ class Feed:
             except ValueError as error:
                 self._refuse(message, error, now)
                 return
-        self.tally.count(message)
+        self.arrivals.count(message)
         if isinstance(message, Block):
             self._note_arrival(message, now)
         elif isinstance(message, Description):

@@ -41,7 +41,7 @@ class Still:
         figure.text(0.02, 0.945, info.name[:60], color=palette.TEXT, size=16, parse_math=False)
         figure.text(0.98, 0.945, DISCLAIMER, color=palette.DIM, size=11, ha="right")
         rate = 1 / feed.period if feed.period > 0 else info.rate_hz
-        counts = f"{feed.tally.received:,} frames at {rate:.4g}/s, {feed.tally.lost:,} lost"
+        counts = f"{feed.arrivals.received:,} frames at {rate:.4g}/s, {feed.arrivals.lost:,} lost"
         figure.text(0.02, 0.025, counts, color=palette.DIM, size=11)
         if isinstance(feed.state, EitState):
             draw_eit(figure, feed.state)

@@ -1,5 +1,7 @@
 """The arrays that a user pushes, as numbered `Frames`."""
 
+import logging
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -8,6 +10,8 @@ from rtdyn.errors import RtdynError
 from rtdyn.stream.loss_count import frame_numbers
 from rtdyn.stream.messages import Frames, StreamInfo
 
+log = logging.getLogger(__name__)
+
 
 class Numbering:
     """Checks frames, and numbers them by their times or else one after another."""
@@ -15,6 +19,7 @@ class Numbering:
     def __init__(self, info: StreamInfo) -> None:
         self._channels, self._rate = info.channels, info.rate_hz
         self._last: tuple[int, float] | None = None  # number and time
+        self._gaps = 0
 
     def restart(self) -> None:
         """The next frame begins a new recording."""
@@ -34,25 +39,46 @@ class Numbering:
             times = seconds + steps / self._rate
             frames = Frames(index=number + steps, time=times, stamp=times, data=data)
         else:
-            data, times = self._values(frame), np.array(time, float, ndmin=1)
-            if times.shape != (len(data),) or not np.isfinite(times).all():
+            data, times = self._values(frame), _array(time, 1)
+            numbers = times.dtype.kind in "fiu"
+            if times.shape != (len(data),) or not (numbers and np.isfinite(times).all()):
                 raise RtdynError("`time` must hold one finite number of seconds for each frame.")
             number, seconds = self._last or (-1, times[0] - 1 / self._rate)
             _check_order(since := np.append(seconds, times))
             frames = Frames.of(data, number + frame_numbers(since, self._rate)[1:], times)
+            self._note_gaps(np.diff(frames.index, prepend=number) - 1)
         self._last = int(frames.index[-1]), float(frames.time[-1])
         return frames
 
+    def _note_gaps(self, lost: Array) -> None:
+        """Times in the wrong unit make a gap of every step, so say so, ever more rarely."""
+        before, self._gaps = self._gaps, self._gaps + int(np.count_nonzero(lost))
+        if self._gaps.bit_length() > before.bit_length():
+            log.warning(
+                "Steps of `time` taken as lost frames: %d so far. It must be in seconds, with "
+                "%g frames in each.",
+                self._gaps,
+                self._rate,
+            )
+
     def _values(self, frame: ArrayLike) -> Array:
-        data = np.array(frame, ndmin=2)
+        data = _array(frame, 2)
         if data.shape[1:] != (self._channels,) or data.dtype.kind not in "fciu" or not len(data):
             raise RtdynError(
                 f"A frame must be {self._channels} numbers, one for each row of `pairs`, not "
-                f"{data.dtype} of shape {np.shape(frame)}."
+                f"{data.dtype} of shape {np.squeeze(data).shape}."
             )
         if isinstance(frame, np.ma.MaskedArray):
             return np.where(np.ma.getmaskarray(frame), np.nan, data)
         return data
+
+
+def _array(values: ArrayLike, dimensions: int) -> Array:
+    """A copy. Rows of unequal length become objects, which the caller refuses."""
+    try:
+        return np.array(values, ndmin=dimensions)
+    except ValueError:
+        return np.array(values, object, ndmin=dimensions)
 
 
 def _check_order(values: Array) -> None:

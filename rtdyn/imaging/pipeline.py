@@ -209,7 +209,7 @@ def create_imager(info: StreamInfo, settings: Settings) -> Imager:
         from rtdyn.imaging.eeg.imager import EegImager
 
         return EegImager(info, settings)
-    return Reconstructor(info, settings)
+    return Reconstructor.for_stream(info, settings)
 
 
 def _follows(frames: Frames, last: int | None) -> bool:

@@ -90,7 +90,7 @@ class WholeStr:
 
 
 def chain_response(diagonal: Array, link: float) -> tuple[Array, Array]:
-    """Of the filter 1 / (diagonal + link (2 − 2 cos ω)): its gain at 0, and its mean square."""
+    """The gain at ω = 0, and the mean square gain, of 1 / (diagonal + link (2 − 2 cos ω))."""
     return 1 / diagonal, (diagonal + 2 * link) / (diagonal * (diagonal + 4 * link)) ** 1.5
 
 

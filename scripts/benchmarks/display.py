@@ -66,11 +66,11 @@ def watch(endpoints, size, skip, intervals, seconds=SECONDS, capped=True):
         nonlocal before
         now = np.array([time.perf_counter(), time.process_time(), drawn])
         if before is None:
-            before = now if beds and beds[0].feed.tally.received > 50 * skip else None
+            before = now if beds and beds[0].feed.arrivals.received > 50 * skip else None
         elif now[0] - before[0] > seconds:
             (wall, processor, frames), before = now - before, now
             memory = psutil.Process().memory_info().rss / 1e6
-            lost = sum(bed.feed.tally.lost for bed in beds)
+            lost = sum(bed.feed.arrivals.lost for bed in beds)
             rows.append((frames / wall, 1000 * processor / frames, memory, lost))
         return len(rows) >= intervals
 

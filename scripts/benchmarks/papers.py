@@ -70,13 +70,15 @@ def dynamic() -> None:
     print(f"Dynamic EIT, {size} triangles, an iteration: {1e3 * took:.1f} ms (target: 20 ms)")
     for window in (1, 3):
         settings = rtdyn.Settings.of(method="dynamic", window=window)
-        rate = frames_a_second(belt(16), settings, rtdyn.Reconstructor(belt(16), settings))
+        rate = frames_a_second(
+            belt(16), settings, rtdyn.Reconstructor.for_stream(belt(16), settings)
+        )
         print(f"Dynamic EIT live, window {window}: {rate:.0f} frames/s of 16 images")
 
 
 def volume() -> None:
     info, settings, imagers = belt(32), rtdyn.Settings.of(rings=2, body="disc"), []
-    took = seconds(lambda: imagers.append(rtdyn.Reconstructor(info, settings)))
+    took = seconds(lambda: imagers.append(rtdyn.Reconstructor.for_stream(info, settings)))
     size, memory = len(volume_of(info, settings).mesh.elements), peak()
     print(f"32 electrodes, {size} tetrahedra: {took:.1f} s, {memory} (target: 60 s, 4 GB)")
     rate = frames_a_second(info, settings, imagers[0])

@@ -103,7 +103,7 @@ def at_desk(keys, bed_space):
     healed, _ = watch(30, until="live")
     last_live = max(moment for moment, condition in seen if condition == "live")
     print(f"Marked {seen[-1][1]} after {last_live:.2f} s; live again {healed:.2f} s after the cut")
-    print(f"Frames counted lost: {screen.feed.tally.lost}")
+    print(f"Frames counted lost: {screen.feed.arrivals.lost}")
     assert last_live < 3 and screen.condition == "live"
     screen.close()
 

@@ -122,7 +122,7 @@ def test_a_missing_channel_gives_the_dense_solution_without_it():
     from rtdyn.inverse.priors import noser_prior
 
     recording, defaults, lam = lungs(100), rtdyn.Settings(), 0.1
-    (model,) = candidate_models(recording.info, defaults)
+    model = candidate_models(recording.info, defaults, None)[-1]
     everything = np.ones(208, bool)
     differences = calibrate(model, recording.data[0], everything, magnitudes=False, normalised=True)
     layout = layout_of(body_of(defaults), turns_of(recording.info), 16)

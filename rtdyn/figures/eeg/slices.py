@@ -127,13 +127,11 @@ def band_name(band: tuple[float, ...]) -> str:
 
 
 def _enlarging(cells: int, width: float) -> Array:
-    """Pixels x cells: the matrix that enlarges one axis, with a Gaussian of `width` cells."""
-    from scipy import ndimage
-
-    impulses = np.zeros((cells * _ZOOM, cells), np.float32)
-    impulses[_ZOOM // 2 :: _ZOOM] = _ZOOM * np.eye(cells)
-    weights = ndimage.gaussian_filter1d(impulses, width * _ZOOM, 0, mode="constant", truncate=5)
-    return np.asarray(weights)
+    """Pixels x cells: a Gaussian of `width` cells round each. Importing SciPy stalls the window."""
+    at = (np.arange(cells * _ZOOM) + 0.5) / _ZOOM - 0.5
+    weights = np.exp(-0.5 * ((at[:, None] - np.arange(cells)) / width) ** 2)
+    weights[weights < 1e-6] = 0
+    return np.asarray(weights / (width * np.sqrt(2 * np.pi)), np.float32)
 
 
 def _spacing(positions: Array) -> float:

@@ -35,9 +35,8 @@ _SIGNAL_FIELDS = {
     "samples": 8,
     "reserved": 32,
 }
-_ANNOTATION_LIST = re.compile(
-    rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15[\d.]*)?\x14([^\0]*)"
-)  # onset, texts
+# An onset, perhaps a duration, and texts.
+_ANNOTATION_LIST = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15[\d.]*)?\x14([^\0]*)")
 _TRIGGER_BITS = 2**17 - 1  # the higher ones are the amplifier's state
 
 

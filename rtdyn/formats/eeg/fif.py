@@ -70,9 +70,8 @@ def _read(path: Path, alias: Path, settings: Settings) -> Recording:
         notes = (f"The first average is read; --variable chooses among {listing}.",)
     average = averages[chosen]
     info, samples = info_of(path, average, "fif-evoked", notes), average.data.T
-    timeline = FileTimeline(
-        len(samples), info.rate_hz, times=average.times[:1]
-    )  # 0 is the stimulus
+    # Time 0 is the stimulus.
+    timeline = FileTimeline(len(samples), info.rate_hz, times=average.times[:1])
     return FileRecording(info, timeline, lambda start, stop: samples[start:stop])
 
 

@@ -141,10 +141,9 @@ def candidate_models(info: StreamInfo, settings: Settings, volume: Volume | None
     """
     pairs, weighted = info.pair_table(), settings.difference == "weighted"
     if volume is not None:
-        chest = weighted and settings.mesh is None and volume.body.lungs
-        return [
-            volume_model(volume, pairs, organs) for organs in ([True] if chest else []) + [False]
-        ]
+        tank = volume_model(volume, pairs)
+        organs = weighted and settings.mesh is None and bool(volume.body.lungs)
+        return [volume_model(volume, pairs, organs), tank] if organs else [tank]
     body, turns = body_of(settings, info.body), turns_of(info)
     wanted = (
         [settings.dimensions] if settings.dimensions else [3, 2] if body.name == "disc" else [3]

@@ -4,7 +4,7 @@ import dataclasses
 import enum
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import msgspec
 import numpy as np
@@ -66,7 +66,8 @@ class Reconstructor(Imager):
     """Images of an EIT stream, frame by frame, without sockets or lung analysis.
 
     It takes the reference, leaves out glitches and loose electrodes, and gives every frame one
-    image, in order. These are the images of `rtdyn.reconstruct` and of the live node.
+    image, in order. For the same frames and settings, these are the images of `rtdyn.reconstruct`
+    and of the live node. Settings stored in a recording are not in its `info`, and are not used.
 
     Args:
         info: what a frame holds, such as `recording.info`.
@@ -76,8 +77,8 @@ class Reconstructor(Imager):
 
     Example:
         >>> reconstructor = rtdyn.Reconstructor(recording.info, lag=0)
-        >>> for frame in recording.data:
-        ...     pixels = reconstructor.push(frame)
+        >>> for frames in recording.blocks():
+        ...     pixels = reconstructor.push(frames)
     """
 
     layout: Layout
@@ -92,32 +93,38 @@ class Reconstructor(Imager):
     def __init__(
         self,
         info: StreamInfo,
-        _chosen: Settings | None = None,
-        /,
         *,
         reference: Any = None,
         config: str | Path | None = None,
         **settings: Any,
     ) -> None:
-        if _chosen is None:
-            info, _chosen, reference = _user_arguments(info, reference, config, settings)
-        self._info, self._settings = info, _chosen
-        self.check(_chosen)
-        stored = stored_reference(_chosen, info) if reference is None else reference
-        if volume := volume_of(info, _chosen):
+        self._start(*_user_arguments(info, reference, config, settings))
+
+    @classmethod
+    def for_stream(cls, info: StreamInfo, settings: Settings) -> Self:
+        """For the nodes and commands, whose `info` is oriented and timed by `settings` already."""
+        made = cls.__new__(cls)
+        made._start(info, settings, None)
+        return made
+
+    def _start(self, info: StreamInfo, settings: Settings, reference: Array | None) -> None:
+        self._info, self._settings = info, settings
+        self.check(settings)
+        stored = stored_reference(settings, info) if reference is None else reference
+        if volume := volume_of(info, settings):
             self.layout = volume.layout
         else:
-            self.layout = layout_of(body_of(_chosen, info.body), turns_of(info), _chosen.grid)
-        self._candidates = candidate_models(info, _chosen, volume)
+            self.layout = layout_of(body_of(settings, info.body), turns_of(info), settings.grid)
+        self._candidates = candidate_models(info, settings, volume)
         self._model = self._candidates[0]
-        self._glitches = GlitchFilter(info, _chosen.check_edition)
-        self._electrodes = ElectrodeMonitor(info, _chosen.check_edition)
+        self._glitches = GlitchFilter(info, settings.check_edition)
+        self._electrodes = ElectrodeMonitor(info, settings.check_edition)
         self._quality = Quality(index=0, time=0.0)  # the last one sent
         self._left_out: set[int] = set()
-        self.exclusions, self._history = Exclusions(info), ChannelHistory(info)
-        self._gamma = AutoGamma(info.rate_hz, calibration_frames(_chosen, info))
-        self._phase, self._taker = _Phase.TAKING, ReferenceTaker(info, _chosen.reference_seconds)
-        self._from_file = _chosen.reference is not None
+        self._exclusions, self._history = Exclusions(info), ChannelHistory(info)
+        self._gamma = AutoGamma(info.rate_hz, calibration_frames(settings, info))
+        self._phase, self._taker = _Phase.TAKING, ReferenceTaker(info, settings.reference_seconds)
+        self._from_file = settings.reference is not None
         self._backlog = Backlog()
         self._gathered: list[Frames] = []  # for a method that takes whole recordings
         self._gathered_count = 0
@@ -154,6 +161,7 @@ class Reconstructor(Imager):
 
         Args:
             frame: one value a channel; several frames as rows; or the `Frames` of a source.
+                Only those carry gaps, and the contact voltages that help to find loose electrodes.
             time: seconds, one a frame. Steps of several frame periods count as lost frames.
         """
         return self._pixels(self.process(self._numbering.frames(frame, time)))
@@ -214,11 +222,11 @@ class Reconstructor(Imager):
                 f"{self._info.channels} values. Give one frame of the same device."
             )
         if self.reference is None or not np.array_equal(reference, self.reference, equal_nan=True):
-            self.exclusions.faulty_in_reference = set()
+            self._exclusions.faulty_in_reference = set()
             if self._settings.electrode_check:
                 monitor = ElectrodeMonitor(self._info, self._settings.check_edition)
                 for quality in monitor.push(Frames.of(reference, 0, 0)):
-                    self.exclusions.faulty_in_reference.update(quality.faulty)
+                    self._exclusions.faulty_in_reference.update(quality.faulty)
             self.reference, self._phase = reference, _Phase.ADOPTED
             fits = noise is not None and noise.shape == reference.shape and np.isfinite(noise).all()
             self.noise = noise if fits else None
@@ -250,7 +258,7 @@ class Reconstructor(Imager):
         if self._method.takes == "recordings":
             self._gather(frames)
         elif self._in_force.gamma == "auto":
-            for piece, changed in self._gamma.pieces(frames, self._in_force, self._modes_of):
+            for piece, changed in self._gamma.pieces(frames, self._in_force, self.modes_of):
                 if changed:
                     self._tune()
                 self._solve(piece)
@@ -271,7 +279,8 @@ class Reconstructor(Imager):
             return y
         return self.inverse.projection.block(y)
 
-    def _modes_of(self, data: Array) -> Array:
+    def modes_of(self, data: Array) -> Array:
+        """Frames x modes, by the inverse in force."""
         return self._projected(data, sweeps=False)
 
     def _queue(self, filtered: Filtered) -> None:
@@ -335,7 +344,7 @@ class Reconstructor(Imager):
     def _solve_gathered(self) -> None:
         if self._gathered:
             frames, self._gathered, self._gathered_count = Frames.joined(self._gathered), [], 0
-            if self._gamma.settle(frames, self._in_force, self._modes_of):
+            if self._gamma.settle(frames, self._in_force, self.modes_of):
                 self._tune()
             self._solve(frames)
             self._queue(self._backlog.flush(self._filter))
@@ -363,20 +372,20 @@ class Reconstructor(Imager):
         if self._phase is not _Phase.TAKING or (taken := self._taker.result()) is None:
             return
         reference, noise, frames = taken
-        if self.exclusions.usable(np.isfinite(reference) & (reference != 0)) < ENOUGH:
+        if self._exclusions.usable(np.isfinite(reference) & (reference != 0)) < ENOUGH:
             # No reference can come from empty frames: they get no image, and the next are tried.
             self._end_stretch()
             self._ready.append(self._blank(frames))
             self._start_reference()
             return
         self.reference, self.noise, self.reference_index = reference, noise, int(frames.index[0])
-        self.exclusions.faulty_in_reference = set(self.exclusions.faulty)
+        self._exclusions.faulty_in_reference = set(self._exclusions.faulty)
         self._phase = _Phase.ADOPTED
         self._route(frames)
 
     def _rebase(self, frames: Frames) -> None:
         """Put the new reference in force for these frames, and those that still wait."""
-        info, reference, exclusions = self._info, self.reference, self.exclusions
+        info, reference, exclusions = self._info, self.reference, self._exclusions
         assert reference is not None
         valid = np.where(exclusions.without(exclusions.faulty_in_reference), reference, 0)
         self._model = with_depth_fitted(
@@ -401,7 +410,7 @@ class Reconstructor(Imager):
 
     def _exclude(self, quality: Quality) -> None:
         """Withhold a faulty electrode's channels. That needs no new decomposition."""
-        exclusions, faulty = self.exclusions, set(quality.faulty)
+        exclusions, faulty = self._exclusions, set(quality.faulty)
         changed, exclusions.faulty = exclusions.faulty != faulty, faulty
         if changed:
             self._solve_gathered()
@@ -417,7 +426,7 @@ class Reconstructor(Imager):
 
     def _announce(self, quality: Quality) -> None:
         """Send the electrodes that are left out, and name each in words the first time."""
-        exclusions, faulty = self.exclusions, self.exclusions.electrodes
+        exclusions, faulty = self._exclusions, self._exclusions.electrodes
         usable = exclusions.usable(exclusions.without(faulty))
         self._quality = msgspec.structs.replace(
             quality, faulty=faulty, usable=usable, enough=usable >= ENOUGH
@@ -430,7 +439,7 @@ class Reconstructor(Imager):
     def _inverse_for(self, reference: Array | None) -> LinearInverse:
         """The inverse for the latest settings; its decomposition is new only if it must be."""
         assert reference is not None
-        model, exclusions = self._model, self.exclusions
+        model, exclusions = self._model, self._exclusions
         magnitudes = self._info.values == "magnitude"
         valid = exclusions.without(exclusions.faulty_in_reference)
         if ENOUGH <= exclusions.usable(valid) < 1:
@@ -483,7 +492,7 @@ class Reconstructor(Imager):
             text = f"--method {method.name} gives its images when the recording ends."
             self._ready.append(Notice(text=text, level="info"))
         self.inverse, self._in_force, self._method = inverse, settings, method
-        self._withheld = self.exclusions.withheld()
+        self._withheld = self._exclusions.withheld()
         self._lost = float(self._withheld[inverse.differences.used].mean())
         if settings.gamma != "auto":
             self._gamma.forget()

@@ -11,7 +11,6 @@ from scipy.optimize import minimize_scalar
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.imaging.auto_gamma import AutoGamma
-from rtdyn.imaging.eit.imputation import Imputer
 from rtdyn.imaging.eit.inverse import LinearInverse
 from rtdyn.imaging.eit.methods import Filters, chosen_method, tuned_filter
 from rtdyn.imaging.eit.reconstructor import Reconstructor
@@ -80,17 +79,13 @@ def propose(recording: Recording, settings: Settings) -> Proposal:
         raise RtdynError(f"`tune` cannot try --method {method.name}. Leave --method out.")
     frames = Frames.joined(list(recording.blocks(0, MOST_FRAMES)))
     single = settings.changed({"window": 0, "lag": 0, "gamma": 0.0, "mu": None})
-    reconstructor = Reconstructor(info, single)
+    reconstructor = Reconstructor.for_stream(info, single)
     for _ in chain(reconstructor.process(frames), reconstructor.finish()):
         pass  # this takes the reference and finds loose electrodes
     if (inverse := reconstructor.inverse) is None:
         raise RtdynError("The recording gives no images. `rtdyn doctor FILE` says why.")
     aim = tuned_filter(inverse, info, single, 0.0)[1]
-    imputer = Imputer(inverse, aim.lam, reconstructor.exclusions.withheld())
-
-    def project(data: Array) -> Array:
-        return inverse.projection.block(imputer.fill(inverse.differences.of(data)))
-
+    project = reconstructor.modes_of
     risk = SteinRisk(inverse, frames.index, project(frames.data), aim.lam)
     auto = AutoGamma(info.rate_hz, calibration_frames(settings, info))
     if (data_gamma := auto.of(frames.index, frames.data, settings.window, project)) is None:

@@ -50,14 +50,15 @@ class Case:
         return np.where(layout.inside, _lungs(self.body, self.disease, points)[1], np.nan)
 
 
-def cases(data):
-    """Every outline with every disease and every kind of breath."""
-    for outline in OUTLINES:
+def cases(data, outlines=OUTLINES, breaths=BREATHS):
+    """Every disease, on each of those outlines and with each of those kinds of breath."""
+    for outline in outlines:
         body = outlined(read_outline(data / f"eit/shapes/{outline}.csv"))
         solved = cached(f"diseases of {outline}", (body.boundary,), lambda b=body: _solve(b))
         for disease in DISEASES:
             for row, breath in enumerate(BREATHS, 1):
-                yield Case(outline, disease, breath, solved[disease][[0, row]], body)
+                if breath in breaths:
+                    yield Case(outline, disease, breath, solved[disease][[0, row]], body)
 
 
 def _lungs(body, disease, points):

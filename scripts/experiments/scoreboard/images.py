@@ -82,13 +82,13 @@ def _breath(info, ends, reference, values):
     return images[10] - images[3]
 
 
-def simulated(data, difference="weighted"):
-    """Each case with its layout, its tidal image and its truth."""
+def simulated(data, difference, *which):
+    """Each of `diseases.cases` with its layout, its tidal image and its truth."""
     info = rtdyn.StreamInfo(
         modality="eit", rate_hz=10, electrodes=16, pairs=as_pairs(diseases.PAIRS)
     )
     layout = rtdyn.Reconstructor(info, difference=difference).layout
-    for case in diseases.cases(data):
+    for case in diseases.cases(data, *which):
         image = _breath(info, case.frames, case.frames[0], {"difference": difference})
         yield case, layout, image, case.truth(layout)
 

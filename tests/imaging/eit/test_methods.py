@@ -65,7 +65,7 @@ def test_it_shows_the_breath_however_frames_are_bunched(choice):
 def test_the_noise_figure_is_met_by_real_noise(choice):
     """A step of a still, central target's data and white noise go through the whole pipeline."""
     recording = lungs(20)
-    imager = rtdyn.Reconstructor(recording.info)
+    imager = rtdyn.Reconstructor(recording.info, difference="normalised")
     imager.push(recording.data)
     inverse = imager.inverse
     differences = inverse.differences
@@ -74,7 +74,9 @@ def test_the_noise_figure_is_met_by_real_noise(choice):
     noise = np.abs(target).mean() * np.random.default_rng(0).standard_normal((300, len(target)))
     y = np.vstack([np.zeros((20, len(target))), np.tile(target, (80, 1)), target + noise])
     stream = rtdyn.ArrayRecording(recording.info, differences.reference + y / differences.gain)
-    images = rtdyn.reconstruct(stream, noise_figure=0.7, electrode_check=False, **choice).images
+    images = rtdyn.reconstruct(
+        stream, noise_figure=0.7, electrode_check=False, difference="normalised", **choice
+    ).images
     pixels = images[:, imager.layout.inside]
     measured = np.sqrt(np.mean((pixels[110:-10] - pixels[60]) ** 2)) / np.abs(pixels[60]).mean()
     assert measured == pytest.approx(0.7, rel=0.06)
@@ -146,7 +148,7 @@ def test_gamma_follows_the_speed_of_the_stream():
 def test_a_calibration_tells_gamma_of_noise_that_all_channels_share(tmp_path):
     """Such noise fills one mode only, so the stream itself cannot tell it from a fast signal."""
     clean, info = lungs().data, lungs().info
-    gains = 1 + 0.05 * np.random.default_rng(0).standard_normal((2, 160, 1))
+    gains = 1 + 0.02 * np.random.default_rng(0).standard_normal((2, 160, 1))
     rtdyn.save_recording(rtdyn.ArrayRecording(info, clean[0] * gains[0]), tmp_path / "still.npz")
     noisy, shared = rtdyn.ArrayRecording(info, clean * gains[1]), {"electrode_check": False}
     guessed = tunings(noisy, gamma="auto", **shared)[-1].gamma

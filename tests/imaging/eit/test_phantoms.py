@@ -26,7 +26,7 @@ def image_of(info, frames, **settings):
 
 
 @pytest.mark.parametrize("values", ["signed", "magnitude", "complex"])
-@pytest.mark.parametrize("difference", ["normalised", "plain"])
+@pytest.mark.parametrize("difference", ["weighted", "normalised", "plain"])
 @pytest.mark.parametrize("pattern", [(16, 1, 1), (16, 8, 1), (16, 3, 3), (8, 1, 1)])
 def test_an_insulator_is_positive_and_in_place(pattern, difference, values):
     info, frames = rod(rtdyn.ring_pattern(*pattern), body="disc")
@@ -71,7 +71,8 @@ def test_a_shallow_tank_simulated_by_pyeit_is_recognised_as_flat():
 def test_normalised_differences_cancel_the_gain_of_each_channel():
     info, frames = rod()
     gains = np.random.default_rng(0).uniform(0.6, 1.6, info.channels)
-    assert_same_images(image_of(info, frames * gains)[0], image_of(info, frames)[0])
+    images = [image_of(info, each, difference="normalised")[0] for each in (frames * gains, frames)]
+    assert_same_images(*images)
 
 
 def test_the_lung_phantom_breathes_in_both_lungs():

@@ -1,5 +1,7 @@
 """`rtdyn.Reconstructor` in a loop of the user's own."""
 
+import datetime
+
 import numpy as np
 import pytest
 
@@ -118,3 +120,30 @@ def test_mistakes_are_named_and_lose_nothing():
         with pytest.raises(rtdyn.RtdynError, match=message):
             reconstructor.push(frame, time)
     assert_same_images(pushed(reconstructor, frames[1:]), rtdyn.reconstruct(recording), 1e-4)
+
+
+def test_settings_cannot_be_slipped_past_the_checks():
+    info = lungs(1).info
+    with pytest.raises(TypeError):
+        rtdyn.Reconstructor(info, rtdyn.Settings(counterclockwise=True))
+    assert rtdyn.Reconstructor(info=info, grid=8).x.shape == (8,)
+
+
+def test_blocks_bring_their_contact_voltages():
+    phantom = lungs(100)
+    contact = phantom.frames(0, 100).contact.copy()
+    contact[:, [3, 4]] *= 30
+    recording = rtdyn.ArrayRecording(phantom.info, phantom.data, None, contact)
+    images = pushed(rtdyn.Reconstructor(recording.info), list(recording.blocks()))
+    assert_same_images(images, rtdyn.reconstruct(recording))
+    assert not np.allclose(images, rtdyn.reconstruct(phantom), atol=1e-3, equal_nan=True)
+
+
+def test_times_that_are_not_seconds_are_noticed(caplog):
+    recording = lungs(20)
+    reconstructor = rtdyn.Reconstructor(recording.info)
+    for frame, time in (([[1.0, 2.0], [3.0]], None), (recording.data[0], datetime.datetime.now())):
+        with pytest.raises(rtdyn.RtdynError):
+            reconstructor.push(frame, time)
+    reconstructor.push(recording.data, 1000 * recording.time)
+    assert "must be in seconds" in caplog.text

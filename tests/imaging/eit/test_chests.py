@@ -1,0 +1,41 @@
+"""The scoreboard's figures for real and simulated chests."""
+
+import numpy as np
+import pytest
+
+from scripts.experiments.scoreboard import images
+
+
+def test_quiet_and_deep_breaths_show_the_same_two_lungs(data):
+    quiet, deep = (images.tidal(data, f"adult, {kind}") for kind in ("quiet", "deep"))
+    assert images.correlation(quiet, deep) >= 0.88
+    assert max(images.saddle(quiet), images.saddle(deep)) < 0.8
+    assert images.saddle(images.tidal(data, "adult, deep", "normalised")) > 0.9
+
+
+@pytest.mark.parametrize("name", ["adult, deep", "ARDS, PEEP 15"])
+def test_the_reference_may_fall_at_either_end_of_a_breath(data, name):
+    assert images.correlation(*images.from_either_end(data, name)) >= 0.98
+
+
+def test_little_of_the_patients_image_falls_on_inspiration(data):
+    tidals = [images.tidal(data, name) for name in images.CHESTS if "ARDS" in name]
+    assert len(tidals) == 4 and 0 < np.mean([images.negative(each) for each in tidals]) <= 12
+
+
+@pytest.mark.parametrize("name", ["adult, two rings", "pig 1, control", "pig 3, control"])
+def test_two_lungs_show(data, name):
+    tidal = images.tidal(data, name)
+    right, left = (np.nanmax(side) for side in np.hsplit(tidal, 2))
+    assert images.saddle(tidal) < 0.8 and 0.5 < right / left < 2
+
+
+def test_simulated_diseases_come_out_truer_than_with_normalised_differences(data):
+    new, old = (
+        [
+            images.correlation(image, truth)
+            for _, _, image, truth in images.simulated(data, difference, ["adult_male"], ["deep"])
+        ]
+        for difference in ("weighted", "normalised")
+    )
+    assert np.mean(new) > np.mean(old) + 0.02 and min(new) > min(old)
