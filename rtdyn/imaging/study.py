@@ -2,7 +2,7 @@
 
 import copy
 import logging
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import msgspec
 
@@ -11,6 +11,7 @@ from rtdyn.analysis.lungs.summary import Summary
 from rtdyn.errors import RtdynError
 from rtdyn.imaging.pipeline import process
 from rtdyn.settings import Settings
+from rtdyn.settings.imaging import LUNG_REGIONS
 from rtdyn.stream.messages import Event, Message, Notice, State
 from rtdyn.stream.recording import Recording
 from rtdyn.stream.results import Layout
@@ -37,7 +38,7 @@ def analyse(
     rows = range(len(recording)) if rows is None else rows
     if marks:
         recording = _marked(recording, marks, rows)
-    summary, layout = None, None
+    summary, layout, region = None, None, settings.lung_region
     early: list[Message] = []
     for message in process(recording, settings, rows.start, rows.stop):
         watch(message)
@@ -46,28 +47,38 @@ def analyse(
         elif isinstance(message, Layout):
             layout = message
         elif isinstance(message, State) and layout is not None:
-            in_force = settings.changed(message.settings)  # a recording has its own
-            summary = Summary(recording.info.oriented(settings), layout, in_force)
+            settings = settings.changed(message.settings)  # a recording has its own
+            summary = Summary(recording.info.oriented(settings), layout, settings)
             for waiting in early:
                 summary.take(waiting)
         elif isinstance(message, Event | Notice):
             early.append(message)
     if summary is None:
         raise RtdynError(f"{recording.info.name} holds no frames. Record or copy it again.")
-    if summary.region_name == "file" and "lung_region" in settings.given:
-        summary.region_name = path if isinstance(path := settings.lung_region, str) else "file"
+    if isinstance(region, str) and region not in LUNG_REGIONS:
+        summary.region_name = region
+    for note in _caveats(summary, settings):
+        summary.notes.append(note)
+        log.warning("%s", note)
+    return summary
+
+
+def _caveats(summary: Summary, settings: Settings) -> Iterator[str]:
+    """What could not be analysed as it was asked for."""
     if (rate := summary.frame_rate()) < SLOWEST_HZ:
-        summary.notes.append(
+        yield (
             f"At {rate:.2g} frames/s no breath can be followed. If the file's times are not in "
             "seconds, give --rate."
         )
-        log.warning("%s", summary.notes[-1])
+    if summary.breaths and settings.lung_region == "anatomical" != summary.lung.name:
+        yield (
+            "This body has no lungs, so inhomogeneity is over the functional region and misses "
+            "lung that takes no air. For a chest, give --lung-region FILE or another --body."
+        )
     tried = {event.peep for event in summary.events if event.kind == "peep"}
     for peep in sorted(p for p in tried if p is not None):
         if summary.trial is None or peep not in summary.trial.peep + summary.trial.left_out:
-            summary.notes.append(f"No whole breath was found at PEEP {peep:g}; it is left out.")
-            log.warning("%s", summary.notes[-1])
-    return summary
+            yield f"No whole breath was found at PEEP {peep:g}; it is left out."
 
 
 def rows_between(recording: Recording, start: float | None, stop: float | None) -> range:

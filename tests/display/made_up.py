@@ -83,6 +83,7 @@ BREATH = replace(
     eeli=-30.0,
     centre_of_ventilation=61.0,
     global_inhomogeneity=0.47,
+    lung_region="anatomical",
     delta_eeli=-0.25,
     delay_inhomogeneity=9.0,
     silent_non_dependent=3.0,

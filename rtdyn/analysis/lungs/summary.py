@@ -84,11 +84,6 @@ class Summary:
         self.events: list[Event] = []
         self.qualities: list[Quality] = []
         self.notes = list(info.notes)
-        if settings.lung_region == "anatomical" != self.lung.name:
-            self.notes.append(
-                "This body has no lungs, so inhomogeneity is over the functional region and misses "
-                "lung that takes no air. For a chest, give --lung-region FILE or another --body."
-            )
         self.tuning: Tuning | None = None
         self.trial: PeepTrial | None = None
         self.tidal, self.delay, self.pulsatile = (MeanImage(layout.inside.shape) for _ in range(3))

@@ -37,7 +37,7 @@ def readings(state: EitState, trusted: bool) -> tuple[Reading, ...]:
     v, b = (state.vitals, state.breath) if trusted else (None, None)
     share = b.share if b else {}
     silent = _pair(b.silent_non_dependent, b.silent_dependent) if b else DASHES
-    index = f"GI, {b.lung_region}" if b and b.lung_region else "GI"
+    index = b.lung_region if b and b.lung_region else "GI"
     return (
         Reading("Breathing", _number(v.respiratory_rate if v else None), "/min", 68, palette.BLUE),
         Reading("Heart", _number(v.heart_rate if v else None), "/min", 68, palette.ROSE),

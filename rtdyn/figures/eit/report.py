@@ -25,7 +25,7 @@ _REGIONS = {
     "file": "the lungs in the user's file",
 }
 
-_CHART_STYLE: dict[Any, Any] = {
+CHART_STYLE: dict[Any, Any] = {
     "font.size": 8,
     "axes.titlesize": 9,
     "axes.spines.top": False,
@@ -57,7 +57,7 @@ footer { margin-top: 1.5em }
 
 def write_report(path: str | Path, summary: Summary) -> None:
     """Write the page; it appears whole or not at all."""
-    with matplotlib.rc_context(_CHART_STYLE):
+    with matplotlib.rc_context(CHART_STYLE):
         page = _page(summary)
     with atomic_path(path) as scratch:
         scratch.write_text(page, encoding="utf-8", errors="replace")

@@ -60,15 +60,12 @@ def _rows_of_contours(
     if len(set(keys)) in (0, 1, count):  # no names, one contour, or a name for each point
         return {"boundary": np.arange(count)}
     rows = {name: np.flatnonzero(np.isin(keys, known)) for name, known in _CONTOURS.items()}
-    if not (len(rows["boundary"]) if needs_boundary else any(map(len, rows.values()))):
+    if needs_boundary and not len(rows["boundary"]):
         found = ", ".join(map(repr, list(dict.fromkeys(labels))[:8]))
-        wanted = (
-            "the body's outline 'boundary'" if needs_boundary else "them right_lung and left_lung"
-        )
-        raise RtdynError(f"{path} has the contours {found}. Call {wanted}.")
+        raise RtdynError(f"{path} has the contours {found}. Call the body's outline 'boundary'.")
     others = [key for key in set(keys) if not any(key in known for known in _CONTOURS.values())]
     for key in others:  # such as the heart; but a near miss is a slip that would lose points
-        if keys.count(key) < 3:
+        if keys.count(key) < 3 or not len(rows["boundary"]):
             raise RtdynError(
                 f"{path} has a stray contour {labels[keys.index(key)]!r}. Call it boundary, "
                 "right_lung or left_lung, or remove it."

@@ -47,6 +47,9 @@ def test_two_lungs_alone_or_in_the_unit_of_their_outline(tmp_path):
         lines = [f"{name},{x},{y}" for name, points in parts.items() for x, y in points]
         (tmp_path / "a.csv").write_text("\n".join(["contour,x,y", *lines]))
         np.testing.assert_array_equal(region_of(tmp_path / "a.csv"), IN_BOX + IN_BOX[::-1, ::-1])
+    (tmp_path / "a.csv").write_text("\n".join(["contour,x,y", *lines[4:]]).replace("left", "lft"))
+    with pytest.raises(rtdyn.RtdynError, match="stray contour 'lft_lung'"):
+        region_of(tmp_path / "a.csv")
 
 
 @pytest.mark.parametrize(

@@ -68,7 +68,7 @@ def test_each_number_stands_with_its_name_and_unit(monitor):
         ("Heart", "97", "/min"),
         ("Right : left", "83 : 17", "%"),
         ("Centre of ventilation", "61", "%"),
-        ("Inhomogeneity", "0.47", "GI"),
+        ("Inhomogeneity", "0.47", "anatomical"),
         ("ΔEELI", "−0.25", "× tidal"),
     ):
         assert (page.row(name), page.below(name).text) == ([name, unit], value)
@@ -200,10 +200,11 @@ def test_collapse_falls_and_overdistension_rises_with_peep(monitor):
     lung = np.clip(20 * RIGHT_LUNG, 0, 1)
     curves = {"collapse": (36.0, 10.0, 0.0), "overdistension": (0.0, 4.0, 20.0)}
     maps = np.array([-lung, 0 * lung, lung])
-    trial = PeepTrial(peep=(6.0, 10.0, 18.0), crossing=11.8, maps=maps, **curves)
+    trial = PeepTrial(peep=(6.0, 10.0, 18.0), crossing=11.8, maps=maps, left_out=(22.0,), **curves)
     _, viewer = monitor(*chest(), trial)
     page = viewer.reads("Collapse", "11.8").within(HISTORY)
     assert page.one("Curves cross at").y < page.one("11.8").y < page.one("cmH₂O PEEP").y
+    assert page.one("1 step left out").y > page.one("cmH₂O PEEP").y
     steps = [round(page.one(peep).x) for peep in ("6", "10", "18")]
     zero, top = page.one("0%").y, page.one("40%").y
     plot, below = np.s_[445 : round(zero) + 5], np.s_[round(zero) + 18 : 616]
