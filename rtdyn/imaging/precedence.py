@@ -11,8 +11,6 @@ from rtdyn.stream.messages import BELT, Change, State
 
 CHANGEABLE = {field.name for field in dataclasses.fields(InverseSettings)} | {"band"}
 _REFERENCE_SETTINGS = {"reference", "reference_variable", "reference_seconds"}
-# What was in force for a recording that lacks a setting.
-_BEFORE_THE_SETTING: dict[str, Any] = {"check_edition": 1}
 
 
 def after_change(settings: Settings, change: Change) -> Settings:
@@ -29,8 +27,7 @@ def after_change(settings: Settings, change: Change) -> Settings:
 def after_state(settings: Settings, state: State, *, running: bool) -> Settings:
     """The settings to join a stream with. Once `running`, the model must stay as it is."""
     known = CHANGEABLE if running else settings.values(*IMAGING).keys()
-    stored = (_BEFORE_THE_SETTING if state.recorded else {}) | state.settings
-    stated = {name: value for name, value in stored.items() if name in known}
+    stated = {name: value for name, value in state.settings.items() if name in known}
     if isinstance(region := stated.get("lung_region"), str) and region not in LUNG_REGIONS:
         del stated["lung_region"]  # a stream may not name a file on this machine
     values = _not_given(settings, stated)

@@ -97,7 +97,7 @@ def read(path: Path, settings: Settings) -> Recording:
     return McapRecording(path)
 
 
-def _with_defaults(marks: Sequence[Annotation], defaults: dict[str, str]) -> list[Annotation]:
+def _with_defaults(marks: Sequence[Annotation], defaults: dict[str, object]) -> list[Annotation]:
     """The marks, with a `State` among them, and those settings in each that lacks them."""
     if not any(isinstance(mark, State) for mark in marks):
         marks = [State(settings={}, recorded=True), *marks]
@@ -109,7 +109,7 @@ def _with_defaults(marks: Sequence[Annotation], defaults: dict[str, str]) -> lis
     ]
 
 
-def _defaults_then(file: BinaryIO, path: Path) -> dict[str, str]:
+def _defaults_then(file: BinaryIO, path: Path) -> dict[str, object]:
     """Check the header, and return the defaults that have changed since the file was written."""
     header = layout.record_at(file, len(layout.MAGIC))
     metadata = layout.record_at(file, file.tell())

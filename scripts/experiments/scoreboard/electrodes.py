@@ -15,11 +15,12 @@ from rtdyn_firmware_sim.phantom import eit_phantom
 
 CHESTS = ("P04P-1016", "vivo150905_t1_001", "CHB_pig06-ref", "1007_c3")
 SECONDS = 30  # of each recording, at most
+TRIED = 4  # electrodes: front, back and sides
 SETTLED = 1.0  # seconds after the fault
 
 
-def errors(recording, lose, fault_s, since_s=None, tried=8):
-    """Per cent, for evenly spread electrodes: lost at `fault_s`, and lost from the first frame.
+def errors(recording, lose, fault_s, since_s=None):
+    """Per cent, for each electrode tried: lost at `fault_s`, and lost from the first frame.
 
     `lose(electrode, seconds)` gives the frames with that electrode, from 0, lost from then on. The
     breaths are those of the intact recording after `since_s`, by default just after the fault.
@@ -35,7 +36,7 @@ def errors(recording, lose, fault_s, since_s=None, tried=8):
 
     intact, count = tidal(recording.data), recording.info.electrodes
     wrong = [
-        [tidal(lose(electrode, seconds)) - intact for electrode in range(0, count, count // tried)]
+        [tidal(lose(electrode, seconds)) - intact for electrode in range(0, count, count // TRIED)]
         for seconds in (fault_s, 0)
     ]
     return 100 * np.linalg.norm(wrong, axis=2) / np.linalg.norm(intact)
@@ -50,7 +51,7 @@ def of_phantom(**belt):
 
     intact = phantom()
     recording = rtdyn.ArrayRecording(intact.info, intact.frames(0, 10 * SECONDS).data)
-    return errors(recording, lose, SECONDS / 2, tried=4)
+    return errors(recording, lose, SECONDS / 2)
 
 
 def of_file(path, seconds=SECONDS, fault_s=None, since_s=None):

@@ -11,6 +11,7 @@ from rtdyn.forward.eit.cem import ElectrodeModel
 from rtdyn.forward.eit.mesh import mesh_body
 from rtdyn.forward.eit.patterns import injections, ring_pattern
 from rtdyn.imaging.pipeline import process
+from rtdyn.outputs import save_recording
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import Frames, State, StreamInfo, as_pairs
 from rtdyn.stream.results import Breath, Quality
@@ -187,9 +188,13 @@ def test_no_real_chest_or_tank_has_a_faulty_electrode(data):
         assert verdicts(recording.info, recording.data) == [], file.name
 
 
-def test_a_recording_that_names_no_edition_replays_with_the_first(data):
-    recording = read_recording(data / "ordinary/eit/leaky_tank.npz", Settings())
-    recording.annotations = [State(settings={"body": "disc", "dimensions": 2}, recorded=True)]
+def test_a_recording_of_the_first_release_replays_with_its_rules(data, tmp_path, monkeypatch):
+    tank = read_recording(data / "ordinary/eit/leaky_tank.npz", Settings())
+    tank.annotations = [State(settings={"body": "disc", "dimensions": 2})]
+    with monkeypatch.context() as then:
+        then.setattr("rtdyn.formats.mcap.index.FORMER_DEFAULTS", ())
+        save_recording(tank, tmp_path / "a.mcap", lambda _: None)
+    recording = read_recording(tmp_path / "a.mcap", Settings())
     as_seen, anew = (
         {k for quality in only(Quality, process(recording, settings)) for k in quality.faulty}
         for settings in (Settings(), Settings.of(check_edition=2))
