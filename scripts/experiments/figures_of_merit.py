@@ -23,6 +23,7 @@ from rtdyn.stream.messages import as_pairs
 
 RADII, ANGLES, NOISE_FIGURE = np.linspace(0, 0.85, 10), (0.1, 1.0, 2.3, 4.1), 0.5
 TARGETS = [(r * np.sin(a), r * np.cos(a)) for r in RADII for a in ANGLES]
+PROBE = 1e-3  # a change of one channel that is small enough to be linear
 PAIRS = rtdyn.ring_pattern(16)
 TITLES = ("Amplitude response", "Position error", "Ringing", "Resolution", "Shape deformation")
 
@@ -55,12 +56,12 @@ def at_noise_figure(matrix_at, central):
 
 def ours(method, empty):
     info = rtdyn.StreamInfo(modality="eit", rate_hz=1, electrodes=16, pairs=as_pairs(PAIRS))
-    probes = rtdyn.ArrayRecording(info, empty * (1 + np.eye(len(PAIRS))))
+    probes = rtdyn.ArrayRecording(info, empty * (1 + PROBE * np.eye(len(PAIRS))))
     options = {"body": "disc", "first_electrode": 270, "window": 0, "electrode_check": False}
 
     def matrix_at(lam):
         series = rtdyn.reconstruct(probes, reference=empty, method=method, lam=lam, **options)
-        return np.moveaxis(series.images, 0, -1), series.x, series.y
+        return np.moveaxis(series.images, 0, -1) / PROBE, series.x, series.y
 
     return matrix_at
 

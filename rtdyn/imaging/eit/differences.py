@@ -36,7 +36,20 @@ class Differences:
 
 
 @dataclass(frozen=True, eq=False)
-class LogRatios(Differences):
+class Weighted(Differences):
+    """Differences whose channels count by how far they can be trusted."""
+
+    weight: Array  # a factor of `row_scale`
+
+    @property
+    def prior_scale(self) -> Array:
+        """Without the weights: what is likely in a body does not depend on a device's faults."""
+        unweighted: Array = self.row_scale / self.weight
+        return unweighted
+
+
+@dataclass(frozen=True, eq=False)
+class LogRatios(Weighted):
     """y = amplitude · (asinh Re(frame · gain) − level): a weighted log ratio, safe through zero.
 
     It is a function of the frame less a constant, so the difference of two images does not hold
@@ -45,7 +58,6 @@ class LogRatios(Differences):
 
     amplitude: Array
     level: Array  # the reference's asinh
-    weight: Array  # the factor of `row_scale` that says how far a channel counts
 
     def of(self, data: Array) -> Array:
         if len(self.used) < data.shape[1]:
@@ -54,12 +66,6 @@ class LogRatios(Differences):
         y -= self.level
         y *= self.amplitude
         return y
-
-    @property
-    def prior_scale(self) -> Array:
-        """Without the weights: what is likely in a body does not depend on a device's faults."""
-        unweighted: Array = self.row_scale / self.weight
-        return unweighted
 
 
 def calibrate(
@@ -93,10 +99,13 @@ def calibrate(
     return Differences(used, reference[used].astype(float), gain.real.copy(), row_scale)
 
 
-def weighted(normalised: Differences, model: Model, pairs: Array, noise: Array | None) -> LogRatios:
-    """Normalised differences as log ratios, each weighted by what `trust` finds of its channel.
+def weighted(
+    normalised: Differences, model: Model, pairs: Array, noise: Array | None, *, logarithmic: bool
+) -> Weighted:
+    """Normalised differences, each weighted by what `trust` finds of its channel.
 
-    `noise` is that of `trust.noise_in`, for all channels, if it is known.
+    `noise` is that of `trust.noise_in`, for all channels, if it is known. A chest needs log ratios,
+    since its reference falls anywhere in a breath. In a tank they would make insulators ring more.
     """
     used, size = normalised.used, 1 / normalised.row_scale
     steady, partner = model.steady[used], partners(pairs[used])
@@ -116,12 +125,17 @@ def weighted(normalised: Differences, model: Model, pairs: Array, noise: Array |
     # magnify the change, so the divisor is the root mean square of the reading and the expected.
     reading = np.where(steady, np.exp(trust.misfit), 1)
     slope = reading * np.sqrt(2 / (1 + reading**2))
+    row_scale = normalised.row_scale * weight
+    if not logarithmic:
+        return Weighted(
+            used, normalised.reference, normalised.gain * weight * slope, row_scale, weight
+        )
     stretch = np.where(steady, reading / _KNEE, 1)
     return LogRatios(
         used=used,
         reference=normalised.reference,
         gain=normalised.gain * stretch,
-        row_scale=normalised.row_scale * weight,
+        row_scale=row_scale,
         amplitude=weight * slope * np.hypot(1 / stretch, start),
         level=np.arcsinh(start * stretch),
         weight=weight,

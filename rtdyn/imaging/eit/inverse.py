@@ -7,7 +7,7 @@ import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.cache import cached
-from rtdyn.imaging.eit.differences import Differences, LogRatios
+from rtdyn.imaging.eit.differences import Differences, Weighted
 from rtdyn.imaging.eit.model import Model
 from rtdyn.inverse.modes import Modes, Projection, Synthesis, decompose
 from rtdyn.inverse.parameters import NoiseFigure
@@ -100,7 +100,7 @@ def linear_inverse(
     def decompose() -> dict[str, Array]:
         return vars(spatial.modes(model, differences, layout))
 
-    if len(jacobian) < _CACHED_FROM or isinstance(differences, LogRatios):  # weights never recur
+    if len(jacobian) < _CACHED_FROM or isinstance(differences, Weighted):  # weights never recur
         modes = Modes(**decompose())
     else:
         key = (jacobian, model.centres, inside, layout.x, spatial)

@@ -457,7 +457,8 @@ class Reconstructor(Imager):
             normalised=self._settings.difference != "plain",
         )
         if self._settings.difference == "weighted":
-            differences = weighted(differences, model, self._info.pair_table(), self.noise)
+            pairs, chest = self._info.pair_table(), self.layout.body != "disc"
+            differences = weighted(differences, model, pairs, self.noise, logarithmic=chest)
         spatial = chosen_method(self._info, self._settings).spatial
         for known in (self.inverse, self._prepared):
             if known is not None and known.serves(model, spatial, differences):

@@ -59,13 +59,13 @@ def test_a_tank_in_the_shape_of_a_chest_gets_no_lungs():
     assert tuning(tank.info, lungs(1).data[0], difference="normalised").depth is None
 
 
-@given(st.integers(0, 2**32), st.sampled_from([0, 4]))
-def test_small_changes_follow_the_scaled_jacobian_and_large_ones_stay_finite(seed, skip):
+@given(st.integers(0, 2**32), st.sampled_from([0, 4]), st.booleans())
+def test_small_changes_follow_the_scaled_jacobian_and_large_ones_stay_finite(seed, skip, log):
     (info, model), rng = chest(skip), np.random.default_rng(seed)
     reference = model.voltages * rng.choice([-1e-4, 3.0, 1e5 * np.exp(0.3j)])
     reference = reference if reference.imag.any() else reference.real
     plain = calibrate(model, reference, np.ones(208, bool), magnitudes=False, normalised=True)
-    differences = weighted(plain, model, info.pair_table(), None)
+    differences = weighted(plain, model, info.pair_table(), None, logarithmic=log)
     change = 1e-6 * model.jacobian @ rng.standard_normal(len(model.areas))
     y = differences.of((reference * (1 + change / model.voltages))[None])[0]
     np.testing.assert_allclose(y, change * differences.row_scale, atol=1e-4 * np.abs(y).max())

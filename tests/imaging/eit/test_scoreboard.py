@@ -1,9 +1,9 @@
-"""The scoreboard's figures for real and simulated chests."""
+"""The scoreboard's figures for real and simulated chests, and for tanks."""
 
 import numpy as np
 import pytest
 
-from scripts.experiments.scoreboard import images
+from scripts.experiments.scoreboard import images, tanks
 
 
 def test_quiet_and_deep_breaths_show_the_same_two_lungs(data):
@@ -39,3 +39,9 @@ def test_simulated_diseases_come_out_truer_than_with_normalised_differences(data
         for difference in ("weighted", "normalised")
     )
     assert np.mean(new) > np.mean(old) + 0.02 and min(new) > min(old)
+
+
+@pytest.mark.parametrize("tank", tanks.TANKS)
+def test_tanks_are_no_worse_than_with_normalised_differences(data, tank):
+    new, old = (tanks.scores(data, tank, difference=kind) for kind in ("weighted", "normalised"))
+    assert new[0] < old[0] + 0.005 and new[1] < old[1] + 1
