@@ -58,8 +58,6 @@ class McapRecording(Recording):
             (msgspec.structs.replace(mark, recorded=True) for mark in marks),
             key=lambda mark: mark.index,
         )
-        if defaults and self.info.modality == "eit":
-            self.annotations = _with_defaults(self.annotations, defaults)
         # A reconstruct node may have been told where the belt lies, although the source was not.
         told = next((mark.settings for mark in self.annotations if isinstance(mark, State)), {})
         self.info = self.info.oriented(Settings.of(**{name: told.get(name) for name in BELT}))
@@ -67,6 +65,10 @@ class McapRecording(Recording):
         self._rows = np.concatenate([[0], np.cumsum(self._chunks["frames"])])  # of first frames
         self._last: tuple[int, Frames] | None = None
         self._damaged: set[int] = set()
+        if defaults and self.info.modality == "eit":
+            self.annotations = _with_defaults(
+                self.annotations, defaults, int(self._chunks["index"][0])
+            )
 
     def __len__(self) -> int:
         return int(self._rows[-1])
@@ -97,9 +99,11 @@ def read(path: Path, settings: Settings) -> Recording:
     return McapRecording(path)
 
 
-def _with_defaults(marks: Sequence[Annotation], defaults: dict[str, object]) -> list[Annotation]:
-    """The marks, with a `State` among them, and those settings in each that lacks them."""
-    if not any(isinstance(mark, State) for mark in marks):
+def _with_defaults(
+    marks: Sequence[Annotation], defaults: dict[str, object], first: int
+) -> list[Annotation]:
+    """The marks, with a `State` before the `first` frame, and the defaults put into each state."""
+    if not any(isinstance(mark, State) and mark.index <= first for mark in marks):
         marks = [State(settings={}, recorded=True), *marks]
     return [
         msgspec.structs.replace(mark, settings=defaults | mark.settings)

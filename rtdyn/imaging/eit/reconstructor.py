@@ -473,7 +473,8 @@ class Reconstructor(Imager):
         """
         info, settings, voltages = self._info, self._settings, self._model.voltages
         if settings.difference == "weighted":
-            voltages = np.where(np.arange(len(voltages)) < 2 * info.electrodes, voltages, 0)
+            telling = self._model.steady & self._exclusions.measurable
+            voltages = np.where(np.cumsum(telling) <= 2 * info.electrodes, voltages, 0)
         inverse = self._inverse_for(np.abs(voltages) if info.values == "magnitude" else voltages)
         z = inverse.projection.one(np.zeros(len(inverse.differences.used)))
         mode_filter, _ = tuned_filter(inverse, info, settings, self._gamma.value(settings))

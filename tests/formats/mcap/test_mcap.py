@@ -10,7 +10,8 @@ from mcap.writer import Writer
 import rtdyn
 from rtdyn.formats.mcap import index as mcap_index
 from rtdyn.formats.mcap.writer import McapWriter
-from rtdyn.stream.messages import Description, Event, Frames, Rewind
+from rtdyn.stream.messages import Description, Event, Frames, Rewind, State
+from tests.imaging.scoring import assert_same_images, lungs
 
 INFO = rtdyn.StreamInfo(modality="eeg", rate_hz=10, labels=("C3", "C4"))
 VALUES = np.random.default_rng(0).standard_normal((60, 2)).astype(np.float32)
@@ -115,3 +116,15 @@ def test_foreign_and_future_files_are_named(tmp_path, profile, cause):
         writer.finish()
     with pytest.raises(rtdyn.RtdynError, match=cause):
         rtdyn.read(tmp_path / "a.mcap")
+
+
+@pytest.mark.parametrize("index", [0, 30])
+def test_a_setting_that_an_older_recording_lacks_has_its_old_default(index, tmp_path, monkeypatch):
+    """Its only settings may come from a reconstruction that joined late, and so not count."""
+    recording = lungs(60, marks=[State(index=index, settings={"window": 3})])
+    with monkeypatch.context() as older:
+        older.setattr("rtdyn.formats.mcap.index.FORMER_DEFAULTS", ())
+        rtdyn.save_recording(recording, tmp_path / "old.mcap")
+    for asked, meant in ((None, "normalised"), ("weighted", "weighted")):
+        images = rtdyn.reconstruct(tmp_path / "old.mcap", difference=asked)
+        assert_same_images(images, rtdyn.reconstruct(lungs(60), difference=meant))
