@@ -49,23 +49,24 @@ def dominant_period(wave: Array, rate_hz: float) -> float | None:
 
 
 def smoothed(wave: Array, width: float) -> Array:
-    """The centred mean over about `width` samples; over those that exist, near the ends."""
+    """The centred mean over about `width` rows; over those that exist, near the ends."""
     half = int(width / 2)
     if not half:
         return wave
-    total = np.concatenate([[0.0], np.cumsum(wave)])
+    total = np.zeros((len(wave) + 1, *wave.shape[1:]))
+    np.cumsum(wave, axis=0, out=total[1:])
     place = np.arange(len(wave))
     low, high = np.maximum(place - half, 0), np.minimum(place + half + 1, len(wave))
-    mean: Array = (total[high] - total[low]) / (high - low)
+    mean: Array = ((total[high] - total[low]).T / (high - low)).T
     return mean
 
 
 def find_cycles(wave: Array, period: float, rate_hz: float, closing: bool) -> list[Cycle]:
     """The complete cycles among the latest samples.
 
-    They are found in the waveform smoothed over a quarter period, which all but removes the
-    heartbeat, and then placed on the extremes of the waveform itself. A cycle is complete when the
-    next has begun; with `closing`, also when the data end with it back near its start.
+    They are found in the waveform smoothed over a quarter period, and then placed on the extremes
+    of the waveform itself. A cycle is complete when the next has begun; with `closing`, also when
+    the data end with it back near its start.
     """
     skipped = max(0, len(wave) - round(SCANNED_PERIODS * period))
     wave = wave[skipped:]
@@ -92,6 +93,22 @@ def find_cycles(wave: Array, period: float, rate_hz: float, closing: bool) -> li
         if followed or (closing and fall > 0.7 * rise):
             cycles.append(Cycle(skipped + start, skipped + peak, skipped + end))
     return cycles
+
+
+def on_extremes(cycles: list[Cycle], wave: Array, earliest: int) -> list[Cycle]:
+    """Cycles that were found in a cleaner waveform, moved to the extremes of this one.
+
+    None starts before `earliest`, or before the one before it ends.
+    """
+    placed = []
+    for start, peak, end in cycles:
+        reach = (end - start) // 4
+        low = min(max(start - reach, earliest, 0), peak - 1)
+        start = low + int(wave[low:peak].argmin())
+        end = peak + 1 + int(wave[peak + 1 : end + min(reach, end - peak) + 1].argmin())
+        placed.append(Cycle(start, start + 1 + int(wave[start + 1 : end].argmax()), end))
+        earliest = end
+    return placed
 
 
 def _peaks(wave: Array, period: float) -> tuple[list[int], bool, float]:

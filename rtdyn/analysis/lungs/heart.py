@@ -1,66 +1,305 @@
-"""The heart rate, from what is left of a coarse image once breathing is taken out.
+"""Finding and following the heartbeat in coarse images.
 
-Harmonics of breathing fall among heart rates, but have the spatial pattern of breathing itself.
-So that pattern is projected out, and no frequency has to be ruled out.
+Breathing is ten to a hundred times larger, and its harmonics fall among heart rates. But they have
+the spatial pattern of breathing, and the heart has its own. So what follows the waveform of
+breathing is taken out, and the strongest patterns that are left are scaled to one size.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from rtdyn.analysis.lungs.cycles import taper
+from rtdyn.analysis.lungs.cycles import dominant_period, smoothed, taper
+from rtdyn.analysis.lungs.evidence import ENOUGH, grade, likeness, ratio
+from rtdyn.analysis.lungs.pulse import Pulse, follow
 from rtdyn.arrays import Array
 
 SLOWEST, FASTEST = 40 / 60, 220 / 60  # Hz
-SHORTEST, LONGEST = 4.0, 16.0  # seconds of data used
-ENOUGH_HZ = 12.0  # faster samples are averaged
-PROMINENCE = 4.0  # power of the line over the spectrum around it
-OWN = 0.15  # the least part of the line's power that is not in the pattern of breathing
-ABOVE_BREATHING = 1.3  # the heart is at least this much faster than tidal breathing
+FEWEST_HZ = 4.0  # samples a second
+SHORTEST, LONGEST = 4.0, 10.0  # seconds in which patterns are learnt
+RATE_SECONDS = 5.0  # the rate is the mean over these
+LEVELLED, KEPT = 4, 7  # patterns scaled to one size, and kept; a heartbeat has about three
+SURE = 0.8  # the confidence of a sighting that may speak against later ones
+SETTLED = 6.5  # seconds after which the leading rhythm can be trusted
+MEMORY = 3.5  # seconds for which a sighting bears on the next
+REMEMBERED = 30.0  # seconds for which the size of a heartbeat, or the image of breaths, is used
 
 
-def heart_frequency(patches: Array, rate_hz: float, breathing_hz: float | None) -> float | None:
-    """Beats a second in the latest of `patches` (samples x patches); None if none stand out."""
-    step = max(1, int(rate_hz / max(ENOUGH_HZ, 4 * (breathing_hz or 0))))
-    rate_hz /= step
-    count = min(len(patches) // step, round(LONGEST * rate_hz))
-    if count < SHORTEST * rate_hz or rate_hz < 4:
+class Breathing(NamedTuple):
+    """The latest breaths."""
+
+    time: float
+    frequency: float  # Hz
+    tidal: Array  # their coarse image
+
+    def goes_on(self, frequency: float, image: Array) -> bool:
+        """Whether cycles of this rate and coarse image are more of the same."""
+        return (
+            near(frequency, self.frequency, 0.5)
+            and likeness(image, self.tidal) > 0.9
+            and bool(image @ image > 0.4**2 * (self.tidal @ self.tidal))
+        )
+
+
+class Sighting(NamedTuple):
+    """The likeliest heartbeat in the latest samples."""
+
+    time: float
+    frequency: float  # Hz
+    confidence: float
+    pulse: Pulse
+    size: float  # of the fundamental's coarse image, from trough to peak
+
+
+class _Line(NamedTuple):
+    """A peak of the spectrum."""
+
+    frequency: float
+    power: float
+    score: float  # with its second harmonic
+    prominence: float  # power over that of the higher of the two valleys beside it
+
+
+def in_range(frequency: float) -> bool:
+    """Whether a heart could beat this many times a second, with a margin for the estimate."""
+    return 0.9 * SLOWEST < frequency < 1.1 * FASTEST
+
+
+def near(frequency: float, other: float, within: float = 0.15) -> bool:
+    """Whether a frequency is within that fraction of another."""
+    return abs(frequency - other) < within * other
+
+
+class _Beat(NamedTuple):
+    """A line, followed through the levelled signals."""
+
+    frequency: float  # Hz, over the last seconds
+    line_hz: float
+    pulse: Pulse
+    strength: float  # of a line that stands out and a pattern that keeps turning; noise gives 1
+    fundamental: float  # its variance in the signals
+    overtones: float  # theirs, times the seconds fitted; noise gives up to about 0.5
+
+
+class _Rhythm(NamedTuple):
+    """What the coarse images do in step with a pulse."""
+
+    frequency: float
+    pulse: Pulse
+    size: float  # of the fundamental, from trough to peak
+    image: Array  # from the global waveform's trough to its peak
+    broad: bool  # whether that image is as broad as a lung's
+    stray: float  # the share of its first two harmonics' power that is not in that image
+    skew: float  # the part of the second harmonic that makes the rise quicker than the fall
+
+
+class HeartTracker:
+    """Looks for the heartbeat about once a second, and remembers where it last was.
+
+    In a breath hold the heart leads the global waveform, and an infant breathes as quickly as an
+    adult's heart beats. So each look first settles what that leading rhythm is.
+    """
+
+    def __init__(self, uniform: Array) -> None:
+        self._uniform = uniform
+        self._last: Sighting | None = None  # the last with enough confidence
+        self._sure_at = -np.inf  # when a heart last showed beyond doubt that this is a chest
+        self._air_hz = 0.0  # the leading rhythm; 0 if there is none, or it may be the heart
+
+    def remembered(self, now: float, seconds: float = REMEMBERED) -> Sighting | None:
+        """The last sighting that was not in doubt, if it is no older than that."""
+        return self._last if self._last and now - self._last.time < seconds else None
+
+    def rules_out(self, now: float, frequency: float, image: Array) -> bool:
+        """Whether cycles of this rate and coarse image cannot be heartbeats, single or merged."""
+        if not (in_range(frequency) or in_range(2 * frequency)) or self._dwarfs(now, image):
+            return True
+        # The lead may be the second harmonic of sharp breaths.
+        return 0.4 * self._air_hz < frequency < 1.5 * self._air_hz
+
+    def look(
+        self, now: float, coarse: Array, rate_hz: float, breathing: Breathing | None
+    ) -> Sighting | None:
+        """The likeliest heartbeat in `coarse` (samples x patches), which ends `now`."""
+        coarse, self._air_hz = coarse[-max(round(LONGEST * rate_hz), 4 * KEPT) :], 0.0
+        if len(coarse) < max(SHORTEST * rate_hz - 1, 2 * KEPT):
+            return None
+        coarse = _without(coarse, np.ones(len(coarse)), np.arange(len(coarse)))
+        wave = coarse @ self._uniform
+        period = dominant_period(wave, rate_hz)
+        lead_hz = rate_hz / period if period else 0.0
+
+        # First suppose that the lead is breathing. Slow cycles that are not known to be may have
+        # an image much like the heartbeat's, and their harmonics are faint anyway.
+        known = breathing is not None and near(lead_hz, breathing.frequency, 0.5)
+        if known or lead_hz > SLOWEST / 2:
+            signals = _levelled(_without_breathing(coarse, wave, rate_hz / lead_hz), rate_hz)
+        else:
+            signals = _levelled(coarse, rate_hz)
+        taken = (lead_hz, breathing.frequency if breathing else 0.0)
+        last = self.remembered(now, MEMORY)
+        beat = _best_beat(signals, rate_hz, last, taken)
+        air_hz, settled = lead_hz, len(coarse) > SETTLED * rate_hz
+        if in_range(lead_hz):
+            lead = self._rhythm(lead_hz, follow(wave[:, None], lead_hz, rate_hz)[0], coarse)
+            goes_on = breathing is not None and breathing.goes_on(lead_hz, lead.image)
+            if not (goes_on or self._is_air(now, lead, beat)):
+                air_hz, beat = 0.0, _best_beat(_levelled(coarse, rate_hz), rate_hz, last)
+            elif beat and not (goes_on or settled) and near(beat.frequency, 2 * lead_hz):
+                beat = None  # too soon to say that it is no harmonic
+        sighting = None
+        if beat is not None:
+            confidence = _confidence(
+                beat, last, bool(breathing) or now - self._sure_at < REMEMBERED
+            )
+            own = self._rhythm(beat.frequency, beat.pulse, coarse)
+            if own.broad:  # a harmonic of breathing, or the device's gain, has but one image
+                confidence *= grade(own.stray, 0.005, 0.015)
+            sighting = Sighting(now, beat.frequency, confidence, beat.pulse, own.size)
+            if confidence >= ENOUGH:
+                self._last = sighting
+            if confidence > SURE:
+                self._sure_at = now
+        # In the first seconds a jolt passes for a slow lead, while heartbeats make the cycles.
+        examined = in_range(lead_hz) and len(coarse) > RATE_SECONDS * rate_hz
+        if settled or examined or self._sure_at == now:
+            self._air_hz = air_hz
+        return sighting
+
+    def _rhythm(self, frequency: float, pulse: Pulse, coarse: Array) -> _Rhythm:
+        patterns = pulse.patterns(coarse)[:4]
+        in_wave = patterns @ self._uniform
+        first, *second = in_wave[::2] - 1j * in_wave[1::2]
+        image = 2 * in_wave[:2] @ patterns[:2] / (abs(first) or 1.0)
+        kept = ratio(((patterns @ image) ** 2).sum(), (image @ image) * (patterns**2).sum())
+        skew = ratio((second[0] * first.conjugate() ** 2).imag, abs(first) ** 3) if second else -1
+        size, broad = 2 * float(np.linalg.norm(patterns[:2])), likeness(image, self._uniform) > 0.4
+        return _Rhythm(frequency, pulse, size, image, broad, 1 - kept, skew)
+
+    def _dwarfs(self, now: float, image: Array) -> bool:
+        """Whether a coarse image is larger than the last heartbeat could have grown."""
+        last = self.remembered(now)
+        return bool(last and last.confidence > SURE and np.linalg.norm(image) > 3.5 * last.size)
+
+    def _is_air(self, now: float, lead: _Rhythm, other: _Beat | None) -> bool:
+        """Whether a new rhythm, as quick as a heart, is breathing. `other` beats beside it."""
+        if self._dwarfs(now, lead.image):
+            return True
+        last = self.remembered(now)
+        if last and near(lead.frequency, 2 * last.frequency):
+            return False
+        if other and other.strength > max(3, 30 * lead.stray):
+            times = round(other.frequency / lead.frequency)
+            locked = abs(np.exp(1j * (other.pulse.phase - times * lead.pulse.phase)).mean())
+            if locked < 0.4 or times > 3:  # no harmonic, so the heart beats apart from it
+                return True
+        # Air is one broad image that swells and shrinks. Blood goes from place to place, and it
+        # floods the lungs quickly and drains slowly, so their impedance falls faster than it rises.
+        beating = last is not None and near(lead.frequency, last.frequency, 0.2)
+        most = 0.015 if beating else 0.025
+        if lead.skew > (0.03 if beating else -0.08) and lead.frequency < FASTEST / 2:
+            most = 0.12
+        return lead.broad and lead.stray < most
+
+
+def _best_beat(
+    signals: Array, rate_hz: float, last: Sighting | None, breathing_hz: tuple[float, ...] = ()
+) -> _Beat | None:
+    """Follow the best line that is not breathing through `signals`."""
+    every = _lines(signals, rate_hz) if rate_hz >= FEWEST_HZ else []
+    lines = [
+        line
+        for line in every
+        if in_range(line.frequency) and all(_beside(line.frequency, hz) for hz in breathing_hz)
+    ]
+    if not lines:
         return None
-    patches = patches[len(patches) - count * step :].reshape(count, step, -1).sum(axis=1)
+    line = max(lines, key=lambda line: line.score * (1.5 if _follows(line.frequency, last) else 1))
+    pulse, steady = follow(signals, line.frequency, rate_hz)
+    strength = float(np.sqrt(line.prominence)) * steady / (1 - min(steady, 0.9))
+    halves = [other for other in every if near(2 * other.frequency, line.frequency, 0.08)]
+    if halves and halves[0].power > 0.3 * line.power and not _follows(line.frequency, last):
+        strength /= 3  # it may be a second harmonic
+    # Counting beats gives the true mean, unless noise adds or hides one.
+    counted = rate_hz * pulse.cycles_per_sample(round(RATE_SECONDS * rate_hz) + 1)
+    frequency = counted if steady > 0.6 else line.frequency
+    variances = (pulse.patterns(signals) ** 2).sum(axis=1) / 2
+    overtones = variances[2:].sum() * len(signals) / rate_hz
+    return _Beat(frequency, line.frequency, pulse, strength, variances[:2].sum(), overtones)
 
-    window = taper(count)
-    size = 1 << (count + count // 2).bit_length()
-    spectra = np.fft.rfft(window * (patches - window @ patches).T, size)  # patches x frequencies
+
+def _follows(frequency: float, last: Sighting | None) -> bool:
+    return last is not None and near(frequency, last.frequency, 0.2)
+
+
+def _confidence(beat: _Beat, last: Sighting | None, in_a_chest: bool) -> float:
+    """The more surprising a heartbeat would be, the more strength is asked of it."""
+    if _follows(beat.line_hz, last) and in_a_chest:
+        confidence = grade(beat.strength, 1.2, 2.2)
+    elif last and near(beat.line_hz, 2 * last.frequency):
+        confidence = 0.0
+    elif last and last.confidence > SURE:  # a heart changes its pace gradually
+        confidence = grade(beat.strength, 6, 12)
+    elif in_a_chest:
+        confidence = grade(beat.strength, 2, 4)
+    else:  # interference is a pure tone, and a heartbeat is not
+        confidence = grade(beat.strength, 2.5, 5) * grade(beat.overtones, 0.55, 1.1)
+    confidence *= grade(beat.fundamental, 0.12, 0.24)  # no mere ripple on some other pattern
+    return confidence * grade(abs(beat.frequency / beat.line_hz - 1), 0.16, 0.08)
+
+
+def _beside(frequency: float, breathing_hz: float) -> bool:
+    """Whether a heart could beat at this rate beside such breathing, or such oscillation."""
+    if breathing_hz < FASTEST / 2:
+        return frequency > 1.3 * breathing_hz
+    return not near(frequency, breathing_hz)
+
+
+def _without(samples: Array, *waveforms: Array) -> Array:
+    """What is left of each column after a least-squares fit of these waveforms."""
+    basis = np.array(waveforms, dtype=float)
+    basis /= np.sqrt((basis * basis).sum(axis=1, keepdims=True)) + 1e-300
+    normal = basis @ basis.T + 1e-10 * np.eye(len(basis))
+    left: Array = samples - basis.T @ np.linalg.solve(normal, basis @ samples)
+    return left
+
+
+def _without_breathing(coarse: Array, wave: Array, period: float) -> Array:
+    """A region may follow the volume late, or along a curve; so the flow and the square go too."""
+    volume = smoothed(wave, period / 6)  # with less of the heartbeat in it
+    square = volume**2
+    return _without(coarse, wave, square - square.mean(), np.gradient(volume))
+
+
+def _levelled(coarse: Array, rate_hz: float) -> Array:
+    """Samples x patterns: the main components, the strongest scaled to a variance of about 1.
+
+    What is slower than any heart is then taken out.
+    """
+    variance, patterns = np.linalg.eigh(coarse.T @ coarse / len(coarse))
+    variance, patterns = np.abs(variance[-KEPT:]), patterns[:, -KEPT:]
+    floor = max(variance[-LEVELLED - 1], 1e-6 * variance[-1]) or 1.0
+    signals: Array = coarse @ (patterns / np.sqrt(variance + floor))
+    return signals - smoothed(signals, rate_hz / SLOWEST)
+
+
+def _lines(signals: Array, rate_hz: float) -> list[_Line]:
+    """The peaks of the latest summed spectrum that hold a fair share of the power."""
+    signals = signals[-round(1.2 * RATE_SECONDS * rate_hz) :]  # the taper shortens it
+    size = 1 << (3 * len(signals)).bit_length()
     per_hz = size / rate_hz
-    total = own = (spectra.real**2 + spectra.imag**2).sum(axis=0)
-    slowest = SLOWEST
-    if breathing_hz is not None:
-        line = spectra[:, min(round(breathing_hz * per_hz), size // 2)]
-        pattern = np.linalg.qr(np.column_stack([line.real, line.imag]))[0]
-        own = total - (np.abs(pattern.T @ spectra) ** 2).sum(axis=0)
-        if breathing_hz < FASTEST / 2:
-            slowest = max(slowest, ABOVE_BREATHING * breathing_hz)
-
-    low, high = round(slowest * per_hz), min(round(FASTEST * per_hz), size // 2 - 1)
-    band = own[low : high + 1]
-    tops = (band > own[low - 1 : high]) & (band >= own[low + 1 : high + 2])
-    places = low + np.flatnonzero(tops & (band > OWN * total[low : high + 1]))
-    reach = round(max(0.4 * per_hz, 3 * size / count))
-    for place in places[np.argsort(-own[places])][:3].tolist():
-        around = np.sort(own[max(0, place - reach) : place + reach + 1])
-        if own[place] > PROMINENCE * around[len(around) // 2] > 0:
-            return _refined(own, place) / per_hz
-    return None
-
-
-def _refined(power: Array, place: int) -> float:
-    """The top of the Gaussian through a local maximum and its neighbours."""
-    before, top, after = np.log(np.maximum(power[place - 1 : place + 2], 1e-9 * power[place]))
-    return float(place + (before - after) / (2 * (before - 2 * top + after)))
-
-
-def line_weights(time: Array, frequency: float) -> Array:
-    """2 x samples: applied to images, the cosine and sine amplitudes at `frequency`."""
-    window = taper(len(time))
-    phase = 2 * np.pi * frequency * (time - time[0])
-    weights = 2 * window * np.array([np.cos(phase), np.sin(phase)])
-    level_free: Array = weights - weights.sum(axis=1, keepdims=True) * window
-    return level_free
+    spectra = np.fft.rfft(taper(len(signals)) * signals.T, size)[:, : round(3 * FASTEST * per_hz)]
+    power = (spectra.real**2 + spectra.imag**2).sum(axis=0)
+    low, high = round(0.8 * SLOWEST * per_hz), min(round(1.1 * FASTEST * per_hz), len(power) - 1)
+    band = power[low:high]
+    tops = (band > power[low - 1 : high - 1]) & (band >= power[low + 1 : high + 1])
+    places = low + np.flatnonzero(tops)
+    levels, lines = power.tolist(), []
+    for place in places[power[places] > 0.15 * power[places].max(initial=0)].tolist():
+        reach = min(place // 2, round(0.8 * per_hz))
+        valley = max(min(levels[place - reach : place]), min(levels[place + 1 : place + reach + 1]))
+        before, top, after = levels[place - 1 : place + 2]
+        exact = place + (before - after) / (2 * (before - 2 * top + after))
+        second = max(levels[round(1.9 * exact) : round(2.1 * exact) + 1], default=0.0)
+        lines.append(_Line(exact / per_hz, top, top + min(second / 2, top), ratio(top, valley)))
+    return lines

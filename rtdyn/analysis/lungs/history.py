@@ -11,7 +11,7 @@ from rtdyn.stream.results import Images
 SECONDS = 32.0
 SLOWEST_HZ = 50.0  # after averaging; enough for oscillatory ventilation at 15 Hz
 LONGEST_GAP = 0.5  # seconds of missing images that are bridged by a straight line
-PATCHES = 5  # a side, of the coarse image in which the heartbeat is sought
+PATCHES = 6  # a side, of the coarse image in which rhythms are sought and judged
 
 
 class Averager:
@@ -61,15 +61,22 @@ class Averager:
 
 
 class History:
-    """An unbroken run of samples. Positions count from the start of the run."""
+    """An unbroken run of samples. Positions count from the start of the run.
+
+    Each is also kept as a coarse image: sums over overlapping patches, which blur away a method's
+    ringing, each divided by the root of its area, so that lengths and angles are those of images.
+    `coarse @ uniform` is the sum over all pixels, the global waveform.
+    """
 
     def __init__(self, inside: Array, rate_hz: float) -> None:
         self.span = max(48, math.ceil(SECONDS * rate_hz))  # samples offered to the analysis
         self._capacity = self.span + 2 * math.ceil(rate_hz) + 2
         self._bridged = max(1, int(LONGEST_GAP * rate_hz))
         rows, columns = np.nonzero(inside)
-        patch = _bands(rows) * PATCHES + _bands(columns)
-        self._to_patches = (patch[:, None] == np.unique(patch)).astype(np.float32)
+        shares = (_bands(rows)[:, :, None] * _bands(columns)[:, None, :]).reshape(len(rows), -1)
+        shares = shares[:, shares.any(axis=0)]
+        self.uniform: Array = np.sqrt(shares.sum(axis=0))  # the coarse image of all ones
+        self._to_patches = (shares / self.uniform).astype(np.float32)
         self._values = np.zeros((self._capacity, len(rows)), dtype=np.float32)
         # These two are written twice, `capacity` apart, so that any stretch is one slice.
         self._time = np.zeros(2 * self._capacity)
@@ -111,7 +118,7 @@ class History:
         self._number = int(numbers[-1])
 
     def window(self) -> tuple[int, Array, Array]:
-        """The latest samples: the first one's position, times (n,) and patch sums (n, patches)."""
+        """The latest samples: the first's position, times (n,) and coarse images (n, patches)."""
         first = max(0, self.count - self.span)
         rows = slice(first % self._capacity, first % self._capacity + self.count - first)
         return first, self._time[rows], self._patches[rows]
@@ -132,5 +139,8 @@ class History:
 
 
 def _bands(positions: Array) -> Array:
-    bands: Array = (positions - positions.min()) * PATCHES // (np.ptp(positions) + 1)
-    return bands
+    """Pixels x bands: each pixel is shared between the two nearest bands."""
+    place = (positions - positions.min() + 0.5) * PATCHES / (np.ptp(positions) + 1) - 0.5
+    place = np.clip(place, 0, PATCHES - 1)
+    shares: Array = np.maximum(1 - np.abs(place[:, None] - np.arange(PATCHES)), 0)
+    return shares

@@ -123,10 +123,15 @@ class LungMonitor:
     def _vitals(self) -> list[Message]:
         if self._now is None:
             return []
-        heart_rate, pulsatile = self._rhythms.heart(self._now)
-        rate = self._rate.at(self._now)
+        heart_rate, heart_confidence, pulsatile = self._rhythms.heart(self._now)
+        rate, confidence = self._rate.at(self._now)
         return [
             Vitals(
-                time=self._now, respiratory_rate=rate, heart_rate=heart_rate, pulsatile=pulsatile
+                time=self._now,
+                respiratory_rate=rate,
+                heart_rate=heart_rate,
+                pulsatile=pulsatile,
+                respiratory_confidence=confidence,
+                heart_confidence=heart_confidence,
             )
         ]

@@ -3,7 +3,9 @@
 import statistics
 from collections import deque
 from collections.abc import Sequence
+from typing import NamedTuple
 
+from rtdyn.analysis.lungs.evidence import ENOUGH, grade
 from rtdyn.stream.results import Breath
 
 BASELINE_BREATHS = 5
@@ -22,10 +24,18 @@ def interval(before: Breath | None, breath: Breath) -> float | None:
 
 def rate_per_minute(intervals: Sequence[float]) -> float | None:
     """Breaths a minute, leaving out pauses and runs of much quicker cycles."""
-    if not intervals:
-        return None
-    usual = statistics.median_low(intervals)
-    return 60 / statistics.fmean(s for s in intervals if usual / PAUSE < s < usual * PAUSE)
+    return 60 / statistics.fmean(_usual(intervals)) if intervals else None
+
+
+def _usual(intervals: Sequence[float]) -> list[float]:
+    median = statistics.median_low(intervals)
+    return [seconds for seconds in intervals if median / PAUSE < seconds < median * PAUSE]
+
+
+class _Interval(NamedTuple):
+    time: float  # of its end
+    seconds: float
+    confidence: float
 
 
 class BreathingRate:
@@ -33,25 +43,34 @@ class BreathingRate:
 
     def __init__(self) -> None:
         self.last: Breath | None = None
-        self._intervals: deque[tuple[float, float]] = deque(maxlen=64)  # time, seconds
+        self._intervals: deque[_Interval] = deque(maxlen=64)
 
     def add(self, breath: Breath) -> None:
         """Count the next breath."""
         if (seconds := interval(self.last, breath)) is not None:
-            self._intervals.append((breath.peak, seconds))
+            confidence = 1.0 if breath.confidence is None else breath.confidence
+            self._intervals.append(_Interval(breath.peak, seconds, confidence))
         self.last = breath
 
-    def at(self, now: float) -> float | None:
-        """Breaths a minute; None once three breaths, and at least five seconds, are overdue."""
+    def at(self, now: float) -> tuple[float | None, float]:
+        """Breaths a minute, None if in doubt, and the confidence.
+
+        That is the breaths' own, lowered by intervals that the rate leaves out, and as the next
+        breath grows overdue. It halves when three breaths, and at least five seconds, are.
+        """
         if self.last is None or not self._intervals:
-            return None
-        newest, length = self._intervals[-1]
-        reach = min(max(8 * length, 4.0), 40.0)
-        rate = rate_per_minute([s for time, s in self._intervals if newest - time < reach])
-        if rate is None or now - self.last.peak > min(max(5.0, 1 + 3 * 60 / rate), 30.0):
+            return None, 0.0
+        newest = self._intervals[-1]
+        reach = min(max(8 * newest.seconds, 4.0), 40.0)
+        recent = [each for each in self._intervals if newest.time - each.time < reach]
+        usual = _usual([each.seconds for each in recent])
+        mean = statistics.fmean(usual)
+        overdue = (now - self.last.peak) / min(max(5.0, 1 + 3 * mean), 30.0)
+        confidence = statistics.fmean(each.confidence for each in recent)
+        confidence *= len(usual) / len(recent) * grade(overdue, 1.15, 1 / 1.15)
+        if overdue > 1:
             self._intervals.clear()
-            return None
-        return rate
+        return 60 / mean if confidence >= ENOUGH else None, confidence
 
 
 class Baseline:

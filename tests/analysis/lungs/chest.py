@@ -54,3 +54,37 @@ def readings(rate, *messages):
 
 def only(kind, messages):
     return [message for message in messages if isinstance(message, kind)]
+
+
+def living_chest(time, air, beats, heart=1.0, noise=2e-3, seed=0):
+    """A chest that is less tidy: `beats` a minute may be an array, one value a frame.
+
+    Blood leaves the heart and reaches the lungs a little later. The dorsal lung fills late and
+    along a curve, so breathing has harmonics with images of their own.
+    """
+    turns = np.cumsum(np.broadcast_to(beats, time.shape) * np.gradient(time)) / 60
+
+    def systole(delay):
+        return np.sin(np.pi / 2 * np.interp((turns - delay) % 1, [0, 0.3, 1], [0, 1, 0])) ** 2
+
+    late = np.interp(time - 0.1, time, air)
+    waves = [air, late + 0.3 * late**2, heart * systole(0), heart * systole(0.12)]
+    dorsal = 1 / (1 + np.exp(8 * Y))
+    shapes = [LUNGS * (1 - dorsal), LUNGS * dorsal, 0.018 * blob(0.15, 0.5, 0.25), -0.1 * LUNGS]
+    # Noise in an image is as smooth as the image is.
+    rng = np.random.default_rng(seed)
+    shapes += [blob(x, y, 0.25) for x, y in rng.uniform(-0.8, 0.8, (30, 2))]
+    waves += list(noise * rng.standard_normal((30, len(time))))
+    pixels = np.tensordot(np.array(waves, np.float32).T, np.array(shapes, np.float32), 1)
+    return np.where(INSIDE, pixels, np.nan)
+
+
+def irregular_breathing(time, per_minute, seed=0):
+    """Breaths whose lengths and depths vary by a quarter either way, and their peaks' times."""
+    rng = np.random.default_rng(seed)
+    count = int(time[-1] * per_minute / 45) + 2
+    starts = np.cumsum(rng.uniform(0.75, 1.25, count)) * 60 / per_minute - 50 / per_minute
+    turns = np.interp(time, starts, np.arange(count), left=0)
+    depth = rng.uniform(0.75, 1.25, count)[turns.astype(int)]
+    peaks = starts[:-1] + 0.4 * np.diff(starts)
+    return depth * breathing(turns + 0.1, 60), peaks[peaks < time[-1]]

@@ -40,6 +40,7 @@ def peaks(found):
     ("rate", "seconds", "breaths", "beats"),
     [
         (1, 90, 13, None),
+        (1, 90, 21, None),
         (13, 70, 6, 55),
         (20, 40, 15, 60),  # the heart beats at a harmonic of breathing
         (48, 25, 70, 175),
