@@ -63,6 +63,7 @@ FORMATS = (
     FileFormat("eeg.fif", (".fif",), rb"\0\0\0\x64\0\0\0\x1f\0\0\0\x14", gzipped=(".fif.gz",)),
     FileFormat("eeg.xdf", (".xdf",), rb"XDF:", gzipped=(".xdfz", ".xdf.gz")),
     FileFormat("eeg.openbci", text=r"[\s\"]*%OpenBCI"),
+    FileFormat("eit.manchester", text=r"(?i)[\s\"]*#MEAS[ \t\",;]*\n"),
     FileFormat("eit.openeit", text=r"(?s).*magnitudes *:\s*\d"),
 )
 TABLE = FileFormat("tables.frames")

@@ -64,6 +64,14 @@ def old_draeger():
     return header.encode() + goemf()
 
 
+def manchester(strategy="Adjacent"):
+    volts = disc_frames(ring_pattern(16), 16)[0] * (1 - 0.1j)
+    header = ["MEAS", "Length, 208", "Electrodes, 16", f"Strategy, {strategy} , Partial Model"]
+    lines = [f"#{line}" for line in (*header, "Start")]
+    lines += [f"{v.real:.5g} {v.imag:.5g} 0.0003" for v in (*volts, volts[-1])]
+    return "".join(f"{line:80}\n" for line in lines).encode()
+
+
 def sheffield():
     return np.random.default_rng(3).uniform(500, 2000, (5, 104)).astype("<f4").tobytes()
 

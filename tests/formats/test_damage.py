@@ -34,6 +34,7 @@ BINARY = {
 TEXT = {
     "sciospec.eit": samples.sciospec,
     "openeit.txt": samples.openeit,
+    "manchester.txt": samples.manchester,
     "openbci.txt": samples.openbci,
     "eit.csv": samples.table,
     "pairs.csv": lambda: b"time,I1_2 V4_3,I1_2 V4_3 im\n0,1.5,2\n0.1,3,4\n0.2,5,6\n",
