@@ -35,6 +35,7 @@ class ConductivityImage:
     solution: Solution
     sizes: dict[str, float]  # of the errors, and of the image
     drift: float = 1.0  # see `Problem.drift`
+    movement: Array | float = 0.0  # see `Problem.movement`
 
 
 def blank_image(problem: Problem) -> ConductivityImage:
@@ -62,28 +63,33 @@ def gauss_newton(
         step = errors.sizes["image"] ** 2 * spread @ (errors.precision @ data) - x
         step *= _LONGEST_STEP / max(_LONGEST_STEP, np.abs(step).max())
         x = np.clip(x + step, -_LIMIT, _LIMIT)
-        drift = problem.drift(solution, errors.precision @ data)
+        weights = errors.precision @ data
         image = ConductivityImage(
-            x, problem.tank.solve(np.exp(problem.spread @ x)), errors.sizes, drift
+            x,
+            problem.tank.solve(np.exp(problem.spread @ x)),
+            errors.sizes,
+            problem.drift(solution, weights),
+            problem.movement(errors.sizes, weights),
         )
         advance()
     return image
 
 
 def shows_anything(problem: Problem) -> bool:
-    """Whether the frame holds more than errors.
+    """Whether the frame holds more than errors, uneven water and a movement of the tank.
 
     It does if they would have to be far louder than the instrument's, or explain it far worse than
     an image does.
     """
-    empty = problem.tank.empty
+    empty, problem = problem.tank.empty, problem.all_loose
     sources, certain = problem.electrode_errors(empty), problem.certain_errors(empty)
+    jacobian = problem.image_jacobian(empty)
+    water = problem.smooth_kernel(jacobian, _SMOOTH_REACH)
+    sources["water"] = ErrorSource(water, problem.unevenness / 10, problem.unevenness)
     blank = fit_errors(problem.values, certain, sources, {}, 2 * _ROUNDS)
     if blank.sizes["noise"] > _LOUD:
         return True
-    field = {
-        "image": ErrorSource(problem.smooth_kernel(problem.image_jacobian(empty), 0.2), 1e-5, 3)
-    }
+    field = {"image": ErrorSource(problem.smooth_kernel(jacobian, 0.2), 1e-5, 3)}
     image = fit_errors(problem.values, certain, sources | field, {"image": 0.1}, 2 * _ROUNDS)
     return image.cost < blank.cost - _CONVINCING
 

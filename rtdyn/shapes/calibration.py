@@ -1,6 +1,7 @@
 """The tank model that fits a stream, and the stream's frames in that model's unit.
 
-Where driven electrodes measure too, the contact impedances and drive currents are fitted as well.
+A reference shows the tank's true shape, and which of the device's errors are gains and which are
+offsets. Where driven electrodes measure too, the contact impedances and drive currents are fitted.
 """
 
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from rtdyn.imaging.eit.differences import calibrate
 from rtdyn.imaging.eit.geometry import body_of, turns_of
 from rtdyn.imaging.eit.model import POOR_FIT, Model, chosen_model, fit_to, measurable, overall_gain
 from rtdyn.settings import Settings
+from rtdyn.shapes.geometry_fit import fit_geometry
 from rtdyn.shapes.problem import Measurement
 from rtdyn.shapes.tank import Tank, meshed_tank
 from rtdyn.stream.messages import StreamInfo
@@ -74,7 +76,12 @@ class TankCalibration:
                 "--skip and --channel-order; if the channels have unequal gains, give --reference."
             )
         magnitudes = info.values == "magnitude"
-        self.scale = abs(overall := overall_gain(model, baseline, usable, magnitudes))
+        allowed, offsets = usable & measurable(pairs), np.zeros(len(pairs))
+        if referenced and not ktc:
+            tanks.sort(key=lambda tank: tank is not self.tank)
+            self.tank, allowed, offsets = _surveyed(tanks, model, info, baseline, allowed)
+            model = _linear_model(self.tank, pairs)
+        self.scale = abs(overall := overall_gain(model, baseline - offsets, usable, magnitudes))
         # Each frame becomes `_reference` + Re((frame − `_baseline`) · `_gain`).
         self._gain = np.full(len(pairs), np.nan, dtype=complex)
         self._reference, self._baseline = model.voltages, baseline
@@ -86,11 +93,10 @@ class TankCalibration:
             self._gain[usable] = 1 / (overall * gains)
             self._reference = (baseline * self._gain).real
         elif referenced:
-            allowed = usable & measurable(pairs)
-            found = calibrate(model, baseline, allowed, magnitudes=magnitudes, normalised=True)
+            signal = baseline - offsets
+            found = calibrate(model, signal, allowed, magnitudes=magnitudes, normalised=True)
             self._gain[found.used] = found.gain / found.row_scale
         else:
-            allowed = usable & measurable(pairs)
             self._gain[allowed] = (np.sign(model.voltages[allowed]) if magnitudes else 1) / overall
         if not referenced:
             self._reference = self.tank.empty.fields.voltages(pairs)
@@ -105,6 +111,26 @@ class TankCalibration:
         _check_count(used)
         reference = self._reference[used]
         return Measurement(self._pairs[used], reference + change[used], reference)
+
+
+def _surveyed(
+    tanks: list[Tank], model: Model, info: StreamInfo, reference: Array, allowed: Array
+) -> tuple[Tank, Array, Array]:
+    """The tank that fits a reference, which channels are alive, and their offsets.
+
+    `model` is that of the first of the `tanks`.
+    """
+    magnitudes, pairs = info.values == "magnitude", info.pair_table()
+    used = calibrate(model, reference, allowed, magnitudes=magnitudes, normalised=True).used
+    alive = np.isin(np.arange(len(pairs)), used)
+    _check_count(alive)
+    overall = overall_gain(model, reference, alive, magnitudes)
+    unit = overall * (np.sign(model.voltages[used]) if magnitudes else 1)
+    calibrated = fit_to(model, info, reference) >= POOR_FIT
+    best = fit_geometry(tanks, pairs[used], reference[used] / unit, calibrated)
+    offsets = np.zeros(len(pairs), complex)
+    offsets[used] = best.offsets * unit
+    return best.tank, alive, offsets if np.iscomplexobj(reference) else offsets.real
 
 
 def _linear_model(tank: Tank, pairs: Array) -> Model:

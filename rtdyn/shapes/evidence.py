@@ -16,6 +16,12 @@ class ErrorSource:
     kernel: Array
     least: float
     most: float
+    first: float = 0.0  # where to start, if others could mimic it before it has grown
+
+    @classmethod
+    def of(cls, effects: Array, least: float, most: float, first: float = 0.0) -> "ErrorSource":
+        """Independent causes of one size, whose effects are the columns."""
+        return cls(effects @ effects.T, least, most, first)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +43,11 @@ def fit_errors(
     """Raise the likelihood of `residual` under the covariance `fixed` + Σ size² · kernel.
 
     MacKay's fixed point, size² ← size² · aᵀKa / tr(C⁻¹K) with a = C⁻¹ residual. Sources missing
-    from `sizes` start small.
+    from `sizes` start at their `first`, or small.
     """
-    found = {name: sizes.get(name, min(3 * s.least, s.most)) for name, s in sources.items()}
+    found = {
+        name: min(sizes.get(name, s.first or 3 * s.least), s.most) for name, s in sources.items()
+    }
     for remaining in range(rounds, -1, -1):
         precision, half_log_det = inverted(_covariance(fixed, sources, found))
         weights = precision @ residual

@@ -8,10 +8,16 @@ from scipy import ndimage
 
 from rtdyn.arrays import Array
 from rtdyn.shapes import levelset
-from rtdyn.shapes.absolute import blank_image, gauss_newton, pixels_of, shows_anything
-from rtdyn.shapes.objects import Curve, Materials, ShapePrior, TankScene
+from rtdyn.shapes.absolute import (
+    blank_image,
+    gauss_newton,
+    pixels_of,
+    shows_anything,
+)
+from rtdyn.shapes.objects import SMALLEST_AREA, Curve, Materials, ShapePrior, TankScene
 from rtdyn.shapes.outlines import FIELDS, OutlineFit, OutlineFitter, curves_in, search
 from rtdyn.shapes.problem import Measurement, Problem
+from rtdyn.shapes.support import Supported, supported
 from rtdyn.shapes.tank import Solution, Tank
 
 METHODS = ("outlines", *levelset.SCHEMES, "smooth", "total-variation")
@@ -20,6 +26,11 @@ _SOLVES, _SOLVES_TALL, _SOLVES_BY_VALUES = 150, 50, 27_000
 _DECISIVE = 10.0  # log odds by which the less usual hypothesis must win
 _TEMPER = 0.05  # noise that the level-set methods allow for, as a part of the signal
 _IDEAL = 0.9  # a strength above this is as good as ideal
+_MINOR = (
+    1 / 3
+)  # part of the largest first object's area, below which one may be the image's ringing
+_FEW = 4  # objects; removing more than these, a trial each, would use up the search
+_MOVES, _LOOKS = 4, 3  # most times that the tank is reshaped, and that first outlines are fitted
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +42,9 @@ class Shapes:
     image: Array  # log σ by Gauss-Newton, on the raster `IMAGE`
     drift: float  # factor on the frame from a change of the background
     unexplained: float  # part of the change from the reference, root mean square
+    evidence: list[float]  # log odds of each curve against errors in its place
+    bend: float  # how far the wall has moved since the reference, in half-widths
+    changed: bool  # whether the frame holds more than errors
 
 
 def find_shapes(
@@ -43,43 +57,173 @@ def find_shapes(
 ) -> Shapes:
     """Find the objects in a measurement by one of `METHODS`.
 
-    Every method starts from a Gauss-Newton image, and from the errors fitted with its help.
+    Every method starts from a Gauss-Newton image, and from the errors fitted with its help. Its
+    objects are reported only where fitted outlines have evidence.
+    """
+    start = _first_look(tank, measurement, method, materials, prior, advance)
+    before = np.abs(measurement.reference).sum()
+
+    def drift_of(now: Measurement) -> float:
+        """A change of the water's depth trades against one of its conductivity, so both count."""
+        return now.drift * float(np.abs(now.reference).sum() / before)
+
+    measurement, problem, pixels = start.measurement, start.problem, start.pixels
+    bend = tank.distortions.bend(problem.tank.distortion - tank.distortion)
+    changed = start.fit is not None
+    nothing = Shapes([], materials, pixels, drift_of(measurement), 1.0, [], bend, changed)
+    if start.fit is None:
+        return nothing
+    solves = min(_SOLVES_TALL if tank.tall else _SOLVES, _SOLVES_BY_VALUES // len(problem.values))
+    solves = solves if method == "outlines" else 0
+    problem = Problem.of(measurement, start.fit.scene.solution)
+    fitter, support = _searched(problem, prior, start.fit, solves, advance)
+    if not support.evidence:
+        return nothing
+    if method == "outlines":
+        scene, curves = support.fit.scene, fitter.trimmed(support.fit)
+    else:
+        scene = _drawn_by(method, problem, pixels, materials, advance)
+        scene = scene.with_curves([c for c in scene.curves if support.evidence_for(c) > 0])
+        curves = scene.curves
+    curves = sorted((curve.confined(tank.body) for curve in curves), key=lambda c: -c.area)
+    curves = [curve for curve in curves if curve.area >= max(prior.smallest, SMALLEST_AREA)]
+    measurement = steadied(measurement, problem, support.fit)
+    left = unexplained(measurement, scene.solution)
+    if not curves or left >= 1:
+        return nothing
+    evidence = [support.evidence_for(curve) for curve in curves]
+    return Shapes(
+        curves, scene.materials, pixels, drift_of(measurement), left, evidence, bend, True
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _FirstLook:
+    measurement: Measurement  # without the drift, and for the tank as it has moved
+    problem: Problem  # in that tank
+    pixels: Array  # log σ
+    fit: OutlineFit | None  # None if the frame holds only errors
+
+
+def _first_look(
+    tank: Tank,
+    measurement: Measurement,
+    method: str,
+    materials: Materials,
+    prior: ShapePrior,
+    advance: Callable[[], None],
+) -> _FirstLook:
+    """Make an image and first outlines, and again if the tank has moved since the reference.
+
+    An image can mimic such a movement by a pattern along the wall, and does once it has taken a
+    few steps. So the movement is read from its first step, and from the outlines.
     """
     sharp = method != "smooth"
-    problem = Problem.of(measurement, tank.empty)
-    image = gauss_newton(problem, blank_image(problem), 2, False, advance)
-    image = gauss_newton(problem, image, 1, sharp, advance)
-    drift = image.drift
-    problem = Problem.of(_undrifted(measurement, drift), image.solution)
-    if (tank := fitting_variant(problem, prior, pixels_of(problem, image))) is not problem.tank:
-        problem = replace(problem, tank=tank)
-        image = gauss_newton(problem, blank_image(problem), 2, False, advance)
-    image = gauss_newton(problem, image, 8 if method in METHODS[-2:] else 3, sharp, advance)
-    pixels = pixels_of(problem, image)
-    curves: list[Curve] = []
-    if not shows_anything(problem):
-        solution = tank.empty
-    elif method == "outlines":
-        fit = first_fit(problem, prior, pixels, materials)
-        drift *= problem.drift(fit.scene.solution, fit.errors.precision @ fit.unexplained)
-        problem = Problem.of(_undrifted(measurement, drift), fit.scene.solution)
-        solves = min(
-            _SOLVES_TALL if tank.tall else _SOLVES, _SOLVES_BY_VALUES // len(problem.values)
-        )
-        fit, curves = search(problem, prior, fit.scene, fit.errors.sizes, solves, advance)
-        materials, solution = fit.scene.materials, fit.scene.solution
-    elif method in levelset.SCHEMES:
-        start = first_scene(tank, pixels, materials)
-        state = level_sets(problem, start, rough_errors(pixels))
-        state, _ = levelset.evolve(state, levelset.SCHEMES[method], advance)
-        curves, materials, solution = state.curves(), state.materials, state.solution
-    else:
-        start = first_scene(tank, pixels, materials)
-        curves, materials, solution = start.curves, start.materials, image.solution
-        drift *= image.drift
-    curves = sorted((c for c in curves if c.area >= prior.smallest), key=lambda curve: -curve.area)
-    left = unexplained(_undrifted(measurement, drift), solution)
-    return Shapes(curves, materials, pixels, drift, left)
+    for remaining in range(_LOOKS - 1, -1, -1):
+        for moves in range(_MOVES, -1, -1):
+            problem = Problem.of(measurement, tank.empty)
+            if not (changed := shows_anything(problem)):
+                problem = problem.all_loose
+            image = gauss_newton(problem, blank_image(problem), 1, False, advance)
+            if not moves or tank.distortions.slight(image.movement):
+                break
+            measurement = replace(measurement, loose=problem.loose)
+            tank, measurement = _moved(tank, measurement, image.movement)
+        image = gauss_newton(problem, image, 1, False, advance)
+        image = gauss_newton(problem, image, 1, sharp, advance)
+        measurement = measurement.undrifted(image.drift)
+        if not changed:
+            return _FirstLook(measurement, problem, pixels_of(problem, image), None)
+        crowded = len(curves_in(pixels_of(problem, image), Materials())) > 2 * _FEW
+        if crowded and remaining and not measurement.loose:  # most likely such a pattern
+            measurement = replace(measurement, loose=("outline",))
+            continue
+        problem = Problem.of(measurement, image.solution)
+        if (variant := fitting_variant(problem, prior, pixels_of(problem, image))) is not tank:
+            problem = replace(problem, tank=variant)
+            image = gauss_newton(problem, blank_image(problem), 2, False, advance)
+        image = gauss_newton(problem, image, 8 if method in METHODS[-2:] else 3, sharp, advance)
+        fit = first_fit(problem, prior, pixels_of(problem, image), materials)
+        if remaining:
+            problem, fit = with_movement(problem, prior, fit)
+        same = problem.loose == measurement.loose
+        measurement = measurement.undrifted(problem.drift(fit.scene.solution, fit.weights))
+        movement = problem.movement(fit.errors.sizes, fit.weights)
+        if not remaining or (same and tank.distortions.slight(movement)):
+            break
+        tank, measurement = _moved(tank, replace(measurement, loose=problem.loose), movement)
+    if variant.layers == tank.layers:  # the image reaches all the water, so it can mimic a drift
+        water = image.values[problem.spread.T @ fit.scene.fractions.sum(axis=0) < 1e-3]
+        image = replace(image, values=image.values - (np.median(water) if len(water) else 0))
+    return _FirstLook(measurement, problem, pixels_of(problem, image), fit)
+
+
+def with_movement(
+    problem: Problem, prior: ShapePrior, fit: OutlineFit
+) -> tuple[Problem, OutlineFit]:
+    """Loosen the tank, one kind of movement at a time, for as long as that is decisively better.
+
+    Most tanks are rigid, and a wall that is free to bend would make a bar in the middle round.
+    Some or all of the objects in `fit` may be there only to mimic the movement.
+    """
+    chosen, sizes = OutlineFitter(problem, prior, fit.scene), fit.errors.sizes
+    scenes = [_major(fit.scene), fit.scene.with_curves([])]
+    starts = [sizes, sizes | dict.fromkeys(FIELDS, 0.1)]
+
+    def best_of(fitter: OutlineFitter) -> OutlineFit:
+        fits = (fitter.evaluate(s, start, 5) for s, start in zip(scenes, starts, strict=True))
+        return min(fits, key=lambda fit: fit.cost)
+
+    least = min(fit.cost, best_of(chosen).cost)
+    while rigid := [name for name in problem.all_loose.loose if name not in chosen.problem.loose]:
+        fitters = [chosen.loosened((name,)) for name in rigid]
+        trial, fitter = min(((best_of(f), f) for f in fitters), key=lambda pair: pair[0].cost)
+        if trial.cost > least - _DECISIVE:
+            break
+        chosen, fit, least = fitter, trial, trial.cost
+    return chosen.problem, fit
+
+
+def _moved(
+    tank: Tank, measurement: Measurement, movement: Array | float
+) -> tuple[Tank, Measurement]:
+    moved = tank.distorted(tank.distortion + movement)
+    return moved, measurement.moved(tank, moved.empty.transfers - tank.empty.transfers)
+
+
+def _searched(
+    problem: Problem, prior: ShapePrior, fit: OutlineFit, solves: int, advance: Callable[[], None]
+) -> tuple[OutlineFitter, Supported]:
+    """Search for objects from those of `fit` on, and keep those that have evidence."""
+    scene = fit.scene
+    if len(scene.curves) > _FEW:
+        scene = supported(OutlineFitter(problem, prior, scene), fit).fit.scene
+    fitter, fit = search(problem, prior, scene, fit.errors.sizes, solves, advance)
+    support = supported(fitter, fit)
+    if 0 < len(support.evidence) < len(fit.scene.curves):  # the rest take up what those explained
+        fitter, fit = search(problem, prior, support.fit.scene, fit.errors.sizes, 0, advance)
+        support = supported(fitter, fit)
+    return fitter, support
+
+
+def steadied(measurement: Measurement, problem: Problem, fit: OutlineFit) -> Measurement:
+    """The measurement without the drift, and the small movement of the tank, that `fit` finds."""
+    amounts = problem.movement(fit.errors.sizes, fit.weights)
+    drift = problem.drift(fit.scene.solution, fit.weights)
+    transfers = amounts @ problem.tank.empty.distortion_sensitivity / drift
+    return measurement.undrifted(drift).moved(problem.tank, transfers)
+
+
+def _drawn_by(
+    method: str, problem: Problem, pixels: Array, materials: Materials, advance: Callable[[], None]
+) -> TankScene:
+    """The objects by a method other than `outlines`, from an image of log σ."""
+    start = first_scene(problem.tank, pixels, materials)
+    if method not in levelset.SCHEMES:
+        return start
+    state = level_sets(problem, start, rough_errors(pixels))
+    state, _ = levelset.evolve(state, levelset.SCHEMES[method], advance)
+    return TankScene(problem.tank, state.curves(), state.materials)
 
 
 def first_scene(tank: Tank, pixels: Array, materials: Materials) -> TankScene:
@@ -111,7 +255,13 @@ def fitting_variant(problem: Problem, prior: ShapePrior, pixels: Array) -> Tank:
     if len(variants := problem.tank.variants) == 1:
         return problem.tank
     through, short = (
-        first_fit(replace(problem, tank=tank), prior, pixels, Materials()) for tank in variants
+        _settled(
+            replace(problem, tank=tank),
+            prior,
+            _major(first_scene(tank, pixels, Materials())),
+            pixels,
+        )
+        for tank in variants
     )
     return (through if through.cost < short.cost - _DECISIVE else short).scene.tank
 
@@ -123,23 +273,29 @@ def first_fit(
 
     Size and contrast trade against each other, so objects are ideal unless the data clearly differ.
     """
-
-    def fitted(materials: Materials) -> OutlineFit:
-        start = first_scene(problem.tank, pixels, materials)
-        return OutlineFitter(problem, prior, start).settle(start, rough_errors(pixels), 2, 4)
-
-    ideal = fitted(replace(materials, free=()))
+    every = first_scene(problem.tank, pixels, replace(materials, free=()))
+    ideal, lean = _settled(problem, prior, every, pixels), False
+    if len((major := _major(every)).curves) < len(every.curves):
+        fewer = _settled(problem, prior, major, pixels)
+        if lean := fewer.cost < ideal.cost:
+            ideal = fewer
     if not materials.free:
         return ideal
-    free = fitted(materials)
+    start = first_scene(problem.tank, pixels, materials)
+    free = _settled(problem, prior, _major(start) if lean else start, pixels)
     present = {curve.kind - 1 for curve in free.scene.curves} & set(materials.free)
     faint = any(free.scene.materials.strengths[kind] < _IDEAL for kind in present)
     better = free.cost < ideal.cost - _DECISIVE or not ideal.scene.curves
     return free if faint and better else ideal
 
 
-def _undrifted(measurement: Measurement, drift: float) -> Measurement:
-    return replace(measurement, frame=measurement.frame / drift)
+def _major(scene: TankScene) -> TankScene:
+    largest = max((curve.area for curve in scene.curves), default=0.0)
+    return scene.with_curves([curve for curve in scene.curves if curve.area >= _MINOR * largest])
+
+
+def _settled(problem: Problem, prior: ShapePrior, start: TankScene, pixels: Array) -> OutlineFit:
+    return OutlineFitter(problem, prior, start).settle(start, rough_errors(pixels), 2, 4)
 
 
 def unexplained(measurement: Measurement, solution: Solution) -> float:

@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.interpolate import CubicSpline
 
 from rtdyn.arrays import Array
-from rtdyn.forward.eit.body import signed_area
+from rtdyn.forward.eit.body import Body, contains, signed_area
 from rtdyn.shapes.raster import Raster, edges_of, subdivided
 from rtdyn.shapes.tank import Solution, Tank
 
@@ -96,6 +96,13 @@ class Curve:
         """The outline with each corner moved outwards by its distance."""
         return Curve(self.kind, self.points + distances[:, None] * self.normals)
 
+    def confined(self, body: Body) -> "Curve":
+        """The outline with any corner beyond the body's wall moved onto it."""
+        wall = body.along(np.arange(720) / 720) * (1 - 1e-3)
+        nearest = np.linalg.norm(self.points[:, None] - wall, axis=-1).argmin(axis=1)
+        within = contains(wall[::4], self.points)[:, None]
+        return Curve(self.kind, np.where(within, self.points, wall[nearest]))
+
     def evened(self) -> "Curve":
         """Respace the corners along a spline, if they have drifted together or apart."""
         count = max(FEWEST_CORNERS, round(self.lengths.sum() / SPACING))
@@ -177,7 +184,10 @@ def untangled(curves: list[Curve], inside: Array) -> list[Curve]:
     redrawn: list[Curve] = []
     for curve in curves:
         knotted = np.abs(curve.turns).max() > 2 or curve.area < SMALLEST_AREA
-        (redrawn if knotted or np.any(np.abs(curve.cover[trouble]) > 0.2) else kept).append(curve)
+        # `trouble` misses what is thin, or off the canvas.
+        astray = curve.cover[inside].sum() * CANVAS.step**2 < 0.7 * curve.area
+        touched = np.any(np.abs(curve.cover[trouble]) > 0.2)
+        (redrawn if knotted or astray or touched else kept).append(curve)
     if not redrawn:
         return kept
     resistive, conductive = np.clip(covers(redrawn), 0, 1) * inside

@@ -4,8 +4,9 @@ In one step every corner moves along its normal. Objects are added and removed f
 evidence rises.
 """
 
+import copy
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage, sparse
@@ -61,6 +62,12 @@ class OutlineFit:
     cost: float
     unexplained: Array
 
+    @property
+    def weights(self) -> Array:
+        """What is unexplained, times the inverse of its covariance."""
+        weights: Array = self.errors.precision @ self.unexplained
+        return weights
+
 
 class OutlineFitter:
     """Fits scenes to one problem. What the objects leave unexplained counts as a random field.
@@ -72,16 +79,33 @@ class OutlineFitter:
     def __init__(self, problem: Problem, prior: ShapePrior, near: TankScene) -> None:
         self.problem, self.prior, around = problem, prior, near.solution
         self.image_jacobian = problem.image_jacobian(around)
-        self._sources = problem.electrode_errors(around) | {
+        self._common = problem.electrode_errors(around) | {
             name: ErrorSource(problem.smooth_kernel(self.image_jacobian, length), _FIELD_LEAST, 1.0)
             for name, length in FIELDS.items()
         }
-        if near.curves:
-            self._sources |= self._object_errors(near)
+        self._sources = self._common | self._object_errors(near)
         self.solves = 0
+
+    def about(self, scene: TankScene, most: dict[str, float] | None = None) -> "OutlineFitter":
+        """The fitter with the errors of another scene's objects, and limits on the fields."""
+        fitter = copy.copy(self)
+        fitter._sources = self._common | self._object_errors(scene)
+        for name, size in (most or {}).items():
+            fitter._sources[name] = replace(self._common[name], most=max(size, _FIELD_LEAST))
+        return fitter
+
+    def loosened(self, loose: tuple[str, ...]) -> "OutlineFitter":
+        """The fitter for a tank that may also have moved in these ways."""
+        fitter = copy.copy(self)
+        fitter.problem = replace(self.problem, loose=tuple(sorted({*self.problem.loose, *loose})))
+        errors = fitter.problem.movement_errors()
+        fitter._common, fitter._sources = self._common | errors, self._sources | errors
+        return fitter
 
     def _object_errors(self, near: TankScene) -> dict[str, ErrorSource]:
         """Errors of taking objects as ideal: water seeps under plastic, and metal has a skin."""
+        if not near.curves:
+            return {}
         problem, averager = self.problem, near.tank.averager(CANVAS)
         blurred = ndimage.gaussian_filter(covers(near.curves).sum(axis=0), _HALO / CANVAS.step)
         places = IMAGE.points.reshape(-1, 2)[problem.pixels]
@@ -92,7 +116,8 @@ class OutlineFitter:
         strength = problem.jacobian(near.solution, sparse.csr_array(np.array(changes)))
         return {
             "halo": ErrorSource(halo, *_HALO_LIMITS),
-            "strength": ErrorSource(strength @ strength.T, *_STRENGTH_LIMITS),
+            "strength": ErrorSource.of(strength, *_STRENGTH_LIMITS),
+            "drawing": problem.drawing_error(near.solution),
         }
 
     def linearised(self, scene: TankScene) -> Linearised:
@@ -232,10 +257,10 @@ def search(
     sizes: dict[str, float],
     solves: int,
     advance: Callable[[], None],
-) -> tuple[OutlineFit, list[Curve]]:
+) -> tuple[OutlineFitter, OutlineFit]:
     """Add and remove objects, within about `solves` forward solutions.
 
-    Returns the best fit and its trimmed outlines.
+    Returns the best fit, with its fitter.
     """
     fitter = OutlineFitter(problem, prior, start)
     best = fitter.settle(start, sizes, 1, 4)
@@ -245,7 +270,7 @@ def search(
         fitter = OutlineFitter(problem, prior, best.scene)
         best = fitter.settle(best.scene, best.errors.sizes, 1, 5)
         if not improved or solves <= 0:
-            return best, fitter.trimmed(best)
+            return fitter, best
         improved = False
         for curves in _proposals(fitter, best):
             trial = fitter.settle(best.scene.with_curves(curves), best.errors.sizes, 2, 4)

@@ -5,7 +5,7 @@ redundant current patterns therefore show the instrument's errors by themselves,
 fitted to each frame: noise by channel and by electrode, gains, and currents that leak to ground.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -23,6 +23,8 @@ MAX_MODES = 400
 _DRIFT = 0.1  # of the background's conductivity, between the reference and the frame
 _UNCANCELLED = 0.05  # part of the reference's misfit that the difference may keep
 _GAIN = 0.02  # of the whole signal
+# Water is never quite even in log σ, and what warms or salts it does not reach all of it at once.
+_STILL_WATER, _UNEVEN_DRIFT = 2e-3, 1 / 3
 
 _ROUNDS = 3
 _INNER_ROUNDS = 6
@@ -36,6 +38,16 @@ class Measurement:
     pairs: Array
     frame: Array
     reference: Array  # measured, or the model's own for absolute imaging
+    drift: float = 1.0  # factor from a change of the background, which `frame` has been divided by
+    loose: tuple[str, ...] = ()  # groups of distortions that may have changed since the reference
+
+    def undrifted(self, drift: float) -> "Measurement":
+        """The measurement with this further factor divided out."""
+        return replace(self, frame=self.frame / drift, drift=self.drift * drift)
+
+    def moved(self, tank: Tank, transfers: Array) -> "Measurement":
+        """The measurement as if the reference's transfers had been greater by these."""
+        return replace(self, reference=self.reference + tank.channels(self.pairs) @ transfers)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +58,8 @@ class Problem:
     values: Array
     matrix: Array
     reference: Array  # the reference frame, reduced like `values`
+    unevenness: float  # the most that log σ of the water alone may vary
+    loose: tuple[str, ...]  # see `Measurement`
 
     @classmethod
     def of(cls, measurement: Measurement, estimate: Solution) -> "Problem":
@@ -55,7 +69,13 @@ class Problem:
             return whole
         jacobian = whole.image_jacobian(estimate)
         modes = np.linalg.eigh(jacobian @ jacobian.T)[1][:, -MAX_MODES:].T
-        return cls(whole.tank, modes @ whole.values, modes @ whole.matrix, modes @ whole.reference)
+        values, reference = modes @ whole.values, modes @ whole.reference
+        return replace(whole, values=values, matrix=modes @ whole.matrix, reference=reference)
+
+    @property
+    def all_loose(self) -> "Problem":
+        """The problem in a tank that may have moved in any way."""
+        return replace(self, loose=tuple(self.tank.distortions.groups))
 
     def residual(self, solution: Solution) -> Array:
         """What `solution` leaves unexplained."""
@@ -115,6 +135,32 @@ class Problem:
         frame = self.matrix @ solution.transfers
         return float(np.clip(1 + _DRIFT**2 * frame @ weights, 0.5, 2))
 
+    def movement(self, sizes: dict[str, float], weights: Array) -> Array:
+        """The amounts of distortion since the reference; `weights` are as for `drift`."""
+        variances = np.zeros(self.tank.distortions.count)
+        for name in self.loose:
+            variances[self.tank.distortions.groups[name]] = sizes[name] ** 2
+        amounts: Array = variances * (weights @ self._by_distortion)
+        return amounts
+
+    @cached_property
+    def _by_distortion(self) -> Array:
+        jacobian: Array = self.matrix @ self.tank.empty.distortion_sensitivity.T
+        return jacobian
+
+    def movement_errors(self) -> dict[str, ErrorSource]:
+        """The effects of the `loose` groups of distortions."""
+        groups = self.tank.distortions.groups
+        return {
+            name: ErrorSource.of(self._by_distortion[:, groups[name]], 1e-4, 3, first=0.5)
+            for name in self.loose
+        }
+
+    def drawing_error(self, solution: Solution) -> ErrorSource:
+        """What a tank that is not quite as modelled does to the signal of the objects in it."""
+        effects = self.matrix @ solution.distortion_sensitivity.T - self._by_distortion
+        return ErrorSource.of(effects, 0.05, 1)
+
     def electrode_errors(self, solution: Solution) -> dict[str, ErrorSource]:
         """Errors that look like a true resistance matrix, and so escaped the instrument's model."""
         count, (i, j) = self.tank.electrodes, self.tank.upper
@@ -139,7 +185,9 @@ class Problem:
             difference: Array = (np.roll(matrix, -1, axis=0) - np.roll(matrix, 1, axis=0)) / 2
             return difference
 
-        return {
+        wetting = self.matrix @ self.tank.empty.contact_sensitivity().T
+        return self.movement_errors() | {
+            "wetting": ErrorSource.of(wetting, 1e-3, 3),
             "noise": ErrorSource(np.eye(len(self.values)), 1, 1e3),
             "transfer": ErrorSource(independent(np.full(len(i), typical)), 1e-6, 1e-1),
             "contact": ErrorSource(independent(typical * (apart == 0)), 1e-3, 1),
@@ -187,7 +235,11 @@ def _whitened(measurement: Measurement, estimate: Solution) -> Problem:
     information = gram[keep][:, keep] - cross.T @ solved(inner, cross)
     factor = cholesky(information[free, free])
     values, reference = solve_triangular(factor, information[free, rank:], lower=True).T
-    return Problem(estimate.tank, values, factor.T @ to_basis, reference)
+    sizes = np.abs(measurement.frame).sum() / np.abs(measurement.reference).sum()
+    unevenness = _STILL_WATER + _UNEVEN_DRIFT * abs(float(np.log(measurement.drift * sizes)))
+    return Problem(
+        estimate.tank, values, factor.T @ to_basis, reference, unevenness, measurement.loose
+    )
 
 
 def _range_of(channels: sparse.csr_array) -> tuple[Array, Array]:

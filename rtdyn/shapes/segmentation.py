@@ -17,6 +17,7 @@ from rtdyn.imaging.eit.geometry import layout_of
 from rtdyn.imaging.eit.reference import mean_frame, stored_reference
 from rtdyn.settings import Settings
 from rtdyn.shapes.calibration import KTC, TankCalibration
+from rtdyn.shapes.doubts import WEAK, doubts_about_all, doubts_about_each
 from rtdyn.shapes.methods import METHODS, Shapes, find_shapes
 from rtdyn.shapes.objects import INSULATOR, METAL, RESISTIVE, Materials, ShapePrior
 from rtdyn.shapes.problem import IMAGE
@@ -26,7 +27,6 @@ from rtdyn.stream.results import Layout
 
 GRID = 256
 _KTC_PRIOR = ShapePrior(smallest=0.015)  # 2 cm², less than any object of the challenge's kind
-_DOUBTFUL = 0.7  # part of the change left unexplained
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +38,8 @@ class Region:
     area: float
     centre: tuple[float, float]
     conductivity: float  # over the background's
+    evidence: float | None = None  # natural log of its odds against errors in its place
+    doubtful: bool = False  # its evidence is weak, or the whole result is in doubt
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +55,9 @@ class Segmentation:
     background: float  # conductivity over current, in the file's units; in 2-D, times the depth
     contact: Array  # (electrodes,) impedances times conductivity, in half-widths
     unexplained: float  # part of the change from the reference that the result leaves
-    notes: tuple[str, ...]
+    notes: tuple[str, ...]  # assumptions, and then the doubts
+    doubts: tuple[str, ...] = ()  # reasons to distrust the result
+    drift: float | None = None  # how much better the empty tank conducts than in the reference
 
     def arrays(self) -> dict[str, Array]:
         """The arrays that `rtdyn segment` saves.
@@ -70,6 +74,8 @@ class Segmentation:
             "areas": np.array([r.area for r in regions]),
             "centres": np.array([r.centre for r in regions]).reshape(-1, 2),
             "conductivities": np.array([r.conductivity for r in regions]),
+            "evidence": np.array([r.evidence for r in regions], float),
+            "doubtful": np.array([r.doubtful for r in regions], bool),
             "outlines": np.vstack([np.empty((0, 2)), *(r.outline for r in regions)]),
             "outline_object": np.repeat(np.arange(len(regions)), [len(r.outline) for r in regions]),
             "contact": self.contact,
@@ -133,9 +139,7 @@ def segment_recording(
     if not 0 <= row < len(recording):
         raise RtdynError(f"--frame must be from 0 to {len(recording) - 1}, not {row}.")
     frame = recording.frames(row, row + 1).data[0]
-    if reference is None:
-        notes.append("Without --reference, errors of the model can pass for objects.")
-    elif reference.shape != frame.shape:
+    if reference is not None and reference.shape != frame.shape:
         raise RtdynError(f"The reference has shape {reference.shape}; give {len(frame)} values.")
     with threadpool_limits(1):  # the matrices are too small for threads to pay
         baseline = frame if reference is None else reference
@@ -143,20 +147,10 @@ def segment_recording(
         prior = _KTC_PRIOR if info.format == KTC else ShapePrior()
         measurement = calibration.measurement(frame)
         shapes = find_shapes(calibration.tank, measurement, method, materials, prior, advance)
-    if not calibration.fits:
-        notes.append(
-            "The reference does not fit its pattern of electrodes. That is harmless if channels "
-            "have unequal gains; otherwise the shapes are wrong: check --skip and --channel-order."
-        )
     if calibration.body.name == "thorax" and settings.body is None:
         notes.append("The body is taken as a thorax; for a round tank give --body disc.")
-    if shapes.curves and shapes.unexplained > _DOUBTFUL:
-        notes.append(
-            f"The objects leave {shapes.unexplained:.0%} of the signal unexplained, so treat them "
-            "with doubt. Check --body and the reference."
-        )
     grid = settings.grid if "grid" in settings.given else GRID
-    return _rasterised(shapes, calibration, method, grid, tuple(notes))
+    return _rasterised(shapes, calibration, method, grid, notes, referenced=reference is not None)
 
 
 def _materials(resistive: float | None, conductive: float | None, ideal: bool) -> Materials:
@@ -172,13 +166,20 @@ def _materials(resistive: float | None, conductive: float | None, ideal: bool) -
 
 
 def _rasterised(
-    shapes: Shapes, calibration: TankCalibration, method: str, grid: int, notes: tuple[str, ...]
+    shapes: Shapes,
+    calibration: TankCalibration,
+    method: str,
+    grid: int,
+    notes: list[str],
+    referenced: bool,
 ) -> Segmentation:
     layout, raster = layout_of(calibration.body, calibration.turns, grid), Raster(grid)
     labels = np.zeros((grid, grid), np.uint8)
     for curve in shapes.curves:
         labels[(raster.cover(curve.points) > 0.5) & layout.inside] = curve.kind
     image = IMAGE.sampler(raster.points.reshape(-1, 2)) @ shapes.image.ravel()
+    general = doubts_about_all(shapes, calibration, referenced)
+    doubts = (*general, *doubts_about_each(shapes))
     regions = tuple(
         Region(
             "resistive" if curve.kind == RESISTIVE else "conductive",
@@ -186,8 +187,10 @@ def _rasterised(
             curve.area,
             curve.centre,
             shapes.materials.conductivities[curve.kind - 1],
+            evidence,
+            bool(general) or evidence < WEAK,
         )
-        for curve in shapes.curves
+        for curve, evidence in zip(shapes.curves, shapes.evidence, strict=True)
     )
     tall = calibration.tank.tall  # only its upper half is modelled, which doubles the voltages
     return Segmentation(
@@ -200,5 +203,7 @@ def _rasterised(
         background=1 / (calibration.scale * shapes.drift * (2 if tall else 1)),
         contact=np.array(calibration.tank.contact),
         unexplained=shapes.unexplained,
-        notes=notes,
+        notes=(*notes, *doubts),
+        doubts=doubts,
+        drift=1 / shapes.drift if referenced else None,
     )

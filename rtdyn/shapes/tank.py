@@ -15,6 +15,7 @@ from rtdyn.forward.eit.body import Body, contains
 from rtdyn.forward.eit.cem import ElectrodeModel, Fields
 from rtdyn.forward.eit.mesh import Mesh, mesh_body, simplex_sizes
 from rtdyn.forward.eit.models import upper_half
+from rtdyn.shapes.distortion import Distortions
 from rtdyn.shapes.raster import Raster
 
 LEVELS = np.array([0, 0.05, 0.14, 0.3, 0.58, 1.0])  # of the upper half of a tall body
@@ -23,7 +24,10 @@ _SUBDIVISIONS = 4  # of a triangle's side, to average pixels over it
 
 
 class Tank:
-    """A flat body, or a tall one whose objects run through it or lie in the electrodes' plane."""
+    """A flat body, or a tall one whose objects run through it or lie in the electrodes' plane.
+
+    `plane` and `body` are the tank as drawn, on which objects are placed; `model` is `distorted`.
+    """
 
     def __init__(self, plane: Mesh, body: Body, tall: bool, contact: float | Array) -> None:
         self.plane, self.body, self.tall = plane, body, tall
@@ -32,18 +36,36 @@ class Tank:
         self.model = ElectrodeModel(upper_half(plane, LEVELS) if tall else plane, self.contact)
         self.layers = len(LEVELS) - 1 if tall else 1  # that objects fill, from the plane up
         self.upper = np.triu_indices(self.electrodes)
+        self.distortions = Distortions(plane, body, LEVELS if tall else None)
+        self.distortion = np.zeros(self.distortions.count)
         self._averagers: dict[Raster, sparse.csr_array] = {}
         self._insides: dict[Raster, Array] = {}
 
     def with_contact(self, contact: Array) -> "Tank":
         """The same tank with other contact impedances."""
-        return Tank(self.plane, self.body, self.tall, contact)
+        return self._rebuilt(contact, self.distortion)
+
+    def distorted(self, amounts: Array) -> "Tank":
+        """The same tank, with these amounts of its `distortions` from the drawing."""
+        return self._rebuilt(self.contact, self.distortions.limited(amounts))
+
+    def _rebuilt(self, contact: Array, amounts: Array) -> "Tank":
+        tank, mesh = copy.copy(self), self.distortions.plane(amounts)
+        for name in ("empty", "variants"):
+            vars(tank).pop(name, None)
+        if self.tall:
+            mesh = upper_half(mesh, self.distortions.levels(amounts))
+        tank.contact, tank.distortion, tank.model = contact, amounts, ElectrodeModel(mesh, contact)
+        return tank
 
     def solve(self, conductivity: Array) -> "Solution":
         """The fields for a conductivity in each triangle."""
+        return Solution(self, conductivity, self.model.solve(self.by_element(conductivity)))
+
+    def by_element(self, conductivity: Array) -> Array:
+        """The conductivity of the model's elements, from that of the triangles."""
         filled = np.tile(np.repeat(conductivity, 3), self.layers) if self.tall else conductivity
-        rest = np.ones(len(self.model.mesh.elements) - len(filled))
-        return Solution(self, conductivity, self.model.solve(np.concatenate([filled, rest])))
+        return np.concatenate([filled, np.ones(len(self.model.mesh.elements) - len(filled))])
 
     @cached_property
     def variants(self) -> list["Tank"]:
@@ -143,6 +165,27 @@ class Solution:
         adjoint = (fields.reshape(-1, len(mix)) @ mix).reshape(fields.shape)
         result: Array = -np.einsum("tce,tce->t", fields, adjoint)
         return result
+
+    @cached_property
+    def distortion_sensitivity(self) -> Array:
+        """∂ transfers / ∂ amounts of distortion, transposed.
+
+        Nodes that move by V change them by ∫ σ ∇uᵢ·(∇V + ∇Vᵀ − div V)∇uⱼ. The change of the
+        electrodes' area is left out: it acts as one of contact impedance.
+        """
+        tank, model = self.tank, self.tank.model
+        fields, dimensions = self.fields.gradients(), model.mesh.nodes.shape[1]
+        weights = tank.by_element(self.conductivity) * model.mesh.volumes
+        of_nodes, rows = model.gradient[:, : len(model.mesh.nodes)], []
+        for velocity in tank.distortions.velocities(tank.distortion):
+            slope = (of_nodes @ velocity).reshape(-1, dimensions, dimensions)
+            moving = np.flatnonzero(np.einsum("eij,eij->e", slope, slope))
+            slope, local = slope[moving] * weights[moving, None, None], fields[moving]
+            spreading = np.einsum("eii->e", slope)[:, None, None] * np.eye(dimensions)
+            strained = (slope + slope.swapaxes(1, 2) - spreading) @ local
+            flat = (-1, tank.electrodes)
+            rows.append((local.reshape(flat).T @ strained.reshape(flat))[tank.upper])
+        return np.array(rows)
 
     def contact_sensitivity(self) -> Array:
         """∂ transfers / ∂ log z, transposed: (1/z) ∫ (uᵢ − Uᵢ)(uⱼ − Uⱼ) over each electrode."""

@@ -9,7 +9,14 @@ from rtdyn.errors import RtdynError
 from rtdyn.settings import Settings
 from rtdyn.shapes.absolute import blank_image, gauss_newton, pixels_of, shows_anything
 from rtdyn.shapes.calibration import TankCalibration
-from rtdyn.shapes.methods import first_fit, first_scene, fitting_variant, rough_errors, unexplained
+from rtdyn.shapes.methods import (
+    first_fit,
+    first_scene,
+    fitting_variant,
+    rough_errors,
+    steadied,
+    unexplained,
+)
 from rtdyn.shapes.objects import (
     CANVAS,
     CONDUCTIVE,
@@ -21,6 +28,7 @@ from rtdyn.shapes.objects import (
 )
 from rtdyn.shapes.outlines import OutlineFit, OutlineFitter
 from rtdyn.shapes.problem import Measurement, Problem
+from rtdyn.shapes.support import supported
 from rtdyn.stream.messages import StreamInfo
 from rtdyn.stream.results import Outlines
 
@@ -53,7 +61,7 @@ class OutlineTracker:
             measurement = self._calibration.measurement(frame)
         except RtdynError:
             return Outlines(index=index, time=time)
-        curves = self._follow(measurement)
+        curves = [curve.confined(self._calibration.body) for curve in self._follow(measurement)]
         return Outlines(
             index=index,
             time=time,
@@ -64,18 +72,23 @@ class OutlineTracker:
     def _follow(self, measurement: Measurement) -> list[Curve]:
         """Move the last objects to fit this frame, and start afresh if they no longer do."""
         last = self._scene
-        problem = Problem.of(measurement, last.solution)
+        # Live, there is no time to try each kind of movement; and a chest does move.
+        problem = Problem.of(measurement, last.solution).all_loose
         fitter = OutlineFitter(problem, self._prior, last)
+
+        def left_by(fit: OutlineFit) -> float:
+            return unexplained(steadied(measurement, problem, fit), fit.scene.solution)
+
         fits = [fitter.settle(last, self._sizes, 1, _STEPS)] if last.curves else []
-        left = unexplained(measurement, fits[0].scene.solution) if fits else 1.0
+        left = left_by(fits[0]) if fits else 1.0
         if left > min(_WORSE * self._left, _SETTLED):
             fits = [*fits, self._fresh(fitter)] if shows_anything(problem) else []
         self._scene = last.with_curves([])
         if fits := [fit for fit in fits if fit.scene.curves]:
-            fit = _pruned(fitter, min(fits, key=lambda fit: fit.cost))
-            self._left, self._sizes = unexplained(measurement, fit.scene.solution), fit.errors.sizes
+            fit = supported(fitter, min(fits, key=lambda fit: fit.cost)).fit
+            self._left, self._sizes = left_by(fit), fit.errors.sizes
             self._settled |= self._left < _SETTLED
-            if self._left < _NOTHING:
+            if fit.scene.curves and self._left < _NOTHING:
                 self._scene = _without_specks(fit.scene)
         return self._scene.curves
 
@@ -87,19 +100,6 @@ class OutlineTracker:
             return fitter.settle(start, rough_errors(pixels), 1, 2 * _STEPS)
         problem = replace(problem, tank=fitting_variant(problem, self._prior, pixels))
         return first_fit(problem, self._prior, pixels, Materials.of(None, None))
-
-
-def _pruned(fitter: OutlineFitter, fit: OutlineFit) -> OutlineFit:
-    """Remove the smallest object for as long as that lowers the cost."""
-    while len(curves := sorted(fit.scene.curves, key=lambda curve: curve.area)) > 1:
-        now, fewer = (
-            fitter.evaluate(scene, fit.errors.sizes, 3)
-            for scene in (fit.scene, fit.scene.with_curves(curves[1:]))
-        )
-        if now.cost < fewer.cost:
-            break
-        fit = fewer
-    return fit
 
 
 def _without_specks(scene: TankScene) -> TankScene:

@@ -7,7 +7,7 @@ import numpy as np
 import rtdyn
 from rtdyn.forward.eit.body import belt_turns, disc
 from rtdyn.forward.eit.cem import ElectrodeModel
-from rtdyn.forward.eit.mesh import mesh_body
+from rtdyn.forward.eit.mesh import Mesh, mesh_body
 from rtdyn.shapes.raster import Raster
 from rtdyn.shapes.tank import meshed_tank
 from rtdyn.stream.messages import as_pairs
@@ -40,6 +40,22 @@ def measured(discs, seed=0, noise=1e-3):
     model = fine_model()
     values = model.solve(conductivity(discs, model.mesh.centres)).voltages(PAIRS)
     return values * np.random.default_rng(seed).normal(1, noise, len(values))
+
+
+def measured_in_bent(discs, oval=0.0, water=1.0, contact=0.01, seed=0):
+    """The tank is longer by `oval` along a slanted axis, and as much narrower across it.
+
+    `water` is a conductivity, or a function of x and y. The discs move with the wall.
+    """
+    mesh = fine_model().mesh
+    z = mesh.nodes @ [1, 1j]
+    z = z + oval * (np.exp(0.6j) * z.conj() + 0.25 * z.conj() ** 2)
+    bent = Mesh(np.column_stack([z.real, z.imag]), mesh.elements, mesh.electrodes)
+    sigma = conductivity(discs, mesh.centres) * (
+        water(*mesh.centres.T) if callable(water) else water
+    )
+    values = ElectrodeModel(bent, contact).solve(sigma).voltages(PAIRS)
+    return values * np.random.default_rng(seed).normal(1, 3e-4, len(values))
 
 
 def truth(discs, size=256):

@@ -52,6 +52,7 @@ def command(
     from rtdyn.formats.reading import read_recording
     from rtdyn.imaging.eit.reference import stored_reference
     from rtdyn.outputs import RESULT_SUFFIXES, check_not_input, check_output_path, save_result
+    from rtdyn.shapes.doubts import letter
     from rtdyn.shapes.segmentation import segment_recording
 
     settings = settings.with_reference_in(file)
@@ -66,7 +67,7 @@ def command(
             recording, settings, reference, frame, (resistive, conductive), lambda: advance(1)
         )
     for note in result.notes:
-        log.info("%s", note)
+        log.log(logging.WARNING if note in result.doubts else logging.INFO, "%s", note)
 
     def figure() -> "Figure":
         from rtdyn.figures.eit.shapes import segmentation_figure
@@ -80,21 +81,19 @@ def command(
         return
     for number, region in enumerate(result.regions):
         click.echo(
-            f"{chr(ord('A') + number % 26)}  {region.kind:<10}  area {region.area:.3f}  centre "
+            f"{letter(number)}  {region.kind:<10}  area {region.area:.3f}  centre "
             f"({region.centre[0]:+.2f}, {region.centre[1]:+.2f})  "
-            f"conductivity {region.conductivity:.3g}"
+            f"conductivity {region.conductivity:.3g}{'  (doubtful)' if region.doubtful else ''}"
         )
     click.echo(
         "Lengths are in the body's half-width, and conductivities over the background's."
         if result.regions
-        else "No object found."
+        else f"No object found.{' That is doubtful.' if result.doubts else ''}"
     )
 
 
 def _summary(result: "Segmentation") -> dict[str, Any]:
-    names = ("method", "dimensions", "background", "unexplained", "notes")
-    objects = [
-        {name: getattr(region, name) for name in ("kind", "area", "centre", "conductivity")}
-        for region in result.regions
-    ]
+    names = ("method", "dimensions", "background", "drift", "unexplained", "notes", "doubts")
+    of_each = ("kind", "area", "centre", "conductivity", "evidence", "doubtful")
+    objects = [{name: getattr(region, name) for name in of_each} for region in result.regions]
     return {name: getattr(result, name) for name in names} | {"objects": objects}

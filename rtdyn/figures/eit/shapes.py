@@ -1,5 +1,7 @@
 """Pictures of what `rtdyn segment` and `rtdyn radon` find."""
 
+import textwrap
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
@@ -8,6 +10,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from rtdyn.figures.chest import draw_outline
+from rtdyn.shapes.doubts import letter
 from rtdyn.shapes.radon import RayImage
 from rtdyn.shapes.segmentation import Segmentation
 from rtdyn.stream.results import Layout
@@ -17,8 +20,14 @@ _SQUARE = (-1, 1, -1, 1)
 
 
 def segmentation_figure(result: Segmentation, title: str) -> Figure:
-    """The objects, numbered, beside the conductivity image that they started from."""
-    figure = Figure(figsize=(9, 4.6), layout="constrained")
+    """The objects, lettered, beside the conductivity image that they started from.
+
+    Doubtful objects are hatched, and the doubts stand below.
+    """
+    lines = [line for doubt in result.doubts for line in textwrap.wrap(f"Doubt: {doubt}", 125)]
+    figure = Figure(figsize=(9, 4.6 + 0.16 * len(lines)), layout="constrained")
+    if lines:
+        figure.supxlabel("\n".join(lines), x=0.02, ha="left", fontsize=9, color="#a02020")
     figure.suptitle(title, parse_math=False)
     objects, image = figure.subplots(1, 2)
     objects.fill(*result.layout.outline.T, color="0.95")
@@ -29,8 +38,9 @@ def segmentation_figure(result: Segmentation, title: str) -> Figure:
     bar.ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.2g}"))
     bar.ax.yaxis.set_minor_formatter(NullFormatter())
     for number, region in enumerate(result.regions):
-        objects.fill(*region.outline.T, color=COLOURS[region.kind])
-        objects.text(*region.centre, chr(ord("A") + number % 26), ha="center", va="center")
+        hatch, name = ("///", "{}?") if region.doubtful else (None, "{}")
+        objects.fill(*region.outline.T, fc=COLOURS[region.kind], ec="white", lw=0, hatch=hatch)
+        objects.text(*region.centre, name.format(letter(number)), ha="center", va="center")
         image.plot(*region.outline.T, color="black", linewidth=0.8)
     kinds = [Patch(color=colour, label=kind) for kind, colour in COLOURS.items()]
     objects.legend(
