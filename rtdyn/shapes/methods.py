@@ -17,13 +17,12 @@ from rtdyn.shapes.absolute import (
 from rtdyn.shapes.objects import SMALLEST_AREA, Curve, Materials, ShapePrior, TankScene
 from rtdyn.shapes.outlines import FIELDS, OutlineFit, OutlineFitter, curves_in, search
 from rtdyn.shapes.problem import Measurement, Problem
-from rtdyn.shapes.support import Supported, supported
+from rtdyn.shapes.support import DECISIVE, Supported, supported
 from rtdyn.shapes.tank import Solution, Tank
 
 METHODS = ("outlines", *levelset.SCHEMES, "smooth", "total-variation")
 # Forward solutions in the search for objects: fewer where each is dear, to bound the time.
 _SOLVES, _SOLVES_TALL, _SOLVES_BY_VALUES = 150, 50, 27_000
-_DECISIVE = 10.0  # log odds by which the less usual hypothesis must win
 _TEMPER = 0.05  # noise that the level-set methods allow for, as a part of the signal
 _IDEAL = 0.9  # a strength above this is as good as ideal
 _MINOR = (
@@ -83,15 +82,15 @@ def find_shapes(
         scene, curves = support.fit.scene, fitter.trimmed(support.fit)
     else:
         scene = _drawn_by(method, problem, pixels, materials, advance)
-        scene = scene.with_curves([c for c in scene.curves if support.evidence_for(c) > 0])
+        scene = scene.with_curves([c for c in scene.curves if support.evidence_for(c) is not None])
         curves = scene.curves
     curves = sorted((curve.confined(tank.body) for curve in curves), key=lambda c: -c.area)
     curves = [curve for curve in curves if curve.area >= max(prior.smallest, SMALLEST_AREA)]
-    measurement = steadied(measurement, problem, support.fit)
-    left = unexplained(measurement, scene.solution)
+    left = left_by(scene.solution, measurement, problem, support.fit)
+    measurement = _steadied(measurement, problem, support.fit)
     if not curves or left >= 1:
         return nothing
-    evidence = [support.evidence_for(curve) for curve in curves]
+    evidence = [support.evidence_for(curve) or 0.0 for curve in curves]
     return Shapes(
         curves, scene.materials, pixels, drift_of(measurement), left, evidence, bend, True
     )
@@ -178,7 +177,7 @@ def with_movement(
     while rigid := [name for name in problem.all_loose.loose if name not in chosen.problem.loose]:
         fitters = [chosen.loosened((name,)) for name in rigid]
         trial, fitter = min(((best_of(f), f) for f in fitters), key=lambda pair: pair[0].cost)
-        if trial.cost > least - _DECISIVE:
+        if trial.cost > least - DECISIVE:
             break
         chosen, fit, least = fitter, trial, trial.cost
     return chosen.problem, fit
@@ -206,7 +205,18 @@ def _searched(
     return fitter, support
 
 
-def steadied(measurement: Measurement, problem: Problem, fit: OutlineFit) -> Measurement:
+def left_by(
+    solution: Solution, measurement: Measurement, problem: Problem, fit: OutlineFit
+) -> float:
+    """`unexplained`, with the movement that `fit` finds taken out if that leaves less.
+
+    It may not: the fit weighs channels by their errors, and `unexplained` by their size.
+    """
+    steady = _steadied(measurement, problem, fit)
+    return min(unexplained(measurement, solution), unexplained(steady, solution))
+
+
+def _steadied(measurement: Measurement, problem: Problem, fit: OutlineFit) -> Measurement:
     """The measurement without the drift, and the small movement of the tank, that `fit` finds."""
     amounts = problem.movement(fit.errors.sizes, fit.weights)
     drift = problem.drift(fit.scene.solution, fit.weights)
@@ -263,7 +273,7 @@ def fitting_variant(problem: Problem, prior: ShapePrior, pixels: Array) -> Tank:
         )
         for tank in variants
     )
-    return (through if through.cost < short.cost - _DECISIVE else short).scene.tank
+    return (through if through.cost < short.cost - DECISIVE else short).scene.tank
 
 
 def first_fit(
@@ -285,7 +295,7 @@ def first_fit(
     free = _settled(problem, prior, _major(start) if lean else start, pixels)
     present = {curve.kind - 1 for curve in free.scene.curves} & set(materials.free)
     faint = any(free.scene.materials.strengths[kind] < _IDEAL for kind in present)
-    better = free.cost < ideal.cost - _DECISIVE or not ideal.scene.curves
+    better = free.cost < ideal.cost - DECISIVE or not ideal.scene.curves
     return free if faint and better else ideal
 
 

@@ -10,6 +10,8 @@ from rtdyn.shapes.outlines import FIELDS, OutlineFit, OutlineFitter
 _ROUNDS = 6
 # The random fields can mimic any object, so where one is left out they may grow only this much.
 _GROWTH = 3.0
+DECISIVE = 10.0  # log odds by which the less usual hypothesis must win
+_PLAIN = 0.5  # part of the signal's power
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,27 +21,32 @@ class Supported:
     fit: OutlineFit
     evidence: list[float]  # log odds of each of its curves against the scene without it
 
-    def evidence_for(self, curve: Curve) -> float:
-        """The evidence of the object of its kind that `curve` overlaps most; 0 without one."""
+    def evidence_for(self, curve: Curve) -> float | None:
+        """The evidence of the object of its kind that `curve` overlaps most, if there is one."""
         overlaps = [
             (float(np.vdot(own.cover, curve.cover)), odds)
             for own, odds in zip(self.fit.scene.curves, self.evidence, strict=True)
             if own.kind == curve.kind
         ]
         pixels, odds = max(overlaps, default=(0.0, 0.0))
-        return odds if pixels >= 1 else 0.0
+        return odds if pixels >= 1 else None
 
 
 def supported(fitter: OutlineFitter, fit: OutlineFit) -> Supported:
     """Remove objects, the smallest first, until the scene is less probable without any one.
 
     Beside other objects, the rival explanation is the model's error about those. The objects as a
-    whole must also beat an empty tank that may have moved, with slightly uneven water.
+    whole must also beat an empty tank that may have moved, with slightly uneven water, unless they
+    plainly explain most of the signal: errors that are free to grow can rival any object in a device
+    that is modelled poorly.
     """
     nothing = fit.scene.with_curves([])
     water = {"fine field": 0.0, "broad field": fitter.problem.unevenness}
-    blank = fitter.loosened(fitter.problem.all_loose.loose).about(nothing, water)
-    empty = blank.evaluate(nothing, {}, 2 * _ROUNDS)
+    blank = fitter.about(nothing, water)
+    empty, moved = (
+        rival.evaluate(nothing, {}, 2 * _ROUNDS)
+        for rival in (blank, blank.loosened(fitter.problem.all_loose.loose))
+    )
     fit = fitter.about(fit.scene).evaluate(fit.scene, fit.errors.sizes, _ROUNDS)
     evidence: dict[int, float] = {}
     while len(evidence) < len(curves := fit.scene.curves) and len(curves) > 1:
@@ -51,7 +58,8 @@ def supported(fitter: OutlineFitter, fit: OutlineFit) -> Supported:
             fit, evidence = without, {}
         else:
             evidence[tried] = without.cost - fit.cost
-    together = empty.cost - fit.cost
-    if together <= 0 or not curves:
+    together = min(empty.cost, moved.cost + DECISIVE) - fit.cost
+    left, whole = fitter.problem.residual(fit.scene.solution), fitter.problem.values
+    if not curves or (together <= 0 and left @ left > _PLAIN * (whole @ whole)):
         return Supported(empty, [])
     return Supported(fit, [min(together, evidence.get(k, np.inf)) for k in range(len(curves))])

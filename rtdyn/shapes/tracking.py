@@ -13,9 +13,8 @@ from rtdyn.shapes.methods import (
     first_fit,
     first_scene,
     fitting_variant,
+    left_by,
     rough_errors,
-    steadied,
-    unexplained,
 )
 from rtdyn.shapes.objects import (
     CANVAS,
@@ -72,21 +71,20 @@ class OutlineTracker:
     def _follow(self, measurement: Measurement) -> list[Curve]:
         """Move the last objects to fit this frame, and start afresh if they no longer do."""
         last = self._scene
-        # Live, there is no time to try each kind of movement; and a chest does move.
-        problem = Problem.of(measurement, last.solution).all_loose
+        problem = Problem.of(measurement, last.solution)
         fitter = OutlineFitter(problem, self._prior, last)
 
-        def left_by(fit: OutlineFit) -> float:
-            return unexplained(steadied(measurement, problem, fit), fit.scene.solution)
+        def left_of(fit: OutlineFit) -> float:
+            return left_by(fit.scene.solution, measurement, problem, fit)
 
         fits = [fitter.settle(last, self._sizes, 1, _STEPS)] if last.curves else []
-        left = left_by(fits[0]) if fits else 1.0
+        left = left_of(fits[0]) if fits else 1.0
         if left > min(_WORSE * self._left, _SETTLED):
             fits = [*fits, self._fresh(fitter)] if shows_anything(problem) else []
         self._scene = last.with_curves([])
         if fits := [fit for fit in fits if fit.scene.curves]:
             fit = supported(fitter, min(fits, key=lambda fit: fit.cost)).fit
-            self._left, self._sizes = left_by(fit), fit.errors.sizes
+            self._left, self._sizes = left_of(fit), fit.errors.sizes
             self._settled |= self._left < _SETTLED
             if fit.scene.curves and self._left < _NOTHING:
                 self._scene = _without_specks(fit.scene)
