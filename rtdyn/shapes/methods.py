@@ -28,8 +28,9 @@ _IDEAL = 0.9  # a strength above this is as good as ideal
 _MINOR = (
     1 / 3
 )  # part of the largest first object's area, below which one may be the image's ringing
+_MOST_FIRST = 12  # objects cut from an image
 _FEW = 4  # objects; removing more than these, a trial each, would use up the search
-_MOVES, _LOOKS = 4, 3  # most times that the tank is reshaped, and that first outlines are fitted
+_MOVES, _LOOKS = 3, 4  # most times that an empty tank is reshaped, and that outlines are started
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,8 +115,8 @@ def _first_look(
 ) -> _FirstLook:
     """Make an image and first outlines, and again if the tank has moved since the reference.
 
-    An image can mimic such a movement by a pattern along the wall, and does once it has taken a
-    few steps. So the movement is read from its first step, and from the outlines.
+    An image mimics such a movement by a pattern along the wall, and a linear image takes large
+    objects for one. So it is read from the outlines, unless the frame holds nothing else.
     """
     sharp = method != "smooth"
     for remaining in range(_LOOKS - 1, -1, -1):
@@ -124,7 +125,7 @@ def _first_look(
             if not (changed := shows_anything(problem)):
                 problem = problem.all_loose
             image = gauss_newton(problem, blank_image(problem), 1, False, advance)
-            if not moves or tank.distortions.slight(image.movement):
+            if changed or not moves or tank.distortions.slight(image.movement):
                 break
             measurement = replace(measurement, loose=problem.loose)
             tank, measurement = _moved(tank, measurement, image.movement)
@@ -133,10 +134,6 @@ def _first_look(
         measurement = measurement.undrifted(image.drift)
         if not changed:
             return _FirstLook(measurement, problem, pixels_of(problem, image), None)
-        crowded = len(curves_in(pixels_of(problem, image), Materials())) > 2 * _FEW
-        if crowded and remaining and not measurement.loose:  # most likely such a pattern
-            measurement = replace(measurement, loose=("outline",))
-            continue
         problem = Problem.of(measurement, image.solution)
         if (variant := fitting_variant(problem, prior, pixels_of(problem, image))) is not tank:
             problem = replace(problem, tank=variant)
@@ -241,7 +238,8 @@ def first_scene(tank: Tank, pixels: Array, materials: Materials) -> TankScene:
     peaks = ndimage.gaussian_filter(pixels, 0.7)
     seen = 1 - np.exp(1.15 * np.array([min(peaks.min(), 0), -max(peaks.max(), 0)]))
     materials = materials.moved((seen - materials.strengths)[list(materials.free)])
-    return TankScene(tank, [], materials).with_curves(curves_in(pixels, materials))
+    curves = sorted(curves_in(pixels, materials), key=lambda curve: -curve.area)
+    return TankScene(tank, [], materials).with_curves(curves[:_MOST_FIRST])
 
 
 def rough_errors(pixels: Array) -> dict[str, float]:

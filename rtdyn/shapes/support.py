@@ -37,8 +37,8 @@ def supported(fitter: OutlineFitter, fit: OutlineFit) -> Supported:
 
     Beside other objects, the rival explanation is the model's error about those. The objects as a
     whole must also beat an empty tank that may have moved, with slightly uneven water, unless they
-    plainly explain most of the signal: errors that are free to grow can rival any object in a device
-    that is modelled poorly.
+    plainly explain most of the signal: errors that are free to grow can rival any object in a
+    device that is modelled poorly.
     """
     nothing = fit.scene.with_curves([])
     water = {"fine field": 0.0, "broad field": fitter.problem.unevenness}

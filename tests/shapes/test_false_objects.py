@@ -20,11 +20,11 @@ def segmented(frame, reference, **options):
     return rtdyn.segment(recording, reference=reference, grid=64, **{"dimensions": 2} | options)
 
 
-def assert_only_the_glass(found):
+def assert_only_the_glass(found, size_error=0.2):
     (region,) = found.regions
     assert region.kind == "resistive" and found.unexplained < 0.3
     assert np.linalg.norm(np.subtract(region.centre, GLASS[0][:2])) < 0.05
-    assert np.sqrt(region.area / np.pi) == pytest.approx(GLASS[0][2], rel=0.2)
+    assert np.sqrt(region.area / np.pi) == pytest.approx(GLASS[0][2], rel=size_error)
 
 
 def test_real_water_against_water_holds_nothing(data):
@@ -85,7 +85,7 @@ def test_a_tank_that_is_squeezed_after_its_reference_shows_only_what_is_in_it():
     empty = measured_in_bent([], seed=1)
     assert not segmented(measured_in_bent([], 0.03), empty).regions
     found = segmented(measured_in_bent(GLASS, 0.08), empty)
-    assert_only_the_glass(found)
+    assert_only_the_glass(found, 0.3)  # in a flat tank, a bend trades against an insulator's shape
     assert any("have moved" in doubt for doubt in found.doubts)
 
 
