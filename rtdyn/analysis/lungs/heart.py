@@ -5,6 +5,7 @@ the spatial pattern of breathing, and the heart has its own. So what follows the
 breathing is taken out, and the strongest patterns that are left are scaled to one size.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,9 @@ RATE_SECONDS = 5.0  # the rate is the mean over these
 LEVELLED, KEPT = 4, 7  # patterns scaled to one size, and kept; a heartbeat has about three
 SURE = 0.8  # the confidence of a sighting that may speak against later ones
 SETTLED = 6.5  # seconds after which the leading rhythm can be trusted
-MEMORY = 3.5  # seconds for which a sighting bears on the next
+LONGEST_WAIT = 3.0  # seconds between looks at a steady heart
+DRIFT = 0.04  # of its rate; the most that it should change before the next look
+MEMORY = 4.5  # seconds for which a sighting bears on the next
 REMEMBERED = 30.0  # seconds for which the size of a heartbeat, or the image of breaths, is used
 
 
@@ -92,9 +95,18 @@ class _Rhythm(NamedTuple):
     stray: float  # the share of its first two harmonics' power that is not in that image
     skew: float  # the part of the second harmonic that makes the rise quicker than the fall
 
+    def is_like_air(self, least_skew: float) -> bool:
+        """Whether this is nearly one broad image, and has no heartbeat's shape.
+
+        Blood goes from place to place. It floods the lungs quickly and drains slowly, so their
+        impedance falls faster than it rises; frames are too slow to show that of a quick heart.
+        """
+        slow = self.frequency < FASTEST / 2
+        return slow and self.broad and self.stray < 0.12 and self.skew > least_skew
+
 
 class HeartTracker:
-    """Looks for the heartbeat about once a second, and remembers where it last was.
+    """Looks for the heartbeat as often as it changes, and remembers where it last was.
 
     In a breath hold the heart leads the global waveform, and an infant breathes as quickly as an
     adult's heart beats. So each look first settles what that leading rhythm is.
@@ -104,6 +116,7 @@ class HeartTracker:
         self._uniform = uniform
         self._last: Sighting | None = None  # the last with enough confidence
         self._sure_at = -np.inf  # when a heart last showed beyond doubt that this is a chest
+        self.due = -np.inf  # the time of the next look
         self._air_hz = 0.0  # the leading rhythm; 0 if there is none, or it may be the heart
 
     def remembered(self, now: float, seconds: float = REMEMBERED) -> Sighting | None:
@@ -124,46 +137,52 @@ class HeartTracker:
         coarse, self._air_hz = coarse[-max(round(LONGEST * rate_hz), 4 * KEPT) :], 0.0
         if len(coarse) < max(SHORTEST * rate_hz - 1, 2 * KEPT):
             return None
-        coarse = _without(coarse, np.ones(len(coarse)), np.arange(len(coarse)))
+        line = _level_and_slope(len(coarse))
+        coarse = coarse - line.T @ (line @ coarse)
         wave = coarse @ self._uniform
         period = dominant_period(wave, rate_hz)
         lead_hz = rate_hz / period if period else 0.0
 
+        last, settled = self.remembered(now, MEMORY), len(coarse) > SETTLED * rate_hz
+
         # First suppose that the lead is breathing. Slow cycles that are not known to be may have
         # an image much like the heartbeat's, and their harmonics are faint anyway.
         known = breathing is not None and near(lead_hz, breathing.frequency, 0.5)
+        left = coarse
         if known or lead_hz > SLOWEST / 2:
-            signals = _levelled(_without_breathing(coarse, wave, rate_hz / lead_hz), rate_hz)
-        else:
-            signals = _levelled(coarse, rate_hz)
+            left = _without_breathing(coarse, wave, rate_hz / lead_hz)
         taken = (lead_hz, breathing.frequency if breathing else 0.0)
-        last = self.remembered(now, MEMORY)
-        beat = _best_beat(signals, rate_hz, last, taken)
-        air_hz, settled = lead_hz, len(coarse) > SETTLED * rate_hz
+        air_hz, beat = lead_hz, _best_beat(_levelled(left, rate_hz), rate_hz, last, taken)
         if in_range(lead_hz):
             lead = self._rhythm(lead_hz, follow(wave[:, None], lead_hz, rate_hz)[0], coarse)
             goes_on = breathing is not None and breathing.goes_on(lead_hz, lead.image)
             if not (goes_on or self._is_air(now, lead, beat)):
-                air_hz, beat = 0.0, _best_beat(_levelled(coarse, rate_hz), rate_hz, last)
+                air_hz, beat = 0.0, None
+                if settled or not lead.is_like_air(least_skew=-0.15):
+                    beat = _best_beat(_levelled(coarse, rate_hz), rate_hz, last)
             elif beat and not (goes_on or settled) and near(beat.frequency, 2 * lead_hz):
                 beat = None  # too soon to say that it is no harmonic
-        sighting = None
-        if beat is not None:
-            confidence = _confidence(
-                beat, last, bool(breathing) or now - self._sure_at < REMEMBERED
-            )
-            own = self._rhythm(beat.frequency, beat.pulse, coarse)
-            if own.broad:  # a harmonic of breathing, or the device's gain, has but one image
-                confidence *= grade(own.stray, 0.005, 0.015)
-            sighting = Sighting(now, beat.frequency, confidence, beat.pulse, own.size)
-            if confidence >= ENOUGH:
-                self._last = sighting
-            if confidence > SURE:
-                self._sure_at = now
+        sighting = beat and self._sight(now, beat, coarse, breathing is not None)
+
         # In the first seconds a jolt passes for a slow lead, while heartbeats make the cycles.
         examined = in_range(lead_hz) and len(coarse) > RATE_SECONDS * rate_hz
         if settled or examined or self._sure_at == now:
             self._air_hz = air_hz
+        self.due = now + (_wait(last, sighting) if settled else 0.0)
+        return sighting
+
+    def _sight(self, now: float, beat: _Beat, coarse: Array, breathing: bool) -> Sighting:
+        """Weigh the evidence for a beat, and remember it if that is enough."""
+        in_a_chest = breathing or now - self._sure_at < REMEMBERED
+        confidence = _confidence(beat, self.remembered(now, MEMORY), in_a_chest)
+        own = self._rhythm(beat.frequency, beat.pulse, coarse)
+        if own.broad:  # a harmonic of breathing, or the device's gain, has but one image
+            confidence *= grade(own.stray, 0.005, 0.015)
+        sighting = Sighting(now, beat.frequency, confidence, beat.pulse, own.size)
+        if confidence >= ENOUGH:
+            self._last = sighting
+        if confidence > SURE:
+            self._sure_at = now
         return sighting
 
     def _rhythm(self, frequency: float, pulse: Pulse, coarse: Array) -> _Rhythm:
@@ -193,13 +212,22 @@ class HeartTracker:
             locked = abs(np.exp(1j * (other.pulse.phase - times * lead.pulse.phase)).mean())
             if locked < 0.4 or times > 3:  # no harmonic, so the heart beats apart from it
                 return True
-        # Air is one broad image that swells and shrinks. Blood goes from place to place, and it
-        # floods the lungs quickly and drains slowly, so their impedance falls faster than it rises.
         beating = last is not None and near(lead.frequency, last.frequency, 0.2)
-        most = 0.015 if beating else 0.025
-        if lead.skew > (0.03 if beating else -0.08) and lead.frequency < FASTEST / 2:
-            most = 0.12
-        return lead.broad and lead.stray < most
+        pure = lead.broad and lead.stray < (0.015 if beating else 0.025)
+        return pure or lead.is_like_air(least_skew=0.03 if beating else -0.08)
+
+
+def _wait(before: Sighting | None, sighting: Sighting | None) -> float:
+    """Seconds until the next look. Looking is the dearest part of the analysis."""
+    if sighting is None or (before is None and sighting.confidence < 0.1):
+        return LONGEST_WAIT / 1.5
+    if before is None or sighting.confidence < SURE:
+        return 0.0
+    # The mean rate can change no faster than the beats that enter it differ from those that leave.
+    phase = sighting.pulse.phase
+    quarters = np.diff(phase[:: (len(phase) - 1) // 4][:5])
+    spread = np.ptp(quarters) / quarters.mean()
+    return min(ratio(DRIFT * RATE_SECONDS, spread), LONGEST_WAIT)
 
 
 def _best_beat(
@@ -255,20 +283,22 @@ def _beside(frequency: float, breathing_hz: float) -> bool:
     return not near(frequency, breathing_hz)
 
 
-def _without(samples: Array, *waveforms: Array) -> Array:
-    """What is left of each column after a least-squares fit of these waveforms."""
-    basis = np.array(waveforms, dtype=float)
-    basis /= np.sqrt((basis * basis).sum(axis=1, keepdims=True)) + 1e-300
-    normal = basis @ basis.T + 1e-10 * np.eye(len(basis))
-    left: Array = samples - basis.T @ np.linalg.solve(normal, basis @ samples)
-    return left
+@functools.lru_cache(maxsize=2)
+def _level_and_slope(length: int) -> Array:
+    """2 x samples, orthonormal."""
+    rows: Array = np.linalg.qr(np.vander(np.linspace(-1, 1, length), 2))[0].T.copy()
+    return rows
 
 
 def _without_breathing(coarse: Array, wave: Array, period: float) -> Array:
     """A region may follow the volume late, or along a curve; so the flow and the square go too."""
     volume = smoothed(wave, period / 6)  # with less of the heartbeat in it
     square = volume**2
-    return _without(coarse, wave, square - square.mean(), np.gradient(volume))
+    basis = np.array([wave, square - square.mean(), np.gradient(volume)])
+    basis /= np.sqrt((basis * basis).sum(axis=1, keepdims=True)) + 1e-300
+    fit = np.linalg.inv(basis @ basis.T + 1e-10 * np.identity(len(basis))) @ (basis @ coarse)
+    left: Array = coarse - basis.T @ fit
+    return left
 
 
 def _levelled(coarse: Array, rate_hz: float) -> Array:

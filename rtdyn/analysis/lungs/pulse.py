@@ -26,13 +26,12 @@ class Pulse:
         # A harmonic beyond half the sampling rate could fold onto breathing, or onto another.
         step = abs(phase[-1] - phase[0]) / (len(phase) - 1)
         count = int(min(max(0.97 * np.pi / max(step, 1e-9), 1), HARMONICS))
-        turns = np.exp(1j * phase[:, None] * np.arange(1, count + 1))
-        self.waveforms: Array = turns.view(float)  # n x 2 harmonics: cos φ, sin φ, cos 2φ, …
+        self.waveforms = _waveforms(phase, count)
         # Least squares on tapered steps, into which drift and slow breaths leak very little.
         steps = self.waveforms[1:] - self.waveforms[:-1]
         tapered = steps.T * taper(len(steps))
         normal = tapered @ steps
-        fit = np.linalg.inv(normal + 1e-6 * normal.trace() * np.eye(2 * count)) @ tapered
+        fit = np.linalg.inv(normal + 1e-6 * normal.trace() * np.identity(2 * count)) @ tapered
         self.weights: Array = np.zeros((2 * count, len(phase)))  # patterns from samples
         self.weights[:, 1:] = fit
         self.weights[:, :-1] -= fit
@@ -42,15 +41,26 @@ class Pulse:
         patterns: Array = self.weights @ samples
         return patterns
 
-    def part_of(self, samples: Array) -> Array:
-        """What the heart adds to the samples. Subtract it to have them without the heartbeat."""
-        part: Array = self.waveforms @ self.patterns(samples)
+    def part_of(self, samples: Array, ahead: int = 0) -> Array:
+        """What the heart adds to the samples. Subtract it to have them without the heartbeat.
+
+        With `ahead`, also what it will add to that many more, if it keeps its pace.
+        """
+        step = 2 * np.pi * self.cycles_per_sample(len(self.phase) // 2)
+        coming = _waveforms(self.phase[-1] + step * np.arange(1, ahead + 1), len(self.weights) // 2)
+        part: Array = np.concatenate([self.waveforms, coming]) @ self.patterns(samples)
         return part
 
     def cycles_per_sample(self, latest: int) -> float:
         """The mean rate over the latest samples."""
         phase = self.phase[-latest:]
         return float(phase[-1] - phase[0]) / (2 * np.pi * (len(phase) - 1))
+
+
+def _waveforms(phase: Array, harmonics: int) -> Array:
+    """Samples x 2 harmonics: cos φ, sin φ, cos 2φ, …"""
+    turns: Array = np.exp(1j * phase[:, None] * np.arange(1, harmonics + 1))
+    return turns.view(float)
 
 
 def follow(signals: Array, frequency: float, rate_hz: float) -> tuple[Pulse, float]:

@@ -19,6 +19,7 @@ from rtdyn.stream.results import Breath, Layout
 FEWEST_SAMPLES = 5
 PATIENCE = 8.0  # seconds at the start of a run, in which doubtful cycles wait for more evidence
 PATIENT_SAMPLES = 30  # the same, at the slowest frame rates
+LONGEST_WAIT = 4.0  # seconds after a breath's end in which no other is looked for
 JUDGED_SECONDS, JUDGED_CYCLES = 5.0, 12  # quick cycles are judged together, as each is noisy
 
 
@@ -32,19 +33,23 @@ class Rhythms:
         self._breathing: heart.Breathing | None = None
         self._sighting: heart.Sighting | None = None  # of the latest look
         self._pulsatile: Array | None = None
-        # The heart's part of each coarse image; position p is in row p % span.
-        self._cardiac = np.zeros((history.span, len(history.uniform)))
-        self._seen = 0  # samples that have been looked at
+        self._pulsatile_at = -np.inf
+        # The heart's part of each coarse image, foreseen until the next look. Position p is in
+        # row p % rows.
+        self._cardiac = np.zeros((history.span * 5 // 4, len(history.uniform)))
+        self._filled = 0  # positions that have their row
+        self._looked = 0  # the count of samples at the last look for the heart
         self._decided = 0  # cycles that peak before this position have been dealt with
 
     def restart(self) -> None:
         """The history has begun a new run."""
-        self._decided = self._seen = 0
+        self._decided = self._filled = self._looked = 0
+        self._tracker.due = self._pulsatile_at = -np.inf
 
     def heart(self, now: float) -> tuple[float | None, float, Array | None]:
         """Beats a minute, the confidence in them, and the pulsatile image; None if in doubt."""
         sighting = self._sighting
-        if sighting is None or now - sighting.time > 1.5:
+        if sighting is None or now - sighting.time > heart.LONGEST_WAIT:
             return None, 0.0, None
         if sighting.confidence < ENOUGH:
             return None, sighting.confidence, None
@@ -59,7 +64,13 @@ class Rhythms:
         rate_hz = (len(time) - 1) / (now - float(time[0]))  # a device's nominal rate can be wrong
         if self._breathing and now - self._breathing.time > heart.REMEMBERED:
             self._breathing = None
-        left = coarse - self._separate_heart(first, now, coarse, rate_hz)
+        self._separate_heart(now, coarse, rate_hz, closing)
+        if self._breathing and not closing:
+            ended, frequency, _ = self._breathing
+            if now - ended < min(1 / frequency, LONGEST_WAIT):  # the next breath has yet to end
+                return []
+        rows = np.arange(first, first + len(time)) % len(self._cardiac)
+        left = coarse - self._cardiac.take(rows, axis=0)
         size = beat.size if (beat := self._tracker.remembered(now)) else 0.0
         scene = airflow.Scene(left, left @ uniform, uniform, rate_hz, size, bool(self._breathing))
         cycles, confidence = self._new_breaths(first, time, scene, closing)
@@ -76,20 +87,24 @@ class Rhythms:
             self._decided = placed.end
         return breaths
 
-    def _separate_heart(self, first: int, now: float, coarse: Array, rate_hz: float) -> Array:
-        """Look for the heartbeat, and return its part of each coarse image."""
-        count = first + len(coarse)
-        rows = np.arange(first, count) % len(self._cardiac)
-        if count != self._seen:
-            self._cardiac[rows[max(0, self._seen - first) :]] = 0
-            self._seen = count
-            self._sighting = found = self._tracker.look(now, coarse, rate_hz, self._breathing)
-            if found is not None and found.confidence >= ENOUGH:
-                length = len(found.pulse.phase)
-                self._cardiac[rows[-length:]] = found.pulse.part_of(coarse[-length:])
-                parts = self._history.combine(found.pulse.weights[:2], count - length)
-                self._pulsatile = self._meter.image(np.hypot(*parts))
-        return self._cardiac.take(rows, axis=0)
+    def _separate_heart(self, now: float, coarse: Array, rate_hz: float, closing: bool) -> None:
+        """Look for the heartbeat if that is due, and note its part of each coarse image."""
+        count, rows = self._history.count, len(self._cardiac)
+        self._cardiac[np.arange(self._filled, count) % rows] = 0
+        self._filled = max(self._filled, count)
+        if count == self._looked or (now + 0.5 < self._tracker.due and not closing):
+            return
+        self._looked = count
+        self._sighting = found = self._tracker.look(now, coarse, rate_hz, self._breathing)
+        if found is not None and found.confidence >= ENOUGH:
+            first = count - len(found.pulse.phase)
+            ahead = min(round(max(self._tracker.due - now, 0) * rate_hz), rows - self._history.span)
+            self._filled = count + ahead
+            part = found.pulse.part_of(coarse[first - count :], ahead)
+            self._cardiac[np.arange(first, self._filled) % rows] = part
+            if now - self._pulsatile_at > heart.LONGEST / 2:
+                parts = self._history.combine(found.pulse.weights[:2], first)
+                self._pulsatile, self._pulsatile_at = self._meter.image(np.hypot(*parts)), now
 
     def _new_breaths(
         self, first: int, time: Array, scene: airflow.Scene, closing: bool

@@ -4,6 +4,8 @@ import functools
 
 import numpy as np
 import pytest
+import scipy.io
+import scipy.signal
 
 from rtdyn.analysis.lungs.monitor import LungMonitor
 from rtdyn.analysis.lungs.trends import interval, rate_per_minute
@@ -106,3 +108,14 @@ def test_the_size_of_the_changes_does_not_matter(stream, case):
     assert [b.peak for b in only(Breath, small)] == [b.peak for b in only(Breath, large)]
     rates = (np.array(hearts(found), dtype=float) for found in (small, large))
     np.testing.assert_allclose(*rates, rtol=1e-3)
+
+
+def test_a_short_hold_has_the_heart_rate_of_its_ecg(data):
+    case = LIFELESS[-1]._replace(options=(("variable", "zc_breathhold"), ("rate", 7)))
+    recording, settings = load(data, case)
+    summary = analyse(recording, settings)
+    ecg = scipy.io.loadmat(data / "eit" / case.file)["ecg_breathhold"].ravel().astype(float)
+    ecg, ecg_hz = np.abs(ecg - np.median(ecg)), 7 * len(ecg) / len(recording)
+    beats, _ = scipy.signal.find_peaks(ecg, height=0.6 * ecg.max(), distance=ecg_hz / 4)
+    assert not summary.breaths
+    assert summary.vitals[-1][2] == pytest.approx(60 * ecg_hz / np.diff(beats).mean(), rel=0.1)
