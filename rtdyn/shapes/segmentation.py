@@ -146,6 +146,9 @@ def segment_recording(
         calibration = TankCalibration(info, settings, baseline, referenced=reference is not None)
         prior = _KTC_PRIOR if info.format == KTC else ShapePrior()
         measurement = calibration.measurement(frame)
+        if len(unused := np.setdiff1d(info.pair_table(), measurement.pairs) + 1):
+            labels = ", ".join(map(str, unused))
+            notes.append(f"Electrodes left out, as their values are missing or zero: {labels}.")
         shapes = find_shapes(calibration.tank, measurement, method, materials, prior, advance)
     if calibration.body.name == "thorax" and settings.body is None:
         notes.append("The body is taken as a thorax; for a round tank give --body disc.")

@@ -8,7 +8,9 @@ import pytest
 
 import rtdyn
 from rtdyn.outputs import save_recording
+from rtdyn.shapes.segmentation import segment
 from tests.imaging.scoring import lungs
+from tests.shapes.tanks import INFO, measured
 from tests.support import rtdyn_cli
 
 WORDS = "Electrode 7 is left out"
@@ -48,3 +50,9 @@ def test_an_electrode_that_is_faulty_in_the_reference_alone_is_named():
     recording = lungs(30)
     reference = np.where((recording.info.pair_table() == 2).any(axis=1), 0, recording.data[0])
     assert rtdyn.reconstruct(recording, reference=reference).faulty_electrodes == (3,)
+
+
+def test_segment_names_an_electrode_without_values():
+    frame = np.where((INFO.pair_table() == 6).any(axis=1), np.nan, measured([]))
+    found = segment(rtdyn.ArrayRecording(INFO, frame[None]), body="disc", method="smooth")
+    assert "Electrodes left out, as their values are missing or zero: 7." in found.notes
