@@ -10,6 +10,7 @@ from rtdyn.arrays import Array
 from rtdyn.stream.messages import Block, Description, End, Message, Rewind
 
 _LONGEST_STEP = 2**31  # frames; keeps the sums over a damaged clock within int64
+_STALLED = 0.3  # a span that is off the usual one by this part holds more than jitter
 
 
 def frame_steps(seconds: Array | float, rate_hz: float, least: Array | int = 1) -> Array:
@@ -24,13 +25,17 @@ def frame_steps(seconds: Array | float, rate_hz: float, least: Array | int = 1) 
 def measured_rate(index: Array, time: Array) -> float | None:
     """Frames a second by their numbers and times; None for one frame.
 
-    It is a median over spans of half the frames, which neither jitter nor a stall moves.
+    Spans of an eighth of the frames outlast jitter and bunching, and few of them hold a stall.
+    Their median finds the usual period, and those that agree with it refine that.
     """
-    half = len(index) // 2
-    if not half:
+    step = max(1, len(index) // 8)
+    if len(index) < 2:
         return None
-    period = float(np.median((time[-half:] - time[:half]) / (index[-half:] - index[:half])))
-    return 1 / period if 1e-9 < period < np.inf else None
+    periods = (time[step:] - time[:-step]) / (index[step:] - index[:-step])
+    usual = float(np.sort(periods)[len(periods) // 2])
+    if not 1e-9 < usual < np.inf:
+        return None
+    return 1 / float(periods[np.abs(periods - usual) <= _STALLED * usual].mean())
 
 
 def same_rate(one: float, other: float, tolerance: float = 0.05) -> bool:

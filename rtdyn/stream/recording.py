@@ -13,7 +13,7 @@ from rtdyn.stream.loss_count import frame_numbers, measured_rate
 from rtdyn.stream.messages import Annotation, Frames, State, StreamInfo
 
 BLOCK_VALUES = 2**18  # values read at once
-_RATE_PROBES = 16  # rows
+_RATE_PROBES = 15  # rows, so that each span between two is judged alone
 
 
 class Recording(ABC):

@@ -1,4 +1,8 @@
 import numpy as np
+import pytest
+
+import rtdyn
+from rtdyn.stream.loss_count import measured_rate
 
 from rtdyn.stream.loss_count import LossCounter, frame_numbers
 from rtdyn.stream.messages import End, Frames, Rewind
@@ -29,3 +33,15 @@ def test_a_seek_loses_nothing():
     for message in (numbered(3, 4), Rewind(), numbered(90, 91), Rewind(), numbered(0)):
         counter.count(message)
     assert (counter.received, counter.lost) == (5, 0)
+
+
+@pytest.mark.parametrize("frames", [40, 750])
+@pytest.mark.parametrize("where", [0.1, 0.4, 0.5])
+def test_a_stall_does_not_move_the_measured_rate(frames, where):
+    index = np.arange(frames)
+    jitter = np.random.default_rng(0).uniform(0, 0.01, frames)
+    time = index / 13 + jitter + 30 * (index > where * frames)
+    assert measured_rate(index, time) == pytest.approx(13, rel=0.01)
+    info = rtdyn.StreamInfo(modality="eeg", rate_hz=1e-3, labels=("Cz",))
+    recording = rtdyn.ArrayRecording(info, np.zeros((frames, 1)), time)
+    assert recording.measured_rate() == pytest.approx(13, rel=0.01)

@@ -119,12 +119,13 @@ def weighted(
     if model.organs:
         # Small voltages are what is left of larger ones that cancel, so anatomy upsets them most.
         weight = weight * np.sqrt(size / np.median(size))
-    if noise is not None:
-        weight = weight * quietness(noise[used] * np.abs(normalised.gain) * weight, partner)
     # Misfit is partly an offset, not a gain. Dividing by a reading that it has made small would
     # magnify the change, so the divisor is the root mean square of the reading and the expected.
     reading = np.where(steady, np.exp(trust.misfit), 1)
     slope = reading * np.sqrt(2 / (1 + reading**2))
+    if noise is not None:
+        reaching = noise[used] * np.abs(normalised.gain) * weight * slope
+        weight = weight * quietness(reaching, partner)
     row_scale = normalised.row_scale * weight
     if not logarithmic:
         return Weighted(

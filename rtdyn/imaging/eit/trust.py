@@ -21,7 +21,7 @@ _USUAL_MISMATCHES = 3.0  # a device whose channels all disagree is judged by its
 _NOISY = 5.0  # times the noise that 70 % of the channels stay under
 _RIDGE = 0.1  # holds a pair's factor near 1 where few channels tell it
 _ROUNDS = 4  # of reweighting
-_FEWEST_PAIRED, _FEWEST_ALONE = 3, 10  # frames that tell the noise, with and without reciprocals
+_FEWEST, _ENOUGH = 3, 10  # frames that tell of noise at all, and that tell it well
 
 
 class SmoothFit:
@@ -94,13 +94,16 @@ def noise_in(data: Array, info: StreamInfo) -> Array | None:
     """
     partner = partners(info.pair_table())
     paired = (partner != np.arange(len(partner))).all() and not info.reciprocals_copied
-    if len(data) < (_FEWEST_PAIRED if paired else _FEWEST_ALONE):
+    if len(data) < (_FEWEST if paired else _ENOUGH):
         return None
     size = np.abs(data.astype(np.result_type(data, float)))
     rough = np.diff(size, 2, axis=0)
+    level = np.median(size, axis=0)
+    known = level > 0
+    level = np.where(known, level, 1)
     if paired:
-        level = np.median(size, axis=0)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            rough = rough - rough[:, partner] * (level / level[partner])
+        rough = rough - rough[:, partner] * (level / level[partner])
     noise: Array = np.median(np.where(np.isfinite(rough), np.abs(rough), 0), axis=0)
+    if len(data) < _ENOUGH and known.any():  # all but gross noise may be chance, and counts alike
+        noise = np.maximum(noise, _NOISY * np.quantile((noise / level)[known], 0.7) * level)
     return noise.astype(np.float32)

@@ -66,19 +66,31 @@ def saddle(image):
 
 
 def from_either_end(data, name, difference="weighted"):
-    """The largest breath's tidal image, with the reference at its start and at its peak."""
+    """The largest breath's tidal image, of runs that begin at its start and at its peak.
+
+    Each takes its own automatic reference. The breath follows, so that both have all of it.
+    """
     recording, values, summary = analysed(data, name, difference)
-    largest = np.argmax(summary.column("tidal_variation"))
-    ends = recording.data[
-        [recording.row_at(summary.column(end)[largest]) for end in ("start_s", "peak_s")]
-    ]
-    return [_breath(recording.info, ends, reference, values) for reference in ends]
+    largest = np.argmax(summary.column("tidal_variation")[:-1])
+    rows = [recording.row_at(summary.column(end)[largest]) for end in ("start_s", "peak_s")]
+    ends = np.repeat(recording.data[rows], 7, axis=0)
+    for row in rows:
+        frames = np.vstack([recording.data[row : row + 16], ends])
+        run = rtdyn.ArrayRecording(recording.info, frames)
+        images = rtdyn.reconstruct(run, **values)
+        yield images[-4] - images[-11]
 
 
-def _breath(info, ends, reference, values):
+def uniform_change(data, difference="weighted"):
+    """What the adult's model makes of a change that is the same everywhere."""
+    recording, values, _ = analysed(data, "adult, deep", difference)
+    return _breath(recording.info, recording.data[0] * [[1], [1.01]], values)
+
+
+def _breath(info, ends, values):
     """The image of the second frame less that of the first, each held for a whole window."""
     held = rtdyn.ArrayRecording(info, np.repeat(ends, 7, axis=0))
-    images = rtdyn.reconstruct(held, reference=reference, **values)
+    images = rtdyn.reconstruct(held, reference=ends[0], **values)
     return images[10] - images[3]
 
 
@@ -89,7 +101,7 @@ def simulated(data, difference, *which):
     )
     layout = rtdyn.Reconstructor(info, difference=difference).layout
     for case in diseases.cases(data, *which):
-        image = _breath(info, case.frames, case.frames[0], {"difference": difference})
+        image = _breath(info, case.frames, {"difference": difference})
         yield case, layout, image, case.truth(layout)
 
 
@@ -99,12 +111,17 @@ def figures(data, difference, cases):
     patient = [negative(tidal(data, name, difference)) for name in CHESTS if "ARDS" in name]
     ends = [
         correlation(*from_either_end(data, name, difference))
-        for name in ("adult, quiet", "adult, deep", "ARDS, PEEP 15", "neonate", "pig, healthy")
+        for name in ("adult, quiet", "adult, deep", "ARDS, PEEP 20", "neonate", "pig, healthy")
     ]
     rows = {
         "Adult: quiet against deep breaths, correlation": f"{correlation(quiet, deep):.2f}",
         "Adult: midline over lung, quiet, deep and on two rings": ", ".join(
             f"{saddle(image):.2f}" for image in (quiet, deep, rings)
+        ),
+        "The same for a uniform change": f"{saddle(uniform_change(data, difference)):.2f}",
+        "Adult: right share, quiet, deep and on two rings, %": ", ".join(
+            f"{100 * analysed(data, name, difference)[2].result()['share']['right']:.0f}"
+            for name in list(CHESTS)[:3]
         ),
         "Reference at either end of a breath, lowest correlation of five": f"{min(ends):.3f}",
         "ARDS: negative part at PEEP 15 to 30, %": ", ".join(f"{part:.0f}" for part in patient)
@@ -115,6 +132,8 @@ def figures(data, difference, cases):
         rows[f"Simulated, {breath}: correlation with the truth, mean (lowest)"] = (
             f"{np.mean(found):.2f} ({min(found):.2f})"
         )
+    sizes = [np.nanmax(image) for case, _, image, _ in cases if case.breath == "still"]
+    rows["Simulated: peak for a true change of 0.2"] = f"{np.mean(sizes):.2f}"
     return rows
 
 

@@ -1,19 +1,23 @@
 """The scoreboard's figures for real and simulated chests, and for tanks."""
 
+from importlib import import_module
+
 import numpy as np
 import pytest
 
 from scripts.experiments.scoreboard import images, tanks
+from scripts.experiments.scoreboard.__main__ import PARTS
 
 
 def test_quiet_and_deep_breaths_show_the_same_two_lungs(data):
     quiet, deep = (images.tidal(data, f"adult, {kind}") for kind in ("quiet", "deep"))
     assert images.correlation(quiet, deep) >= 0.88
     assert max(images.saddle(quiet), images.saddle(deep)) < 0.8
+    assert images.saddle(deep) < images.saddle(images.uniform_change(data)) - 0.05
     assert images.saddle(images.tidal(data, "adult, deep", "normalised")) > 0.9
 
 
-@pytest.mark.parametrize("name", ["adult, deep", "ARDS, PEEP 15"])
+@pytest.mark.parametrize("name", ["adult, deep", "ARDS, PEEP 15", "ARDS, PEEP 20"])
 def test_the_reference_may_fall_at_either_end_of_a_breath(data, name):
     assert images.correlation(*images.from_either_end(data, name)) >= 0.98
 
@@ -45,3 +49,7 @@ def test_simulated_diseases_come_out_truer_than_with_normalised_differences(data
 def test_tanks_are_no_worse_than_with_normalised_differences(data, tank):
     new, old = (tanks.scores(data, tank, difference=kind) for kind in ("weighted", "normalised"))
     assert new[0] < old[0] + 0.005 and new[1] < old[1] + 1
+
+
+def test_every_part_of_the_scoreboard_exists():
+    assert all(import_module(f"scripts.experiments.scoreboard.{part}").main for part in PARTS)

@@ -108,6 +108,19 @@ def test_channels_that_cannot_be_trusted_count_for_little(fault):
     assert new < 0.05 and new < old / 4
 
 
+def test_three_frames_tell_only_gross_noise():
+    clean = lungs(3)
+    data = clean.data.copy()
+    data[1, 45] *= 1.5
+    weights = []
+    for frames in (clean.data, data):
+        reconstructor = rtdyn.Reconstructor(msgspec.structs.replace(clean.info, rate_hz=13))
+        reconstructor.push(frames)
+        weights.append(reconstructor.inverse.differences.weight)
+    lowered = np.flatnonzero(weights[1] < 0.5 * weights[0])
+    assert set(lowered) == {45, partners(clean.info.pair_table())[45]}
+
+
 @pytest.mark.parametrize("copied", [False, True])
 def test_an_object_that_appears_during_the_reference_is_no_noise(copied):
     tank = eit_phantom("rod", rtdyn.Settings())
