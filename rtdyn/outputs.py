@@ -141,9 +141,11 @@ def conversion_warnings(recording: Recording, path: str | Path) -> list[str]:
 def save_analysis(path: str | Path, summary: "Summary") -> None:
     """Write a lung analysis: its breaths to a `.csv`, or else its report."""
     if _suffix(path) == ".csv":
-        from rtdyn.imaging.result_tables import write_breaths
+        from rtdyn.analysis.lungs.summary import BREATH_COLUMNS
+        from rtdyn.formats.export.result_table import write_table
 
-        write_breaths(path, summary)
+        rows = ((number, *row) for number, row in enumerate(summary.breaths, start=1))
+        write_table(path, ("breath", *BREATH_COLUMNS), rows)
     else:
         from rtdyn.figures.eit.report import write_report
 

@@ -23,10 +23,10 @@ from rtdyn.batch.job import (
 )
 from rtdyn.console import progress
 from rtdyn.errors import RtdynError
+from rtdyn.formats.export.result_table import write_table
 from rtdyn.formats.reading import RECORDING_SUFFIXES, SIDECAR_SUFFIXES, detect
 from rtdyn.imaging.eit.geometry import with_outline_read
 from rtdyn.imaging.pipeline import with_region_read
-from rtdyn.imaging.result_tables import write_table
 from rtdyn.settings import Settings
 
 log = logging.getLogger(__name__)

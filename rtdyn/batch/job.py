@@ -18,9 +18,8 @@ from rtdyn.atomic import atomic_path
 from rtdyn.errors import RtdynError
 from rtdyn.formats.reading import SIDECAR_SUFFIXES, read_recording
 from rtdyn.imaging.pipeline import process
-from rtdyn.imaging.result_tables import write_breaths
 from rtdyn.imaging.study import analyse
-from rtdyn.outputs import ImageFile
+from rtdyn.outputs import ImageFile, save_analysis
 from rtdyn.settings import FIELDS, IMAGING, READING, Settings
 
 IMAGES, BREATHS, REPORT, RECORD = ".npz", ".breaths.csv", ".html", ".json"
@@ -76,7 +75,7 @@ def _work(job: Job, settings: Settings, report: Reporter | None) -> Record:
     result: Record = {"frames": len(recording), "notes": recording.info.notes}
     if summary is not None:
         result = summary.result()
-        write_breaths(job.output(BREATHS), summary)
+        save_analysis(job.output(BREATHS), summary)
         if report is not None:
             report(job.output(REPORT), summary)
     known: Record = msgspec.json.decode(msgspec.json.encode(result, enc_hook=float))  # NaN to null

@@ -4,12 +4,14 @@ A chest is seen from the feet, so the patient's right is on the left of the page
 module loads neither matplotlib nor SciPy.
 """
 
+from collections.abc import Collection
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from rtdyn.arrays import Array
-from rtdyn.stream.results import Layout
+from rtdyn.figures import palette
+from rtdyn.stream.results import Layout, Quality
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,6 +39,21 @@ SIDES = (
 SIDES_IN_WORDS = "Ventral up, the patient's right on the left."
 
 
+class Electrode(NamedTuple):
+    """An electrode as it is shown."""
+
+    label: str  # as on the belt, from 1
+    place: Array  # (2,)
+    warning: str | None  # the colour of a poor or a faulty one
+
+
+def belt(layout: Layout, quality: Quality | None = None) -> list[Electrode]:
+    """The electrodes, in their order."""
+    warnings = dict.fromkeys(quality.poor if quality else (), palette.AMBER)
+    warnings |= dict.fromkeys(quality.faulty if quality else (), palette.RED)
+    return [Electrode(str(k + 1), at, warnings.get(k)) for k, at in enumerate(layout.electrodes)]
+
+
 def is_chest(layout: Layout) -> bool:
     """Whether the body has a patient's sides; a tank has none."""
     return layout.body != "disc"
@@ -59,6 +76,18 @@ def draw_image(
 ) -> "AxesImage":
     """Draw an image, coarse or enlarged, in the layout's coordinates. `style` is for `imshow`."""
     return axes.imshow(image, vmin=limits[0], vmax=limits[1], extent=extent(layout), **style)
+
+
+def draw_belt(axes: "Axes", layout: Layout, faulty: Collection[int] = ()) -> None:
+    """Draw the electrodes on paper, and number four and the `faulty` ones, which count from 1."""
+    every = max(1, len(layout.electrodes) // 4)
+    for k, (label, place, _) in enumerate(belt(layout)):
+        crossed = int(label) in faulty
+        colour = palette.INK_RED if crossed else palette.INK_GREY
+        axes.plot(*place, "X" if crossed else ".", color=colour, markersize=6)
+        if crossed or k % every == 0:
+            x, y = place * (1 + 0.13 / max(float(np.hypot(*place)), 0.1))
+            axes.text(x, y, label, ha="center", va="center", color=colour, fontsize="small")
 
 
 def label_sides(

@@ -2,9 +2,7 @@ import numpy as np
 import pytest
 
 import rtdyn
-from rtdyn.stream.loss_count import measured_rate
-
-from rtdyn.stream.loss_count import LossCounter, frame_numbers
+from rtdyn.stream.loss_count import LossCounter, frame_numbers, measured_rate
 from rtdyn.stream.messages import End, Frames, Rewind
 
 

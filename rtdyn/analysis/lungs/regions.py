@@ -9,6 +9,8 @@ from rtdyn.forward.eit.body import contains
 from rtdyn.settings.imaging import AnalysisSettings, DrawnRegion
 from rtdyn.stream.results import Layout
 
+_ABOVE_RINGING = 0.4  # of the peak; the default images ring by up to about 0.3
+
 
 class LungRegion:
     """The region that `--lung-region` chooses, on a layout. A file must have been read by now.
@@ -38,17 +40,25 @@ class LungRegion:
     def moving(self, tidal: Array, swing: Array) -> Array:
         """The lung that takes air at any time, also while the rest empties.
 
-        Ringing swings against the breath too, so only the lungs' place or a basin may add pixels.
+        Ringing swings against the breath too, so only high hills within the lungs add pixels.
         """
         if self.lungs is None:
             return watershed(tidal, swing, self._threshold)
+        tops = (swing >= _ABOVE_RINGING * np.nanmax(tidal)) & (self.lungs >= 0.5)
         large = swing >= self._threshold * np.nanmax(tidal)
-        region: Array = self.ventilated(tidal) | (large & (self.lungs >= 0.5))
+        region: Array = self.ventilated(tidal) | (large & _on_hills(swing, tops))
         return region
 
 
 def watershed(tidal: Array, swing: Array, threshold: float) -> Array:
     """The pixels that swing enough, on those hills of `swing` whose top is ventilated."""
+    large = swing >= threshold * np.nanmax(tidal)
+    region: Array = large & _on_hills(swing, ventilated(tidal, threshold))
+    return region
+
+
+def _on_hills(swing: Array, tops: Array) -> Array:
+    """The pixels from which the steepest way up `swing` ends on one of `tops`."""
     rows, columns = swing.shape
     height = np.pad(np.nan_to_num(swing, nan=-np.inf), 1, constant_values=-np.inf)
     steps = np.array([(down, across) for down in (0, -1, 1) for across in (0, -1, 1)])
@@ -56,9 +66,8 @@ def watershed(tidal: Array, swing: Array, threshold: float) -> Array:
     uphill = np.arange(swing.size) + (steps @ [columns, 1])[np.argmax(around, axis=0).ravel()]
     while not np.array_equal(further := uphill[uphill], uphill):
         uphill = further
-    on_lung = ventilated(tidal, threshold).ravel()[uphill].reshape(swing.shape)
-    region: Array = on_lung & (swing >= threshold * np.nanmax(tidal))
-    return region
+    reached: Array = tops.ravel()[uphill].reshape(swing.shape)
+    return reached
 
 
 def _on_pixels(drawn: DrawnRegion, layout: Layout) -> Array:

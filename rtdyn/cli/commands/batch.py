@@ -40,9 +40,9 @@ def command(
         raise RtdynError("--workers counts local processes; with --scheduler, leave it out.")
     reporter = None
     if report:
-        from rtdyn.figures.eit.report import write_report
+        from rtdyn.outputs import save_analysis
 
-        reporter = write_report
+        reporter = save_analysis
     results = run_batch(
         files, Path(out), settings, scheduler=scheduler, workers=workers, report=reporter
     )

@@ -13,7 +13,7 @@ from rtdyn.display.widgets.gl import GlView, bytes_of
 from rtdyn.display.widgets.painting import CENTRE, RIGHT, Painted, Painter, painting, polygon
 from rtdyn.display.widgets.panel import Card
 from rtdyn.figures import palette
-from rtdyn.figures.chest import SIDES, Enlarger, extent, is_chest
+from rtdyn.figures.chest import SIDES, Enlarger, belt, extent, is_chest
 from rtdyn.figures.colours import PULSATILE, to_rgba
 from rtdyn.stream.results import Layout, Outlines, Quality
 
@@ -104,8 +104,8 @@ class _BodyPlacement:
 
     def _electrodes(self, painter: Painter) -> None:
         layout, quality = self._overlay.layout, self._overlay.quality
-        troubled = dict.fromkeys(quality.poor if quality else (), palette.AMBER)
-        troubled |= dict.fromkeys(quality.faulty if quality else (), palette.RED)
+        electrodes = belt(layout, quality)
+        troubled = {k: each.warning for k, each in enumerate(electrodes) if each.warning}
         positions = self._origin + layout.electrodes * self._scale
         every = len(positions) if self._overlay.brief else -(-len(positions) // _NUMBERED)
         # Troubled electrodes are drawn last, and numbered ones over the plain dots.
@@ -114,10 +114,12 @@ class _BodyPlacement:
             label = QRectF(x - 14, y - 10, 28, 20)
             if k in troubled:
                 painter.dot(x, y, 12.5, troubled[k])
-                painter.text(label, str(k + 1), 15, palette.BACKGROUND, CENTRE, bold=True)
+                painter.text(label, electrodes[k].label, 15, palette.BACKGROUND, CENTRE, bold=True)
             elif k % every == 0:
                 painter.dot(x, y, 9, palette.RAISED if k else palette.LINE)
-                painter.text(label, str(k + 1), 11, palette.DIM if k else palette.TEXT, CENTRE)
+                painter.text(
+                    label, electrodes[k].label, 11, palette.DIM if k else palette.TEXT, CENTRE
+                )
             else:
                 painter.dot(x, y, 3, palette.LINE)
 

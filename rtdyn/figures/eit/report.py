@@ -148,6 +148,11 @@ def _method(summary: Summary) -> str:
             f"Method {tuning.method}, λ {tuning.lam:.3g}, γ {tuning.gamma:.2f}, "
             f"window {tuning.window}. "
         )
+        if tuning.depth is not None:
+            text += (
+                "Channels are weighted, and the model has lungs and is "
+                f"{tuning.depth:.2f} times as deep as the outline drawn. "
+            )
     return escape(
         f"{text}Shares and centre are those of the mean tidal image, over pixels "
         f"above {100 * summary.threshold:g} % of its largest; the centre is in per cent of the "

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
 from rtdyn.analysis.lungs.summary import QUADRANTS, Summary
+from rtdyn.analysis.signal.electrodes import UNNOTICED
 from rtdyn.arrays import Array
 from rtdyn.figures import chest, colours
 from rtdyn.figures.colours import colormap
@@ -49,7 +50,7 @@ def images(summary: Summary, faulty: list[int]) -> Figure:
         row[0].contour(
             x, y, 1.0 * (lung > 0), [0.5], colors=INK_ORANGE, linewidths=0.7, linestyles="--"
         )
-    _belt(row[0], summary.layout, faulty)
+    chest.draw_belt(row[0], summary.layout, faulty)
     return figure
 
 
@@ -58,6 +59,11 @@ def waveforms(summary: Summary) -> Figure:
     figure = Figure((WIDTH, 3.2), layout="constrained")
     whole, parts = figure.subplots(2, sharex=True)
     time, quadrants = summary.waveforms()
+    known: set[int] = set()
+    for quality in summary.qualities:
+        if set(quality.faulty) - known:  # an electrode spoils the frames before it is found
+            quadrants[(quality.time - UNNOTICED <= time) & (time < quality.time)] = np.nan
+        known = set(quality.faulty)
     wave = quadrants.sum(axis=1)
     whole.plot(*envelope(time, wave), color=INK_BLUE, linewidth=0.9)
     if 0 < len(summary.breaths) <= MOST_BREATHS:
@@ -146,17 +152,6 @@ def _body(
     drawn = chest.draw_image(axes, layout, image, (low, 100), cmap=scale, interpolation="nearest")
     drawn.set_clip_path(outline)
     return drawn
-
-
-def _belt(axes: Axes, layout: Layout, faulty: list[int]) -> None:
-    """Draw the electrodes, and number four and the faulty ones. `faulty` counts from 1."""
-    count = len(layout.electrodes)
-    for label, place in enumerate(layout.electrodes, start=1):
-        colour = INK_RED if label in faulty else INK_GREY
-        axes.plot(*place, "X" if label in faulty else ".", color=colour, markersize=6)
-        if label in faulty or (label - 1) % max(1, count // 4) == 0:
-            x, y = place * (1 + 0.13 / max(float(np.hypot(*place)), 0.1))
-            axes.text(x, y, str(label), ha="center", va="center", color=colour, fontsize="small")
 
 
 def _time_axis(column: list[Axes], summary: Summary) -> None:

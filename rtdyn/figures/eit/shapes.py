@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from rtdyn.figures.chest import draw_outline
+from rtdyn.figures.chest import draw_belt, draw_outline
 from rtdyn.shapes.doubts import letter
 from rtdyn.shapes.radon import RayImage
 from rtdyn.shapes.segmentation import Segmentation
@@ -55,11 +55,8 @@ def segmentation_figure(result: Segmentation, title: str) -> Figure:
 
 def _draw_body(axes: Axes, layout: Layout) -> None:
     draw_outline(axes, layout, "0.4", 1)
-    axes.plot(*layout.electrodes.T, "o", color="0.3", markersize=3)
-    for number in range(0, len(layout.electrodes), len(layout.electrodes) // 4):
-        x, y = 1.09 * layout.electrodes[number]
-        axes.text(x, y, str(number + 1), ha="center", va="center", fontsize=8, color="0.3")
-    axes.set(xlim=(-1.15, 1.15), ylim=(-1.15, 1.15), aspect="equal")
+    draw_belt(axes, layout)
+    axes.set(xlim=(-1.2, 1.2), ylim=(-1.2, 1.2), aspect="equal")
 
 
 def ray_figure(result: RayImage, radius: float, title: str) -> Figure:

@@ -8,6 +8,7 @@ from matplotlib.patches import Polygon
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.figures import chest, colours, palette
+from rtdyn.figures.chest import belt
 from rtdyn.figures.eit.readings import readings
 from rtdyn.figures.eit.state import EitState
 from rtdyn.stream.results import Layout, Outlines, Quality
@@ -77,12 +78,10 @@ def _draw_image(axes: Axes, layout: Layout, image: Array | None) -> None:
 
 
 def _draw_belt(axes: Axes, layout: Layout, quality: Quality | None) -> None:
-    warnings = dict.fromkeys(quality.poor if quality else (), palette.AMBER)
-    warnings |= dict.fromkeys(quality.faulty if quality else (), palette.RED)
-    for k, (x, y) in enumerate(layout.electrodes):
-        axes.plot(x, y, "o", color=warnings.get(k, palette.RAISED), markersize=15)
-        ink = palette.BACKGROUND if k in warnings else palette.TEXT
-        axes.text(x, y, str(k + 1), ha="center", va="center", color=ink, size=8)
+    for label, (x, y), warning in belt(layout, quality):
+        axes.plot(x, y, "o", color=warning or palette.RAISED, markersize=15)
+        ink = palette.BACKGROUND if warning else palette.TEXT
+        axes.text(x, y, label, ha="center", va="center", color=ink, size=8)
 
 
 def _draw_objects(axes: Axes, outlines: Outlines) -> None:

@@ -123,3 +123,8 @@ def test_inhomogeneity_rises_when_a_pig_s_lung_is_injured(data, pig):
 def test_inhomogeneity_falls_as_a_patient_is_recruited(data):
     at_15, at_25 = (inhomogeneity(data / f"eit/goemf/1007_c{step}.get") for step in (1, 3))
     assert at_25 < at_15 - 0.1
+
+
+def test_ringing_round_a_patients_collapsed_lungs_is_no_pendelluft(data):
+    recording = rtdyn.read(data / "eit/goemf/1007_c1.get")
+    assert analyse(recording, rtdyn.Settings()).result()["pendelluft"] < 5

@@ -9,8 +9,7 @@ import sys
 import pytest
 
 from rtdyn.figures.eit.findings import terminal_text
-from rtdyn.imaging.result_tables import write_breaths
-from rtdyn.outputs import save_recording
+from rtdyn.outputs import save_analysis, save_recording
 from rtdyn.settings import Settings
 from rtdyn.stream.recording import ArrayRecording
 from rtdyn_firmware_sim.phantom import eit_phantom
@@ -57,7 +56,7 @@ def file(tmp_path_factory):
 
 
 def test_the_table_of_breaths(tmp_path):
-    write_breaths(tmp_path / "breaths.csv", patient.summary())
+    save_analysis(tmp_path / "breaths.csv", patient.summary())
     first, second, _ = rows_of(tmp_path / "breaths.csv")
     assert first["breath"] == "1"
     assert {name: float(cell) for name, cell in second.items()} == pytest.approx(

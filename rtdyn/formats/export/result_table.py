@@ -5,14 +5,7 @@ import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from rtdyn.analysis.lungs.summary import BREATH_COLUMNS, Summary
 from rtdyn.atomic import atomic_path
-
-
-def write_breaths(path: str | Path, summary: Summary) -> None:
-    """One row a breath."""
-    rows = ((number, *row) for number, row in enumerate(summary.breaths, start=1))
-    write_table(path, ("breath", *BREATH_COLUMNS), rows)
 
 
 def write_table(path: str | Path, heads: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
