@@ -25,17 +25,20 @@ def frame_steps(seconds: Array | float, rate_hz: float, least: Array | int = 1) 
 def measured_rate(index: Array, time: Array) -> float | None:
     """Frames a second by their numbers and times; None for one frame.
 
-    Spans of an eighth of the frames outlast jitter and bunching, and few of them hold a stall.
-    Their median finds the usual period, and those that agree with it refine that.
+    Long spans tell it best, but may all hold a stall. Few short ones do, so those show whether
+    there was one, and then tell the rate themselves.
     """
-    step = max(1, len(index) // 8)
     if len(index) < 2:
         return None
-    periods = (time[step:] - time[:-step]) / (index[step:] - index[:-step])
-    usual = float(np.sort(periods)[len(periods) // 2])
+    short, long = (
+        (time[step:] - time[:-step]) / (index[step:] - index[:-step])
+        for step in (max(1, len(index) // 8), len(index) // 2)
+    )
+    usual = float(np.sort(short)[len(short) // 2])
     if not 1e-9 < usual < np.inf:
         return None
-    return 1 / float(periods[np.abs(periods - usual) <= _STALLED * usual].mean())
+    steady = np.abs(short - usual) <= _STALLED * usual
+    return 1 / float(np.median(long) if steady.all() else short[steady].mean())
 
 
 def same_rate(one: float, other: float, tolerance: float = 0.05) -> bool:
