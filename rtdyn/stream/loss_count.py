@@ -25,20 +25,25 @@ def frame_steps(seconds: Array | float, rate_hz: float, least: Array | int = 1) 
 def measured_rate(index: Array, time: Array) -> float | None:
     """Frames a second by their numbers and times; None for one frame.
 
-    Long spans tell it best, but may all hold a stall. Few short ones do, so those show whether
-    there was one, and then tell the rate themselves.
+    Long spans tell it best, but may all hold a stall. So short ones first find the longest stretch
+    without one.
     """
     if len(index) < 2:
         return None
-    short, long = (
-        (time[step:] - time[:-step]) / (index[step:] - index[:-step])
-        for step in (max(1, len(index) // 8), len(index) // 2)
-    )
+    step = max(1, len(index) // 8)
+    short = _periods(index, time, step)
     usual = float(np.sort(short)[len(short) // 2])
     if not 1e-9 < usual < np.inf:
         return None
-    steady = np.abs(short - usual) <= _STALLED * usual
-    return 1 / float(np.median(long) if steady.all() else short[steady].mean())
+    stalled = np.flatnonzero(np.r_[True, np.abs(short - usual) > _STALLED * usual, True])
+    longest = int(np.diff(stalled).argmax())
+    rows = slice(stalled[longest], stalled[longest + 1] - 1 + step)
+    return 1 / float(np.median(_periods(index[rows], time[rows], len(index[rows]) // 2)))
+
+
+def _periods(index: Array, time: Array, step: int) -> Array:
+    periods: Array = (time[step:] - time[:-step]) / (index[step:] - index[:-step])
+    return periods
 
 
 def same_rate(one: float, other: float, tolerance: float = 0.05) -> bool:
