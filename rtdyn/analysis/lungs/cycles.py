@@ -24,7 +24,7 @@ class Cycle(NamedTuple):
     end: int
 
 
-@functools.lru_cache(maxsize=8)
+@functools.lru_cache(maxsize=16)
 def taper(length: int) -> Array:
     """A Hann window without its zeros, of sum 1."""
     window: Array = np.hanning(length + 2)[1:-1]
@@ -53,12 +53,19 @@ def smoothed(wave: Array, width: float) -> Array:
     half = int(width / 2)
     if not half:
         return wave
-    total = np.zeros((len(wave) + 1, *wave.shape[1:]))
-    np.cumsum(wave, axis=0, out=total[1:])
-    place = np.arange(len(wave))
-    low, high = np.maximum(place - half, 0), np.minimum(place + half + 1, len(wave))
-    mean: Array = ((total[high] - total[low]).T / (high - low)).T
+    count, span = len(wave), 2 * half + 1
+    total = np.zeros((count + span, *wave.shape[1:]))
+    wave.cumsum(axis=0, out=total[half + 1 : half + 1 + count])
+    total[half + 1 + count :] = total[half + count]
+    mean: Array = ((total[span:] - total[:count]).T * _mean_weights(count, half)).T
     return mean
+
+
+@functools.lru_cache(maxsize=32)
+def _mean_weights(count: int, half: int) -> Array:
+    place = np.arange(count)
+    weights: Array = 1 / (np.minimum(place + half + 1, count) - np.maximum(place - half, 0))
+    return weights
 
 
 def find_cycles(wave: Array, period: float, rate_hz: float, closing: bool) -> list[Cycle]:

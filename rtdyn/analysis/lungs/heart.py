@@ -22,9 +22,9 @@ RATE_SECONDS = 5.0  # the rate is the mean over these
 LEVELLED, KEPT = 4, 7  # patterns scaled to one size, and kept; a heartbeat has about three
 SURE = 0.8  # the confidence of a sighting that may speak against later ones
 SETTLED = 6.5  # seconds after which the leading rhythm can be trusted
-LONGEST_WAIT = 3.0  # seconds between looks at a steady heart
+LONGEST_WAIT = 4.0  # seconds between looks at a steady heart
 DRIFT = 0.04  # of its rate; the most that it should change before the next look
-MEMORY = 4.5  # seconds for which a sighting bears on the next
+MEMORY = 5.0  # seconds for which a sighting bears on the next
 REMEMBERED = 30.0  # seconds for which the size of a heartbeat, or the image of breaths, is used
 
 
@@ -93,7 +93,7 @@ class _Rhythm(NamedTuple):
     image: Array  # from the global waveform's trough to its peak
     broad: bool  # whether that image is as broad as a lung's
     stray: float  # the share of its first two harmonics' power that is not in that image
-    skew: float  # the part of the second harmonic that makes the rise quicker than the fall
+    skew: float  # from the second harmonic's phase: 1 for a quick rise, −1 for a quick fall
 
     def is_like_air(self, least_skew: float) -> bool:
         """Whether this is nearly one broad image, and has no heartbeat's shape.
@@ -158,7 +158,7 @@ class HeartTracker:
             goes_on = breathing is not None and breathing.goes_on(lead_hz, lead.image)
             if not (goes_on or self._is_air(now, lead, beat)):
                 air_hz, beat = 0.0, None
-                if settled or not lead.is_like_air(least_skew=-0.15):
+                if settled or not lead.is_like_air(least_skew=-0.5):
                     beat = _best_beat(_levelled(coarse, rate_hz), rate_hz, last)
             elif beat and not (goes_on or settled) and near(beat.frequency, 2 * lead_hz):
                 beat = None  # too soon to say that it is no harmonic
@@ -191,7 +191,9 @@ class HeartTracker:
         first, *second = in_wave[::2] - 1j * in_wave[1::2]
         image = 2 * in_wave[:2] @ patterns[:2] / (abs(first) or 1.0)
         kept = ratio(((patterns @ image) ** 2).sum(), (image @ image) * (patterns**2).sum())
-        skew = ratio((second[0] * first.conjugate() ** 2).imag, abs(first) ** 3) if second else -1
+        # The harmonic's phase survives smoothing in time, and its size does not.
+        harmonic = second[0] * first.conjugate() ** 2 / (abs(first) ** 3 or 1.0) if second else -1j
+        skew = harmonic.imag / (abs(harmonic) + 0.03)  # a fainter one's phase is noise
         size, broad = 2 * float(np.linalg.norm(patterns[:2])), likeness(image, self._uniform) > 0.4
         return _Rhythm(frequency, pulse, size, image, broad, 1 - kept, skew)
 
@@ -213,14 +215,14 @@ class HeartTracker:
             if locked < 0.4 or times > 3:  # no harmonic, so the heart beats apart from it
                 return True
         beating = last is not None and near(lead.frequency, last.frequency, 0.2)
-        pure = lead.broad and lead.stray < (0.015 if beating else 0.025)
-        return pure or lead.is_like_air(least_skew=0.03 if beating else -0.08)
+        pure = lead.broad and lead.stray < (0.025 if lead.skew > -0.35 and not beating else 0.007)
+        return pure or lead.is_like_air(least_skew=-0.1 if beating else -0.35)
 
 
 def _wait(before: Sighting | None, sighting: Sighting | None) -> float:
     """Seconds until the next look. Looking is the dearest part of the analysis."""
     if sighting is None or (before is None and sighting.confidence < 0.1):
-        return LONGEST_WAIT / 1.5
+        return LONGEST_WAIT / 2
     if before is None or sighting.confidence < SURE:
         return 0.0
     # The mean rate can change no faster than the beats that enter it differ from those that leave.
