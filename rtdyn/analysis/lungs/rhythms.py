@@ -111,7 +111,7 @@ class Rhythms:
     ) -> tuple[list[Cycle], float]:
         """The cycles that have not been dealt with, if they are breaths, and the confidence."""
         wave, rate_hz, done = scene.wave, scene.rate_hz, self._decided - first
-        period = dominant_period(wave, rate_hz)
+        period = dominant_period(_without_spikes(wave), rate_hz)
         if period is None:
             return [], 0.0
         cycles = find_cycles(wave, period, rate_hz, closing)
@@ -132,3 +132,11 @@ class Rhythms:
             return [], confidence
         self._breathing = heart.Breathing(float(time[new[-1].end]), frequency, tidal)
         return new, confidence
+
+
+def _without_spikes(wave: Array) -> Array:
+    """Clipped to thrice its usual range: one wild sample would raise the whole spectrum."""
+    edge = len(wave) // 20
+    low, high = np.partition(wave, (edge, -1 - edge))[[edge, -1 - edge]]
+    clipped: Array = wave.clip(2 * low - high, 2 * high - low)
+    return clipped
