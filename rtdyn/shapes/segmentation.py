@@ -26,6 +26,7 @@ from rtdyn.stream.recording import Recording
 from rtdyn.stream.results import Layout
 
 GRID = 256
+_MOST_DRIFT = 10.0  # a factor between a frame and its reference
 _KTC_PRIOR = ShapePrior(smallest=0.015)  # 2 cm², less than any object of the challenge's kind
 
 
@@ -141,6 +142,13 @@ def segment_recording(
     frame = recording.frames(row, row + 1).data[0]
     if reference is not None and reference.shape != frame.shape:
         raise RtdynError(f"The reference has shape {reference.shape}; give {len(frame)} values.")
+    if reference is not None:
+        sizes = [float(np.nanmedian(np.abs(values))) for values in (frame, reference)]
+        if 0 < _MOST_DRIFT * min(sizes) < max(sizes):
+            raise RtdynError(
+                f"The frame is {sizes[0] / sizes[1]:.3g} times the size of its reference, which no "
+                "object or drift explains. Give both in one unit, and at the same current."
+            )
     with threadpool_limits(1):  # the matrices are too small for threads to pay
         baseline = frame if reference is None else reference
         calibration = TankCalibration(info, settings, baseline, referenced=reference is not None)
@@ -191,7 +199,7 @@ def _rasterised(
             curve.centre,
             shapes.materials.conductivities[curve.kind - 1],
             evidence,
-            bool(general) or evidence < WEAK,
+            bool(general or evidence < WEAK),
         )
         for curve, evidence in zip(shapes.curves, shapes.evidence, strict=True)
     )

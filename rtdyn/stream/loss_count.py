@@ -10,7 +10,7 @@ from rtdyn.arrays import Array
 from rtdyn.stream.messages import Block, Description, End, Message, Rewind
 
 _LONGEST_STEP = 2**31  # frames; keeps the sums over a damaged clock within int64
-_STALLED = 0.3  # a span that is off the usual one by this part holds more than jitter
+_STALL = 1.25  # times the longest of the usual steps
 
 
 def frame_steps(seconds: Array | float, rate_hz: float, least: Array | int = 1) -> Array:
@@ -22,28 +22,22 @@ def frame_steps(seconds: Array | float, rate_hz: float, least: Array | int = 1) 
     return steps
 
 
-def measured_rate(index: Array, time: Array) -> float | None:
+def measured_rate(index: Array, time: Array, stalls: int = 2) -> float | None:
     """Frames a second by their numbers and times; None for one frame.
 
-    Long spans tell it best, but may all hold a stall. So short ones first find the longest stretch
-    without one.
+    It is the slope over the longest stretch without a stall. Frames that come in bunches leave many
+    long steps, so only the few longest, `stalls` at most, can be stalls.
     """
     if len(index) < 2:
         return None
-    step = max(1, len(index) // 8)
-    short = _periods(index, time, step)
-    usual = float(np.sort(short)[len(short) // 2])
-    if not 1e-9 < usual < np.inf:
-        return None
-    stalled = np.flatnonzero(np.r_[True, np.abs(short - usual) > _STALLED * usual, True])
-    longest = int(np.diff(stalled).argmax())
-    rows = slice(stalled[longest], stalled[longest + 1] - 1 + step)
-    return 1 / float(np.median(_periods(index[rows], time[rows], len(index[rows]) // 2)))
-
-
-def _periods(index: Array, time: Array, step: int) -> Array:
-    periods: Array = (time[step:] - time[:-step]) / (index[step:] - index[:-step])
-    return periods
+    periods = np.diff(time) / np.diff(index)
+    usual = np.sort(periods)[-1 - min(stalls, len(periods) // 2)]
+    edges = np.flatnonzero(np.r_[True, periods > _STALL * usual, True])
+    longest = int(np.diff(edges).argmax())
+    rows = slice(edges[longest], edges[longest + 1])
+    numbers = index[rows] - index[rows].mean()
+    period = float(numbers @ (time[rows] - time[rows][0]) / (numbers @ numbers or np.inf))
+    return 1 / period if 1e-9 < period < np.inf else None
 
 
 def same_rate(one: float, other: float, tolerance: float = 0.05) -> bool:

@@ -118,3 +118,9 @@ def test_the_tracker_sees_objects_come_and_go():
         for outline, (x, y, _, _) in zip(outlines, discs, strict=True):
             assert np.linalg.norm(centre_of(outline) - (x, y)) < 0.03
     assert not tracker.update(np.full(208, np.nan), 5, 0.0).resistive
+
+
+def test_a_reference_in_another_unit_is_refused(data):
+    recording = rtdyn.read(data / "eit/manchester/water_1.txt")
+    with pytest.raises(rtdyn.RtdynError, match="one unit"):
+        rtdyn.segment(recording, reference=recording.data[0] / 1000, body="disc")

@@ -43,3 +43,10 @@ def test_a_stall_does_not_move_the_measured_rate(frames, where):
     info = rtdyn.StreamInfo(modality="eeg", rate_hz=1e-3, labels=("Cz",))
     recording = rtdyn.ArrayRecording(info, np.zeros((frames, 1)), time)
     assert recording.measured_rate() == pytest.approx(13, rel=0.01)
+
+
+@pytest.mark.parametrize(("bunch", "tolerance"), [(2, 0.01), (8, 0.05), (13, 0.1)])
+def test_frames_that_are_stamped_in_bunches_keep_their_rate(bunch, tolerance):
+    index = np.arange(40)
+    time = index // bunch * bunch / 13 + 1e-4 * (index % bunch)
+    assert measured_rate(index, time) == pytest.approx(13, rel=tolerance)

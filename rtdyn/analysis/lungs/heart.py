@@ -16,6 +16,7 @@ from rtdyn.analysis.lungs.pulse import Pulse, follow
 from rtdyn.arrays import Array
 
 SLOWEST, FASTEST = 40 / 60, 220 / 60  # Hz
+BRADYCARDIA = 24 / 60  # Hz; a heart from here to `SLOWEST` has no rate, but is no breathing either
 FEWEST_HZ = 4.0  # samples a second
 SHORTEST, LONGEST = 4.0, 10.0  # seconds in which patterns are learnt
 RATE_SECONDS = 5.0  # the rate is the mean over these
@@ -35,12 +36,16 @@ class Breathing(NamedTuple):
     frequency: float  # Hz
     tidal: Array  # their coarse image
 
+    def dwarfs(self, image: Array) -> bool:
+        """Whether cycles of this coarse image are far smaller."""
+        return bool(image @ image <= 0.4**2 * (self.tidal @ self.tidal))
+
     def goes_on(self, frequency: float, image: Array) -> bool:
         """Whether cycles of this rate and coarse image are more of the same."""
         return (
             near(frequency, self.frequency, 0.5)
             and likeness(image, self.tidal) > 0.9
-            and bool(image @ image > 0.4**2 * (self.tidal @ self.tidal))
+            and not self.dwarfs(image)
         )
 
 
@@ -115,7 +120,9 @@ class HeartTracker:
     def __init__(self, uniform: Array) -> None:
         self._uniform = uniform
         self._last: Sighting | None = None  # the last with enough confidence
+        self._largest = 0.0  # size of the recent sightings
         self._sure_at = -np.inf  # when a heart last showed beyond doubt that this is a chest
+        self._slow_at = -np.inf  # when the lead was last taken for a heart too slow to follow
         self.due = -np.inf  # the time of the next look
         self._air_hz = 0.0  # the leading rhythm; 0 if there is none, or it may be the heart
 
@@ -162,6 +169,17 @@ class HeartTracker:
                     beat = _best_beat(_levelled(coarse, rate_hz), rate_hz, last)
             elif beat and not (goes_on or settled) and near(beat.frequency, 2 * lead_hz):
                 beat = None  # too soon to say that it is no harmonic
+        elif BRADYCARDIA < lead_hz < SLOWEST:
+            lead = self._rhythm(lead_hz, follow(wave[:, None], lead_hz, rate_hz)[0], coarse)
+            goes_on = breathing is not None and breathing.goes_on(lead_hz, lead.image)
+            # Most breathing is this slow, so here a heart needs a reason to be suspected.
+            suspected = (
+                now - self._slow_at < LONGEST
+                or (beat is not None and _is_harmonic(beat, lead))
+                or (breathing is not None and breathing.dwarfs(lead.image))
+            )
+            if suspected and not (goes_on or self._is_air(now, lead, beat)):
+                air_hz, beat, self._slow_at = 0.0, None, now
         sighting = beat and self._sight(now, beat, coarse, breathing is not None)
 
         # In the first seconds a jolt passes for a slow lead, while heartbeats make the cycles.
@@ -180,7 +198,9 @@ class HeartTracker:
             confidence *= grade(own.stray, 0.005, 0.015)
         sighting = Sighting(now, beat.frequency, confidence, beat.pulse, own.size)
         if confidence >= ENOUGH:
-            self._last = sighting
+            before = self.remembered(now)  # one faint sighting must not make heartbeats look large
+            held = self._largest * 0.5 ** ((now - before.time) / REMEMBERED) if before else 0.0
+            self._last, self._largest = sighting, max(sighting.size, held)
         if confidence > SURE:
             self._sure_at = now
         return sighting
@@ -200,7 +220,7 @@ class HeartTracker:
     def _dwarfs(self, now: float, image: Array) -> bool:
         """Whether a coarse image is larger than the last heartbeat could have grown."""
         last = self.remembered(now)
-        return bool(last and last.confidence > SURE and np.linalg.norm(image) > 3.5 * last.size)
+        return bool(last and last.confidence > SURE and np.linalg.norm(image) > 3.5 * self._largest)
 
     def _is_air(self, now: float, lead: _Rhythm, other: _Beat | None) -> bool:
         """Whether a new rhythm, as quick as a heart, is breathing. `other` beats beside it."""
@@ -209,14 +229,18 @@ class HeartTracker:
         last = self.remembered(now)
         if last and near(lead.frequency, 2 * last.frequency):
             return False
-        if other and other.strength > max(3, 30 * lead.stray):
-            times = round(other.frequency / lead.frequency)
-            locked = abs(np.exp(1j * (other.pulse.phase - times * lead.pulse.phase)).mean())
-            if locked < 0.4 or times > 3:  # no harmonic, so the heart beats apart from it
-                return True
+        if other and other.strength > max(3, 30 * lead.stray) and not _is_harmonic(other, lead):
+            return True  # the heart beats apart from it
         beating = last is not None and near(lead.frequency, last.frequency, 0.2)
         pure = lead.broad and lead.stray < (0.025 if lead.skew > -0.35 and not beating else 0.007)
         return pure or lead.is_like_air(least_skew=-0.1 if beating else -0.35)
+
+
+def _is_harmonic(beat: _Beat, lead: _Rhythm) -> bool:
+    """Whether the beat is locked to the lead, at up to three times its rate."""
+    times = round(beat.frequency / lead.frequency)
+    locked = abs(np.exp(1j * (beat.pulse.phase - times * lead.pulse.phase)).mean())
+    return bool(locked >= 0.4 and times <= 3)
 
 
 def _wait(before: Sighting | None, sighting: Sighting | None) -> float:

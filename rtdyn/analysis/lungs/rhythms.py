@@ -124,7 +124,10 @@ class Rhythms:
         frequency = rate_hz / statistics.median(cycle.end - cycle.start for cycle in judged)
         confidence, tidal = airflow.judge(scene, judged, period)
         goes_on = self._breathing is not None and self._breathing.goes_on(frequency, tidal)
-        if not (goes_on or self._tracker.rules_out(float(time[-1]), frequency, tidal)):
+        now = float(time[-1])
+        if self._may_be_apnoea(now, frequency, tidal) or not (
+            goes_on or self._tracker.rules_out(now, frequency, tidal)
+        ):
             confidence = 0.0
         if confidence < ENOUGH:
             if len(wave) >= max(PATIENCE * rate_hz, PATIENT_SAMPLES):
@@ -132,6 +135,17 @@ class Rhythms:
             return [], confidence
         self._breathing = heart.Breathing(float(time[new[-1].end]), frequency, tidal)
         return new, confidence
+
+    def _may_be_apnoea(self, now: float, frequency: float, tidal: Array) -> bool:
+        """Whether small cycles came as the heart was lost, while the last breaths still hide it."""
+        last = self._breathing
+        return (
+            last is not None
+            and now - last.time < heart.LONGEST + LONGEST_WAIT
+            and heart.BRADYCARDIA < frequency < heart.FASTEST
+            and last.dwarfs(tidal)
+            and self.heart(now)[0] is None
+        )
 
 
 def _without_spikes(wave: Array) -> Array:

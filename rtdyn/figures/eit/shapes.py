@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from rtdyn.figures.chest import draw_belt, draw_outline
 from rtdyn.shapes.doubts import letter
@@ -34,7 +34,7 @@ def segmentation_figure(result: Segmentation, title: str) -> Figure:
     reach = max(1.1, float(np.exp(np.nanmax(np.abs(np.log(result.conductivity))))))
     shown = image.imshow(result.conductivity, "RdBu_r", LogNorm(1 / reach, reach), extent=_SQUARE)
     bar = figure.colorbar(shown, shrink=0.8, label="Conductivity over the background's")
-    bar.ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if reach < 30 else (1,)))
+    bar.set_ticks(np.geomspace(1 / reach, reach, 5).tolist())
     bar.ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.2g}"))
     bar.ax.yaxis.set_minor_formatter(NullFormatter())
     for number, region in enumerate(result.regions):

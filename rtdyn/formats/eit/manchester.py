@@ -71,6 +71,11 @@ def _electrodes(path: Path, header: str) -> int:
             f"{path} was measured with the strategy {strategy!r}, and only the order of Adjacent "
             "is known. Save its values as .npz, with their `pairs`."
         )
+    if re.search(r"(?im)^#Vector", header) and (first := field("Vector")).lower() != "vr":
+        raise RtdynError(
+            f"The columns of {path} begin with {first!r}, and only Vr Vi I are known. Save its "
+            "values as .npz, with their `pairs`."
+        )
     count = field("Electrodes")
     if not (re.fullmatch("[0-9]{1,3}", count) and 4 <= int(count) <= MAX_ELECTRODES):
         raise damaged(path, f"#Electrodes must be from 4 to {MAX_ELECTRODES}, not {count!r}")

@@ -59,6 +59,7 @@ def hearts(messages):
 
 def check_rates(data, case, messages):
     assert breathing_rate(messages) == (case.breathing and pytest.approx(case.breathing, rel=0.05))
+    assert case.breathing or not only(Breath, messages)
     shown, true = heart_rates(data, case, hearts(messages))
     assert len(shown) > 0.7 * len(hearts(messages))
     assert np.mean(np.abs(shown / true - 1) < 0.1) >= 0.9
@@ -119,3 +120,9 @@ def test_a_short_hold_has_the_heart_rate_of_its_ecg(data):
     beats, _ = scipy.signal.find_peaks(ecg, height=0.6 * ecg.max(), distance=ecg_hz / 4)
     assert not summary.breaths
     assert summary.vitals[-1][2] == pytest.approx(60 * ecg_hz / np.diff(beats).mean(), rel=0.1)
+
+
+@pytest.mark.parametrize("rate", [7.8, 8.5, 9.1])
+def test_a_heart_of_under_forty_in_a_hold_is_no_breathing(data, stream, rate):
+    """The real hold, played so slowly that its heart of 54 beats 32 to 38 times a minute."""
+    assert not only(Breath, stream(HOLDS[0], rate=rate)[-1])
