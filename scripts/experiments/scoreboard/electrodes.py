@@ -1,10 +1,9 @@
 """The table of docs/electrodes.md: how wrong the tidal image is with one electrode lost.
 
-python -m scripts.experiments.scoreboard.electrodes DATA_FOLDER
+python -m scripts.experiments.scoreboard electrodes
 """
 
 import logging
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -89,7 +88,3 @@ def main(data: Path) -> None:
         print(row("A real pig, with PEEP raised after the fault", pig))
     finally:
         logging.disable(logging.NOTSET)
-
-
-if __name__ == "__main__":
-    main(Path(sys.argv[1]))

@@ -1,9 +1,8 @@
 """What `rtdyn segment` finds in each real tank, beside what is there.
 
-python -m scripts.experiments.scoreboard.shapes DATA_FOLDER
+python -m scripts.experiments.scoreboard shapes
 """
 
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -49,7 +48,3 @@ def main(data: Path) -> None:
         left = f"{found.unexplained:.0%}" if objects else ""
         row = (tank, contents, objects or "nothing", f"{found.drift - 1:+.1%}", left)
         print("|", " | ".join(row), f"| {len(found.doubts)} |", flush=True)
-
-
-if __name__ == "__main__":
-    main(Path(sys.argv[1]))
