@@ -8,4 +8,5 @@ import bootstrap
 if __name__ == "__main__":
     bootstrap.install("test")
     workers = str(min(4, (os.cpu_count() or 1) + 1))  # many tests wait on a live stream
-    bootstrap.run("pytest", "-n", workers, *sys.argv[1:], cwd=bootstrap.ROOT)
+    # Each worker takes whole runs of tests, and so builds fewer of the modules' fixtures.
+    bootstrap.run("pytest", "-n", workers, "--dist", "worksteal", *sys.argv[1:], cwd=bootstrap.ROOT)

@@ -9,7 +9,7 @@ from tests.release import interface, outputs
 
 # Settings whose default differs from a release's on purpose: the `repr` of today's default, with
 # a comment that says why. A released recording must still replay to its stored images.
-CHANGED_DEFAULTS = {"difference": "weighted"}
+CHANGED_DEFAULTS = {"difference": "'weighted'"}
 
 
 def broken_calls(then, today):
