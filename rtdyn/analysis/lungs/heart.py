@@ -179,7 +179,8 @@ class HeartTracker:
                 or (breathing is not None and breathing.dwarfs(lead.image))
             )
             if suspected and not (goes_on or self._is_air(now, lead, beat)):
-                air_hz, beat, self._slow_at = 0.0, None, now
+                air_hz, self._slow_at = 0.0, now
+                beat = beat if beat and _follows(beat.line_hz, last) else None
         sighting = beat and self._sight(now, beat, coarse, breathing is not None)
 
         # In the first seconds a jolt passes for a slow lead, while heartbeats make the cycles.
