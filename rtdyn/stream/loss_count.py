@@ -10,6 +10,7 @@ from rtdyn.arrays import Array
 from rtdyn.stream.messages import Block, Description, End, Message, Rewind
 
 _LONGEST_STEP = 2**31  # frames; keeps the sums over a damaged clock within int64
+_FEW, _PROBES = 256, 16  # frames
 _STALL = 1.25  # times the longest of the usual steps
 
 
@@ -22,19 +23,27 @@ def frame_steps(seconds: Array | float, rate_hz: float, least: Array | int = 1) 
     return steps
 
 
-def measured_rate(index: Array, time: Array, stalls: int = 2) -> float | None:
+def telling_rows(count: int) -> Array:
+    """The rows that tell a rate: all of a few, or else some that lie many bunches apart."""
+    return np.linspace(0, count - 1, count if count <= _FEW else _PROBES).round().astype(int)
+
+
+def measured_rate(index: Array, time: Array) -> float | None:
     """Frames a second by their numbers and times; None for one frame.
 
     It is the slope over the longest stretch without a stall. Frames that come in bunches leave many
-    long steps, so only the few longest, `stalls` at most, can be stalls.
+    long steps, so only the few longest can be stalls.
     """
     if len(index) < 2:
         return None
+    rows = telling_rows(len(index))
+    index, time = index[rows], time[rows]
+    stalls = _PROBES // 4 if index[-1] - index[0] >= _FEW else 2
     periods = np.diff(time) / np.diff(index)
     usual = np.sort(periods)[-1 - min(stalls, len(periods) // 2)]
     edges = np.flatnonzero(np.r_[True, periods > _STALL * usual, True])
     longest = int(np.diff(edges).argmax())
-    rows = slice(edges[longest], edges[longest + 1])
+    rows = np.arange(edges[longest], edges[longest + 1])
     numbers = index[rows] - index[rows].mean()
     period = float(numbers @ (time[rows] - time[rows][0]) / (numbers @ numbers or np.inf))
     return 1 / period if 1e-9 < period < np.inf else None

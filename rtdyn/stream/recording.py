@@ -9,11 +9,10 @@ import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
-from rtdyn.stream.loss_count import frame_numbers, measured_rate
+from rtdyn.stream.loss_count import frame_numbers, measured_rate, telling_rows
 from rtdyn.stream.messages import Annotation, Frames, State, StreamInfo
 
 BLOCK_VALUES = 2**18  # values read at once
-_RATE_PROBES = 16  # rows
 
 
 class Recording(ABC):
@@ -83,9 +82,9 @@ class Recording(ABC):
 
     def measured_rate(self) -> float:
         """Frames a second by the frames' times, which `info.rate_hz` need not agree with."""
-        rows = np.unique(np.linspace(0, len(self) - 1, _RATE_PROBES).astype(int)).tolist()
+        rows = telling_rows(len(self)).tolist()
         index, time = np.array([(self.index_of(row), self.time_of(row)) for row in rows]).T
-        return measured_rate(index, time, stalls=_RATE_PROBES // 4) or self.info.rate_hz
+        return measured_rate(index, time) or self.info.rate_hz
 
     def row_at(self, seconds: float) -> int:
         """The first row at or after that time; `len(self)` if there is none."""

@@ -50,3 +50,11 @@ def test_frames_that_are_stamped_in_bunches_keep_their_rate(bunch, tolerance):
     index = np.arange(40)
     time = index // bunch * bunch / 13 + 1e-4 * (index % bunch)
     assert measured_rate(index, time) == pytest.approx(13, rel=tolerance)
+    info = rtdyn.StreamInfo(modality="eeg", rate_hz=1e-3, labels=("Cz",))
+    recording = rtdyn.ArrayRecording(info, np.zeros((40, 1)), time)
+    assert recording.measured_rate() == pytest.approx(13, rel=tolerance)
+
+
+def test_nor_do_several_stalls_in_a_long_run():
+    index = np.arange(3000)
+    assert measured_rate(index, index / 50 + 10 * (index // 800)) == pytest.approx(50)

@@ -219,7 +219,7 @@ class HeartTracker:
         return _Rhythm(frequency, pulse, size, image, broad, 1 - kept, skew)
 
     def _dwarfs(self, now: float, image: Array) -> bool:
-        """Whether a coarse image is larger than the last heartbeat could have grown."""
+        """Whether a coarse image is larger than the recent heartbeats could have grown."""
         last = self.remembered(now)
         return bool(last and last.confidence > SURE and np.linalg.norm(image) > 3.5 * self._largest)
 

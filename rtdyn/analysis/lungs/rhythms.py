@@ -125,7 +125,7 @@ class Rhythms:
         confidence, tidal = airflow.judge(scene, judged, period)
         goes_on = self._breathing is not None and self._breathing.goes_on(frequency, tidal)
         now = float(time[-1])
-        if self._may_be_apnoea(now, frequency, tidal) or not (
+        if (rate_hz >= heart.FEWEST_HZ and self._may_be_apnoea(now, frequency, tidal)) or not (
             goes_on or self._tracker.rules_out(now, frequency, tidal)
         ):
             confidence = 0.0
@@ -137,7 +137,7 @@ class Rhythms:
         return new, confidence
 
     def _may_be_apnoea(self, now: float, frequency: float, tidal: Array) -> bool:
-        """Whether small cycles came as the heart was lost, while the last breaths still hide it."""
+        """Whether these are small cycles, with no heart in sight, soon after the last breaths."""
         last = self._breathing
         return (
             last is not None
