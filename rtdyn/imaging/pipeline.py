@@ -14,8 +14,7 @@ from rtdyn.imaging import precedence
 from rtdyn.imaging.eit.geometry import with_outline_read
 from rtdyn.imaging.eit.reconstructor import Reconstructor
 from rtdyn.imaging.imager import Imager, log_notice
-from rtdyn.settings import Settings
-from rtdyn.settings.imaging import LUNG_REGIONS
+from rtdyn.settings import Settings, file_in
 from rtdyn.stream.messages import (
     Annotation,
     Change,
@@ -188,16 +187,11 @@ class Pipeline:
 
 def with_region_read(settings: Settings) -> Settings:
     """Settings that hold a lung region's points or weights, not its path, and can be recorded."""
-    region = settings.lung_region
-    if not isinstance(region, str) or region in LUNG_REGIONS:
+    if (file := file_in(settings, "lung_region", "a file")) is None:
         return settings
-    if not Path(region).exists():
-        raise RtdynError(
-            f"--lung-region must be {', '.join(LUNG_REGIONS)} or a file, and there is no {region}."
-        )
     from rtdyn.formats.geometry.lung_region import read_lung_region
 
-    parts = read_lung_region(Path(region))
+    parts = read_lung_region(Path(file))
     return settings.changed({"lung_region": {name: part.tolist() for name, part in parts.items()}})
 
 

@@ -3,11 +3,12 @@
 import dataclasses
 import difflib
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, Self
 
 from rtdyn.errors import RtdynError
 from rtdyn.settings.imaging import AnalysisSettings, EegSettings, InverseSettings, ModelSettings
-from rtdyn.settings.option import checked
+from rtdyn.settings.option import checked, flag
 from rtdyn.settings.running import LimitSettings, NetworkSettings, RunSettings, ViewSettings
 from rtdyn.settings.source import DeviceSettings, FileSettings, PlaybackSettings, StreamSettings
 
@@ -79,3 +80,15 @@ def field_named(name: str) -> dataclasses.Field[Any]:
         hint = f"Did you mean {close[0]!r}?" if close else "`rtdyn run --help` lists them."
         raise RtdynError(f"There is no setting {name!r}. {hint}")
     return FIELDS[name]
+
+
+def file_in(settings: Settings, name: str, kind: str) -> str | None:
+    """The file that a setting names, which must exist; None if it holds a word or the values."""
+    value, words = getattr(settings, name), FIELDS[name].metadata["option"].words
+    if not isinstance(value, str) or value in words:
+        return None
+    if not Path(value).exists():
+        raise RtdynError(
+            f"{flag(name)} must be {', '.join(words)} or {kind}, and there is no {value}."
+        )
+    return value

@@ -25,9 +25,7 @@ METHODS = ("outlines", *levelset.SCHEMES, "smooth", "total-variation")
 _SOLVES, _SOLVES_TALL, _SOLVES_BY_VALUES = 150, 50, 27_000
 _TEMPER = 0.05  # noise that the level-set methods allow for, as a part of the signal
 _IDEAL = 0.9  # a strength above this is as good as ideal
-_MINOR = (
-    1 / 3
-)  # part of the largest first object's area, below which one may be the image's ringing
+_MINOR = 1 / 3  # of the largest first object's area; a smaller one may be the image's ringing
 _MOST_FIRST = 12  # objects cut from an image
 _FEW = 4  # objects; removing more than these, a trial each, would use up the search
 _MOVES, _LOOKS = 3, 4  # most times that an empty tank is reshaped, and that outlines are started

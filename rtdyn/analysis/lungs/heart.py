@@ -152,6 +152,11 @@ class HeartTracker:
 
         last, settled = self.remembered(now, MEMORY), len(coarse) > SETTLED * rate_hz
 
+        def examined_lead() -> tuple[_Rhythm, bool]:
+            """The leading rhythm, and whether it continues the last breaths."""
+            lead = self._rhythm(lead_hz, follow(wave[:, None], lead_hz, rate_hz)[0], coarse)
+            return lead, breathing is not None and breathing.goes_on(lead_hz, lead.image)
+
         # First suppose that the lead is breathing. Slow cycles that are not known to be may have
         # an image much like the heartbeat's, and their harmonics are faint anyway.
         known = breathing is not None and near(lead_hz, breathing.frequency, 0.5)
@@ -161,8 +166,7 @@ class HeartTracker:
         taken = (lead_hz, breathing.frequency if breathing else 0.0)
         air_hz, beat = lead_hz, _best_beat(_levelled(left, rate_hz), rate_hz, last, taken)
         if in_range(lead_hz):
-            lead = self._rhythm(lead_hz, follow(wave[:, None], lead_hz, rate_hz)[0], coarse)
-            goes_on = breathing is not None and breathing.goes_on(lead_hz, lead.image)
+            lead, goes_on = examined_lead()
             if not (goes_on or self._is_air(now, lead, beat)):
                 air_hz, beat = 0.0, None
                 if settled or not lead.is_like_air(least_skew=-0.5):
@@ -170,8 +174,7 @@ class HeartTracker:
             elif beat and not (goes_on or settled) and near(beat.frequency, 2 * lead_hz):
                 beat = None  # too soon to say that it is no harmonic
         elif BRADYCARDIA < lead_hz < SLOWEST:
-            lead = self._rhythm(lead_hz, follow(wave[:, None], lead_hz, rate_hz)[0], coarse)
-            goes_on = breathing is not None and breathing.goes_on(lead_hz, lead.image)
+            lead, goes_on = examined_lead()
             # Most breathing is this slow, so here a heart needs a reason to be suspected.
             suspected = (
                 now - self._slow_at < LONGEST

@@ -8,7 +8,6 @@ from matplotlib.patches import Polygon
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.figures import chest, colours, palette
-from rtdyn.figures.chest import belt
 from rtdyn.figures.eit.readings import readings
 from rtdyn.figures.eit.state import EitState
 from rtdyn.stream.results import Layout, Outlines, Quality
@@ -78,7 +77,7 @@ def _draw_image(axes: Axes, layout: Layout, image: Array | None) -> None:
 
 
 def _draw_belt(axes: Axes, layout: Layout, quality: Quality | None) -> None:
-    for label, (x, y), warning in belt(layout, quality):
+    for label, (x, y), warning in chest.belt(layout, quality):
         axes.plot(x, y, "o", color=warning or palette.RAISED, markersize=15)
         ink = palette.BACKGROUND if warning else palette.TEXT
         axes.text(x, y, label, ha="center", va="center", color=ink, size=8)

@@ -1,7 +1,6 @@
 """From settings to a body, its electrodes and its pixels: one belt, several rings or a mesh."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import msgspec
 import numpy as np
@@ -10,7 +9,7 @@ from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.forward.eit.body import CHESTS, Body, belt_turns, contains, disc, outlined, thorax
 from rtdyn.forward.eit.mesh import Mesh, Rings
-from rtdyn.settings import Settings
+from rtdyn.settings import Settings, file_in
 from rtdyn.stream.messages import StreamInfo
 from rtdyn.stream.results import Layout
 
@@ -23,16 +22,11 @@ _ELEMENT_SIZE, _LAYER = 0.085, 0.11  # of a volume's mesh, across and along the 
 
 def with_outline_read(settings: Settings) -> Settings:
     """Settings whose body holds an outline's points, not its path, so that they can be recorded."""
-    body = settings.body
-    if not isinstance(body, str) or body in _NAMED:
+    if (file := file_in(settings, "body", "an outline file")) is None:
         return settings
-    if not Path(body).exists():
-        raise RtdynError(
-            f"--body must be {', '.join(_NAMED)} or an outline file, and there is no {body}."
-        )
     from rtdyn.formats.geometry.outline import read_outline
 
-    contours = read_outline(body)
+    contours = read_outline(file)
     outlined(contours)
     return settings.changed({"body": {name: part.tolist() for name, part in contours.items()}})
 
