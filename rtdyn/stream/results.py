@@ -34,6 +34,9 @@ class Images(Block, kw_only=True):
     pixels: Array  # (n, rows, columns) float32; row 0 ventral, column 0 the patient's right
     voxels: Array | None = None  # (n, slices, rows, columns) float32, from several rings
     sweep: Array | None = None  # (n, injections, rows, columns) float32, from --method dynamic
+    # (rows, columns): the last frame imaged by itself, to be shown beside `pixels[-1]`. It comes
+    # with --method adaptive, at most about 50 times in a second of data.
+    single: Array | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -52,6 +55,20 @@ class Tuning(Message, kw_only=True):
     window: int
     lag: int
     depth: float | None = None  # of a chest's model, against that of the outline that is drawn
+
+
+class Denoising(Message, kw_only=True):
+    """What --method adaptive has made of the frames before `index`. Sent whenever it learns."""
+
+    retained: ClassVar[bool] = True
+    index: int
+    time: float
+    learning: bool  # it has seen too little since a start, a seek or a new reference
+    patterns: int  # that it has found in the stream
+    # Root mean squares over the pixels; None until they are known.
+    noise: float | None = None  # of a single frame's image, as a part of the images' variation
+    removed: float | None = None  # the part of that noise which is gone, 0 to 1
+    delay: float = 0.0  # seconds that an image waits for later frames
 
 
 class Rebased(Message, kw_only=True):
