@@ -1,6 +1,7 @@
 """Set rtdyn up in .venv beside this folder, with nothing but Python."""
 
 import hashlib
+import os
 import subprocess
 import sys
 import venv
@@ -25,7 +26,9 @@ def install(*extras):
     except (subprocess.CalledProcessError, SystemExit):
         sys.exit("Python cannot make a virtual environment. On Debian: apt install python3-venv")
     target = f".[{','.join(extras)}]" if extras else "."
-    if subprocess.call([PYTHON, "-m", "pip", "install", "-q", "-e", target], cwd=ROOT, stdout=2):
+    # Compiling every installed module takes longer than installing it, and most are never loaded.
+    pip = [PYTHON, "-m", "pip", "install", "-q", *["--no-compile"] * ("test" in extras)]
+    if subprocess.call([*pip, "-e", target], cwd=ROOT, stdout=2):
         sys.exit("pip could not install rtdyn; its message stands above.")
     for stamp in stamps:
         stamp.touch()
@@ -33,7 +36,8 @@ def install(*extras):
 
 def run(module, *arguments, cwd=None):
     """Run a module in the environment, and exit as it does."""
-    with subprocess.Popen([PYTHON, "-m", module, *arguments], cwd=cwd) as process:
+    env = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+    with subprocess.Popen([PYTHON, "-m", module, *arguments], cwd=cwd, env=env) as process:
         while process.returncode is None:
             try:
                 process.wait()

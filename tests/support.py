@@ -1,9 +1,12 @@
 """What many tests need: the command line as a real process, and waiting on a condition."""
 
 import json
+import multiprocessing
 import os
+import runpy
 import subprocess
 import sys
+import tempfile
 import time
 from contextlib import contextmanager
 from pathlib import Path
@@ -25,13 +28,48 @@ def command_line(*arguments):
 
 
 def rtdyn_cli(*arguments, status=0, env=None, cwd=None):
-    """Run a command to its end and check its exit status."""
-    done = subprocess.run(
-        command_line(*arguments), capture_output=True, text=True, env=environment(env), cwd=cwd
-    )
+    """Run a command to its end and check its exit status.
+
+    The process is forked from one that has loaded the slow libraries. Given `env`, even an empty
+    one, it is a new interpreter.
+    """
+    command = command_line(*arguments)
+    if env is None and sys.platform == "linux":
+        done = _forked(command, cwd or Path.cwd())
+    else:
+        done = subprocess.run(
+            command, capture_output=True, text=True, env=environment(env), cwd=cwd
+        )
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr, done.stderr
     return done
+
+
+def _forked(command, cwd):
+    server = multiprocessing.get_context("forkserver")
+    server.set_forkserver_preload(["tests.support", "tests.preloaded"])
+    with tempfile.TemporaryDirectory() as folder:
+        outputs = Path(folder, "stdout"), Path(folder, "stderr")
+        process = server.Process(target=_run_module, args=(command, environment(), cwd, outputs))
+        process.start()
+        try:
+            process.join()
+        finally:
+            process.kill()
+        texts = [path.read_text() for path in outputs]
+    return subprocess.CompletedProcess(command, process.exitcode, *texts)
+
+
+def _run_module(command, env, cwd, outputs):
+    for descriptor, path in enumerate(outputs, start=1):
+        with path.open("ab") as file:
+            os.dup2(file.fileno(), descriptor)
+    os.environ.clear()
+    os.environ.update(env)
+    os.chdir(cwd)
+    multiprocessing.set_start_method(None, force=True)
+    _, _, module, *sys.argv[1:] = command
+    runpy.run_module(module, run_name="__main__", alter_sys=True)
 
 
 def rtdyn_json(*arguments, **options):

@@ -70,7 +70,8 @@ def returned_objects(folder):
     """The members of what the public calls return, given a folder of stored recordings."""
     tank = rtdyn.read(folder / "steered.mcap")
     J, offsets = np.eye(3), (np.arange(20) + 0.5) / 20
-    shapes = rtdyn.segment(folder / "rod.mcap", reference=rtdyn.read(folder / "rod.mcap").data[0])
+    rod = rtdyn.read(folder / "rod.mcap")
+    shapes = rtdyn.segment(rod, reference=rod.data[0], dimensions=2, method="smooth")
     objects = {
         "ArrayRecording()": rtdyn.ArrayRecording(tank.info, tank.data),
         "reconstruct(eit)": rtdyn.reconstruct(tank),

@@ -95,7 +95,7 @@ def shapes(stored, work):
     rod = rtdyn.read(stored / "rod.mcap")
     rtdyn.save_recording(rtdyn.ArrayRecording(rod.info, rod.data[:2]), work / "empty.npz")
     segment = ("segment", stored / "rod.mcap", "--reference", work / "empty.npz", "--grid", 32)
-    return _written("segment", segment, work, (".npz",))
+    return _written("segment", (*segment, "--dimensions", 2), work, (".npz",))
 
 
 def rays(stored, work):
