@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import contextmanager
+from contextlib import chdir, contextmanager
 from pathlib import Path
 
 import psutil
@@ -35,7 +35,7 @@ def rtdyn_cli(*arguments, status=0, env=None, cwd=None):
     """
     command = command_line(*arguments)
     if env is None and sys.platform == "linux":
-        done = _forked(command, cwd or Path.cwd())
+        done = _forked(command, Path(cwd or ".").resolve())
     else:
         done = subprocess.run(
             command, capture_output=True, text=True, env=environment(env), cwd=cwd
@@ -51,7 +51,8 @@ def _forked(command, cwd):
     with tempfile.TemporaryDirectory() as folder:
         outputs = Path(folder, "stdout"), Path(folder, "stderr")
         process = server.Process(target=_run_module, args=(command, environment(), cwd, outputs))
-        process.start()
+        with chdir(ROOT):  # where the server finds what it is to load
+            process.start()
         try:
             process.join()
         finally:

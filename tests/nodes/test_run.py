@@ -30,7 +30,8 @@ def test_live_and_offline_images_agree(data, tmp_path, speed):
 
 @pytest.mark.parametrize(("limit", "frames"), [(("--frames", 7), 7), (("--duration", 100), 5000)])
 def test_limits_are_exact(limit, frames):
-    result = rtdyn_json("run", "sim:orbit", "--headless", "--speed", "max", *limit)
+    flat = ("--dimensions", 2)  # its 25 states take half a minute to solve in 3-D
+    result = rtdyn_json("run", "sim:orbit", *flat, "--headless", "--speed", "max", *limit)
     assert result["frames_in"] == result["images_out"] == frames
 
 
