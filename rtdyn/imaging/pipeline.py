@@ -7,6 +7,7 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
+from rtdyn.analysis.lungs.heart_filter import HeartFilter
 from rtdyn.analysis.lungs.pacing import PacedMonitor
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
@@ -47,6 +48,7 @@ class Pipeline:
         self._description: Description | None = None
         self._imager: Imager | None = None
         self._monitor: PacedMonitor | None = None
+        self._heart: HeartFilter | None = None  # while the heartbeat is to be removed
         self._changed: set[str] = set()
         self._layout_sent = False
         self._last_index: int | None = None  # None until frames flow
@@ -84,7 +86,7 @@ class Pipeline:
         if self._imager is not None:
             yield from self._analysed(self._imager.finish())
         if self._monitor is not None:
-            yield from self._monitor.flush()
+            yield from (self._heart or self._monitor).flush()
         self._last_index = None
 
     def settings_after(self, change: Change) -> Settings:
@@ -114,6 +116,7 @@ class Pipeline:
             info = description.info.oriented(self.settings)
             description = msgspec.structs.replace(description, info=info)
             self._description, self._layout_sent, self._monitor = description, False, None
+            self._heart = None
             self._changed.discard("reference")
             yield description
             self._create(description.info)
@@ -121,8 +124,15 @@ class Pipeline:
     def _create(self, info: StreamInfo) -> Imager:
         self._imager = imager = create_imager(info, self.settings)
         if isinstance(imager.layout, Layout):
-            self._monitor = PacedMonitor(imager.layout, info, self.settings)
+            self._monitor, self._heart = PacedMonitor(imager.layout, info, self.settings), None
+        self._switch_heart_filter(imager)
         return imager
+
+    def _switch_heart_filter(self, imager: Imager) -> None:
+        if self.settings.heartbeat == "keep":
+            self._heart = None
+        elif self._heart is None and self._monitor and isinstance(imager.layout, Layout):
+            self._heart = HeartFilter(imager.layout, self._monitor)
 
     def _push(self, imager: Imager, frames: Frames) -> Iterator[Message]:
         assert self._description is not None
@@ -154,6 +164,10 @@ class Pipeline:
         if not change.recorded:
             self._changed |= change.settings.keys()
         yield change
+        self._switch_heart_filter(imager)
+        if change.settings.keys() == {"heartbeat"}:  # the inverse and the images' level stay
+            yield self.state(change.index, change.time)
+            return
         if self._monitor and self._layout_sent and self.settings != before:
             # Another inverse shifts the level of the images that wait, as a new reference does.
             waiting = before.awaited
@@ -171,6 +185,7 @@ class Pipeline:
             self.settings = settings
             if self._layout_sent:
                 list(imager.configure(settings))  # no frame waits, and the next brings the tuning
+                self._switch_heart_filter(imager)
             else:
                 imager = self._create(self._description.info)
         if state.reference is not None and precedence.takes_reference(self.settings, state):
@@ -180,6 +195,9 @@ class Pipeline:
 
     def _analysed(self, messages: Iterable[Message]) -> Iterator[Message]:
         for message in messages:
+            if self._heart is not None:
+                yield from self._heart.handle(message)
+                continue
             yield message
             if self._monitor is not None:
                 yield from self._monitor.handle(message)
@@ -200,6 +218,8 @@ def create_imager(info: StreamInfo, settings: Settings) -> Imager:
     if info.modality == "eeg":
         if settings.calibration is not None:
             raise RtdynError("--calibration is for EIT. For EEG, leave it out.")
+        if settings.heartbeat != "keep":
+            raise RtdynError("--heartbeat is for EIT. For EEG, leave it out.")
         from rtdyn.imaging.eeg.imager import EegImager
 
         return EegImager(info, settings)

@@ -9,7 +9,7 @@ from rtdyn.settings.imaging import LUNG_REGIONS, InverseSettings
 from rtdyn.settings.option import flag
 from rtdyn.stream.messages import BELT, Change, State
 
-CHANGEABLE = {field.name for field in dataclasses.fields(InverseSettings)} | {"band"}
+CHANGEABLE = {field.name for field in dataclasses.fields(InverseSettings)} | {"band", "heartbeat"}
 _REFERENCE_SETTINGS = {"reference", "reference_variable", "reference_seconds"}
 
 

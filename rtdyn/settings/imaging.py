@@ -183,3 +183,8 @@ class AnalysisSettings:
         words=LUNG_REGIONS,
         path=True,
     )
+    heartbeat: str = option(
+        "keep",
+        "Remove takes the heartbeat out of images and waveforms, while one is found.",
+        words=("keep", "remove"),
+    )

@@ -6,6 +6,7 @@ As in `messages`, class and field names are stored, and must not change.
 import logging
 from typing import ClassVar
 
+import msgspec
 import numpy as np
 
 from rtdyn.arrays import Array
@@ -37,11 +38,23 @@ class Images(Block, kw_only=True):
     # (rows, columns): the last frame imaged by itself, to be shown beside `pixels[-1]`. It comes
     # with --method adaptive, at most about 50 times in a second of data.
     single: Array | None = None
+    # With --heartbeat remove: whether a heartbeat was found, and taken out of `pixels`.
+    heartbeat_removed: bool | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.pixels.ndim != 3 or len(self.pixels) != len(self.index):
             raise ValueError("pixels must hold one image a frame")
+
+    def rows(self, rows: slice) -> "Images":
+        """Some consecutive frames. `single` stays with the last frame."""
+        start, stop, _ = rows.indices(len(self))
+        if stop - start == len(self):
+            return self
+        names = ("index", "time", "stamp", "pixels", "voxels", "sweep")
+        parts = {name: part[rows] for name in names if (part := getattr(self, name)) is not None}
+        single = self.single if start < stop == len(self) else None
+        return msgspec.structs.replace(self, single=single, **parts)
 
 
 class Tuning(Message, kw_only=True):
@@ -146,6 +159,7 @@ class Breath(Message, kw_only=True):
     confidence: float | None = None  # 0 to 1, that this is a breath
     lung_region: str | None = None  # of `global_inhomogeneity`: a word of --lung-region, or "file"
     swing: Array | None = None  # (rows, columns): each pixel's range; for the watershed region only
+    cardiac: Array | None = None  # (rows, columns): what --heartbeat remove took from `end`'s image
 
 
 class Vitals(Message, kw_only=True):
@@ -158,6 +172,8 @@ class Vitals(Message, kw_only=True):
     pulsatile: Array | None = None  # (rows, columns): amplitude at the heart rate
     respiratory_confidence: float | None = None  # 0 to 1; a doubtful rate is None
     heart_confidence: float | None = None
+    # (6, rows, columns): the mean heartbeat is their sum, times cos φ, sin φ, cos 2φ, ... sin 3φ.
+    beat: Array | None = None
 
 
 class PeepTrial(Message, kw_only=True):

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import rtdyn
 from rtdyn.imaging.eit.series import ImageSeries
 from rtdyn.imaging.pipeline import Pipeline, process
+from rtdyn.outputs import ImageFile
 from rtdyn.stream.messages import Change, Description, End, Event, Frames, Notice, Retake, State
 from rtdyn.stream.results import Breath, Images, Quality, Rebased, Tuning
 from tests.imaging.scoring import assert_same_images, lungs
@@ -197,3 +198,19 @@ def test_integer_frames_survive_an_empty_frame_and_a_change():
         singly = [m for row in range(120) for m in recording.messages(row, row + 1)]
         images[data.dtype.kind] = ImageSeries.collect(fed([opening(recording), *singly, End()]))
     assert_same_images(images["i"], images["f"])
+
+
+def test_the_heartbeat_is_removed_from_a_change_on_and_no_reading_notices(tmp_path):
+    change = Change(index=330, settings={"heartbeat": "remove"})
+    kept, switched = (list(process(lungs(600, m), rtdyn.Settings())) for m in ([], [change]))
+    assert not of_kind(switched, Rebased)
+    sizes = [[b.tidal_variation for b in of_kind(run, Breath)] for run in (kept, switched)]
+    assert sizes[0] and sizes[1] == pytest.approx(sizes[0], rel=1e-4)
+    with ImageFile(str(tmp_path / "air.npz")) as file:
+        for message in switched:
+            file.take(message)
+    saved = np.load(tmp_path / "air.npz")
+    removed = saved["heartbeat_removed"]
+    assert removed[-1] and not removed[:330].any()
+    change = np.nanmax(np.abs(saved["images"] - ImageSeries.collect(kept).images), axis=(1, 2))
+    assert change[~removed].max() < 1e-5 < 1e-3 < change[removed].max()

@@ -84,6 +84,11 @@ class History:
         self.count = 0
         self._number = 0  # of the last sample
 
+    def coarse(self, values: Array) -> Array:
+        """The coarse images of samples that are rows."""
+        patches: Array = values @ self._to_patches
+        return patches
+
     def clear(self) -> None:
         """Start a new run."""
         self.count = 0

@@ -133,5 +133,6 @@ class LungMonitor:
                 pulsatile=pulsatile,
                 respiratory_confidence=confidence,
                 heart_confidence=heart_confidence,
+                beat=self._rhythms.beat if heart_rate else None,
             )
         ]

@@ -19,17 +19,20 @@ WIDEST = 0.6  # Hz; a quick heart is steadier
 
 
 class Pulse:
-    """A phase, in radians, for each of n evenly spaced samples, and the fit of cycles to it."""
+    """A phase, in radians, for each of n evenly spaced samples, and the fit of cycles to it.
 
-    def __init__(self, phase: Array) -> None:
+    `trust` weighs the n − 1 steps between the samples in that fit.
+    """
+
+    def __init__(self, phase: Array, trust: Array | float = 1.0) -> None:
         self.phase = phase
         # A harmonic beyond half the sampling rate could fold onto breathing, or onto another.
         step = abs(phase[-1] - phase[0]) / (len(phase) - 1)
         count = int(min(max(0.97 * np.pi / max(step, 1e-9), 1), HARMONICS))
-        self.waveforms = _waveforms(phase, count)
+        self.waveforms = harmonics_of(phase, count)
         # Least squares on tapered steps, into which drift and slow breaths leak very little.
         steps = self.waveforms[1:] - self.waveforms[:-1]
-        tapered = steps.T * taper(len(steps))
+        tapered = steps.T * (taper(len(steps)) * trust)
         normal = tapered @ steps
         fit = np.linalg.inv(normal + 1e-6 * normal.trace() * np.identity(2 * count)) @ tapered
         self.weights: Array = np.zeros((2 * count, len(phase)))  # patterns from samples
@@ -47,7 +50,8 @@ class Pulse:
         With `ahead`, also what it will add to that many more, if it keeps its pace.
         """
         step = 2 * np.pi * self.cycles_per_sample(len(self.phase) // 2)
-        coming = _waveforms(self.phase[-1] + step * np.arange(1, ahead + 1), len(self.weights) // 2)
+        phase = self.phase[-1] + step * np.arange(1, ahead + 1)
+        coming = harmonics_of(phase, len(self.weights) // 2)
         part: Array = np.concatenate([self.waveforms, coming]) @ self.patterns(samples)
         return part
 
@@ -57,7 +61,7 @@ class Pulse:
         return float(phase[-1] - phase[0]) / (2 * np.pi * (len(phase) - 1))
 
 
-def _waveforms(phase: Array, harmonics: int) -> Array:
+def harmonics_of(phase: Array, harmonics: int = HARMONICS) -> Array:
     """Samples x 2 harmonics: cos φ, sin φ, cos 2φ, …"""
     turns: Array = np.exp(1j * phase[:, None] * np.arange(1, harmonics + 1))
     return turns.view(float)

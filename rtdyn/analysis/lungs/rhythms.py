@@ -12,6 +12,7 @@ from rtdyn.analysis.lungs.breaths import BreathMeter
 from rtdyn.analysis.lungs.cycles import Cycle, dominant_period, find_cycles, on_extremes
 from rtdyn.analysis.lungs.evidence import ENOUGH
 from rtdyn.analysis.lungs.history import History
+from rtdyn.analysis.lungs.mean_beat import MeanBeat, fit_beat
 from rtdyn.arrays import Array
 from rtdyn.settings.imaging import AnalysisSettings
 from rtdyn.stream.results import Breath, Layout
@@ -21,6 +22,7 @@ PATIENCE = 8.0  # seconds at the start of a run, in which doubtful cycles wait f
 PATIENT_SAMPLES = 30  # the same, at the slowest frame rates
 LONGEST_WAIT = 4.0  # seconds after a breath's end in which no other is looked for
 JUDGED_SECONDS, JUDGED_CYCLES = 5.0, 12  # quick cycles are judged together, as each is noisy
+BEAT_SECONDS = 20.0  # the time constant with which the mean heartbeat forgets
 
 
 class Rhythms:
@@ -34,6 +36,7 @@ class Rhythms:
         self._sighting: heart.Sighting | None = None  # of the latest look
         self._pulsatile: Array | None = None
         self._pulsatile_at = -np.inf
+        self._inside, self._beat = layout.inside, MeanBeat(BEAT_SECONDS)
         # The heart's part of each coarse image, foreseen until the next look. Position p is in
         # row p % rows.
         self._cardiac = np.zeros((history.span * 5 // 4, len(history.uniform)))
@@ -45,6 +48,12 @@ class Rhythms:
         """The history has begun a new run."""
         self._decided = self._filled = self._looked = 0
         self._tracker.due = self._pulsatile_at = -np.inf
+        self._beat = MeanBeat(BEAT_SECONDS)
+
+    @property
+    def beat(self) -> Array | None:
+        """The mean heartbeat of this run, as in `Vitals.beat`."""
+        return self._beat.patterns
 
     def heart(self, now: float) -> tuple[float | None, float, Array | None]:
         """Beats a minute, the confidence in them, and the pulsatile image; None if in doubt."""
@@ -102,9 +111,13 @@ class Rhythms:
             self._filled = count + ahead
             part = found.pulse.part_of(coarse[first - count :], ahead)
             self._cardiac[np.arange(first, self._filled) % rows] = part
-            if now - self._pulsatile_at > heart.LONGEST / 2:
-                parts = self._history.combine(found.pulse.weights[:2], first)
-                self._pulsatile, self._pulsatile_at = self._meter.image(np.hypot(*parts)), now
+            # Tapers that overlap by half give every beat the same weight.
+            if now - self._pulsatile_at > (count - first) / rate_hz / 2:
+                pulse, precision = fit_beat(found.pulse, coarse[first - count :])
+                patterns = np.full((len(pulse.weights), *self._inside.shape), np.nan, np.float32)
+                patterns[:, self._inside] = self._history.combine(pulse.weights, first)
+                self._beat.add(patterns, now, precision)
+                self._pulsatile, self._pulsatile_at = np.hypot(*patterns[:2]), now
 
     def _new_breaths(
         self, first: int, time: Array, scene: airflow.Scene, closing: bool
