@@ -9,7 +9,6 @@ import numpy as np
 from rtdyn.analysis.lungs.monitor import LungMonitor
 from rtdyn.analysis.lungs.peep import MOST_STEPS
 from rtdyn.analysis.lungs.trends import Baseline
-from rtdyn.arrays import Array
 from rtdyn.settings.imaging import AnalysisSettings
 from rtdyn.stream.loss_count import measured_rate, same_rate
 from rtdyn.stream.messages import Event, Message, Notice, Rewind, StreamInfo
@@ -55,9 +54,9 @@ class PacedMonitor:
             return self._pass(message)
         readings = []
         while len(message) and (cut := self._stretch_end(message)):
-            readings += self._pass(_rows(message, slice(cut)))
+            readings += self._pass(message.rows(slice(cut)))
             readings += self._measure(int(message.index[cut - 1]), float(message.time[cut - 1]))
-            message = _rows(message, slice(cut, None))
+            message = message.rows(slice(cut, None))
         return readings + self._pass(message) if len(message) else readings
 
     def flush(self) -> list[Message]:
@@ -148,10 +147,3 @@ class PacedMonitor:
         self._info = msgspec.structs.replace(self._info, rate_hz=rate_hz)
         self._monitor = LungMonitor(self._layout, self._info, self._settings)
         self._monitor.baseline = baseline
-
-
-def _rows(images: Images, rows: slice) -> Images:
-    parts: dict[str, Array] = {
-        name: getattr(images, name)[rows] for name in ("index", "time", "stamp", "pixels")
-    }
-    return Images(**parts)

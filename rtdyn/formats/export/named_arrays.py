@@ -52,15 +52,17 @@ class ImageArrays:
         }
         self._events: list[Event] = []
         self._reference_times: list[float] = []
-        self._heartless, self._heart_filtered = Spool((), bool, folder), False
+        self._heart_filter: dict[int, bool | None] = {}  # its states, by their first row
+        self._heart_state: bool | None = None
 
     def write(self, message: Message) -> None:
         """Take any message; images, marks and new references are kept."""
         if isinstance(message, Images):
+            if message.heartbeat_removed != self._heart_state:
+                row = len(self._spools["time"])
+                self._heart_filter[row] = self._heart_state = message.heartbeat_removed
             self._append("images", message.pixels)
             self._append("time", message.time)
-            self._heartless.append(np.full(len(message), bool(message.heartbeat_removed)))
-            self._heart_filtered |= message.heartbeat_removed is not None
             if message.voxels is not None:
                 self._append("voxels", message.voxels)
             if message.sweep is not None:
@@ -82,8 +84,9 @@ class ImageArrays:
         arrays: dict[str, Array | Spool] = {**self._spools, "x": layout.x, "y": layout.y}
         if layout.z is not None:
             arrays["z"] = layout.z
-        if self._heart_filtered:
-            arrays["heartbeat_removed"] = self._heartless
+        if states := self._heart_filter:
+            lengths = np.diff([0, *states, len(self._spools["time"])])
+            arrays["heartbeat_removed"] = np.repeat([False, *map(bool, states.values())], lengths)
         if self._events:
             arrays["event_time"] = np.array([event.time for event in self._events])
             arrays["event_text"] = np.array([event.text or event.kind for event in self._events])

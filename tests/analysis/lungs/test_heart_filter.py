@@ -95,17 +95,17 @@ def test_without_a_heart_nothing_changes_and_that_is_said_once():
 
 @pytest.mark.parametrize("rate", [RATE, 150])
 def test_neither_later_frames_nor_bunching_change_an_image(rate):
-    time = np.arange(9 * rate) / rate
+    time = np.arange(14 * rate) / rate
     pixels = living_chest(time, breathing(time, 18), 80, noise=5e-4)
-    pixels[7 * rate + 3] = np.nan
-    kept = np.setdiff1d(np.arange(len(time)), [6 * rate - 1, 7 * rate + 9, 7 * rate + 10])
+    pixels[11 * rate + 3] = np.nan
+    kept = np.setdiff1d(np.arange(len(time)), [10 * rate - 1, 11 * rate + 9, 11 * rate + 10])
     whole = filtered(images(pixels, rate, kept), rate=rate)
     cuts = np.cumsum(np.random.default_rng(0).integers(1, 6, len(kept)))
     pieces = np.split(kept, cuts[cuts < len(kept) - rate // 2])[:-1]
     live = pixels_of(filtered(*(images(pixels, rate, rows) for rows in pieces), rate=rate))
     np.testing.assert_allclose(live, pixels_of(whole)[: len(live)], atol=2e-6)
     heartless = living_chest(time, breathing(time, 18), 80, 0.0, noise=5e-4)
-    late = kept > 7.5 * rate
+    late = kept > 11.5 * rate
     before, after = ((x - heartless[kept])[late] for x in (pixels[kept], pixels_of(whole)))
     assert np.nansum(after.var(axis=0)) < 0.2 * np.nansum(before.var(axis=0))
 
