@@ -2,11 +2,12 @@
 
 It needs 15 GB of disk.
 
-python -m scripts.benchmarks.recording
+python -m scripts.benchmarks.recording [HOURS ...]
 """
 
 import os
 import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -34,6 +35,26 @@ def record(path, hours):
     writer.abandon()
 
 
+def seek_time(path, hours):
+    start = time.perf_counter()
+    recording = rtdyn.read(path)
+    row = recording.row_at(0.9 * hours * 3600)
+    assert np.isfinite(recording.frames(row, row + 1).data).all()
+    return time.perf_counter() - start
+
+
+def finish(path):
+    """As a restarted recorder does."""
+    description = Description(stream="", info=rtdyn.read(path).info)
+    start = time.perf_counter()
+    writer = McapWriter(path, description, "continue")
+    continued = time.perf_counter()
+    writer.flush()
+    synced = time.perf_counter()
+    writer.close()
+    return f"continue: {continued - start:.2f} s; close: {time.perf_counter() - synced:.2f} s"
+
+
 def cost(*arguments):
     start = time.perf_counter()
     process = subprocess.Popen(
@@ -47,14 +68,12 @@ def cost(*arguments):
 def main():
     with tempfile.TemporaryDirectory() as folder:
         file, out = Path(folder, "a.mcap"), Path(folder, "out.npz")
-        for hours in (0.8, 8):
+        for hours in map(float, sys.argv[1:] or (0.8, 8)):
             record(file, hours)
-            start = time.perf_counter()
-            recording = rtdyn.read(file)
-            row = recording.row_at(0.9 * hours * 3600)
-            assert np.isfinite(recording.frames(row, row + 1).data).all()
-            ours = time.perf_counter() - start
-            print(f"{hours} h, {file.stat().st_size / 1e9:.2f} GB: open and seek {ours:.3f} s")
+            print(f"{hours} h, {file.stat().st_size / 1e9:.2f} GB")
+            print(f"  open and seek, unclosed: {seek_time(file, hours):.3f} s")
+            print(f"  {finish(file)}")
+            print(f"  open and seek, closed: {seek_time(file, hours):.3f} s")
             for command in ("convert", "image"):
                 print(f"  {command}: {cost(command, file, '-o', out)}")
                 out.unlink()

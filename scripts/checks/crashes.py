@@ -1,11 +1,12 @@
 """`kill -9` a whole run at random moments: each recording must open, and lack at most a second.
 
-python -m scripts.checks.crashes
+python -m scripts.checks.crashes [TRIALS]
 """
 
 import os
 import random
 import signal
+import sys
 import tempfile
 from pathlib import Path
 
@@ -16,7 +17,7 @@ from rtdyn.stream.messages import host_time
 from rtdyn_firmware_sim.phantom import eit_phantom
 from tests.nodes.rig import running
 
-TRIALS, RATE = 50, 50
+TRIALS, RATE = int(sys.argv[1]) if len(sys.argv) > 1 else 50, 50
 
 
 def main():

@@ -4,7 +4,9 @@ import math
 import threading
 import weakref
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -26,7 +28,7 @@ class Spool:
         self._row_bytes = math.prod(row_shape) * self.dtype.itemsize
         self._file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115  (lives as long as this)
         self._lock = threading.Lock()
-        weakref.finalize(self, self._file.close)
+        weakref.finalize(self, _discard, self._file)
 
     def __len__(self) -> int:
         return self._count
@@ -63,3 +65,8 @@ class Spool:
         size = max(1, BLOCK_BYTES // max(self._row_bytes, 1))
         for start in range(0, self._count, size):
             yield self.rows(start, start + size)
+
+
+def _discard(file: IO[bytes]) -> None:
+    with suppress(OSError):  # closing writes what is buffered, and the disk may be full
+        file.close()

@@ -1,8 +1,8 @@
 """Where the frames of a recording lie, found quickly whether or not the file was closed.
 
-MCAP's own chunk index is written only on closing, and grows in the writer's memory until then.
-Ours is written as the file grows: attachments that each list the chunks since the last one, and
-point back to it. docs/recording.md has the layout.
+MCAP's own chunk index is written only on closing. Ours is written as the file grows: attachments
+that each list the chunks since the last one, and point back to it. A file that another tool has
+rewritten is walked from its start. docs/recording.md has the layout.
 """
 
 import io
@@ -16,13 +16,11 @@ import numpy as np
 from mcap import records
 from mcap.data_stream import ReadDataStream
 from mcap.opcode import Opcode
-from mcap.stream_reader import breakup_chunk
 
 from rtdyn.arrays import Array
-from rtdyn.stream import codec
+from rtdyn.formats.mcap.container import MAGIC, RECORD_HEAD, data_end, messages_in, record_at, walk
 from rtdyn.stream.messages import Frames, Message
 
-MAGIC = b"\x89MCAP0\r\n"
 PROFILE = "rtdyn"
 FORMAT_VERSION = 1
 # For each change of the defaults, those that held before it. A recording states how many changes
@@ -30,16 +28,14 @@ FORMAT_VERSION = 1
 FORMER_DEFAULTS = ({"difference": "normalised", "check_edition": 1},)
 INDEX_NAME = "rtdyn.index"
 INDEX_EVERY_BYTES = 4 * 2**20
-# A chunk: where it starts, its frames (0 if it holds another message), and the first one's number
-# and time.
+# A message: where its chunk starts, its frames (0 for another kind), and the first one's number and
+# time.
 ENTRY = np.dtype([("offset", "<i8"), ("frames", "<i8"), ("index", "<i8"), ("time", "<f8")])
 Entry = tuple[int, int, int, float]
 
-_RECORD = struct.Struct("<BQ")  # opcode, length of the body
 _LINKS = struct.Struct("<QQ")  # an index's own offset, and its predecessor's or 0
 _NAME = struct.pack("<I", len(INDEX_NAME)) + INDEX_NAME.encode()
-_NAME_AT = _RECORD.size + 16  # in an attachment, after its two times
-_LONGEST_RECORD = codec.MAX_MESSAGE_BYTES + 2**20
+_NAME_AT = RECORD_HEAD.size + 16  # in an attachment, after its two times
 
 
 @dataclass
@@ -50,7 +46,8 @@ class Contents:
     indexed: int  # how many of them stand in an index
     indexes: list[int]  # offsets
     end: int  # of the last whole record of data
-    closed: bool
+    closed: bool = False
+    damaged: int = 0  # chunks that stand in no index and cannot be read
 
 
 def index_record(
@@ -61,34 +58,8 @@ def index_record(
     return records.Attachment(log_time, log_time, INDEX_NAME, "application/octet-stream", data)
 
 
-def record_at(file: BinaryIO, offset: int) -> tuple[int, bytes] | None:
-    """Opcode and body, or None if the record is not all there."""
-    file.seek(offset)
-    if len(head := file.read(_RECORD.size)) < _RECORD.size:
-        return None
-    opcode, length = _RECORD.unpack(head)
-    body = file.read(length) if opcode and length <= _LONGEST_RECORD else None
-    return (opcode, body) if body is not None and len(body) == length else None
-
-
-def chunk_messages(file: BinaryIO, offset: int) -> list[Message] | None:
-    """The messages of the chunk there, or None if it fails its checksum."""
-    opcode, body = record_at(file, offset) or (0, b"")
-    if opcode != Opcode.CHUNK:
-        return None
-    try:
-        chunk = records.Chunk.read(ReadDataStream(io.BytesIO(body)))
-        if chunk.compression or not chunk.uncompressed_crc:
-            return None
-        inner = breakup_chunk(chunk, validate_crc=True)
-        found = [codec.decode(r.data).message for r in inner if isinstance(r, records.Message)]
-    except Exception:  # the library raises many kinds on damaged bytes
-        return None
-    return [message for message in found if message is not None]
-
-
 def entry_for(offset: int, message: Message | None) -> Entry:
-    """The index's line for a chunk of one message."""
+    """The index's line for a message."""
     if isinstance(message, Frames) and len(message):
         return offset, len(message), int(message.index[0]), float(message.time[0])
     return offset, 0, 0, 0.0
@@ -100,17 +71,17 @@ def survey(file: BinaryIO) -> Contents:
     Follows the indexes back from the end, then walks the records that come after the last.
     """
     chain = _index_chain(file)
-    contents = Contents(np.empty(0, ENTRY), 0, [offset for offset, _ in chain], len(MAGIC), False)
+    contents = Contents(np.empty(0, ENTRY), 0, [offset for offset, _ in chain], len(MAGIC))
     parts = [entries for _, entries in chain]
     tail: list[Entry] = []
-    offset = chain[-1][0] if chain else len(MAGIC)
-    while record := record_at(file, offset):
-        if record[0] == Opcode.DATA_END:
+    for record in walk(file, chain[-1][0] if chain else len(MAGIC)):
+        if record.opcode == Opcode.DATA_END:
             contents.closed = True
             break
-        if record[0] == Opcode.CHUNK and (messages := chunk_messages(file, offset)):
-            tail.append(entry_for(offset, messages[0]))
-        offset = contents.end = offset + _RECORD.size + len(record[1])
+        messages = messages_in(record)
+        tail += [entry_for(record.offset, message) for message in messages or ()]
+        contents.damaged += messages is None
+        contents.end = record.end
     contents.entries = np.concatenate([*parts, np.array(tail, ENTRY)])
     contents.indexed = len(contents.entries) - len(tail)
     return contents
@@ -129,7 +100,7 @@ def _index_chain(file: BinaryIO) -> list[tuple[int, Array]]:
 
 
 def _candidates(file: BinaryIO) -> Iterator[int]:
-    start = max(0, file.seek(0, io.SEEK_END) - 2 * INDEX_EVERY_BYTES)
+    start = max(0, data_end(file) - 2 * INDEX_EVERY_BYTES)
     file.seek(start)
     tail = file.read(2 * INDEX_EVERY_BYTES)
     at = len(tail)
@@ -137,14 +108,27 @@ def _candidates(file: BinaryIO) -> Iterator[int]:
         yield start + at - _NAME_AT
 
 
-def _index_at(file: BinaryIO, offset: int) -> tuple[int, Array] | None:
-    opcode, body = record_at(file, offset) or (0, b"")
+def attachment_at(file: BinaryIO, offset: int) -> records.Attachment | None:
+    """The index's attachment, if one that passes its checksum is there."""
+    _, opcode, body = record_at(file, offset) or (0, 0, b"")
     if opcode != Opcode.ATTACHMENT or zlib.crc32(body[:-4]) != int.from_bytes(body[-4:], "little"):
         return None
     try:
-        data = records.Attachment.read(ReadDataStream(io.BytesIO(body))).data
-        own, previous = _LINKS.unpack_from(data)
-        entries = np.frombuffer(data, ENTRY, offset=_LINKS.size)
+        attachment: records.Attachment = records.Attachment.read(ReadDataStream(io.BytesIO(body)))
+    except MemoryError:
+        raise
     except Exception:  # the library raises many kinds on bytes that only look like an index
         return None
-    return (previous, entries) if previous < own == offset else None
+    return attachment
+
+
+def _index_at(file: BinaryIO, offset: int) -> tuple[int, Array] | None:
+    attachment = attachment_at(file, offset)
+    if attachment is None or len(attachment.data) % ENTRY.itemsize != _LINKS.size:
+        return None
+    own, previous = _LINKS.unpack_from(attachment.data)
+    entries = np.frombuffer(attachment.data, ENTRY, offset=_LINKS.size)
+    # Other tools copy an index to where its offsets no longer hold.
+    chunks = entries["offset"]
+    in_place = previous < own == offset and ((previous < chunks) & (chunks < own)).all()
+    return (previous, entries) if in_place else None

@@ -1,8 +1,8 @@
-"""Reads our MCAP recordings, closed or cut short, without loading them."""
+"""Reads our MCAP recordings, closed, cut short or rewritten, without loading them."""
 
 import io
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
@@ -15,13 +15,13 @@ from mcap.opcode import Opcode
 from rtdyn.errors import RtdynError
 from rtdyn.formats.common.files import damaged, library_errors, opened
 from rtdyn.formats.mcap import index as layout
+from rtdyn.formats.mcap.container import MAGIC, messages_in, record_at, records_in, walk
 from rtdyn.settings import Settings
-from rtdyn.stream.messages import BELT, Annotation, Description, Frames, State
+from rtdyn.stream.codec import MAX_MESSAGE_BYTES
+from rtdyn.stream.messages import BELT, Annotation, Description, Frames, Message, State
 from rtdyn.stream.recording import Recording
 
 log = logging.getLogger(__name__)
-
-_MOST_FRAMES_IN_CHUNK = 2**20
 
 
 class McapRecording(Recording):
@@ -29,24 +29,33 @@ class McapRecording(Recording):
 
     def __init__(self, path: str | Path) -> None:
         self._path = path = Path(path)
+        self._held: tuple[int, list[Message] | None] = (0, None)  # the last chunk that was read
         with opened(path) as file:
             defaults = _defaults_then(file, path)
             contents = layout.survey(file)
-            counts = contents.entries["frames"]
+            counts, offsets = contents.entries["frames"], contents.entries["offset"]
+            # Other tools put many messages into a chunk.
+            places = np.arange(len(offsets)) - np.searchsorted(offsets, offsets)
             others = [
-                layout.chunk_messages(file, offset)
-                for offset in contents.entries["offset"][counts == 0].tolist()
+                self._messages(file, offsets[row], places[row])
+                for row in np.flatnonzero(counts == 0)
             ]
-        messages = [message for chunk in others for message in chunk or ()]
-        if not messages or not isinstance(description := messages[0], Description):
+        messages = [message for found in others for message in found or ()]
+        descriptions = [message for message in messages if isinstance(message, Description)]
+        if not descriptions:
             raise damaged(path, "the description of its stream is missing")
+        description, *further = descriptions
+        if further:
+            raise RtdynError(f"{path} is merged from several recordings. Use the originals.")
         if not counts.any():
             raise RtdynError(f"{path} holds no whole frame: the recording ended before the first.")
-        if not 0 <= counts.min() <= counts.max() <= _MOST_FRAMES_IN_CHUNK:
+        if not 0 <= counts.min() <= counts.max() <= MAX_MESSAGE_BYTES // description.info.channels:
             raise damaged(path, "its index is absurd")
         notes = list(description.info.notes)
         if not contents.closed:
             notes.append("The recording was not closed; it is read up to its last whole chunk.")
+        if contents.damaged:
+            notes.append(f"{contents.damaged} chunks are damaged, and what they held is lost.")
         if None in others:
             notes.append(f"{others.count(None)} marks or changes of settings are damaged and lost.")
         self.stream = description.stream
@@ -61,7 +70,7 @@ class McapRecording(Recording):
         # A reconstruct node may have been told where the belt lies, although the source was not.
         told = next((mark.settings for mark in self.annotations if isinstance(mark, State)), {})
         self.info = self.info.oriented(Settings.of(**{name: told.get(name) for name in BELT}))
-        self._chunks = contents.entries[counts > 0]
+        self._chunks, self._places = contents.entries[counts > 0], places[counts > 0]
         self._rows = np.concatenate([[0], np.cumsum(self._chunks["frames"])])  # of first frames
         self._last: tuple[int, Frames] | None = None
         self._damaged: set[int] = set()
@@ -82,7 +91,7 @@ class McapRecording(Recording):
     def _chunk(self, file: BinaryIO, number: int) -> Frames:
         if self._last is None or self._last[0] != number:
             offset, count, index, time = self._chunks[number].tolist()
-            frames = next(iter(layout.chunk_messages(file, offset) or ()), None)
+            frames = next(iter(self._messages(file, offset, self._places[number]) or ()), None)
             if not isinstance(frames, Frames) or frames.data.shape != (count, self.info.channels):
                 if number not in self._damaged:
                     self._damaged.add(number)
@@ -92,6 +101,13 @@ class McapRecording(Recording):
                 frames = Frames.of(blank, index + steps, time + steps / self.info.rate_hz)
             self._last = number, frames
         return self._last[1]
+
+    def _messages(self, file: BinaryIO, offset: int, place: int) -> list[Message] | None:
+        """That at a place in a chunk; none for an unknown kind, and None if it is damaged."""
+        held = self._held
+        if held[0] != offset:
+            held = self._held = offset, messages_in(record_at(file, int(offset)))
+        return held[1] and held[1][place : place + 1]
 
 
 def read(path: Path, settings: Settings) -> Recording:
@@ -115,18 +131,30 @@ def _with_defaults(
 
 def _defaults_then(file: BinaryIO, path: Path) -> dict[str, object]:
     """Check the header, and return the defaults that have changed since the file was written."""
-    header = layout.record_at(file, len(layout.MAGIC))
-    metadata = layout.record_at(file, file.tell())
-    if header is None or metadata is None:
+    if (header := record_at(file, len(MAGIC))) is None:
         raise damaged(path, "it ends within its header")
     with library_errors(path):
-        profile = records.Header.read(ReadDataStream(io.BytesIO(header[1]))).profile
-        if profile != layout.PROFILE or metadata[0] != Opcode.METADATA:
+        if records.Header.read(ReadDataStream(io.BytesIO(header.body))).profile != layout.PROFILE:
             raise RtdynError(
                 f"{path} is an MCAP file, but not as rtdyn writes it. Use the original."
             )
-        fields = records.Metadata.read(ReadDataStream(io.BytesIO(metadata[1]))).metadata
+        stated = (fields for fields in _metadata(file, header.end) if "format_version" in fields)
+        fields = next(stated, {"format_version": "1"})
         if (version := int(fields["format_version"])) > layout.FORMAT_VERSION:
             raise RtdynError(f"{path} has recording format {version}. Upgrade rtdyn to read it.")
         changes = layout.FORMER_DEFAULTS[int(fields.get("defaults", 0)) :]
     return {name: value for change in reversed(changes) for name, value in change.items()}
+
+
+def _metadata(file: BinaryIO, start: int) -> Iterator[dict[str, str]]:
+    """That of the file, which other tools move or drop, and that of its first channels."""
+    before_messages = True
+    for outer in walk(file, start):
+        for record in (before_messages and records_in(outer)) or [outer]:
+            stream = ReadDataStream(io.BytesIO(record.body))
+            if record.opcode == Opcode.METADATA:
+                metadata = records.Metadata.read(stream)
+                yield metadata.metadata if metadata.name == layout.PROFILE else {}
+            elif record.opcode == Opcode.CHANNEL:
+                yield records.Channel.read(stream).metadata
+            before_messages &= record.opcode != Opcode.MESSAGE

@@ -3,7 +3,6 @@
 import os
 import time
 import zlib
-from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -11,20 +10,19 @@ from typing import BinaryIO, cast
 
 import msgspec
 from mcap import records
-from mcap.data_stream import RecordBuilder
 
 from rtdyn import __version__
 from rtdyn.formats.mcap import index as layout
+from rtdyn.formats.mcap.container import CHUNK_HEAD, MAGIC, RECORD_HEAD, serialised
+from rtdyn.formats.mcap.schema import json_schema
+from rtdyn.formats.mcap.summary import Summary, message_index
 from rtdyn.stream import codec
 from rtdyn.stream.messages import Annotation, Description, Frames, Message, Notice, Rewind
 from rtdyn.stream.recording import Recording
 
 _CHUNK_BYTES = 2**16  # the most that damage or a cut costs
-_FRAMES, _OTHERS = 1, 2
-_CHANNELS = [
-    records.Channel(id=number, topic=topic, message_encoding="msgpack", metadata={}, schema_id=0)
-    for number, topic in ((_FRAMES, "/frames"), (_OTHERS, "/stream"))
-]
+_LAST_TIME = 2**63  # nanoseconds
+_FRAMES, _OTHERS = 1, 2  # the numbers of the channels, and of their schemas
 
 
 class McapWriter:
@@ -40,49 +38,56 @@ class McapWriter:
         self._waiting: list[Frames] = []
         self._waiting_bytes = 0
         self._unindexed: list[layout.Entry] = []
-        self._last_index = self._indexes = 0
-        self._counts: Counter[int] = Counter()
-        self._began = self._now = time.time_ns()
+        self._last_index = 0
+        self._now = time.time_ns()
         self._zero: float | None = None  # the wall clock, in seconds, at the stream's time 0
         self._next: tuple[int, float] | None = None  # number and time that would follow on
         self._shift: tuple[int, float] | None = (0, 0.0)  # None after a jump of a replay
         self._period = 1 / description.info.rate_hz
+        fields = {
+            "format_version": str(layout.FORMAT_VERSION),
+            "defaults": str(len(layout.FORMER_DEFAULTS)),
+        }
+        self._schemas, self._channels = _schemas(), _channels(fields)
+        header = MAGIC + serialised(records.Header(layout.PROFILE, f"rtdyn {__version__}"))
+        metadata = serialised(records.Metadata(layout.PROFILE, fields))
+        self._metadata_index = records.MetadataIndex(len(header), len(metadata), layout.PROFILE)
         flags = {"new": "xb", "replace": "wb", "continue": "r+b"}[mode]
         self._file = cast("BinaryIO", path.open(flags))
         try:
+            self._summary = _summary_beside(path)
             if mode == "continue":
                 self._continue()
             else:
-                self._begin(description)
+                self._file.write(header + metadata + serialised(*self._schemas, *self._channels))
+                self._chunk(msgspec.structs.replace(description, endpoint=""))
+                self.flush()
         except BaseException:
             self.abandon()
             raise
-
-    def _begin(self, description: Description) -> None:
-        self._file.write(layout.MAGIC)
-        self._put(
-            records.Header(profile=layout.PROFILE, library=f"rtdyn {__version__}"),
-            records.Metadata(
-                "rtdyn",
-                {
-                    "format_version": str(layout.FORMAT_VERSION),
-                    "defaults": str(len(layout.FORMER_DEFAULTS)),
-                },
-            ),
-            *_CHANNELS,
-        )
-        self._chunk(msgspec.structs.replace(description, endpoint=""))
-        self.flush()
 
     def _continue(self) -> None:
         contents = layout.survey(self._file)
         entries = contents.entries
         self._unindexed = entries[contents.indexed :].tolist()
-        self._last_index, self._indexes = max(contents.indexes, default=0), len(contents.indexes)
-        self._counts.update(_FRAMES if count else _OTHERS for count in entries["frames"].tolist())
+        self._last_index = max(contents.indexes, default=0)
         self.frames = int(entries["frames"].sum())
+        for offset in contents.indexes:
+            if attachment := layout.attachment_at(self._file, offset):
+                self._summary.add_attachment(offset, attachment)
+        owed = b""
+        for offset, count in zip(entries["offset"], entries["frames"], strict=True):
+            self._file.seek(offset)
+            _, length = RECORD_HEAD.unpack(self._file.read(RECORD_HEAD.size))
+            log_time = CHUNK_HEAD.unpack(self._file.read(CHUNK_HEAD.size))[0]
+            length, channel = RECORD_HEAD.size + length, _FRAMES if count else _OTHERS
+            self._summary.add_chunk(int(offset), length, log_time, channel)
+            self._now = max(self._now, min(log_time, _LAST_TIME))
+            if int(offset) + length == contents.end:  # the cut came before its index was whole
+                owed = message_index(channel, log_time)
         self._file.seek(contents.end)
         self._file.truncate()
+        self._file.write(owed)
 
     def write(self, message: Message) -> None:
         """Take any message; frames, annotations and notices are kept."""
@@ -108,21 +113,8 @@ class McapWriter:
         try:
             self._write_frames()
             self._write_index()
-            self._put(records.DataEnd(0))
-            summary_start = self._file.tell()
-            statistics = records.Statistics(
-                attachment_count=self._indexes,
-                channel_count=len(_CHANNELS),
-                channel_message_counts=dict(self._counts),
-                chunk_count=self._counts.total(),
-                message_count=self._counts.total(),
-                message_start_time=self._began,
-                message_end_time=self._now,
-                metadata_count=1,
-                schema_count=0,
-            )
-            self._put(*_CHANNELS, statistics, records.Footer(summary_start, 0, 0))
-            self._file.write(layout.MAGIC)
+            self.flush()  # the frames are safe, whatever becomes of the summary
+            self._summary.write(self._file, self._schemas, self._channels, self._metadata_index)
             self.flush()
         finally:
             self.abandon()
@@ -169,32 +161,50 @@ class McapWriter:
         if isinstance(message, Frames):
             channel, seconds = _FRAMES, float(message.time[0])
             self._zero = self._now / 1e9 - seconds if self._zero is None else self._zero
-            self._now = min(max(self._now, int((self._zero + seconds) * 1e9)), 2**63)
-        sequence = self._counts[channel]
+            self._now = min(max(self._now, int((self._zero + seconds) * 1e9)), _LAST_TIME)
+        sequence = self._summary.counts[channel]
         raw = codec.encode(message, self._stream, sequence)
-        inner = _serialised(records.Message(channel, self._now, raw, self._now, sequence % 2**32))
-        self._unindexed.append(layout.entry_for(self._file.tell(), message))
+        inner = serialised(records.Message(channel, self._now, raw, self._now, sequence % 2**32))
+        offset = self._file.tell()
+        self._unindexed.append(layout.entry_for(offset, message))
         self._put(records.Chunk("", inner, self._now, self._now, zlib.crc32(inner), len(inner)))
-        self._counts[channel] += 1
+        self._summary.add_chunk(offset, self._file.tell() - offset, self._now, channel)
+        self._file.write(message_index(channel, self._now))
         if self._file.tell() - self._last_index >= layout.INDEX_EVERY_BYTES:
             self._write_index()
 
     def _write_index(self) -> None:
         offset = self._file.tell()
-        self._put(layout.index_record(offset, self._last_index, self._unindexed, self._now))
+        index = layout.index_record(offset, self._last_index, self._unindexed, self._now)
+        self._put(index)
+        self._summary.add_attachment(offset, index)
         self._last_index, self._unindexed = offset, []
-        self._indexes += 1
 
     def _put(self, *parts: records.McapRecord) -> None:
-        self._file.write(_serialised(*parts))
+        self._file.write(serialised(*parts))
 
 
-def _serialised(*parts: records.McapRecord) -> bytes:
-    builder = RecordBuilder()
-    for part in parts:
-        part.write(builder)
-    raw: bytes = builder.end()  # type: ignore[no-untyped-call]
-    return raw
+def _schemas() -> list[records.Schema]:
+    others: list[type[Message]] = [Description, *Annotation.__subclasses__(), Notice]
+    return [
+        records.Schema(_FRAMES, json_schema([Frames]), "jsonschema", "rtdyn.Frames"),
+        records.Schema(_OTHERS, json_schema(others), "jsonschema", "rtdyn.Stream"),
+    ]
+
+
+def _channels(fields: dict[str, str]) -> list[records.Channel]:
+    """They repeat the file's metadata, which other tools may drop."""
+    return [
+        records.Channel(number, topic, "msgpack", fields, schema_id=number)
+        for number, topic in ((_FRAMES, "/frames"), (_OTHERS, "/stream"))
+    ]
+
+
+def _summary_beside(path: Path) -> Summary:
+    try:
+        return Summary(path.parent)
+    except OSError:  # a file can be writable in a folder that is not
+        return Summary(None)
 
 
 def write_mcap(recording: Recording, path: Path, advance: Callable[[float], None]) -> None:

@@ -1,17 +1,24 @@
+import json
+import tracemalloc
+import zlib
+
 import msgspec
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from mcap import records
 from mcap.reader import make_reader
 from mcap.stream_reader import StreamReader
-from mcap.writer import Writer
+from mcap.writer import CompressionType, Writer
 
 import rtdyn
 from rtdyn.formats.mcap import index as mcap_index
+from rtdyn.formats.mcap.container import serialised
 from rtdyn.formats.mcap.writer import McapWriter
 from rtdyn.stream.messages import Description, Event, Frames, Rewind, State
 from tests.imaging.scoring import assert_same_images, lungs
+from tests.release.store import STORED
 
 INFO = rtdyn.StreamInfo(modality="eeg", rate_hz=10, labels=("C3", "C4"))
 VALUES = np.random.default_rng(0).standard_normal((60, 2)).astype(np.float32)
@@ -46,19 +53,128 @@ def test_frames_gaps_and_marks_come_back(recorded):
     assert recording.row_at(2.7) == 25 and not recording.info.notes
 
 
-def test_the_stock_reader_opens_it_and_checks_it(recorded):
-    with recorded.open("rb") as file:
+def indexed_messages(path):
+    """What the stock reader finds through the summary, all of which must agree with the data."""
+    raw = path.read_bytes()
+    with path.open("rb") as file:
+        *data, footer = StreamReader(file, emit_chunks=True, validate_crcs=True).records
+        file.seek(0)
         reader = make_reader(file, validate_crcs=True)
-        count = reader.get_summary().statistics.message_count
-        found = [(c.topic, msgspec.msgpack.decode(m.data)) for _, c, m in reader.iter_messages()]
-    assert count == len(found) == 14
-    raw = b"".join(body[5]["data"][2] for topic, body in found if topic == "/frames")
-    assert raw == VALUES.tobytes()
+        summary, found = reader.get_summary(), list(reader.iter_messages())
+        assert [each.name for each in reader.iter_metadata()] == ["rtdyn"]
+        attachments = list(reader.iter_attachments())
+    chunks = [record for record in data if isinstance(record, records.Chunk)]
+    for chunk, index, (_, channel, message) in zip(
+        chunks, summary.chunk_indexes, found, strict=True
+    ):
+        assert raw[index.chunk_start_offset :][: index.chunk_length] == serialised(chunk)
+        assert index.compressed_size == index.uncompressed_size == len(chunk.data)
+        assert index.message_start_time == index.message_end_time == message.log_time
+        listed = raw[index.message_index_offsets[channel.id] :][: index.message_index_length]
+        assert listed == serialised(records.MessageIndex(channel.id, [(message.log_time, 0)]))
+    assert attachments == [record for record in data if isinstance(record, records.Attachment)]
+    stated, channels = summary.statistics, [channel.id for _, channel, _ in found]
+    assert (stated.message_count, stated.attachment_count) == (len(found), len(attachments))
+    assert stated.channel_message_counts == {each: channels.count(each) for each in channels}
+    assert stated.message_start_time == min(chunk.message_start_time for chunk in chunks)
+    assert stated.message_end_time == max(chunk.message_end_time for chunk in chunks)
+    assert footer.summary_crc == zlib.crc32(raw[footer.summary_start : -12])
+    for group in (record for record in data if isinstance(record, records.SummaryOffset)):
+        assert raw[group.group_start] == group.group_opcode
+    return found
+
+
+def test_the_stock_reader_finds_every_message_by_the_index_and_its_fields_in_the_schema(recorded):
+    found = [(s, msgspec.msgpack.decode(m.data)) for s, _, m in indexed_messages(recorded)]
+    raw = b"".join(body["data"][2] for _, (*_, kind, body) in found if kind == "Frames")
+    assert len(found) == 14 and raw == VALUES.tobytes()
+    for schema, (*_, kind, body) in found:
+        described = json.loads(schema.data)["$defs"][kind]
+        assert set(described["required"]) <= body.keys() <= described["properties"].keys()
+
+
+def rewritten(source, target, metadata="first", **options):
+    """As a tool does that compresses or recovers: the same records, chunked anew."""
+    with source.open("rb") as file, target.open("wb") as out:
+        writer, parts = Writer(out, **options), list(StreamReader(file).records)
+        writer.start("rtdyn", "another tool")
+        for part in parts[: [type(part) for part in parts].index(records.DataEnd)]:
+            match part:
+                case records.Metadata() if metadata == "first":
+                    writer.add_metadata(part.name, part.metadata)
+                case records.Schema():
+                    writer.register_schema(part.name, part.encoding, part.data)
+                case records.Channel():
+                    writer.register_channel(
+                        part.topic, part.message_encoding, part.schema_id, part.metadata
+                    )
+                case records.Message():
+                    writer.add_message(**vars(part))
+                case records.Attachment():
+                    writer.add_attachment(**vars(part))
+        if metadata == "last":
+            writer.add_metadata(parts[1].name, parts[1].metadata)
+        writer.finish()
+    return target
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"compression": CompressionType.ZSTD},
+        {"compression": CompressionType.LZ4, "chunk_size": 1000, "metadata": "last"},
+        {"compression": CompressionType.NONE, "enable_crcs": False, "metadata": None},
+        {"use_chunking": False},
+    ],
+    ids=str,
+)
+def test_a_file_that_another_tool_has_rewritten_opens_whole(recorded, tmp_path, options):
+    for original in (recorded, STORED / "0.1.0/steered.mcap"):
+        ours, theirs = map(rtdyn.read, (original, rewritten(original, tmp_path / "a", **options)))
+        assert theirs.data.tobytes() == ours.data.tobytes()
+        assert theirs.frames(23, 27).index.tolist() == ours.frames(23, 27).index.tolist()
+        assert list(map(repr, theirs.annotations)) == list(map(repr, ours.annotations))
+        assert theirs.info.notes == ours.info.notes
+
+
+@pytest.mark.parametrize("metadata", ["last", None])
+def test_a_rewritten_file_keeps_the_defaults_of_its_day(tmp_path, metadata):
+    rtdyn.save_recording(lungs(5), tmp_path / "new.mcap")
+    new = rewritten(tmp_path / "new.mcap", tmp_path / "a.mcap", metadata)
+    old = rewritten(STORED / "version-1.mcap", tmp_path / "b.mcap", metadata)
+    assert not rtdyn.read(new).annotations
+    assert rtdyn.read(old).annotations[0].settings["difference"] == "normalised"
+
+
+def test_a_damaged_chunk_of_a_rewritten_file_is_a_gap_and_is_noted(recorded, tmp_path):
+    path = rewritten(recorded, tmp_path / "a", compression=CompressionType.NONE, chunk_size=600)
+    path.write_bytes(path.read_bytes().replace(VALUES[32].tobytes(), bytes(8)))
+    recording = rtdyn.read(path)
+    index = recording.frames(0, len(recording)).index
+    assert INDEX[32] not in index and INDEX[-1] in index and "damaged" in recording.info.notes[0]
+    np.testing.assert_array_equal(recording.data, VALUES[np.searchsorted(INDEX, index)])
+
+
+def test_neither_writing_nor_closing_takes_memory_for_each_chunk(tmp_path, monkeypatch):
+    monkeypatch.setattr(mcap_index, "INDEX_EVERY_BYTES", 10_000)
+    monkeypatch.setattr("rtdyn.formats.mcap.summary._BATCH", 64)
+    writer = McapWriter(tmp_path / "a.mcap", Description(stream="s", info=INFO))
+    tracemalloc.start()
+    try:
+        for number in range(2000):
+            writer.write(Event(index=number))
+        writer.close()
+        assert tracemalloc.get_traced_memory()[1] < 40 * 2000  # a chunk's index has 83 bytes
+    finally:
+        tracemalloc.stop()
+    with (tmp_path / "a.mcap").open("rb") as file:
+        assert len(make_reader(file).get_summary().chunk_indexes) == 2001
 
 
 def test_cut_at_any_byte_it_gives_its_whole_chunks_or_a_message(recorded, tmp_path):
     raw, cut, counts = recorded.read_bytes(), tmp_path / "cut.mcap", []
-    for size in sorted({*range(200), *range(0, len(raw), 7), *range(len(raw) - 300, len(raw))}):
+    chunks = range(raw.index(b"/stream"), raw.rindex(b"Frames\x84") + 999, 7)
+    for size in sorted({*range(150), *range(0, len(raw), 97), *chunks, *range(len(raw))[-60:]}):
         cut.write_bytes(raw[:size])
         try:
             values = rtdyn.read(cut).data
@@ -72,7 +188,8 @@ def test_cut_at_any_byte_it_gives_its_whole_chunks_or_a_message(recorded, tmp_pa
 @given(st.data())
 def test_a_damaged_byte_never_gives_a_wrong_value(recorded, draw):
     raw = bytearray(recorded.read_bytes())
-    raw[draw.draw(st.integers(0, len(raw) - 1))] ^= draw.draw(st.integers(1, 255))
+    data = st.integers(raw.index(b"/stream"), raw.rindex(b"Frames\x84") + 500)
+    raw[draw.draw(data | st.integers(0, len(raw) - 1))] ^= draw.draw(st.integers(1, 255))
     damaged = recorded.with_name("damaged.mcap")
     damaged.write_bytes(raw)
     try:
@@ -84,16 +201,16 @@ def test_a_damaged_byte_never_gives_a_wrong_value(recorded, draw):
     assert ((frames.data == truth) | np.isnan(frames.data)).all()
 
 
-@pytest.mark.parametrize("share", [0.3, 0.6, 1.0])
-def test_a_recording_cut_short_can_be_continued(recorded, tmp_path, share):
+@pytest.mark.parametrize("beyond", [-40, 0, 12, 31, 1500, 10**6])
+def test_a_recording_cut_short_can_be_continued(recorded, tmp_path, beyond):
+    """The cut is that far from the end of a chunk, after which its index takes 31 bytes."""
     path, raw = tmp_path / "continued.mcap", recorded.read_bytes()
-    path.write_bytes(raw[: int(share * len(raw))])
+    path.write_bytes(raw[: raw.index(VALUES[24].tobytes()) + 8 + beyond])
     writer = McapWriter(path, Description(stream="s", info=INFO), "continue")
     write(writer, writer.frames, 60)
     writer.close()
     assert rtdyn.read(path).data.tobytes() == VALUES.tobytes()
-    with path.open("rb") as file:
-        assert type(list(StreamReader(file, validate_crcs=True).records)[-1]).__name__ == "Footer"
+    assert len(indexed_messages(path)) == 14
 
 
 def test_a_recorded_replay_that_jumps_still_runs_forward(tmp_path):
