@@ -7,6 +7,7 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
+from rtdyn.analysis.lungs.agenda import Agenda, Sliced
 from rtdyn.analysis.lungs.heart_filter import HeartFilter
 from rtdyn.analysis.lungs.pacing import PacedMonitor
 from rtdyn.arrays import Array
@@ -30,9 +31,11 @@ from rtdyn.stream.messages import (
     StreamInfo,
 )
 from rtdyn.stream.recording import Recording
-from rtdyn.stream.results import Images, Layout, Rebased
+from rtdyn.stream.results import Denoising, Images, Layout, Rebased
 
 log = logging.getLogger(__name__)
+
+_DEFERRED_BYTES = 2**21  # of images; when more wait for the analysis, it is put off no longer
 
 
 class Pipeline:
@@ -40,15 +43,19 @@ class Pipeline:
 
     Everything but frames is passed on. A `State` that comes out is this pipeline's own; one that
     goes in counts only before the first frame or after a `Rewind`.
+
+    If it `defers`, the analysis of images is left to calls of `analyse`. The readings are the same,
+    and keep their places among marks and changes; only images may overtake them.
     """
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, *, defers: bool = False) -> None:
         precedence.check_lag(settings)
-        self.settings = with_region_read(with_outline_read(settings))
+        self.settings = self._own_settings = with_region_read(with_outline_read(settings))
         self._description: Description | None = None
         self._imager: Imager | None = None
         self._monitor: PacedMonitor | None = None
         self._heart: HeartFilter | None = None  # while the heartbeat is to be removed
+        self._agenda = Agenda(self._readings, _DEFERRED_BYTES if defers else 0)
         self._changed: set[str] = set()
         self._layout_sent = False
         self._last_index: int | None = None  # None until frames flow
@@ -58,13 +65,22 @@ class Pipeline:
 
     def handle(self, message: Message) -> Iterator[Message]:
         """Yield what follows from a message, images first."""
+        if isinstance(message, Frames) and self._imager is not None:
+            return self._push(self._imager, message)
+        return self._steer(message)
+
+    def analyse(self) -> list[Message]:
+        """Do a short slice of the analysis that was deferred, and return any readings."""
+        return self._agenda.step()
+
+    def _steer(self, message: Message) -> Iterator[Message]:
+        if isinstance(message, Annotation):
+            yield from self._agenda.finish()
         if isinstance(message, Description):
             yield from self._describe(message)
         elif self._imager is None:
             if isinstance(message, Notice | End):
                 yield message
-        elif isinstance(message, Frames):
-            yield from self._push(self._imager, message)
         elif isinstance(message, State):
             if self._last_index is None:
                 self._join(self._imager, message)
@@ -86,6 +102,7 @@ class Pipeline:
         if self._imager is not None:
             yield from self._analysed(self._imager.finish())
         if self._monitor is not None:
+            yield from self._agenda.finish()
             yield from (self._heart or self._monitor).flush()
         self._last_index = None
 
@@ -113,13 +130,20 @@ class Pipeline:
     def _describe(self, description: Description) -> Iterator[Message]:
         if self._description is None or description.stream != self._description.stream:
             yield from self.flush()
+            self._forget_settings()
             info = description.info.oriented(self.settings)
             description = msgspec.structs.replace(description, info=info)
             self._description, self._layout_sent, self._monitor = description, False, None
             self._heart = None
-            self._changed.discard("reference")
             yield description
             self._create(description.info)
+
+    def _forget_settings(self) -> None:
+        """Of what the last stream set, only the operator's changes to a live one stay."""
+        live = self._description is not None and not self._description.waits
+        self._changed &= precedence.CHANGEABLE if live else set()
+        kept = {name: getattr(self.settings, name) for name in self._changed}
+        self.settings = self._own_settings.changed(kept)
 
     def _create(self, info: StreamInfo) -> Imager:
         self._imager = imager = create_imager(info, self.settings)
@@ -147,7 +171,7 @@ class Pipeline:
             yield imager.layout
         if last is None:
             yield self.state(int(frames.index[0]), float(frames.time[0]))
-        self._last_index = int(frames.index[-1])
+        self._last_index = frames.index.item(-1)
         yield from self._analysed(imager.process(frames))
         if imager.reference is not self._reference:
             yield self.state(imager.reference_index, float(frames.time[0]))
@@ -195,12 +219,21 @@ class Pipeline:
 
     def _analysed(self, messages: Iterable[Message]) -> Iterator[Message]:
         for message in messages:
-            if self._heart is not None:
+            if self._heart is not None:  # the next image needs the analysis, so none is deferred
                 yield from self._heart.handle(message)
-                continue
-            yield message
-            if self._monitor is not None:
+            elif self._monitor is None or isinstance(message, Denoising):
+                yield message
+            elif isinstance(message, Images):
+                yield message
+                yield from self._agenda.add(message)
+            else:
+                yield from self._agenda.finish()
+                yield message
                 yield from self._monitor.handle(message)
+
+    def _readings(self, images: Images) -> Sliced[list[Message]]:
+        assert self._monitor is not None
+        return self._monitor.sliced(images)
 
 
 def with_region_read(settings: Settings) -> Settings:
@@ -228,7 +261,7 @@ def create_imager(info: StreamInfo, settings: Settings) -> Imager:
 
 def _follows(frames: Frames, last: int | None) -> bool:
     index = frames.index
-    if not len(index) or (last is not None and index[0] <= last):
+    if not len(index) or (last is not None and index.item(0) <= last):
         return False
     return len(index) == 1 or bool(np.all(index[1:] > index[:-1]))
 

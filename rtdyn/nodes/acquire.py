@@ -120,7 +120,8 @@ class _Acquisition:
                 continue
             for message in source.read(_READ_SECONDS):
                 self._emit(message)
-            publisher.serve()
+            if publisher.due:
+                publisher.serve()
         self._finished = True
 
     def answer(self, request: Message) -> None:
@@ -166,7 +167,7 @@ class _Acquisition:
 
     def _emit_frames(self, frames: Frames) -> None:
         counters = self._counters
-        if not len(frames):
+        if not (offered := len(frames.index)):
             return
         if self._shift is None:
             self._shift = self._shift_after_restart(frames)
@@ -174,11 +175,11 @@ class _Acquisition:
         if self._shift[0] or self._shift[1]:
             frames.index, frames.time = frames.index + self._shift[0], frames.time + self._shift[1]
         start = counters.last_time if self._follows else float(frames.time[0]) - self._period
-        if (count := self._within_limits(frames, start)) < len(frames):
+        if (count := self._within_limits(frames, start)) < offered:
             if not count:
                 return
             frames = frames[:count]
-        last, time, stamp = int(frames.index[-1]), float(frames.time[-1]), float(frames.stamp[-1])
+        last, time, stamp = frames.index.item(-1), frames.time.item(-1), frames.stamp.item(-1)
         if not counters.sent:
             counters.first_index, counters.first_stamp = int(frames.index[0]), stamp
         elif self._follows:
@@ -205,10 +206,10 @@ class _Acquisition:
 
     def _within_limits(self, frames: Frames, start: float) -> int:
         """How many of the frames to send; the last allowed one finishes the stream."""
-        settings, counters, count = self._settings, self._counters, len(frames)
+        settings, counters, count = self._settings, self._counters, len(frames.index)
         if settings.duration is not None:
             end = start + settings.duration - counters.seconds
-            if frames.time[-1] > end - self._period / 2:
+            if frames.time.item(-1) > end - self._period / 2:
                 count = int(frames.time.searchsorted(end + self._period / 2))
                 count, self._finished = max(count, int(not counters.sent)), True
         if settings.frames is not None and counters.sent + count >= settings.frames:

@@ -2,10 +2,9 @@
 
 import gc
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable
 
 import msgspec
-import zmq
 from threadpoolctl import threadpool_limits
 
 from rtdyn.errors import RtdynError
@@ -27,13 +26,13 @@ from rtdyn.stream.messages import (
     StopRecording,
     host_time,
 )
-from rtdyn.stream.publisher import Publisher
+from rtdyn.stream.publisher import SERVE_SECONDS, Publisher
 from rtdyn.stream.results import Breath, Outlines, Rebased, Vitals
 from rtdyn.stream.subscriber import Subscriber
 
 log = logging.getLogger(__name__)
 
-_WAIT_MILLISECONDS = 20
+_FRESH_SECONDS = 0.001  # behind a frame as young as this, no others are looked for
 _QUIET_SECONDS = 0.3  # when stopping, this much silence means that nothing more is on its way
 _BATCH_VALUES = 2**16  # frames that have queued up are solved together, up to this many values
 
@@ -50,7 +49,7 @@ def run(
 
     It reports itself ready when that many `consumers` are: by default one for a replay.
     """
-    pipeline = Pipeline(settings)
+    pipeline = Pipeline(settings, defers=True)
     with (
         threadpool_limits(1),
         Publisher(publish, settings) as publisher,
@@ -77,27 +76,25 @@ class _Reconstruction:
         self._description: Description | None = None
         self._state: State | None = None
         self._ended = True
+        self._ready = False
 
     def work(self, lifetime: Lifetime) -> None:
         upstream, publisher = self._upstream, self._publisher
-        poller = zmq.Poller()
-        poller.register(upstream.socket, zmq.POLLIN)
-        poller.register(publisher.socket, zmq.POLLIN)
         last_input = host_time()
         while not lifetime.stopping or not (
             self._ended
             or lifetime.stopped_for(DRAIN_SECONDS)
             or host_time() - last_input > _QUIET_SECONDS
         ):
-            if self._may_take() or lifetime.stopping:
-                poller.poll(_WAIT_MILLISECONDS)
-                for message in self._arrived():
-                    self._handle(message)
-                    last_input = host_time()
-                publisher.serve()
-            else:
+            if publisher.due:
+                self._attend()
+            if self._holds_back() and not lifetime.stopping:
                 upstream.keep_alive()
-                publisher.serve(_WAIT_MILLISECONDS / 1000)
+                self._attend(SERVE_SECONDS)
+            elif (message := upstream.receive(SERVE_SECONDS)) is not None:
+                for each in self._bunched(message):
+                    self._handle(each)
+                last_input = host_time()
         for message in self._pipeline.flush():
             publisher.publish(message)
 
@@ -113,53 +110,67 @@ class _Reconstruction:
         if self._ended or not self._upstream.send(request):
             raise RtdynError("No frames are coming in. Start the acquire node, then ask again.")
 
-    def _may_take(self) -> bool:
-        """Tell the source whether we are ready, and hold a replay back for our own consumers."""
-        if self._description is None:
-            return True
-        waits = self._description.waits
-        wanted = int(waits) if self._consumers is None else self._consumers
-        ready = self._publisher.ready() >= wanted
-        self._upstream.set_ready(ready and not self._ended)
-        if ready and wanted > 1:
-            self._consumers = 1  # a viewer is awaited only at the start
-        return self._ended or not waits or (ready and not self._publisher.congested)
+    def _attend(self, timeout: float = 0.0) -> None:
+        """What need not be done for every frame: the subscribers, and a slice of the analysis."""
+        self._publish(self._pipeline.analyse())
+        self._publisher.serve(timeout)
+        self._report_readiness()
 
-    def _arrived(self) -> Iterator[Message]:
-        """Yield the frames that have queued up as one block, then any message that ended it."""
-        batch: list[Frames] = []
-        values = 0
-        while isinstance(message := self._upstream.receive(), Frames):
-            if batch and not _continues(batch[-1], message):
-                break
+    def _report_readiness(self) -> None:
+        """Tell the source whether our own consumers are there."""
+        if self._description is not None:
+            wanted = int(self._description.waits) if self._consumers is None else self._consumers
+            self._ready = self._publisher.ready() >= wanted
+            self._upstream.set_ready(self._ready and not self._ended)
+            if self._ready and wanted > 1:
+                self._consumers = 1  # a viewer is awaited only at the start
+
+    def _holds_back(self) -> bool:
+        """Whether a replay has to wait for our own consumers."""
+        if self._ended or self._description is None or not self._description.waits:
+            return False
+        return not self._ready or self._publisher.congested
+
+    def _bunched(self, first: Message) -> list[Message]:
+        """Frames with those that have queued up behind them, then any message that ended them."""
+        if not isinstance(first, Frames) or _is_fresh(first):
+            return [first]
+        batch, values = [first], first.data.size
+        while values < _BATCH_VALUES and (message := self._upstream.receive()) is not None:
+            if not (isinstance(message, Frames) and _continues(batch[-1], message)):
+                return [Frames.joined(batch), message]
             batch.append(message)
             values += message.data.size
-            if values >= _BATCH_VALUES:
-                message = None
-                break
-        if batch:
-            yield Frames.joined(batch)
-        if message is not None:
-            yield message
+        return [Frames.joined(batch)]
 
     def _handle(self, message: Message) -> None:
-        publisher = self._publisher
         if isinstance(message, Description):
-            if message.relayed:
-                raise RtdynError(
-                    f"{self._upstream.endpoint} carries images. Subscribe to an acquire node."
-                )
-            known = self._description is not None and message.stream == self._description.stream
-            if known and self._state is not None:
-                self._upstream.send(self._state)  # the acquire node may have been restarted
-            self._description, self._state = message, self._state if known else None
-            self._ended = False
-            message = msgspec.structs.replace(
-                message, endpoint=self._upstream.endpoint, relayed=True
-            )
-        elif isinstance(message, End):
+            self._describe(message)
+            return
+        if isinstance(message, End):
             self._ended = True
-        for result in self._pipeline.handle(message):
+        self._publish(self._pipeline.handle(message), message)
+
+    def _describe(self, description: Description) -> None:
+        upstream, last = self._upstream, self._description
+        if description.relayed:
+            raise RtdynError(f"{upstream.endpoint} carries images. Subscribe to an acquire node.")
+        self._description, self._ended = description, False
+        if last is None or description.stream != last.stream:
+            self._state = None
+            relayed = msgspec.structs.replace(description, endpoint=upstream.endpoint, relayed=True)
+            self._publish(self._pipeline.handle(relayed))
+            if last is not None:  # what was frozen for the last stream is garbage now
+                gc.unfreeze()
+                gc.collect()
+            gc.freeze()  # keeps the libraries' objects out of collections, which would stall frames
+        elif self._state is not None:
+            upstream.send(self._state)  # the acquire node may have been restarted
+        self._report_readiness()
+
+    def _publish(self, results: Iterable[Message], cause: Message | None = None) -> None:
+        publisher = self._publisher
+        for result in results:
             publisher.publish(result)
             if isinstance(result, Block):
                 continue
@@ -168,10 +179,13 @@ class _Reconstruction:
                 self._upstream.send(result)
             elif isinstance(result, Rewind | Rebased):
                 publisher.forget(Breath, Vitals)
-            elif isinstance(result, Notice) and result is not message:
+            elif isinstance(result, Notice) and result is not cause:
                 log.warning("%s", result.text)
-        if isinstance(message, Description):
-            gc.freeze()  # keeps the libraries' objects out of collections, which would stall frames
+
+
+def _is_fresh(frames: Frames) -> bool:
+    stamp = frames.stamp
+    return len(stamp) > 0 and 0 <= host_time() - float(stamp.item(-1)) < _FRESH_SECONDS
 
 
 def _continues(earlier: Frames, later: Frames) -> bool:

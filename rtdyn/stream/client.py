@@ -48,11 +48,12 @@ def subscribe(
     not. `timeout` is the longest wait for an image, in seconds; by default there is none.
     """
     layout: Layout | None = None
+    patience = math.inf if timeout is None else timeout
     seen = False  # the end of a stream that was over before we came is not ours
     with Subscriber(endpoint, Settings.of(keys=keys), lossless=True) as subscriber:
-        deadline = host_time() + (timeout or math.inf)
-        while host_time() < deadline:
-            message = subscriber.receive(min(0.2, deadline - host_time()))
+        deadline = host_time() + patience
+        while (left := deadline - host_time()) > 0:
+            message = subscriber.receive(left)
             if isinstance(message, Layout):
                 layout = message
             elif isinstance(message, Frames):
@@ -62,7 +63,7 @@ def subscribe(
                     yield message
                 elif layout is not None:
                     yield from _images(message, layout)
-                seen, deadline = True, host_time() + (timeout or math.inf)
+                seen, deadline = True, host_time() + patience
             elif isinstance(message, Notice):
                 log.warning("%s", message.text)
             elif isinstance(message, End) and message.error:

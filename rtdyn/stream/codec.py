@@ -12,6 +12,7 @@ from rtdyn.stream.messages import Message
 
 WIRE_VERSION = 1
 MAX_MESSAGE_BYTES = 64 * 2**20
+MAX_REQUEST_BYTES = 2**20
 
 _DTYPES = {
     dtype.str: dtype
@@ -19,6 +20,7 @@ _DTYPES = {
         np.dtype, ("?", "i1", "u1", "<i2", "<u2", "<i4", "<u4", "<i8", "<f4", "<f8", "<c8", "<c16")
     )
 }
+_CODES = {dtype: code for code, dtype in _DTYPES.items()}  # `dtype.str` is slow
 
 
 class MalformedMessage(RtdynError):
@@ -35,20 +37,24 @@ class Packet(NamedTuple):
 
 
 def _pack(value: Any) -> Any:
-    if isinstance(value, np.generic):
-        return value.item()
     if not isinstance(value, np.ndarray):
+        if isinstance(value, np.generic):
+            return value.item()
         raise NotImplementedError(f"{type(value).__name__} cannot be sent")
-    if value.dtype.str not in _DTYPES:
-        value = value.astype(_DTYPES[value.dtype.newbyteorder("<").str])
-    return value.dtype.str, value.shape, value.tobytes()
+    if (code := _CODES.get(value.dtype)) is None:
+        code = value.dtype.newbyteorder("<").str
+        value = value.astype(_DTYPES[code])
+    return code, value.shape, value.tobytes()
 
 
 def _unpack(_kind: type, value: Any) -> Any:
-    dtype, shape, raw = value
-    if dtype not in _DTYPES:
-        raise ValueError(f"arrays of type {dtype!r} are not allowed")
-    return np.frombuffer(raw, _DTYPES[dtype]).reshape(shape)
+    code, shape, raw = value
+    if code not in _DTYPES:
+        raise ValueError(f"arrays of type {code!r} are not allowed")
+    size = len(raw)
+    if (array := np.ndarray(shape, _DTYPES[code], raw)).nbytes != size:
+        raise ValueError(f"{size} bytes are no array of type {code!r} and shape {array.shape}")
+    return array
 
 
 def _kinds(base: type[Message]) -> Iterator[type[Message]]:

@@ -156,13 +156,15 @@ class Frames(Block, kw_only=True):
     @classmethod
     def of(cls, data: Any, index: Any, time: Any, contact: Any = None) -> Self:
         """One frame, or several, that the driver has just got."""
-        numbers = np.atleast_1d(np.asarray(index, dtype=np.int64))
+        numbers = np.array(index, np.int64, copy=None, ndmin=1)
+        stamp = np.empty(len(numbers))
+        stamp.fill(host_time())
         return cls(
             index=numbers,
-            time=np.atleast_1d(np.asarray(time, dtype=np.float64)),
-            stamp=np.full(len(numbers), host_time()),
-            data=np.atleast_2d(data),
-            contact=None if contact is None else np.atleast_2d(contact),
+            time=np.array(time, np.float64, copy=None, ndmin=1),
+            stamp=stamp,
+            data=np.array(data, copy=None, ndmin=2),
+            contact=None if contact is None else np.array(contact, copy=None, ndmin=2),
         )
 
     def __getitem__(self, rows: slice | Array) -> "Frames":

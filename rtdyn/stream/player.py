@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections.abc import Iterable
 
 from rtdyn.errors import RtdynError
 from rtdyn.settings import Settings
@@ -50,6 +49,7 @@ class Player(Source):
         self._row = self._steps = 0
         self._anchor: tuple[float, float] | None = None  # one moment, by host and by data time
         self._ahead: list[Message] = []  # read, but not yet due
+        self._given = 0  # rows of the next block in there that have been played
         self._read_to = 0
         self._notices: list[Message] = []
         self._next_status = 0.0
@@ -109,30 +109,30 @@ class Player(Source):
         """Go on from that frame number, as after a restart."""
         self._row = self._read_to = self._recording.row_numbered(index)
 
-    def _due(self, frames: Frames, timeout: float) -> Iterable[Message]:
-        count = min(len(frames), self._steps) if self._paused else self._count_due(frames, timeout)
-        if not count:
-            return ()
-        self._ahead.pop()
-        if count < len(frames):
-            self._ahead.append(frames[count:])
-        due = Frames.of(
-            frames.data[:count],
-            frames.index[:count],
-            frames.time[:count],
-            None if frames.contact is None else frames.contact[:count],
-        )
-        self._row += count
-        self._position = float(due.time[-1])
+    def _due(self, frames: Frames, timeout: float) -> list[Message]:
+        start = self._given
+        stop = start + self._steps if self._paused else self._rows_due(frames, timeout)
+        if (stop := min(stop, len(frames.index))) <= start:
+            return []
+        rows, contact = slice(start, stop), frames.contact
+        contact = None if contact is None else contact[rows]
+        due = Frames.of(frames.data[rows], frames.index[rows], frames.time[rows], contact)
+        self._given = stop
+        if stop == len(frames.index):
+            self._given = 0
+            self._ahead.pop()
+        self._row += stop - start
+        self._position = due.time.item(-1)
         if self._paused:
-            self._steps -= count
+            self._steps -= stop - start
             self._next_status = 0.0
         return [due]
 
-    def _count_due(self, frames: Frames, timeout: float) -> int:
+    def _rows_due(self, frames: Frames, timeout: float) -> int:
+        """Wait for the next frame, and return how many of the block's rows are due by then."""
         if math.isinf(self._speed):
             return len(frames)
-        now, first = host_time(), float(frames.time[0])
+        now, first = host_time(), frames.time.item(self._given)
         host, data = self._anchor or (now, first)
         wait = host + (first - data) / self._speed - now
         if self.waits and wait < -_LONGEST_CATCH_UP:
@@ -154,7 +154,7 @@ class Player(Source):
 
     def _jump(self, row: int) -> None:
         self._row = self._read_to = row
-        self._ahead, self._anchor = [], None
+        self._ahead, self._given, self._anchor = [], 0, None
         self._position = self._recording.time_of(row)
         self._notices += [Rewind(), *self._recording.state_at(row)]
 

@@ -16,19 +16,21 @@ import zmq
 from rtdyn.errors import RtdynError
 from rtdyn.settings.running import NetworkSettings
 from rtdyn.stream import codec, security
-from rtdyn.stream.messages import Beat, Description, Hello, Message, Reply, host_time
+from rtdyn.stream.messages import Beat, Description, Hello, Message, Notice, Reply, host_time
 
 log = logging.getLogger(__name__)
 
 BEAT_SECONDS = 0.25
+SERVE_SECONDS = 0.01  # how long a busy node lets requests wait, to spend less on each frame
 # Bytes that a subscriber may have unread before bulk messages are dropped for it.
 LOSSLESS_QUEUE_BYTES = 48 * 2**20
 VIEWER_QUEUE_BYTES = 16 * 2**20
+RESERVE_BYTES = 8 * 2**20  # beyond those, for marks, readings and all else that is not bulk
 # A replay pauses while a lossless subscriber has this much unread.
 REPLAY_MESSAGES = 32
 REPLAY_BYTES = 2 * 2**20
-MAX_REQUEST_BYTES = 2**20  # a larger one is counted as malformed, and far larger cuts the line
-_MAX_QUEUED_MESSAGES = 200_000  # the backstop for messages that are not bulk
+_CUT_BYTES = 2 * codec.MAX_REQUEST_BYTES  # a request that announces more is not even received
+_MAX_QUEUED_MESSAGES = 200_000  # the backstop for tiny messages
 _REQUESTS_AT_ONCE = 64
 
 _MORE = int(zmq.SNDMORE | zmq.NOBLOCK)
@@ -41,6 +43,12 @@ class _Peer:
     ready: bool = False
     unread: deque[tuple[int, int]] = field(default_factory=deque)  # (sequence, bytes)
     unread_bytes: int = 0
+    reserve_used: int = 0  # bytes sent since its queue was last found to have room
+    missed: int = 0  # messages that are not bulk, and so leave no jump in the frame numbers
+
+    @property
+    def full(self) -> bool:
+        return self.unread_bytes >= (LOSSLESS_QUEUE_BYTES if self.lossless else VIEWER_QUEUE_BYTES)
 
 
 class Publisher:
@@ -56,27 +64,27 @@ class Publisher:
         on_request: Callable[[Message], None] | None = None,
     ) -> None:
         self._context = zmq.Context()
-        self.socket = self._context.socket(zmq.ROUTER)
+        self._socket = self._context.socket(zmq.ROUTER)
         self._release: Callable[[], None] = lambda: None
         self.on_request = on_request
         self._peers: dict[bytes, _Peer] = {}
         self._retained: dict[type, bytes] = {}
         self._stream = ""
         self._sequence = 0
-        self._next_beat = 0.0
+        self._next_beat = self._next_serve = 0.0
         self.malformed = 0
         try:
             self._bind(endpoint, network or NetworkSettings())
         except BaseException:
             self.close()
             raise
-        self.endpoint = self.socket.getsockopt_string(zmq.LAST_ENDPOINT)
+        self.endpoint = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
 
     def _bind(self, endpoint: str, network: NetworkSettings) -> None:
-        socket = self.socket
+        socket = self._socket
         socket.router_mandatory = True
         socket.sndhwm = _MAX_QUEUED_MESSAGES
-        socket.maxmsgsize = codec.MAX_MESSAGE_BYTES
+        socket.maxmsgsize = _CUT_BYTES
         socket.rcvhwm = _MAX_QUEUED_MESSAGES  # libzmq can abort if a heartbeat finds it full
         socket.ipv6 = "[" in endpoint
         socket.heartbeat_ivl, socket.heartbeat_timeout = 5_000, 30_000
@@ -102,24 +110,35 @@ class Publisher:
         if message.retained:
             self._retained[type(message)] = raw
         for identity, peer in list(self._peers.items()):
-            room = LOSSLESS_QUEUE_BYTES if peer.lossless else VIEWER_QUEUE_BYTES
-            if (peer.unread_bytes < room or not message.bulk) and self._send(identity, raw):
+            room = not peer.full
+            if not (room or message.bulk):
+                peer.reserve_used += len(raw)
+                room = peer.reserve_used <= RESERVE_BYTES
+            if room and self._send(identity, raw):
                 peer.unread.append((self._sequence, len(raw)))
                 peer.unread_bytes += len(raw)
+            elif not message.bulk:
+                peer.missed += 1
 
     def forget(self, *kinds: type[Message]) -> None:
         """Stop repeating retained messages that no longer hold."""
         for kind in kinds:
             self._retained.pop(kind, None)
 
+    @property
+    def due(self) -> bool:
+        """Whether it is time to `serve` again."""
+        return host_time() >= self._next_serve
+
     def serve(self, timeout: float = 0.0) -> None:
         """Answer subscribers, waiting up to `timeout` seconds for one to speak. Call it often."""
         if timeout > 0:
-            self.socket.poll(math.ceil(timeout * 1000))
+            self._socket.poll(math.ceil(timeout * 1000))
         for _ in range(_REQUESTS_AT_ONCE):
-            if not int(self.socket.get(_EVENTS)) & _POLLIN:
+            if not int(self._socket.get(_EVENTS)) & _POLLIN:
+                self._next_serve = host_time() + SERVE_SECONDS
                 break
-            parts = self.socket.recv_multipart()
+            parts = self._socket.recv_multipart()
             self._answer(parts[0], parts[-1])
         if host_time() >= self._next_beat:  # also how a subscriber's departure is noticed
             self._next_beat = host_time() + BEAT_SECONDS
@@ -146,7 +165,7 @@ class Publisher:
 
     def _answer(self, identity: bytes, raw: bytes) -> None:
         try:
-            _, sequence, _, request = codec.decode(raw, MAX_REQUEST_BYTES)
+            _, sequence, _, request = codec.decode(raw, codec.MAX_REQUEST_BYTES)
         except codec.MalformedMessage as error:
             self.malformed += 1
             if self.malformed.bit_count() == 1:  # the 1st, 2nd, 4th, ...: a flood stays readable
@@ -171,17 +190,24 @@ class Publisher:
             peer.unread_bytes -= peer.unread.popleft()[1]
         if hello.clock is not None:
             self._tell(identity, Beat(echo=hello.clock))
-        if newcomer:
+        if peer.full:
+            return
+        missed, peer.missed, peer.reserve_used = peer.missed, 0, 0
+        if missed:
+            text = f"A subscriber fell far behind, and missed {missed} marks or readings."
+            log.warning("%s", text)
+            self._tell(identity, Notice(text=text), self._sequence)
+        if newcomer or missed:
             for raw in self._retained.values():
                 self._send(identity, raw)
 
-    def _tell(self, identity: bytes, message: Message) -> None:
-        self._send(identity, codec.encode(message, self._stream, 0, host_time()))
+    def _tell(self, identity: bytes, message: Message, sequence: int = 0) -> None:
+        self._send(identity, codec.encode(message, self._stream, sequence, host_time()))
 
     def _send(self, identity: bytes, raw: bytes) -> bool:
         try:
-            self.socket.send(identity, _MORE)
-            self.socket.send(raw, _NOBLOCK)
+            self._socket.send(identity, _MORE)
+            self._socket.send(raw, _NOBLOCK)
         except zmq.Again:
             return False
         except zmq.ZMQError as error:
@@ -193,8 +219,8 @@ class Publisher:
 
     def close(self) -> None:
         """Give what is queued a moment to leave, and unbind."""
-        if not self.socket.closed:
-            self.socket.close(linger=200)
+        if not self._socket.closed:
+            self._socket.close(linger=200)
             self._release()
             self._context.term()
 

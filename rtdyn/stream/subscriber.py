@@ -1,25 +1,32 @@
 """The receiving end of a stream, which is also its control socket."""
 
 import logging
-import math
 from collections import deque
 from typing import Self
 
-import zmq
-
 from rtdyn.errors import RtdynError
 from rtdyn.settings.running import NetworkSettings
-from rtdyn.stream import codec, security
-from rtdyn.stream.messages import Beat, Block, End, Hello, Message, Notice, Reply, host_time
+from rtdyn.stream import codec
+from rtdyn.stream.connection import Connection
+from rtdyn.stream.messages import (
+    Beat,
+    Block,
+    Description,
+    End,
+    Hello,
+    Message,
+    Notice,
+    Reply,
+    host_time,
+)
 
 log = logging.getLogger(__name__)
 
 HELLO_SECONDS = 0.25
 _JOIN_SECONDS = 0.02  # between hellos until one gets through
-_ACKNOWLEDGE_MESSAGES = 16
+_ACKNOWLEDGE_MESSAGES = 16  # of a replay, which waits for that
 _ACKNOWLEDGE_BYTES = 2**19
 _CLOCK_SAMPLES = 40
-_NOBLOCK, _EVENTS, _POLLIN = int(zmq.NOBLOCK), int(zmq.EVENTS), int(zmq.POLLIN)
 
 
 class Subscriber:
@@ -27,6 +34,7 @@ class Subscriber:
 
     A replay waits for a `lossless` subscriber, and starts only when it is `ready`. The stamps of
     blocks are moved to this host's clock. After a reconnection the retained messages come again.
+    What has arrived can be read after the publisher has left.
     """
 
     def __init__(
@@ -37,39 +45,17 @@ class Subscriber:
         lossless: bool = False,
         ready: bool = True,
     ) -> None:
-        security.host_of(endpoint)
         self.endpoint = endpoint
         self.last_heard: float | None = None  # `host_time` of the publisher's last sign of life
         self.malformed = 0
         self._lossless, self._ready = lossless, ready
         self._received = self._unacknowledged = self._unacknowledged_bytes = self._requests = 0
         self._next_hello = 0.0
+        self._replay = True  # until the stream says otherwise
         self._clock_bounds: deque[tuple[float, float]] = deque(maxlen=_CLOCK_SAMPLES)
         self._clock_offset = 0.0  # the publisher's clock less ours
         self._replies: dict[int, str | None] = {}
-        self._context = zmq.Context()
-        self.socket = self._context.socket(zmq.DEALER)
-        try:
-            self._connect(network or NetworkSettings())
-        except BaseException:
-            self.close()
-            raise
-
-    def _connect(self, network: NetworkSettings) -> None:
-        socket = self.socket
-        socket.immediate = True  # nothing queues up for a publisher that is away
-        socket.rcvhwm = 0  # the publisher bounds what is unread
-        socket.maxmsgsize = codec.MAX_MESSAGE_BYTES
-        socket.ipv6 = "[" in self.endpoint
-        socket.reconnect_ivl, socket.connect_timeout, socket.handshake_ivl = 25, 1_000, 3_000
-        socket.heartbeat_ivl, socket.heartbeat_timeout = 1_000, 5_000
-        security.guard_client(socket, self.endpoint, network)
-        try:
-            socket.connect(self.endpoint)
-        except zmq.ZMQError as error:
-            raise RtdynError(
-                f"Cannot connect to {self.endpoint}: {error}. Name the publisher's own address."
-            ) from error
+        self._connection = Connection(endpoint, network or NetworkSettings())
 
     def set_ready(self, ready: bool) -> None:
         """Say whether a replay may start."""
@@ -82,29 +68,35 @@ class Subscriber:
         deadline = host_time() + timeout
         while True:
             self.keep_alive()
-            if int(self.socket.get(_EVENTS)) & _POLLIN:
-                if (message := self._take(self.socket.recv())) is not None:
+            if (raw := self._connection.receive(min(timeout, _JOIN_SECONDS))) is not None:
+                if (message := self._take(raw)) is not None:
                     return message
-            elif (now := host_time()) < deadline:
-                self.socket.poll(max(0, math.ceil((min(deadline, self._next_hello) - now) * 1000)))
-            else:
+            elif host_time() >= deadline:
                 return None
+            timeout = deadline - host_time()
 
     def keep_alive(self) -> None:
         """Say hello if it is time to. `receive` does; call this while not receiving."""
         if (now := host_time()) >= self._next_hello:
             sent = self._hello(clock=now)
             self._next_hello = now + (HELLO_SECONDS if sent else _JOIN_SECONDS)
+        elif self._unacknowledged_bytes >= _ACKNOWLEDGE_BYTES or (
+            self._replay and self._unacknowledged >= _ACKNOWLEDGE_MESSAGES
+        ):
+            self._hello()
 
     def send(self, request: Message) -> bool:
-        """Send a request without waiting for the answer; false if the publisher is away."""
-        self._requests += 1
-        return self._post(request, self._requests)
+        """Send a request without waiting for the answer; false if it could not be sent."""
+        try:
+            return self._connection.send(self._numbered(request))
+        except RtdynError as error:
+            log.warning("%s", error)
+            return False
 
     def request(self, request: Message, timeout: float = 5.0) -> None:
         """Send a request and wait until it is accepted. Messages meanwhile are passed over."""
         deadline = host_time() + timeout
-        while not self.send(request) and host_time() < deadline:
+        while not self._connection.send(self._numbered(request)) and host_time() < deadline:
             self.receive(_JOIN_SECONDS)
         self._replies[self._requests] = None
         while self._replies[self._requests] is None and host_time() < deadline:
@@ -116,6 +108,16 @@ class Subscriber:
             )
         if error:
             raise RtdynError(error)
+
+    def _numbered(self, request: Message) -> bytes:
+        self._requests += 1
+        raw = codec.encode(request, "", self._requests, host_time())
+        if len(raw) > codec.MAX_REQUEST_BYTES:
+            raise RtdynError(
+                f"{type(request).__name__} was not sent: it has {len(raw):,} bytes, and a request "
+                f"may have {codec.MAX_REQUEST_BYTES:,}."
+            )
+        return raw
 
     def _take(self, raw: bytes) -> Message | None:
         try:
@@ -138,14 +140,13 @@ class Subscriber:
         self._received = sequence
         self._unacknowledged += 1
         self._unacknowledged_bytes += len(raw)
-        if (
-            self._unacknowledged >= _ACKNOWLEDGE_MESSAGES
-            or self._unacknowledged_bytes >= _ACKNOWLEDGE_BYTES
-            or isinstance(message, End)
-        ):
+        if isinstance(message, Block):
+            if self._clock_offset:
+                message.stamp = message.stamp - self._clock_offset
+        elif isinstance(message, Description):
+            self._replay = message.waits
+        elif isinstance(message, End):
             self._hello()
-        if self._clock_offset and isinstance(message, Block):
-            message.stamp = message.stamp - self._clock_offset
         return message
 
     def _compare_clocks(self, low: float, high: float) -> None:
@@ -159,22 +160,14 @@ class Subscriber:
 
     def _hello(self, clock: float | None = None) -> bool:
         self._unacknowledged = self._unacknowledged_bytes = 0
-        return self._post(
-            Hello(lossless=self._lossless, ready=self._ready, received=self._received, clock=clock)
+        hello = Hello(
+            lossless=self._lossless, ready=self._ready, received=self._received, clock=clock
         )
-
-    def _post(self, message: Message, sequence: int = 0) -> bool:
-        try:
-            self.socket.send(codec.encode(message, "", sequence, host_time()), _NOBLOCK)
-        except zmq.Again:
-            return False
-        return True
+        return self._connection.send(codec.encode(hello, "", 0, host_time()))
 
     def close(self) -> None:
         """Disconnect, after giving the last requests a moment to leave."""
-        if not self.socket.closed:
-            self.socket.close(linger=100)
-            self._context.term()
+        self._connection.close()
 
     def __enter__(self) -> Self:
         return self

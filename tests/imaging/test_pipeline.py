@@ -10,8 +10,9 @@ import rtdyn
 from rtdyn.imaging.eit.series import ImageSeries
 from rtdyn.imaging.pipeline import Pipeline, process
 from rtdyn.outputs import ImageFile
+from rtdyn.stream.codec import encode
 from rtdyn.stream.messages import Change, Description, End, Event, Frames, Notice, Retake, State
-from rtdyn.stream.results import Breath, Images, Quality, Rebased, Tuning
+from rtdyn.stream.results import Breath, Images, Quality, Rebased, Tuning, Vitals
 from tests.imaging.scoring import assert_same_images, lungs
 
 
@@ -37,6 +38,41 @@ def test_images_do_not_depend_on_how_frames_are_bunched(size):
     live = fed([opening(recording), *pieces, End()])
     assert np.concatenate([m.index for m in of_kind(live, Images)]).tolist() == list(range(250))
     assert_same_images(ImageSeries.collect(live), rtdyn.reconstruct(recording))
+
+
+@pytest.mark.parametrize("slices", [0, 1, 4])
+def test_deferred_analysis_gives_the_same_readings_in_the_same_places_among_marks(slices):
+    marks = [
+        Event(index=505, time=10.1, kind="baseline"),
+        Event(index=555, time=11.1, kind="peep", peep=10.0),
+        Change(index=1005, settings={"window": 5}),
+        Retake(index=1105),
+    ]
+    recording = lungs(1200, marks)
+    pieces = [m for start in range(0, 1200, 10) for m in recording.messages(start, start + 10)]
+    messages, late = [opening(recording), *pieces, End()], []
+    pipeline = Pipeline(rtdyn.Settings(), defers=True)
+    for message in messages:
+        late += pipeline.handle(message)
+        late += [reading for _ in range(slices) for reading in pipeline.analyse()]
+    prompt = fed(messages)
+    assert list(map(type, late)) != list(map(type, prompt))
+    kinds = Breath | Vitals | Event | Change | Retake | Rebased | End
+    assert list(map(encode, of_kind(late, kinds))) == list(map(encode, of_kind(prompt, kinds)))
+    assert len(of_kind(late, Breath)) >= 3 and any(v.heart_rate for v in of_kind(late, Vitals))
+
+
+@pytest.mark.parametrize(("replay", "window"), [(True, 2), (False, 5)])
+def test_a_stream_leaves_the_next_only_the_operators_changes_to_a_live_one(replay, window):
+    recording, own = lungs(20), rtdyn.Settings.of(window=2)
+    stored = State(settings={"grid": 16, "method": "noser"}, recorded=True)
+    pipeline = Pipeline(own)
+    first = Description(stream="first", info=recording.info, waits=replay)
+    for message in (first, stored, Change(settings={"window": 5})):
+        list(pipeline.handle(message))
+    assert (pipeline.settings.grid, pipeline.settings.window) == (16, 5)
+    list(pipeline.handle(opening(recording)))
+    assert pipeline.settings == own.changed({"window": window})
 
 
 @pytest.mark.parametrize(

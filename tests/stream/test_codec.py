@@ -42,6 +42,13 @@ def test_damaged_bytes_give_a_message_or_our_error(draw):
     assert message is None or len(message.data) == len(message.index)
 
 
+@pytest.mark.parametrize("shape", [[1], [3], [-2], [2**62, 4], "2", None])
+def test_an_array_must_fill_its_shape_exactly(shape):
+    body = {"settings": {}, "reference": ["<f8", shape, bytes(16)]}
+    with pytest.raises(MalformedMessage):
+        decode(msgspec.msgpack.encode([1, "", 0, 0.0, "State", body]))
+
+
 def test_later_releases_may_add_kinds_and_fields_but_not_change_the_version():
     def packed(version, kind, body):
         return msgspec.msgpack.encode([version, "", 0, 0.0, kind, body])

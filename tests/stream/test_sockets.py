@@ -2,10 +2,12 @@ import numpy as np
 import pytest
 import zmq
 
+import rtdyn
 from rtdyn import RtdynError, Settings, StreamInfo
+from rtdyn.stream import codec, connection, security
 from rtdyn.stream import publisher as publishing
 from rtdyn.stream.loss_count import LossCounter
-from rtdyn.stream.messages import Description, End, Event, Frames, host_time
+from rtdyn.stream.messages import Description, End, Event, Frames, Notice, host_time
 from rtdyn.stream.publisher import Publisher
 from rtdyn.stream.security import KeyFolder, seen_from
 from rtdyn.stream.subscriber import Subscriber
@@ -39,6 +41,65 @@ def test_a_late_subscriber_is_described_to_and_follows_a_restart():
     with subscriber, Publisher(first.endpoint) as second:
         second.publish(Description(stream="t", info=DESCRIPTION.info))
         assert exchange(second, subscriber, Description)[0].stream == "t"
+
+
+def test_what_has_arrived_can_be_read_after_the_publisher_has_left():
+    with Publisher(ANY_PORT) as publisher, Subscriber(publisher.endpoint) as subscriber:
+        publisher.publish(DESCRIPTION)
+        exchange(publisher, subscriber, Description)
+        for index in range(60):
+            publisher.publish(Frames.of([0.0], index, index))
+        publisher.publish(End())
+        publisher.close()
+        wait_until(lambda: not subscriber.send(Event()))
+        *frames, end = iter(subscriber.receive, None)
+    assert [block.index[0] for block in frames] == list(range(60)) and isinstance(end, End)
+
+
+def test_a_request_made_while_the_publisher_is_away_never_reaches_the_next():
+    requests = []
+    with Publisher(ANY_PORT) as first, Subscriber(first.endpoint) as subscriber:
+        first.publish(DESCRIPTION)
+        exchange(first, subscriber, Description)
+        first.close()
+        wait_until(lambda: not subscriber.send(Event(text="perhaps")))
+        assert not subscriber.send(Event(text="away"))
+        with Publisher(first.endpoint, on_request=requests.append) as second:
+            wait_until(lambda: subscriber.send(Event(text="back")))
+            wait_until(lambda: second.serve() or (requests and requests[-1].text == "back"))
+    assert "away" not in [request.text for request in requests]
+
+
+def test_marks_for_a_stuck_viewer_are_bounded_and_it_learns_what_it_missed():
+    with Publisher(ANY_PORT) as publisher, Subscriber(publisher.endpoint) as viewer:
+        publisher.publish(DESCRIPTION)
+        exchange(publisher, viewer, Description)
+        for _ in range(40):
+            publisher.publish(Event(text="x" * 2**20))
+        publisher.publish(End())
+        messages = exchange(publisher, viewer, End)
+    assert sum(isinstance(message, Event) for message in messages) == 23  # 16 MiB and a reserve
+    assert ["missed 18" in m.text for m in messages if isinstance(m, Notice)] == [True]
+
+
+def test_a_huge_request_is_neither_sent_nor_received():
+    with Publisher(ANY_PORT) as publisher, zmq.Context() as context:
+        with Subscriber(publisher.endpoint) as ours, pytest.raises(RtdynError, match="1,048,576"):
+            ours.request(Event(text="x" * 2**20), timeout=0.1)
+        with context.socket(zmq.DEALER) as stranger:
+            stranger.linger = 0
+            with stranger.get_monitor_socket(zmq.EVENT_DISCONNECTED) as cuts:
+                stranger.connect(publisher.endpoint)
+                stranger.send(bytes(3 * 2**20))
+                assert cuts.poll(10_000)
+                stranger.disable_monitor()
+        publisher.serve()
+        assert publisher.malformed == 0
+
+
+def test_a_timeout_of_zero_does_not_wait():
+    with Publisher(ANY_PORT) as publisher, pytest.raises(RtdynError, match="No image came"):
+        next(rtdyn.subscribe(publisher.endpoint, timeout=0))
 
 
 def test_a_stuck_viewer_loses_counted_frames_and_costs_the_recorder_none():
@@ -101,7 +162,7 @@ def test_malformed_and_oversized_requests_are_survived_and_counted(caplog):
             stranger.send(b"\xc1 no msgpack")
             stranger.send_multipart([b"two", b"parts"])
             wait_until(lambda: publisher.serve() or publisher.malformed == 2)
-            stranger.send(bytes(publishing.MAX_REQUEST_BYTES + 1))
+            stranger.send(bytes(codec.MAX_REQUEST_BYTES + 1))
             wait_until(lambda: publisher.serve() or publisher.malformed == 3)
         with Subscriber(publisher.endpoint) as subscriber:
             exchange(publisher, subscriber, Description)
@@ -133,6 +194,28 @@ def test_only_allowed_keys_receive_or_change_anything(tmp_path):
                 exchange(publisher, allowed, Event)
             assert wrong_key.last_heard is no_key.last_heard is None
     assert {request.text for request in requests} == {"allowed"}
+
+
+def test_a_refused_viewer_gets_in_once_its_key_is_allowed(tmp_path, monkeypatch):
+    monkeypatch.setattr(connection, "REDIAL_SECONDS", 0.05)
+    asked, check = [], security._AllowList.callback
+    monkeypatch.setattr(security._AllowList, "callback", lambda *a: asked.append(a) or check(*a))
+    bed, nurse = folders = [KeyFolder(tmp_path / name) for name in "ab"]
+    for folder in folders:
+        folder.create()
+    nurse.trust("127.0.0.1", bed.public_file)
+    keys = Settings.of(keys=tmp_path / "a")
+    with (
+        Publisher(ANY_PORT, keys) as first,
+        Subscriber(first.endpoint, Settings.of(keys=tmp_path / "b")) as viewer,
+    ):
+        wait_until(lambda: viewer.receive() or len(asked) >= 2)
+        assert viewer.last_heard is None
+        first.close()
+        bed.allow(nurse.public_file)
+        with Publisher(first.endpoint, keys) as second:
+            second.publish(DESCRIPTION)
+            assert exchange(second, viewer, Description)[0].stream == "s"
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtdyn.analysis.lungs.agenda import Sliced
 from rtdyn.analysis.lungs.cycles import dominant_period, smoothed, taper
 from rtdyn.analysis.lungs.evidence import ENOUGH, grade, likeness, ratio
 from rtdyn.analysis.lungs.pulse import Pulse, follow
@@ -139,7 +140,7 @@ class HeartTracker:
 
     def look(
         self, now: float, coarse: Array, rate_hz: float, breathing: Breathing | None
-    ) -> Sighting | None:
+    ) -> Sliced[Sighting | None]:
         """The likeliest heartbeat in `coarse` (samples x patches), which ends `now`."""
         coarse, self._air_hz = coarse[-max(round(LONGEST * rate_hz), 4 * KEPT) :], 0.0
         if len(coarse) < max(SHORTEST * rate_hz - 1, 2 * KEPT):
@@ -149,6 +150,7 @@ class HeartTracker:
         wave = coarse @ self._uniform
         period = dominant_period(wave, rate_hz)
         lead_hz = rate_hz / period if period else 0.0
+        yield
 
         last, settled = self.remembered(now, MEMORY), len(coarse) > SETTLED * rate_hz
 
@@ -164,13 +166,13 @@ class HeartTracker:
         if known or lead_hz > SLOWEST / 2:
             left = _without_breathing(coarse, wave, rate_hz / lead_hz)
         taken = (lead_hz, breathing.frequency if breathing else 0.0)
-        air_hz, beat = lead_hz, _best_beat(_levelled(left, rate_hz), rate_hz, last, taken)
+        air_hz, beat = lead_hz, (yield from _best_beat(left, rate_hz, last, taken))
         if in_range(lead_hz):
             lead, goes_on = examined_lead()
             if not (goes_on or self._is_air(now, lead, beat)):
                 air_hz, beat = 0.0, None
                 if settled or not lead.is_like_air(least_skew=-0.5):
-                    beat = _best_beat(_levelled(coarse, rate_hz), rate_hz, last)
+                    beat = yield from _best_beat(coarse, rate_hz, last)
             elif beat and not (goes_on or settled) and near(beat.frequency, 2 * lead_hz):
                 beat = None  # too soon to say that it is no harmonic
         elif BRADYCARDIA < lead_hz < SLOWEST:
@@ -184,6 +186,7 @@ class HeartTracker:
             if suspected and not (goes_on or self._is_air(now, lead, beat)):
                 air_hz, self._slow_at = 0.0, now
                 beat = beat if beat and _follows(beat.line_hz, last) else None
+        yield
         sighting = beat and self._sight(now, beat, coarse, breathing is not None)
 
         # In the first seconds a jolt passes for a slow lead, while heartbeats make the cycles.
@@ -261,19 +264,24 @@ def _wait(before: Sighting | None, sighting: Sighting | None) -> float:
 
 
 def _best_beat(
-    signals: Array, rate_hz: float, last: Sighting | None, breathing_hz: tuple[float, ...] = ()
-) -> _Beat | None:
-    """Follow the best line that is not breathing through `signals`."""
+    coarse: Array, rate_hz: float, last: Sighting | None, breathing_hz: tuple[float, ...] = ()
+) -> Sliced[_Beat | None]:
+    """Follow the best line that is not breathing through the levelled signals."""
+    yield
+    signals = _levelled(coarse, rate_hz)
+    yield
     every = _lines(signals, rate_hz) if rate_hz >= FEWEST_HZ else []
     lines = [
         line
         for line in every
         if in_range(line.frequency) and all(_beside(line.frequency, hz) for hz in breathing_hz)
     ]
+    yield
     if not lines:
         return None
     line = max(lines, key=lambda line: line.score * (1.5 if _follows(line.frequency, last) else 1))
     pulse, steady = follow(signals, line.frequency, rate_hz)
+    yield
     strength = float(np.sqrt(line.prominence)) * steady / (1 - min(steady, 0.9))
     halves = [other for other in every if near(2 * other.frequency, line.frequency, 0.08)]
     if halves and halves[0].power > 0.3 * line.power and not _follows(line.frequency, last):

@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from rtdyn.analysis.lungs.agenda import Sliced, at_once
 from rtdyn.analysis.lungs.history import Averager, History
 from rtdyn.analysis.lungs.peep import PeepSteps
 from rtdyn.analysis.lungs.rhythms import Rhythms
@@ -43,10 +44,14 @@ class LungMonitor:
 
     def handle(self, message: Message) -> list[Message]:
         """Take the next message of the stream, and return the readings that it completes."""
+        return at_once(self.sliced(message))
+
+    def sliced(self, message: Message) -> Sliced[list[Message]]:
+        """`handle`, with pauses. It must have ended before the next message is given."""
         if isinstance(message, Images):
             usable = len(message.index) and self._frame_rate >= SLOWEST_HZ
             samples = self._averager.push(message) if usable else None
-            return [] if samples is None else self._take(*samples)
+            return [] if samples is None else (yield from self._take(*samples))
         return self._note(message) + self._steps.handle(message)
 
     def _note(self, message: Message) -> list[Message]:
@@ -66,9 +71,9 @@ class LungMonitor:
 
     def flush(self) -> list[Message]:
         """The readings still owed when the stream ends."""
-        return self._store() + self._look(closing=True) + self._vitals()
+        return self._store() + at_once(self._look(closing=True)) + self._vitals()
 
-    def _take(self, numbers: Array, time: Array, values: Array) -> list[Message]:
+    def _take(self, numbers: Array, time: Array, values: Array) -> Sliced[list[Message]]:
         readings: list[Message] = []
         while len(numbers):
             if not self._waiting:
@@ -79,7 +84,10 @@ class LungMonitor:
             if cut := int(numbers.searchsorted(self._due, side="right")):
                 self._waiting.append((numbers[:cut], time[:cut], values[:cut]))
                 numbers, time, values = numbers[cut:], time[cut:], values[cut:]
-            readings += self._store() + self._look() + self._vitals()
+            yield
+            readings += self._store()
+            yield
+            readings += (yield from self._look()) + self._vitals()
         return readings
 
     def _store(self) -> list[Message]:
@@ -108,13 +116,14 @@ class LungMonitor:
         return readings + self._end_run()
 
     def _end_run(self) -> list[Message]:
-        readings = self._look(closing=True)
+        readings = at_once(self._look(closing=True))
         self._history.clear()
         self._rhythms.restart()
         return readings
 
-    def _look(self, closing: bool = False) -> list[Message]:
-        breaths = self._rhythms.look(closing)
+    def _look(self, closing: bool = False) -> Sliced[list[Message]]:
+        breaths = yield from self._rhythms.look(closing)
+        yield
         for breath in breaths:
             breath.delta_eeli = self.baseline.change(breath)
             self._rate.add(breath)

@@ -6,6 +6,7 @@ from collections import deque
 import msgspec
 import numpy as np
 
+from rtdyn.analysis.lungs.agenda import Sliced, at_once
 from rtdyn.analysis.lungs.monitor import LungMonitor
 from rtdyn.analysis.lungs.peep import MOST_STEPS
 from rtdyn.analysis.lungs.trends import Baseline
@@ -49,15 +50,19 @@ class PacedMonitor:
 
     def handle(self, message: Message) -> list[Message]:
         """Take the next message of the stream, and return the readings that it completes."""
+        return at_once(self.sliced(message))
+
+    def sliced(self, message: Message) -> Sliced[list[Message]]:
+        """`handle`, with pauses. It must have ended before the next message is given."""
         if not isinstance(message, Images):
             self._remember(message)
-            return self._pass(message)
+            return (yield from self._pass(message))
         readings = []
         while len(message) and (cut := self._stretch_end(message)):
-            readings += self._pass(message.rows(slice(cut)))
+            readings += yield from self._pass(message.rows(slice(cut)))
             readings += self._measure(int(message.index[cut - 1]), float(message.time[cut - 1]))
             message = message.rows(slice(cut, None))
-        return readings + self._pass(message) if len(message) else readings
+        return readings + (yield from self._pass(message)) if len(message) else readings
 
     def flush(self) -> list[Message]:
         """The readings still owed when the stream ends or jumps."""
@@ -78,9 +83,9 @@ class PacedMonitor:
         elif isinstance(message, Rewind):
             self._marks.clear()
 
-    def _pass(self, message: Message) -> list[Message]:
+    def _pass(self, message: Message) -> Sliced[list[Message]]:
         if self._held is None:
-            return self._monitor.handle(message)
+            return (yield from self._monitor.sliced(message))
         self._held.append(message)
         return []
 

@@ -8,6 +8,7 @@ import statistics
 import numpy as np
 
 from rtdyn.analysis.lungs import airflow, heart
+from rtdyn.analysis.lungs.agenda import Sliced
 from rtdyn.analysis.lungs.breaths import BreathMeter
 from rtdyn.analysis.lungs.cycles import Cycle, dominant_period, find_cycles, on_extremes
 from rtdyn.analysis.lungs.evidence import ENOUGH
@@ -64,7 +65,7 @@ class Rhythms:
             return None, sighting.confidence, None
         return 60 * sighting.frequency, sighting.confidence, self._pulsatile
 
-    def look(self, closing: bool = False) -> list[Breath]:
+    def look(self, closing: bool = False) -> Sliced[list[Breath]]:
         """The breaths that have ended since the last look. With `closing` no more data follow."""
         first, time, coarse = self._history.window()
         if len(time) < FEWEST_SAMPLES or time[-1] <= time[0]:
@@ -73,7 +74,8 @@ class Rhythms:
         rate_hz = (len(time) - 1) / (now - float(time[0]))  # a device's nominal rate can be wrong
         if self._breathing and now - self._breathing.time > heart.REMEMBERED:
             self._breathing = None
-        self._separate_heart(now, coarse, rate_hz, closing)
+        yield from self._separate_heart(now, coarse, rate_hz, closing)
+        yield
         if self._breathing and not closing:
             ended, frequency, _ = self._breathing
             if now - ended < min(1 / frequency, LONGEST_WAIT):  # the next breath has yet to end
@@ -82,7 +84,7 @@ class Rhythms:
         left = coarse - self._cardiac.take(rows, axis=0)
         size = beat.size if (beat := self._tracker.remembered(now)) else 0.0
         scene = airflow.Scene(left, left @ uniform, uniform, rate_hz, size, bool(self._breathing))
-        cycles, confidence = self._new_breaths(first, time, scene, closing)
+        cycles, confidence = yield from self._new_breaths(first, time, scene, closing)
         if not cycles:
             return []
 
@@ -90,13 +92,16 @@ class Rhythms:
         samples_a_beat = None if per_minute is None else 60 * rate_hz / per_minute
         breaths = []
         for cycle in on_extremes(cycles, coarse @ uniform, self._decided - first):
+            yield
             placed = Cycle(*(first + k for k in cycle))
             breaths.append(self._meter.measure(placed, time[[*cycle]].tolist(), samples_a_beat))
             breaths[-1].confidence = confidence
             self._decided = placed.end
         return breaths
 
-    def _separate_heart(self, now: float, coarse: Array, rate_hz: float, closing: bool) -> None:
+    def _separate_heart(
+        self, now: float, coarse: Array, rate_hz: float, closing: bool
+    ) -> Sliced[None]:
         """Look for the heartbeat if that is due, and note its part of each coarse image."""
         count, rows = self._history.count, len(self._cardiac)
         self._cardiac[np.arange(self._filled, count) % rows] = 0
@@ -104,7 +109,10 @@ class Rhythms:
         if count == self._looked or (now + 0.5 < self._tracker.due and not closing):
             return
         self._looked = count
-        self._sighting = found = self._tracker.look(now, coarse, rate_hz, self._breathing)
+        self._sighting = found = yield from self._tracker.look(
+            now, coarse, rate_hz, self._breathing
+        )
+        yield
         if found is not None and found.confidence >= ENOUGH:
             first = count - len(found.pulse.phase)
             ahead = min(round(max(self._tracker.due - now, 0) * rate_hz), rows - self._history.span)
@@ -113,7 +121,9 @@ class Rhythms:
             self._cardiac[np.arange(first, self._filled) % rows] = part
             # Tapers that overlap by half give every beat the same weight.
             if now - self._pulsatile_at > (count - first) / rate_hz / 2:
+                yield
                 pulse, precision = fit_beat(found.pulse, coarse[first - count :])
+                yield
                 patterns = np.full((len(pulse.weights), *self._inside.shape), np.nan, np.float32)
                 patterns[:, self._inside] = self._history.combine(pulse.weights, first)
                 self._beat.add(patterns, now, precision)
@@ -121,17 +131,19 @@ class Rhythms:
 
     def _new_breaths(
         self, first: int, time: Array, scene: airflow.Scene, closing: bool
-    ) -> tuple[list[Cycle], float]:
+    ) -> Sliced[tuple[list[Cycle], float]]:
         """The cycles that have not been dealt with, if they are breaths, and the confidence."""
         wave, rate_hz, done = scene.wave, scene.rate_hz, self._decided - first
         period = dominant_period(_without_spikes(wave), rate_hz)
         if period is None:
             return [], 0.0
+        yield
         cycles = find_cycles(wave, period, rate_hz, closing)
         new = [Cycle(max(c.start, done), c.peak, c.end) for c in cycles if c.peak > done]
         new = [cycle for cycle in new if wave[cycle.peak] > wave[cycle.start]]
         if not new:
             return [], 0.0
+        yield
         since = min(new[0].peak, new[-1].peak - JUDGED_SECONDS * rate_hz)
         judged = [cycle for cycle in cycles if cycle.peak >= since][-JUDGED_CYCLES:]
         frequency = rate_hz / statistics.median(cycle.end - cycle.start for cycle in judged)
