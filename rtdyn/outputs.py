@@ -12,6 +12,8 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
+import numpy as np
+
 from rtdyn.arrays import Array
 from rtdyn.atomic import atomic_path
 from rtdyn.errors import RtdynError
@@ -33,7 +35,8 @@ MEASUREMENT_SUFFIXES = (*ARRAY_SUFFIXES, ".csv", ".mcap", ".edf")
 IMAGE_SUFFIXES = (*ARRAY_SUFFIXES, ".bin", ".png", ".gif")
 SOURCE_SUFFIXES = (*ARRAY_SUFFIXES, ".stc", ".png")
 RESULT_SUFFIXES = (*ARRAY_SUFFIXES, ".png")
-ANALYSIS_SUFFIXES = (".html", ".htm", ".csv")
+BEAT_SUFFIXES = (*ARRAY_SUFFIXES, ".gif")
+ANALYSIS_SUFFIXES = (".html", ".htm", ".csv", *BEAT_SUFFIXES)
 PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 
 _EARLY_MESSAGES = 1000  # the most that are kept while a stream's layout is awaited
@@ -64,6 +67,14 @@ def check_not_input(output: str | None, *inputs: object) -> None:
     for source in inputs:
         if output and isinstance(source, str) and Path(output).resolve() == Path(source).resolve():
             raise RtdynError(f"{output} is also an input, and would be lost. Choose another name.")
+
+
+def check_no_measurements(path: str | Path) -> None:
+    """Refuse to write images over an `.npz` of measurements."""
+    if _suffix(path) == ".npz" and zipfile.is_zipfile(path):
+        with zipfile.ZipFile(path) as existing:
+            if "data.npy" in existing.namelist():
+                raise RtdynError(f"{path} holds measurements. Give the images another name.")
 
 
 def check_image_path(path: str | Path, modality: str) -> None:
@@ -139,8 +150,10 @@ def conversion_warnings(recording: Recording, path: str | Path) -> list[str]:
 
 
 def save_analysis(path: str | Path, summary: "Summary") -> None:
-    """Write a lung analysis: its breaths to a `.csv`, or else its report."""
-    if _suffix(path) == ".csv":
+    """Write a lung analysis: its breaths to a `.csv`, its mean heartbeat, or else its report."""
+    if _suffix(path) in BEAT_SUFFIXES:
+        _save_heartbeat(path, summary)
+    elif _suffix(path) == ".csv":
         from rtdyn.analysis.lungs.summary import BREATH_COLUMNS
         from rtdyn.formats.export.result_table import write_table
 
@@ -150,6 +163,26 @@ def save_analysis(path: str | Path, summary: "Summary") -> None:
         from rtdyn.figures.eit.report import write_report
 
         write_report(path, summary)
+
+
+def _save_heartbeat(path: str | Path, summary: "Summary") -> None:
+    from rtdyn.analysis.lungs.mean_beat import film
+
+    beat, per_minute, layout = summary.mean_beat(), summary.heart_rate(), summary.layout
+    if beat is None or per_minute is None:
+        raise RtdynError(
+            f"No heartbeat was found, so {path} cannot hold the mean one. It needs 4 frames/s and "
+            "a few seconds; --trends shows when a heart is seen, for --start and --stop."
+        )
+    images = film(beat)
+    time = np.arange(len(images)) * 60 / per_minute / len(images)
+    with atomic_path(path) as scratch:
+        if _suffix(path) == ".gif":
+            from rtdyn.figures.eit.sequence import write_heartbeat
+
+            write_heartbeat(scratch, layout, images, time)
+        else:
+            _write_arrays(scratch, {"images": images, "time": time, "x": layout.x, "y": layout.y})
 
 
 def save_plot(path: str | Path, figure: "Figure") -> None:
@@ -186,10 +219,7 @@ class ImageFile(ExitStack):
 
     def __init__(self, path: str) -> None:
         super().__init__()
-        if _suffix(path) == ".npz" and zipfile.is_zipfile(path):
-            with zipfile.ZipFile(path) as existing:
-                if "data.npy" in existing.namelist():
-                    raise RtdynError(f"{path} holds measurements. Give the images another name.")
+        check_no_measurements(path)
         self._path = path
         self._writer: ImageWriter | None = None
         self._early: list[Message] = []

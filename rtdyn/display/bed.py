@@ -80,6 +80,13 @@ class Bed:
         """Median seconds from the driver having a frame to the drawing of its image."""
         return sorted(self._latencies)[len(self._latencies) // 2] if self._counts else None
 
+    @property
+    def age(self) -> float | None:
+        """Seconds from a frame's arrival to the drawing of its own image: latency and lag."""
+        latency, playback = self.latency, self.feed.playback
+        speed = playback.speed if playback and playback.speed > 0 else 1.0
+        return None if latency is None else latency + self.feed.delay / speed
+
     def send(self, request: Message) -> bool:
         """Send a request, and tell the operator if it cannot go. A refusal comes as a notice."""
         self.poll(0)

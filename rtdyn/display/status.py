@@ -5,6 +5,7 @@ from typing import NamedTuple
 from rtdyn.display.bed import Bed
 from rtdyn.figures import palette
 from rtdyn.figures.feed import STALE_SECONDS
+from rtdyn.figures.wording import duration
 from rtdyn.stream.loss_count import same_rate
 from rtdyn.stream.messages import host_time
 
@@ -62,6 +63,9 @@ def _news(bed: Bed) -> Headline:
     if (latency := bed.latency or 0) > STALE_SECONDS:
         behind = f"Images are {latency:.0f} s old: the computer or the network cannot keep up."
         return Headline("DELAYED", palette.AMBER, behind)
+    if feed.delay > STALE_SECONDS:
+        waits = f"Images are {duration(latency + feed.delay)} old: each waits for later frames (T)."
+        return Headline("LIVE", palette.GREEN, waits)
     return Headline("LIVE", palette.GREEN)
 
 
@@ -101,17 +105,39 @@ def reminder(bed: Bed) -> tuple[str, str]:
 
 
 def figures(bed: Bed) -> tuple[tuple[str, str], ...]:
-    """Rate, losses and latency, each with its colour, and a frame rate that is only assumed."""
+    """Rate, losses, latency and age, each with its colour, and a rate that is only assumed."""
     described = bed.feed.description
     info = described.info if described and described.waits else None  # a device times its frames
     assumed = ""
     if info and info.rate_assumed and same_rate(bed.feed.period, 1 / info.rate_hz):
         assumed = f"{info.rate_hz:g} Hz assumed"
     rate, latency, lost = bed.rate, bed.latency, bed.feed.arrivals.lost
+    age = bed.age
+    old = age is not None and age > STALE_SECONDS
     speed = "–" if rate is None else f"{rate:,.0f}" if rate >= 100 else f"{rate:.3g}"
     return (
         (f"{speed} frames/s", palette.DIM),
         (f"{lost:,} lost", palette.AMBER if lost else palette.DIM),
         ("latency –" if latency is None else f"latency {1000 * latency:,.0f} ms", palette.DIM),
+        (
+            "" if age is None else f"image {duration(age)} old",
+            palette.AMBER if old else palette.DIM,
+        ),
         (assumed, palette.AMBER),
     )
+
+
+def denoising(bed: Bed) -> tuple[str, str]:
+    """What a learned prior gains and costs, and its colour; nothing for another method."""
+    tuning, report = bed.feed.tuning, bed.feed.denoising
+    if tuning is None or not tuning.learns:
+        return NOTHING
+    if not tuning.window:
+        return "Frame by frame: no noise removed", palette.DIM
+    delay = bed.feed.delay if report is None else report.delay
+    parts = [f"delay {duration(delay)}" if delay else "no delay"]
+    if report is not None and report.removed is not None and bed.trusted:
+        parts.insert(0, f"noise down {report.removed:.0%}")
+    if report is None or report.learning:
+        return f"Learning: {', '.join(parts)}", palette.BLUE
+    return ", ".join(parts).capitalize(), palette.DIM

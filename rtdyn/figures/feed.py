@@ -21,8 +21,9 @@ from rtdyn.stream.messages import (
     Playback,
     RecorderStatus,
     Rewind,
+    State,
 )
-from rtdyn.stream.results import Tuning
+from rtdyn.stream.results import Denoising, Rebased, Tuning
 
 log = logging.getLogger(__name__)
 
@@ -47,6 +48,8 @@ class Feed:
         self.state: EitState | EegState | None = None
         self.arrivals = LossCounter()
         self.tuning: Tuning | None = None
+        self._denoising: Denoising | None = None
+        self.heart_filter = False  # whether the stream is set to remove the heartbeat
         self.playback: Playback | None = None
         self.end: End | None = None
         self.events: deque[Event] = deque(maxlen=1000)
@@ -103,6 +106,7 @@ class Feed:
             info = description.info
             self.state = EegState(info) if info.modality == "eeg" else EitState(info)
             self.tuning = self.playback = self.end = self.arrived = self._first = None
+            self._denoising, self.heart_filter = None, False
             self.events.clear()
             self._intervals.clear()
             self.notices.extend((now, Notice(text=note)) for note in info.notes)
@@ -110,9 +114,15 @@ class Feed:
     def _note(self, message: Message, now: float) -> None:
         if isinstance(message, RecorderStatus):
             self.recorder_asked = None
+        elif isinstance(message, Rebased | Rewind):
+            self._denoising = None
         match message:
             case Tuning():
                 self.tuning = message
+            case Denoising():
+                self._denoising = message
+            case State():
+                self.heart_filter = message.settings.get("heartbeat") == "remove"
             case Playback():
                 if self.playback is not None and self.playback.paused:
                     self._resumed = now
@@ -120,7 +130,8 @@ class Feed:
             case Event():
                 self._add_event(message)
             case Change():
-                self._add_event(Event(time=message.time, text="Tuning"))
+                text = "Heart filter" if message.settings.keys() == {"heartbeat"} else "Tuning"
+                self._add_event(Event(time=message.time, text=text))
             case Notice():
                 self.notices.append((now, message))
             case RecorderStatus(state="finished"):
@@ -162,6 +173,16 @@ class Feed:
         if first and last and (frames := int(last.index[-1] - first.index[0])) > 0:
             return float(last.time[-1] - first.time[0]) / frames
         return 1 / self.description.info.rate_hz if self.description else 0.0
+
+    @property
+    def denoising(self) -> Denoising | None:
+        """The latest report of the learned prior, while that is in force."""
+        return self._denoising if self.tuning and self.tuning.learns else None
+
+    @property
+    def delay(self) -> float:
+        """Seconds of device time for which an image waits for later frames."""
+        return self.tuning.lag * self.period if self.tuning else 0.0
 
     @property
     def patience(self) -> float:

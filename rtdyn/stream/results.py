@@ -69,6 +69,11 @@ class Tuning(Message, kw_only=True):
     lag: int
     depth: float | None = None  # of a chest's model, against that of the outline that is drawn
 
+    @property
+    def learns(self) -> bool:
+        """Whether the prior is learned from the stream. Only then does a `Denoising` hold."""
+        return self.method == "adaptive"
+
 
 class Denoising(Message, kw_only=True):
     """What --method adaptive has made of the frames before `index`. Sent whenever it learns."""

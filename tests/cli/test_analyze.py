@@ -6,11 +6,14 @@ from html.parser import HTMLParser
 from xml.etree import ElementTree
 
 import msgspec
+import numpy as np
 import pytest
+from PIL import Image
 
+from rtdyn.errors import RtdynError
 from rtdyn.figures.eit.report import write_report
 from rtdyn.imaging.study import analyse
-from rtdyn.outputs import save_recording
+from rtdyn.outputs import save_analysis, save_recording
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import Event
 from rtdyn.stream.recording import ArrayRecording
@@ -115,3 +118,23 @@ def test_a_recorded_step_without_a_breath_is_reported():
     result = analyse(phantom_recording(300, marks), Settings()).result()
     assert result["peep_trial"]["peep"] == (9,)
     assert "PEEP 6" in result["notes"][-1]
+
+
+def test_the_mean_heartbeat_is_saved_as_a_film_and_drawn_in_the_report(tmp_path):
+    summary = analyse(phantom_recording(400), Settings.of(heartbeat="remove"))
+    for name in ("beat.npz", "beat.gif", "report.html"):
+        save_analysis(tmp_path / name, summary)
+    film, result = np.load(tmp_path / "beat.npz"), summary.result()
+    assert 24 * film["time"][1] == pytest.approx(60 / result["heart_rate_per_min"])
+    assert np.nansum(film["images"], axis=(1, 2)).argmax() == 0
+    sizes = np.ptp(film["images"], axis=0)[summary.layout.inside]
+    assert np.corrcoef(sizes, summary.pulsatile.value()[summary.layout.inside])[0, 1] > 0.95
+    with Image.open(tmp_path / "beat.gif") as animation:
+        assert animation.n_frames == 24
+    text = Page(tmp_path / "report.html").text
+    assert "Mean heartbeat" in text and "steady flow does not show" in text
+    assert 0.5 < result["heartbeat_removed"] < 0.85
+
+    with pytest.raises(RtdynError, match="No heartbeat was found"):
+        save_analysis(tmp_path / "none.gif", analyse(phantom_recording(40), Settings()))
+    assert not (tmp_path / "none.gif").exists()

@@ -7,12 +7,23 @@ from typing import Any
 import numpy as np
 
 from rtdyn.analysis.lungs import indices, trends
+from rtdyn.analysis.lungs.mean_beat import MeanBeat
 from rtdyn.analysis.lungs.regions import LungRegion
 from rtdyn.arrays import Array
 from rtdyn.settings.imaging import AnalysisSettings
 from rtdyn.stream.loss_count import measured_rate
 from rtdyn.stream.messages import Event, Message, Notice, StreamInfo
-from rtdyn.stream.results import Breath, Images, Layout, PeepTrial, Quality, Rebased, Tuning, Vitals
+from rtdyn.stream.results import (
+    Breath,
+    Denoising,
+    Images,
+    Layout,
+    PeepTrial,
+    Quality,
+    Rebased,
+    Tuning,
+    Vitals,
+)
 
 SIDES = ("right", "left", "ventral", "dorsal")
 QUADRANTS = ("ventral_right", "ventral_left", "dorsal_right", "dorsal_left")
@@ -88,6 +99,9 @@ class Summary:
         self.trial: PeepTrial | None = None
         self.tidal, self.delay, self.pulsatile = (MeanImage(layout.inside.shape) for _ in range(3))
         self._swing = MeanImage(layout.inside.shape)
+        self._beat = MeanBeat()
+        self._heartless: int | None = None  # frames that lost a heartbeat, if that was asked for
+        self._denoising: list[Denoising] = []
         self._last: Breath | None = None
         self._intervals: list[float] = []
         self._numbers: list[Array] = []
@@ -103,6 +117,8 @@ class Summary:
             self._numbers.append(message.index)
             self._times.append(message.time)
             self._waves.append(message.pixels[:, self.layout.inside] @ self._to_quadrants)
+            if message.heartbeat_removed is not None:
+                self._heartless = (self._heartless or 0) + len(message) * message.heartbeat_removed
         elif isinstance(message, Breath):
             self._add_breath(message)
         elif isinstance(message, Vitals):
@@ -111,6 +127,10 @@ class Summary:
             self.vitals.append((message.time, message.respiratory_rate, message.heart_rate))
             self._confidences.append((message.respiratory_confidence, message.heart_confidence))
             self.pulsatile.add(message.pulsatile)
+            if message.beat is not None:
+                self._beat.add(message.beat, message.time)
+        elif isinstance(message, Denoising):
+            self._denoising.append(message)
         elif isinstance(message, Event):
             self.events.append(message)
         elif isinstance(message, Quality):
@@ -163,6 +183,27 @@ class Summary:
         rates = [rate for _, _, rate in self.vitals if rate is not None]
         return _median(rates) if len(rates) >= HEART_SEEN * len(self.vitals) else None
 
+    def mean_beat(self) -> Array | None:
+        """The mean heartbeat, as in `Vitals.beat`; None where there is no `heart_rate`."""
+        return self._beat.patterns if self.heart_rate() else None
+
+    def denoising(self) -> dict[str, float | None] | None:
+        """What the learned prior did, as medians; None unless it is the method in force."""
+        if self.tuning is None or not self.tuning.learns:
+            return None
+        reports, end = self._denoising, float(self._times[-1][-1])
+        learnt = [report for report in reports if not report.learning] or reports
+        # Until its first report it has learnt nothing, and each report holds until the next.
+        edges = np.clip([-np.inf, *(r.time for r in reports), end], self._times[0][0], end)
+        learning = np.diff(edges) @ [self.tuning.window > 0, *(r.learning for r in reports)]
+        return {
+            "noise": _median(r.noise for r in learnt if r.noise is not None),
+            "removed": _median(r.removed for r in learnt if r.removed is not None),
+            "patterns": _median(r.patterns for r in learnt),
+            "delay_s": self.tuning.lag / self.frame_rate(),
+            "learning_s": float(learning),
+        }
+
     def trends(self) -> dict[str, list[float | None]]:
         """The rates as the monitor showed them, about one a second; None where it showed dashes."""
         rows = [(*rates, *sure) for rates, sure in zip(self.vitals, self._confidences, strict=True)]
@@ -186,8 +227,9 @@ class Summary:
         faulty = {number + 1 for quality in self.qualities for number in quality.faulty}
         poor = {number + 1 for quality in self.qualities for number in quality.poor}
         trial = ("peep", "collapse", "overdistension", "crossing", "noise", "left_out")
+        frames = sum(map(len, self._times))
         return {
-            "frames": sum(map(len, self._times)),
+            "frames": frames,
             "start_s": float(self._times[0][0]),
             "stop_s": float(self._times[-1][-1]),
             "rate_hz": self.frame_rate(),
@@ -205,6 +247,8 @@ class Summary:
             "faulty_electrodes": sorted(faulty),
             "poor_electrodes": sorted(poor - faulty),
             "peep_trial": self.trial and {name: getattr(self.trial, name) for name in trial},
+            "denoising": self.denoising(),
+            "heartbeat_removed": None if self._heartless is None else self._heartless / frames,
             "first_electrode_deg": self.info.first_electrode,
             "counterclockwise": self.info.counterclockwise,
             "notes": self.notes,

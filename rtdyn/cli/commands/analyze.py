@@ -27,7 +27,8 @@ log = logging.getLogger(__name__)
     "outputs",
     multiple=True,
     metavar="OUT",
-    help="A report (.html) or a table of the breaths (.csv). May be repeated.",
+    help="A report (.html), a table of the breaths (.csv), or the mean heartbeat as a film (.gif, "
+    ".npz, .mat). May be repeated.",
 )
 @click.option("--start", type=float, metavar="S", help="Begin at this time, in seconds.")
 @click.option("--stop", type=float, metavar="S", help="End at this time.")
@@ -60,7 +61,13 @@ def command(
     from rtdyn.figures.eit.findings import terminal_text
     from rtdyn.formats.reading import read_recording
     from rtdyn.imaging.study import analyse, rows_between
-    from rtdyn.outputs import ANALYSIS_SUFFIXES, check_not_input, check_output_path, save_analysis
+    from rtdyn.outputs import (
+        ANALYSIS_SUFFIXES,
+        check_no_measurements,
+        check_not_input,
+        check_output_path,
+        save_analysis,
+    )
     from rtdyn.stream.messages import Event
     from rtdyn.stream.results import Images
 
@@ -73,6 +80,7 @@ def command(
     for output in outputs:
         check_output_path(output, ANALYSIS_SUFFIXES, "an analysis")
         check_not_input(output, file, settings.reference, settings.body, settings.lung_region)
+        check_no_measurements(output)
 
     rows = rows_between(recording, start, stop)
     with progress("Analysing", len(rows)) as advance:

@@ -30,6 +30,7 @@ class Overlay(NamedTuple):
     outlines: Outlines | None = None
     message: str = ""  # written across the body
     corners: tuple[str, ...] = ()  # texts, from the top left in reading order
+    caption: str = ""  # small, in the top left corner
 
 
 class _BodyPlacement:
@@ -40,7 +41,8 @@ class _BodyPlacement:
         outline = overlay.layout.outline
         self._sides = is_chest(overlay.layout)
         self._ring_room = 11 if overlay.ring else 0
-        room = np.array([18, 0 if overlay.brief else 17]) * self._sides + self._ring_room + 4
+        above = 0 if overlay.brief and not overlay.caption else 17
+        room = np.array([18, above]) * self._sides + self._ring_room + 4
         free = np.maximum(np.array([area.width(), area.height()]) - 2 * room, 1)
         self._scale = (free / np.ptp(outline, axis=0)).min() * np.array([1, -1])
         middle = (outline.min(axis=0) + outline.max(axis=0)) / 2
@@ -77,6 +79,8 @@ class _BodyPlacement:
                 row.setWidth(self._area.width() - 24)
                 align = Qt.AlignmentFlag.AlignRight if place % 2 else Qt.AlignmentFlag.AlignLeft
                 painter.text(row, text, 20, palette.TEXT, align, bold=True)
+            corner = self._area.adjusted(12, 0, 0, 0)
+            painter.paragraph(corner, overlay.caption, 13, palette.TEXT, Qt.AlignmentFlag.AlignTop)
             painter.paragraph(body.boundingRect(), overlay.message, 17, palette.TEXT)
         return image
 

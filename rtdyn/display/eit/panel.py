@@ -6,12 +6,18 @@ from PySide6.QtCore import QRectF
 from PySide6.QtWidgets import QWidget
 
 from rtdyn.display.bed import Bed
-from rtdyn.display.eit.image_cards import LiveCard, LivePicture, TidalCard
+from rtdyn.display.eit.image_cards import COMPARE, LiveCard, LivePicture, TidalCard
 from rtdyn.display.eit.image_views import StillView
 from rtdyn.display.eit.peep import ask_step
 from rtdyn.display.eit.trends import HistoryCard
 from rtdyn.display.eit.volume import VolumeCard
-from rtdyn.display.eit.waveforms import USUAL_SPAN, GlobalWaveform, WaveformCard, waves_of
+from rtdyn.display.eit.waveforms import (
+    HEART_FILTER,
+    USUAL_SPAN,
+    GlobalWaveform,
+    WaveformCard,
+    waves_of,
+)
 from rtdyn.display.widgets.painting import GAP, RIGHT, Painter
 from rtdyn.display.widgets.panel import Action, Card, Panel
 from rtdyn.figures import palette
@@ -20,7 +26,7 @@ from rtdyn.figures.eit.state import EitState
 from rtdyn.stream.messages import Event, host_time
 from rtdyn.stream.results import Layout
 
-_NUMBERS = 216  # points of width
+_NUMBERS, _LEAST_MIDDLE = 216, 340  # points of width
 _TILE_SECONDS = 0.08  # between a tile's images, so that a ward costs about as much as one screen
 
 
@@ -29,8 +35,8 @@ class EitPanel(Panel[EitState]):
 
     def __init__(self, parent: QWidget, bed: Bed, state: EitState) -> None:
         super().__init__(parent, bed, state)
-        self._live, self._tidal = LiveCard(self, self.state), TidalCard(self, self.state)
-        self._waveforms = WaveformCard(self, self.state, bed.feed)
+        self._live, self._tidal = LiveCard(self, self.state, bed), TidalCard(self, self.state)
+        self._waveforms = WaveformCard(self, self.state, bed)
         self._history = HistoryCard(self, self.state, bed.feed)
         self._numbers = NumberCard(self)
         self._volume: VolumeCard | None = None
@@ -40,6 +46,7 @@ class EitPanel(Panel[EitState]):
         chest = [
             Action("B", "Mark the baseline of ΔEELI", self._mark_baseline, "Baseline"),
             Action("P", "Mark a step of a PEEP trial", partial(ask_step, self.bed), "PEEP"),
+            Action("E", HEART_FILTER, self._waveforms.switch_heart_filter),
             Action("H", "Tidal, delay or pulsatile image", self._tidal.turn),
             Action("V", "Trends or PEEP trial", self._history.turn),
             Action("W", "Length of the trends", self._history.next_span),
@@ -47,6 +54,7 @@ class EitPanel(Panel[EitState]):
         return [
             *(chest if self.state.breathing else ()),
             Action("Z", "End-expiration or reference", self._live.switch_zero),
+            Action("D", COMPARE, self._live.switch_single),
             Action("G", "Layers or quadrants", self._waveforms.turn),
             Action("+", "Zoom the waveforms in", partial(self._waveforms.stretch, -1)),
             Action("-", "Zoom the waveforms out", partial(self._waveforms.stretch, 1)),
@@ -67,9 +75,12 @@ class EitPanel(Panel[EitState]):
             self._volume = VolumeCard(self, state)
             self.arrange(self.area)
             self._volume.show()
+        comparing = self._live.comparing
         for card in (self._live, self._waveforms, self._volume):
             if card is not None:
                 card.refresh(trusted)
+        if comparing != self._live.comparing:
+            self.arrange(self.area)
         if state.breathing:
             self._tidal.refresh(trusted)
             self._history.refresh(trusted)
@@ -80,6 +91,9 @@ class EitPanel(Panel[EitState]):
         for card in (self._tidal, self._history, self._numbers):
             card.setVisible(chest)
         left = 0.33 * width if chest else min(0.44 * width, height)
+        if self._live.comparing:
+            spare = width - _LEAST_MIDDLE - GAP - (_NUMBERS + GAP) * chest
+            left = min((0.46 if chest else 0.66) * width, spare)
         middle = width - left - GAP - (_NUMBERS + GAP) * chest
         if chest:
             self._stack(0, left, [(self._live, 0.58), (self._tidal, 0.42)])
@@ -126,7 +140,7 @@ class EitTile(Panel[EitState]):
             self.arrange(self.area)
         if self._picture is not None:
             image, overlay = self._picture(trusted)
-            self._image.present(image, overlay._replace(brief=True))
+            self._image.present(image, overlay._replace(brief=True, caption=""))
         sizes = zip(readings(state, trusted), (42, 42, 26), strict=False)
         self._numbers.present(tuple(reading._replace(size=size) for reading, size in sizes))
         if self._drawn != (state.newest, trusted):

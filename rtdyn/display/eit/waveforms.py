@@ -7,18 +7,22 @@ from PySide6.QtCore import QRectF
 from PySide6.QtWidgets import QWidget
 
 from rtdyn.arrays import Array
+from rtdyn.display.bed import Bed
 from rtdyn.display.eit.time_axis import AXIS, TimeAxis, limits, marks_of
-from rtdyn.display.widgets.painting import RIGHT, Painter
+from rtdyn.display.widgets.controls import Button
+from rtdyn.display.widgets.painting import RIGHT, Painter, text_width
 from rtdyn.display.widgets.panel import Card, TabbedCard
 from rtdyn.figures import palette
 from rtdyn.figures.eit.state import LAYERS, QUADRANTS, EitState
-from rtdyn.figures.feed import Feed
+from rtdyn.stream.messages import Change
 
+HEART_FILTER = "Heart filter on or off"
 _SPANS = (2.0, 5.0, 10.0, 20.0, 60.0)  # seconds
 USUAL_SPAN = 20.0
 _LEAST_FRAMES = 30  # across the plot, for a slow device
 _LEAST_RANGE = 0.05  # of a sum of pixels; less is rounding and noise
 _COLUMNS = 400  # points of a line, at most
+_HEART_BUTTON = 136  # points of width
 _NAMES = {  # by whether the body is a chest, and by tab
     (True, "Layers"): ("Ventral", "Mid-ventral", "Mid-dorsal", "Dorsal"),
     (True, "Quadrants"): ("Ventral R", "Ventral L", "Dorsal R", "Dorsal L"),
@@ -49,15 +53,16 @@ def waves_of(state: EitState, span: float, columns: int = _COLUMNS) -> Waves:
 class WaveformCard(TabbedCard):
     """The global waveform above the regional ones, which share a scale so that they compare.
 
-    Shows (waves, tab, shares, times at which breaths end, marks, trusted).
+    Shows (waves, tab, shares, times at which breaths end, marks, remark, trusted).
     """
 
     names = ("Layers", "Quadrants")
     key = "G"
 
-    def __init__(self, parent: QWidget, state: EitState, feed: Feed) -> None:
+    def __init__(self, parent: QWidget, state: EitState, bed: Bed) -> None:
         super().__init__(parent)
-        self._state, self._feed = state, feed
+        self._state, self._bed, self._feed = state, bed, bed.feed
+        self._heart = Button(self, "", HEART_FILTER, self.switch_heart_filter, "E", look="remark")
         self._span = USUAL_SPAN
         self._made_from: object = None
         self._waves = waves_of(state, self._span)
@@ -66,9 +71,17 @@ class WaveformCard(TabbedCard):
         """Show a longer time, or with negative `steps` a shorter one."""
         self._span = _SPANS[min(max(_SPANS.index(self._span) + steps, 0), len(_SPANS) - 1)]
 
+    def switch_heart_filter(self) -> None:
+        """Ask the stream to remove the heartbeat, or to keep it."""
+        wanted = "keep" if self._feed.heart_filter else "remove"
+        self._bed.send(Change(settings={"heartbeat": wanted}))
+
     def refresh(self, trusted: bool) -> None:
         """Follow the stream."""
-        state = self._state
+        state, filtering = self._state, self._feed.heart_filter
+        doing = "off" if not filtering else "on" if state.heartbeat_removed else "idle"
+        self._heart.setText(f"heart filter {doing} (E)")
+        self._heart.setVisible(state.breathing or filtering)
         if (source := (state.newest, self._span, len(state.waveforms))) != self._made_from:
             self._made_from, self._waves = source, waves_of(state, self._span)
         start = self._waves.now - self._waves.span
@@ -79,11 +92,20 @@ class WaveformCard(TabbedCard):
         troughs = tuple(t for t in state.troughs if t >= start) if state.breathing else ()
         marks = marks_of(self._feed.events, state.rebases, start)
         self.tabs.mark(self.chosen)
-        self.present(self._waves, self.chosen, shares, troughs, marks, trusted)
+        remark = "impedance change", palette.DIM
+        if doing == "idle":
+            remark = "no heartbeat to follow", palette.AMBER
+        self.present(self._waves, self.chosen, shares, troughs, marks, remark, trusted)
+
+    def arrange(self, area: QRectF) -> None:
+        super().arrange(area)
+        self.place_remark(self._heart, area.width() - 6 - _HEART_BUTTON)
 
     def paint(self, painter: Painter, area: QRectF) -> None:
-        waves, chosen, shares, troughs, marks, trusted = self.shown
-        painter.text(self.beside_tabs(), "impedance change", 13, align=RIGHT)
+        waves, chosen, shares, troughs, marks, (remark, ink), trusted = self.shown
+        row = self.beside_tabs().adjusted(0, 0, -_HEART_BUTTON * self._heart.isVisibleTo(self), 0)
+        if text_width(remark, 13) < row.width():
+            painter.text(row, remark, 13, ink, RIGHT)
         plot = area.adjusted(104, self.TITLE + 2, -22, -AXIS - 2)
         axis = TimeAxis(painter, plot, waves.now, waves.span)
         axis.grid()

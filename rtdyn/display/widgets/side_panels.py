@@ -11,6 +11,8 @@ from rtdyn.display.widgets.controls import KNOB, Button, Slider
 from rtdyn.display.widgets.painting import RIGHT, Painter
 from rtdyn.display.widgets.panel import Card
 from rtdyn.figures import palette
+from rtdyn.figures.eit.state import EitState
+from rtdyn.figures.wording import duration
 from rtdyn.stream.messages import Change, host_time
 from rtdyn.stream.results import Tuning
 
@@ -25,6 +27,12 @@ _SETTINGS = {  # the label and the meaning of each slider
     "window": ("Window", "Frames used on each side of an image."),
     "lag": ("Lag", "Future frames that an image waits for."),
 }
+# With a learned prior the first slider sets the noise figure, as a λ would end the learning.
+_LEARNED = _SETTINGS | {
+    "lam": ("Smoothing in space", "Right is calmer and more blurred."),
+    "gamma": ("Smoothing in time", "It follows the stream's recent past."),
+}
+_FIGURE_DECADES = 0.25  # of the noise figure, for a decade of the slider
 
 
 class TuningPanel(Card):
@@ -45,6 +53,8 @@ class TuningPanel(Card):
             slider.chosen.connect(partial(self._send, setting))
         meaning = "Undo the changes made since this window first showed the method"
         self._reset = Button(self, "Back to the first values", meaning, self._undo, look="small")
+        meaning = "Switch between the methods adaptive and greit"
+        self._method = Button(self, "Method", meaning, self._switch_method, look="small")
 
     def refresh(self) -> None:
         """Follow the stream."""
@@ -54,10 +64,15 @@ class TuningPanel(Card):
         if self.isHidden():
             return
         self.present(now, float(f"{self._bed.feed.period:.3g}"))
-        for control in (*self._sliders.values(), self._reset):
-            control.setVisible(now is not None)
+        for setting, slider in self._sliders.items():
+            slider.setVisible(now is not None and not (now.learns and setting == "gamma"))
+        self._reset.setVisible(now is not None)
+        self._method.setVisible(now is not None and self._is_one_belt())
         if now is not None and self._first is not None:
+            self._method.setText("Smooth by hand (greit)" if now.learns else "Learn it (adaptive)")
             decades = math.log10(now.lam / self._middle_lam) if now.lam else 0
+            if now.learns and now.noise_figure:
+                decades = math.log10(self._middle_figure / now.noise_figure) / _FIGURE_DECADES
             reach, widest = _DECADES * _STEPS, max(_WIDEST, self._first.window, now.window)
             self._sliders["lam"].follow(round(_STEPS * decades), -reach, reach)
             self._sliders["gamma"].follow(round(_STEPS * now.gamma), 0, _STEPS - 1)
@@ -68,6 +83,19 @@ class TuningPanel(Card):
     def _middle_lam(self) -> float:
         return (self._first.lam if self._first else 0) or 1.0
 
+    @property
+    def _middle_figure(self) -> float:
+        return (self._first.noise_figure if self._first else 0) or 0.5
+
+    def _is_one_belt(self) -> bool:
+        state = self._bed.feed.state
+        return isinstance(state, EitState) and state.layout is not None and state.layout.z is None
+
+    def _switch_method(self) -> None:
+        if self._first is not None:
+            method = "greit" if self._first.learns else "adaptive"
+            self._bed.send(Change(settings={"method": method}))
+
     def _drag(self, setting: str, step: int) -> None:
         if host_time() - self._sent > _SEND_SECONDS:
             self._send(setting, step)
@@ -75,7 +103,10 @@ class TuningPanel(Card):
     def _send(self, setting: str, step: int) -> None:
         """Ask the stream for the value at a step of a slider."""
         change: dict[str, float] = {setting: step}
-        if setting == "lam":
+        if setting == "lam" and self._first is not None and self._first.learns:
+            figure = self._middle_figure / 10 ** (_FIGURE_DECADES * step / _STEPS)
+            change = {"noise_figure": float(f"{figure:.3g}")}
+        elif setting == "lam":
             change["lam"] = float(f"{self._middle_lam * 10 ** (step / _STEPS):.3g}")
         elif setting == "gamma":
             change["gamma"] = step / _STEPS
@@ -85,10 +116,9 @@ class TuningPanel(Card):
         self._bed.send(Change(settings=change))
 
     def _undo(self) -> None:
-        if self._first is not None:
-            self._bed.send(
-                Change(settings={name: getattr(self._first, name) for name in _SETTINGS})
-            )
+        if (first := self._first) is not None:
+            names = ("noise_figure", "window", "lag") if first.learns else _SETTINGS
+            self._bed.send(Change(settings={name: getattr(first, name) for name in names}))
 
     def _row(self, place: int) -> QRectF:
         """Where a slider is. Its label is above it, and its meaning below."""
@@ -99,6 +129,7 @@ class TuningPanel(Card):
         for place, slider in enumerate(self._sliders.values()):
             row = self._row(place)
             self.place(slider, row.x(), row.y(), row.width(), row.height())
+        self.place(self._method, 12, area.height() - 82, area.width() - 24, 32)
         self.place(self._reset, 12, area.height() - 44, area.width() - 24, 32)
 
     def paint(self, painter: Painter, area: QRectF) -> None:
@@ -107,17 +138,19 @@ class TuningPanel(Card):
         if now is None:
             painter.paragraph(area, "The stream has not stated its settings.")
             return
-        for place, (setting, (label, meaning)) in enumerate(_SETTINGS.items()):
+        words = _LEARNED if now.learns else _SETTINGS
+        for place, (setting, (label, meaning)) in enumerate(words.items()):
+            value = f"{getattr(now, setting):.3g}"
+            if now.learns:
+                value = {"lam": f"λ {value}", "gamma": "learned"}.get(setting, value)
             above = self._row(place).translated(0, -24)
             painter.text(above, label, 15, palette.TEXT)
-            painter.text(above, f"{getattr(now, setting):.3g}", 15, palette.BLUE, RIGHT, bold=True)
+            painter.text(above, value, 15, palette.BLUE, RIGHT, bold=True)
             painter.text(self._row(place).translated(0, 22), meaning, 12)
 
         row = QRectF(12, self.TITLE + 14 + len(_SETTINGS) * _ROW, area.width() - 24, 34)
-        delay = now.lag * period
         painter.text(row, "Delay from the lag", 15, palette.TEXT)
-        cost = f"{1000 * delay:.0f} ms" if delay < 1 else f"{delay:.1f} s"
-        painter.text(row, cost, 24, palette.TEXT, RIGHT, bold=True)
+        painter.text(row, duration(now.lag * period), 24, palette.TEXT, RIGHT, bold=True)
         if now.noise_figure is not None:
             painter.text(row.translated(0, 34), "Noise figure", 15, palette.TEXT)
             painter.text(row.translated(0, 34), f"{now.noise_figure:.2f}", 15, align=RIGHT)

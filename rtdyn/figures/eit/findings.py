@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from rtdyn.analysis.lungs.summary import TRENDS
+from rtdyn.figures.wording import duration
 
 Row = tuple[str, str]  # a label and its value
 UNKNOWN = "--"
@@ -49,6 +50,7 @@ def findings(result: dict[str, Any]) -> dict[str, list[Row]]:
             ("Faulty, left out", listed(result["faulty_electrodes"])),
             ("Poor, still used", listed(result["poor_electrodes"])),
         ],
+        **_filters(result["denoising"], result["heartbeat_removed"]),
     } | _trial(result["peep_trial"])
 
 
@@ -100,9 +102,23 @@ def _shares(fractions: dict[str, float | None]) -> Row:
     return " / ".join(fractions), _percents(list(fractions.values()))
 
 
-def _percents(fractions: Sequence[float | None] | None) -> str:
-    known = [f"{100 * part:.0f}" for part in fractions or () if part is not None]
+def _percents(fractions: Sequence[float | None] | None, form: str = ".0f") -> str:
+    known = [f"{100 * part:{form}}" for part in fractions or () if part is not None]
     return " / ".join(known) + " %" if known else UNKNOWN
+
+
+def _filters(denoising: dict[str, Any] | None, heartless: float | None) -> dict[str, list[Row]]:
+    rows = []
+    if denoising is not None:
+        rows += [
+            ("Noise of a single frame", _percents([denoising["noise"]], ".1f")),
+            ("Part of it removed", _percents([denoising["removed"]])),
+            ("Delay that this costs", duration(denoising["delay_s"])),
+            ("Time spent still learning", _number(denoising["learning_s"], ".0f", "s")),
+        ]
+    if heartless is not None:
+        rows.append(("Heartbeat filtered out of", f"{_percents([heartless])} of the frames"))
+    return {"Filters": rows} if rows else {}
 
 
 def _trial(trial: dict[str, Any] | None) -> dict[str, list[Row]]:

@@ -114,9 +114,10 @@ class Levels:
     def live(self, pixels: Array, time: float, zeroed: bool) -> LiveImage:
         """An image against the recent end of expiration if `zeroed`, as far as that is known."""
         if zeroed and self._breath and abs(time - self._breath.end) <= BREATH_SECONDS:
-            return LiveImage(
-                pixels - self._breath.end_expiratory, self.tidal.full, "end-expiration"
-            )
+            pixels = pixels - self._breath.end_expiratory
+            if (cardiac := self._breath.cardiac) is not None:  # the level is without it, too
+                pixels += cardiac
+            return LiveImage(pixels, self.tidal.full, "end-expiration")
         against = "the reference"
         zeroed = zeroed and self._offered > 1
         if zeroed and (lowest := self.lowest.best):

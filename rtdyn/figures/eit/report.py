@@ -15,6 +15,7 @@ from rtdyn.analysis.lungs.summary import Summary
 from rtdyn.atomic import atomic_path
 from rtdyn.figures.eit import report_charts as charts
 from rtdyn.figures.eit.findings import DISCLAIMER, findings, listed, time_span
+from rtdyn.figures.wording import NOT_PERFUSION
 from rtdyn.stream.messages import Event
 
 MOST_ROWS = 200  # of marks, or of changes of the electrodes
@@ -24,6 +25,18 @@ _REGIONS = {
     "watershed": "the watershed region, which leaves out lung that takes no air",
     "file": "the lungs in the user's file",
 }
+_HEART_FILTER = (
+    " The heartbeat is filtered out wherever one was found. Breaths and indices are measured "
+    "before that filter."
+)
+_BEAT = (
+    "One beat about its mean, from the top of the global waveform; there is no ECG to time it by. "
+    f"Impedance falls (orange) where blood gathers. {NOT_PERFUSION}: steady flow does not show."
+)
+_LEARNED = (
+    "Its smoothing in time is learned from the recording. The noise of a single frame is given "
+    "against the images' variation; it and the part removed are the method's own estimates. "
+)
 
 CHART_STYLE: dict[Any, Any] = {
     "font.size": 8,
@@ -84,9 +97,14 @@ def _page(summary: Summary) -> str:
             "Waveforms",
             charts.waveforms(summary),
             "Triangles end inspiration and expiration, dotted lines are marks, and red shading "
-            "is where an electrode was left out.",
+            "is where an electrode was left out."
+            + _HEART_FILTER
+            * (result["heartbeat_removed"] is not None),
         ),
     ]
+    if (beat := summary.mean_beat()) is not None:
+        chart = charts.heartbeat(beat, summary.layout, result["heart_rate_per_min"])
+        parts.append(_figure("Mean heartbeat", chart, _BEAT))
     if summary.breaths:
         parts.append(_figure("Trends", charts.trends(summary), "One dot a breath."))
     if summary.trial is not None:
@@ -144,10 +162,9 @@ def _method(summary: Summary) -> str:
     text = f"rtdyn {__version__}. Body: {summary.layout.body}, {rows} × {columns} pixels. "
     text += summary.info.belt_in_words() + " "
     if (tuning := summary.tuning) is not None:
-        text += (
-            f"Method {tuning.method}, λ {tuning.lam:.3g}, γ {tuning.gamma:.2f}, "
-            f"window {tuning.window}. "
-        )
+        gamma = "" if tuning.learns else f"γ {tuning.gamma:.2f}, "
+        text += f"Method {tuning.method}, λ {tuning.lam:.3g}, {gamma}window {tuning.window}. "
+        text += _LEARNED * (tuning.learns and tuning.window > 0)
         if tuning.depth is not None:
             text += (
                 "Channels are weighted, and the model has lungs and is "

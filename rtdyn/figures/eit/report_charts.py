@@ -6,6 +6,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
+from rtdyn.analysis.lungs.mean_beat import film
 from rtdyn.analysis.lungs.summary import QUADRANTS, Summary
 from rtdyn.analysis.signal.electrodes import UNNOTICED
 from rtdyn.arrays import Array
@@ -80,6 +81,19 @@ def waveforms(summary: Summary) -> Figure:
     parts.set_ylabel("Quadrants (a.u.)")
     _legend(parts)
     _time_axis([whole, parts], summary)
+    return figure
+
+
+def heartbeat(beat: Array, layout: Layout, per_minute: float) -> Figure:
+    """Moments of the mean heartbeat in a row, on one scale."""
+    figure = Figure((WIDTH, 1.55), layout="constrained")
+    row, moments = figure.subplots(1, MAPS_A_ROW), film(beat, MAPS_A_ROW)
+    moments *= 100 / (colours.largest(moments) or 1.0)
+    for place, (axes, image) in enumerate(zip(row, moments, strict=True)):
+        drawn = _body(axes, layout, image, colormap(colours.DIFFERENCE), -100)
+        axes.set_title(f"{60_000 / per_minute * place / len(row):.0f} ms", fontsize="medium")
+    bar = figure.colorbar(drawn, ax=list(row), location="bottom", shrink=0.4, aspect=40)
+    bar.set_ticks([-100, 0, 100], labels=["impedance low", "mean", "high"])
     return figure
 
 

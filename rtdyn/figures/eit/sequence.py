@@ -9,8 +9,9 @@ from PIL import Image, ImageDraw, ImageFont
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.figures import chest
-from rtdyn.figures.colours import colormap, largest, scale_for, to_rgba
+from rtdyn.figures.colours import DIFFERENCE, colormap, largest, scale_for, to_rgba
 from rtdyn.figures.traces import envelope
+from rtdyn.figures.wording import NOT_PERFUSION
 from rtdyn.stream.messages import Message
 from rtdyn.stream.results import Images, Layout
 
@@ -19,6 +20,7 @@ KEPT_BYTES = 64 * 2**20
 SHEET_COLUMNS, SHEET_ROWS = 8, 4
 GIF_PIXELS, GIF_MARGIN = 224, 24
 GIF_SHORTEST_S, GIF_LONGEST_S = 0.02, 0.25  # a frame is shown this long; viewers allow no less
+BEAT_FRAME_S = 0.08
 
 
 class PictureWriter:
@@ -53,7 +55,7 @@ class PictureWriter:
         peaks = [largest(image) for image in images]
         full = float(np.quantile(peaks, 0.98, method="higher")) or 1.0
         if self._path.suffix.lower() == ".gif":
-            _animation(self._path, self._layout, images, times, full)
+            _animation(self._path, self._layout, images, times, full, scale_for(self._layout.body))
         else:
             _sheet(self._path, self._layout, images, times, full, all_times, np.array(self._sums))
 
@@ -91,17 +93,35 @@ def _sheet(
     figure.savefig(path, format="png")
 
 
-def _animation(path: Path, layout: Layout, images: Array, times: Array, full: float) -> None:
-    """A GIF at the recording's own pace, or faster if its frames are far apart."""
+def write_heartbeat(path: Path, layout: Layout, images: Array, times: Array) -> None:
+    """The film of a mean heartbeat, as a GIF in slow motion."""
+    full = largest(images) or 1.0
+    _animation(path, layout, images, times, full, DIFFERENCE, BEAT_FRAME_S, NOT_PERFUSION)
+
+
+def _animation(
+    path: Path,
+    layout: Layout,
+    images: Array,
+    times: Array,
+    full: float,
+    scale: Array,
+    shown_s: float | None = None,
+    caption: str = "",
+) -> None:
+    """A GIF that shows each image for `shown_s`.
+
+    By default it has the recording's own pace, or is faster if the frames are far apart.
+    """
     step = float(np.median(np.abs(np.diff(times)))) if len(times) > 1 else GIF_LONGEST_S
-    every = max(1, int(np.ceil(GIF_SHORTEST_S / max(step, 1e-9) - 1e-6)))
-    images, times, step = images[::every], times[::every], step * every
-    shown_s = min(step, GIF_LONGEST_S)
-    speed = f"   {step / shown_s:.3g}x speed" if step > 1.01 * shown_s else ""
+    if shown_s is None:
+        every = max(1, int(np.ceil(GIF_SHORTEST_S / max(step, 1e-9) - 1e-6)))
+        images, times, step = images[::every], times[::every], step * every
+        shown_s = min(step, GIF_LONGEST_S)
+    speed = f"   {step / shown_s:.3g}x speed" if abs(step - shown_s) > 0.01 * shown_s else ""
     # GIF counts hundredths of a second: round the running total, so that the pace stays true.
     durations = 10 * np.diff(np.rint(np.arange(len(images) + 1) * shown_s * 100)).astype(int)
 
-    scale = scale_for(layout.body)
     palette = to_rgba(np.linspace(-1, 1, 253), scale, 1.0)[:, :3].ravel().tolist()
     palette += [*(32, 32, 32), *(140, 140, 140), *(255, 255, 255)]
     background, grey, white = 253, 254, 255
@@ -138,6 +158,7 @@ def _animation(path: Path, layout: Layout, images: Array, times: Array, full: fl
         pen.ellipse((first[0] - 7, first[1] - 7, first[0] + 7, first[1] + 7), fill=grey)
         pen.text(first, "1", white, font, "mm")
         pen.text((4, 2), f"{time:.2f} s{speed}", white, font)
+        pen.text((middle, size + 1.5 * margin), caption, white, font, "mm")
         for side in chest.SIDES:
             if side.x and chest.is_chest(layout):  # "ventral" would cover the first electrode
                 place = middle + side.x * (size + margin) / 2, middle

@@ -6,6 +6,7 @@ from collections import deque
 import numpy as np
 
 from rtdyn.analysis.lungs.indices import bands, layer_bands
+from rtdyn.analysis.lungs.pulse import HARMONICS
 from rtdyn.arrays import Array
 from rtdyn.figures.chest import is_chest
 from rtdyn.figures.eit.levels import BREATH_SECONDS, Levels, LiveImage
@@ -28,6 +29,7 @@ TREND_SECONDS = 12 * 3600
 LAYERS, QUADRANTS = slice(1, 5), slice(5, 9)
 _FRESH_SECONDS = 5.0  # rates and outlines hold this long
 _STEP_SECONDS = 2.0  # a replay that jumps back no further keeps its waveforms and levels
+_SINGLE_SECONDS = 0.1  # a single frame may be this much older than the image beside it
 _BATCH_BYTES = 2**20  # images are summed this many at a time, or when they are needed
 _BREATH_MARKS = 1024
 
@@ -51,6 +53,7 @@ class EitState:
         self.newest: Images | None = None  # its last image is the newest
         self.time = 0.0  # of that image
         self._pending: list[Images] = []
+        self._with_single: Images | None = None  # the latest block that has a single frame
         self._inside: Array = np.empty(0, int)  # flat indices
         self._regions: Array = np.empty((0, 9))
         self._rewound = False
@@ -125,7 +128,7 @@ class EitState:
     def _lay_out(self, layout: Layout) -> None:
         if self.layout is not None and not np.array_equal(self.layout.inside, layout.inside):
             self._forget_history()
-            self.newest = None
+            self.newest = self._with_single = None
         self.layout = layout
         self._inside = np.flatnonzero(layout.inside)
         self._regions = _region_weights(layout.inside)
@@ -156,6 +159,8 @@ class EitState:
         comparable = np.where(time >= self._levels_since, sums[:, 0], np.nan)
         self.levels.add_images(comparable, time, pixels)
         self.newest, self.time = blocks[-1], float(time[-1])
+        having = (block for block in reversed(blocks) if block.single is not None)
+        self._with_single = next(having, self._with_single)
 
     @property
     def breathing(self) -> bool:
@@ -166,6 +171,11 @@ class EitState:
     def imaging(self) -> bool:
         """Whether enough electrodes are left for an image."""
         return self.quality is None or self.quality.enough
+
+    @property
+    def heartbeat_removed(self) -> bool:
+        """Whether the newest image has lost a heartbeat."""
+        return self.newest is not None and bool(self.newest.heartbeat_removed)
 
     def _recent(self, time: float, seconds: float = _FRESH_SECONDS) -> bool:
         return self.imaging and self.time - time <= self._lasting(seconds)
@@ -201,6 +211,17 @@ class EitState:
             return None
         return self.levels.live(self.newest.pixels[-1], self.time, zeroed)
 
+    def single(self, live: Array) -> Array | None:
+        """The newest frame imaged by itself, against the same level as the pixels of `live`."""
+        block, newest = self._with_single, self.newest
+        if block is None or block.single is None or newest is None:
+            return None
+        current = block.time[-1] >= self._levels_since or self.time < self._levels_since
+        if not (current and 0 <= self.time - block.time[-1] <= _SINGLE_SECONDS):
+            return None
+        single: Array = block.single + (live - newest.pixels[-1])
+        return single
+
 
 def _region_weights(inside: Array) -> Array:
     """Pixels inside x 9: each pixel's weight in the whole body, four layers and four quadrants."""
@@ -219,18 +240,25 @@ def _fits(message: Message, layout: Layout | None) -> bool:
     shape = layout.inside.shape if layout else None
     match message:
         case Images():
-            return message.pixels.shape[1:] == shape
+            return message.pixels.shape[1:] == shape and _is_absent_or(message.single, shape)
+        case Vitals():
+            return _is_absent_or(message.beat, (2 * HARMONICS, *(shape or ())))
         case Layout():
             return _is_whole(message)
         case Breath():
             regions = len(message.layers) == len(message.quadrants) == 4
-            return regions and message.tidal.shape == message.end_expiratory.shape == shape
+            images = message.tidal.shape == message.end_expiratory.shape == shape
+            return regions and images and _is_absent_or(message.cardiac, shape)
         case PeepTrial():
             steps = {len(message.peep), len(message.collapse), len(message.overdistension)}
             return len(steps) == 1 and message.maps.shape[:1] == (len(message.peep),)
         case Outlines():
             return all(map(_are_points, message.resistive + message.conductive))
     return True
+
+
+def _is_absent_or(array: Array | None, shape: tuple[int, ...] | None) -> bool:
+    return array is None or array.shape == shape
 
 
 def _is_whole(layout: Layout) -> bool:

@@ -5,8 +5,10 @@ from html import unescape
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from rtdyn.figures.eit.report import write_report
+from rtdyn.stream.results import Denoising, Tuning
 from tests.figures import patient
 from tests.figures.drawn import (
     colour_at,
@@ -158,3 +160,23 @@ def test_the_peep_trial_tells_collapse_from_overdistension(report):
         0: "best",
         100: "overdistended",
     }
+
+
+def test_what_the_learned_prior_did_is_told_only_while_it_is_the_method(tmp_path):
+    summary = patient.summary()
+    start, rate = summary.result()["start_s"], summary.frame_rate()
+    summary.take(Tuning(method="adaptive", lam=0.1, noise_figure=0.5, gamma=0.8, window=3, lag=2))
+    for second, removed in enumerate((0.1, 0.2, 0.7, 0.8, 0.85), start=1):
+        figures = {"patterns": 3, "noise": 0.124, "removed": removed}
+        summary.take(Denoising(index=0, time=start + second, learning=second < 3, **figures))
+    write_report(tmp_path / "report.html", summary)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert tables(page)["Filters"] == [
+        ("Noise of a single frame", "12.4 %"),
+        ("Part of it removed", "80 %"),
+        ("Delay that this costs", f"{2000 / rate:.0f} ms"),
+        ("Time spent still learning", "3 s"),
+    ]
+    assert "γ" not in page
+    summary.take(replace(summary.tuning, method="greit"))
+    assert summary.result()["denoising"] is None
