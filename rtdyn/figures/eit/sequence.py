@@ -158,7 +158,8 @@ def _animation(
         pen.ellipse((first[0] - 7, first[1] - 7, first[0] + 7, first[1] + 7), fill=grey)
         pen.text(first, "1", white, font, "mm")
         pen.text((4, 2), f"{time:.2f} s{speed}", white, font)
-        pen.text((middle, size + 1.5 * margin), caption, white, font, "mm")
+        if caption:
+            pen.text((middle, size + 1.5 * margin), caption, white, font, "mm")
         for side in chest.SIDES:
             if side.x and chest.is_chest(layout):  # "ventral" would cover the first electrode
                 place = middle + side.x * (size + margin) / 2, middle
