@@ -2,6 +2,7 @@
 
 import logging
 import os
+import pickle
 import signal
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
@@ -19,6 +20,20 @@ _LOCAL = {
     "distributed.worker.http.routes": [],
     "distributed.worker.profile.enabled": False,
 }
+
+
+class _Call:
+    """Runs when it is unpickled, and so inside its task.
+
+    Dask would unpickle a function before that. A worker that lacks it then dies, and the batch
+    waits for ever.
+    """
+
+    def __init__(self, function: Callable[..., Any], arguments: Sequence[Any]) -> None:
+        self._call = function, tuple(arguments)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._call
 
 
 def run_calls(
@@ -45,7 +60,9 @@ def run_calls(
         if scheduler is None:
             client.run(_ignore_interrupts)
         numbers = {
-            client.submit(function, *arguments, pure=False): number
+            client.submit(
+                pickle.loads, pickle.dumps(_Call(function, arguments)), pure=False
+            ): number
             for number, arguments in enumerate(calls)
         }
         for future in distributed.as_completed(numbers):

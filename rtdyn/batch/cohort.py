@@ -3,8 +3,10 @@
 import hashlib
 import logging
 import os
+import time
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from rtdyn.analysis.lungs.summary import SIDES
@@ -32,6 +34,7 @@ from rtdyn.settings import Settings
 log = logging.getLogger(__name__)
 
 SUMMARY = "summary.csv"
+PATIENCE_SECONDS = 10.0  # for a network drive to show what another host has written
 _LONGEST_NAME = 120  # bytes; an ending and a scratch prefix must still fit
 
 COLUMNS = (
@@ -75,10 +78,11 @@ def run_batch(
         log.info("%d recordings to do; %d done before.", len(waiting), len(resumed))
         calls = [(job, settings, report, stamps[job]) for job in waiting]
         with progress("Recordings", len(waiting)) as advance:
+            receipt = _Receipt(stamps, with_report=bool(report))
             outcomes = run_calls(run_job, calls, scheduler, workers)
             for count, (number, outcome) in enumerate(outcomes, start=1):
                 job = waiting[number]
-                records[job] = record = _as_record(outcome)
+                records[job] = record = receipt.checked(job, outcome)
                 verdict = f"failed. {record['error']}" if "error" in record else "done"
                 log.info("[%d/%d] %s: %s", count, len(waiting), job.source.name, verdict)
                 advance(1)
@@ -94,13 +98,33 @@ def run_batch(
     return results
 
 
-def _as_record(outcome: Record | BaseException) -> Record:
-    if not isinstance(outcome, BaseException):
-        return outcome
-    return {
-        "error": f"A worker failed on it ({type(outcome).__name__}: {outcome}). Check that every "
-        "worker has this release of rtdyn and enough memory, or try `rtdyn analyze` on the file."
-    }
+class _Receipt:
+    """Believes a worker only once its outputs can be seen from here."""
+
+    def __init__(self, stamps: dict[Job, str], *, with_report: bool) -> None:
+        self._stamps, self._with_report, self._patience = stamps, with_report, PATIENCE_SECONDS
+
+    def checked(self, job: Job, outcome: Record | BaseException) -> Record:
+        if isinstance(outcome, BaseException):
+            return {
+                "error": f"A worker failed on it ({type(outcome).__name__}: {outcome}). Check that "
+                "every worker has this release of rtdyn and enough memory, or try `rtdyn analyze` "
+                "on the file."
+            }
+        if "error" in outcome:
+            return outcome
+        deadline = time.monotonic() + self._patience
+        while not (record := finished(job, self._stamps[job], with_report=self._with_report)):
+            if time.monotonic() >= deadline:
+                self._patience = min(self._patience, 1.0)  # the rest will be no different
+                return {
+                    "error": f"A worker wrote its outputs, but they are not in {job.folder} as "
+                    "seen from here. Share that folder with every worker, under this path."
+                }
+            time.sleep(0.1)
+            with suppress(OSError):  # listing makes a network drive look again
+                next(job.folder.iterdir(), None)
+        return record
 
 
 def _result(job: Job, record: Record, resumed: bool) -> Record:

@@ -1,6 +1,7 @@
 """One recording of a batch: its images, its analysis, and the record that says it is done."""
 
 import contextlib
+import functools
 import hashlib
 import json
 import logging
@@ -47,6 +48,11 @@ class Job:
 
 def run_job(job: Job, settings: Settings, report: Reporter | None, stamp: str) -> Record:
     """Write a job's outputs, its record last. A failure is returned as `error`, not raised."""
+    if not stamp.startswith(release()):
+        return {
+            "error": f"A worker has rtdyn {release()}, which differs from the command's. Install "
+            "the same on every worker, and start them again."
+        }
     logger = logging.getLogger("rtdyn")
     if not logger.handlers:
         logger.addHandler(logging.NullHandler())  # notes go into the record, with the file's name
@@ -82,6 +88,15 @@ def _work(job: Job, settings: Settings, report: Reporter | None) -> Record:
     return known | {"modality": recording.info.modality}
 
 
+@functools.cache
+def release() -> str:
+    """The version and a digest of the source, since checkouts of one version can differ."""
+    package, digest = Path(__file__).parents[1], hashlib.sha256()
+    for name in sorted(path.relative_to(package).as_posix() for path in package.rglob("*.py")):
+        digest.update((package / name).read_bytes().replace(b"\r\n", b"\n"))
+    return f"{__version__} ({digest.hexdigest()[:8]})"
+
+
 def named_files(settings: Settings) -> dict[str, str]:
     """The settings that name a file, with its absolute path."""
     return {
@@ -101,8 +116,8 @@ def stamp_of(job: Job, settings: Settings) -> str:
     with contextlib.suppress(OSError, ValueError):
         endings = (*SIDECAR_SUFFIXES, *map(str.upper, SIDECAR_SUFFIXES))
         files += sorted(source.iterdir()) if source.is_dir() else map(source.with_suffix, endings)
-    facts = (__version__, values, sorted(settings.given & values.keys()), [*map(_state, files)])
-    return hashlib.sha256(ascii(facts).encode()).hexdigest()[:16]
+    facts = (values, sorted(settings.given & values.keys()), [*map(_state, files)])
+    return f"{release()} {hashlib.sha256(ascii(facts).encode()).hexdigest()[:16]}"
 
 
 def finished(job: Job, stamp: str, *, with_report: bool) -> Record | None:

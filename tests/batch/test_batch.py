@@ -1,16 +1,23 @@
 """`rtdyn batch` on real Dask processes."""
 
 import csv
+import dataclasses
+import operator
 import os
 import subprocess
 import sys
+import types
 
 import numpy as np
 import pytest
 
-from rtdyn.batch.cohort import plan
+from rtdyn.batch.cluster import run_calls
+from rtdyn.batch.cohort import plan, run_batch
 from rtdyn.errors import RtdynError
+from rtdyn.outputs import save_recording
+from rtdyn.settings import Settings
 from scripts.checks import batch as check_batch
+from tests.imaging.scoring import lungs
 from tests.support import rtdyn_cli, rtdyn_json
 
 
@@ -53,9 +60,42 @@ def test_a_bad_file_is_named_the_others_finish_and_a_second_run_carries_on(tmp_p
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_results_of_a_serial_run(tmp_path):
-    outcome = check_batch.compare(tmp_path, 12)
-    assert outcome.differing == [] and outcome.files == 3 * 12 + 1
-    assert 0 < outcome.done_at_kill < 12
+    outcome = check_batch.compare(tmp_path, 8)
+    assert outcome.differing == [] and outcome.files == 3 * 8 + 1
+    assert 0 < outcome.done_at_kill < 8
+
+
+@pytest.mark.parametrize(
+    ("worker", "words"),
+    [("apart", "Share that folder"), ("later", "has rtdyn 9.9")],
+)
+def test_a_worker_with_a_folder_or_release_of_its_own_is_a_failure(
+    tmp_path, monkeypatch, worker, words
+):
+    def on_worker(function, calls, *_):
+        ((job, *arguments),) = calls
+        with monkeypatch.context() as there:
+            if worker == "later":
+                there.setattr("rtdyn.batch.job.release", lambda: "9.9")
+            folder = tmp_path / "theirs" if worker == "apart" else job.folder
+            record = function(dataclasses.replace(job, folder=folder), *arguments)
+        yield 0, record
+
+    monkeypatch.setattr("rtdyn.batch.cohort.run_calls", on_worker)
+    monkeypatch.setattr("rtdyn.batch.cohort.PATIENCE_SECONDS", 0, raising=False)
+    (tmp_path / "theirs").mkdir()
+    save_recording(lungs(20), tmp_path / "a.npz")
+    (result,) = run_batch([str(tmp_path / "a.npz")], tmp_path / "out", Settings())
+    assert result["status"] == "failed" and words in table(tmp_path / "out")["a"]["error"]
+    assert [path.name for path in (tmp_path / "out").iterdir()] == ["summary.csv"]
+
+
+def test_a_worker_that_lacks_our_code_says_so_and_lives(monkeypatch):
+    here_only = types.ModuleType("here_only")
+    exec("def work(): pass", vars(here_only))
+    monkeypatch.setitem(sys.modules, "here_only", here_only)
+    outcomes = dict(run_calls(operator.call, [[here_only.work], [abs, -3]], None, 1))
+    assert isinstance(outcomes[0], ModuleNotFoundError) and outcomes[1] == 3
 
 
 def test_names_follow_the_inputs_and_never_collide(tmp_path):
