@@ -1,12 +1,16 @@
 """The model cache never serves what other code, or a damaged file, would give."""
 
+import shutil
 import subprocess
 import sys
+from pathlib import Path
+
+import pytest
 
 import rtdyn
 from rtdyn import cache
 from tests.imaging.scoring import assert_same_images, lungs
-from tests.support import environment
+from tests.support import ROOT, environment
 
 BUILDER = """
 from rtdyn.cache import cached
@@ -60,3 +64,18 @@ def test_a_damaged_cache_is_built_again(tmp_path, monkeypatch, caplog):
         entry.write_bytes(damaged)
         assert_same_images(rtdyn.reconstruct(recording, dimensions=2), wanted)
         assert "is damaged" in caplog.text
+
+
+@pytest.mark.parametrize(("package", "cache_dir"), [("inverse", "home/c"), ("imaging.eeg", "c")])
+def test_kernels_load_from_a_read_only_install_without_a_home(tmp_path, package, cache_dir):
+    """Files stand where folders are needed, which stops the superuser too."""
+    shutil.copytree(ROOT / "rtdyn", tmp_path / "rtdyn", ignore=shutil.ignore_patterns("*cache__"))
+    home = tmp_path / "home"
+    for blocked in (home, tmp_path.joinpath("rtdyn", *package.split("."), "__pycache__")):
+        blocked.touch()
+    places = {"HOME": home, "XDG_CACHE_HOME": home, "RTDYN_CACHE_DIR": tmp_path / cache_dir}
+    env = environment({name: str(path) for name, path in places.items()} | {"NUMBA_CACHE_DIR": ""})
+    code = f"import numba, rtdyn.{package}._kernels; print(numba.config.CACHE_DIR)"
+    used = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=env, text=True)
+    kept = tmp_path / cache_dir / "kernels"
+    assert kept.is_dir() == (cache_dir == "c") == Path(used.strip()).exists()

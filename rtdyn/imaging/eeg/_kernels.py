@@ -3,6 +3,9 @@
 import numba
 
 from rtdyn.arrays import Array
+from rtdyn.kernel_cache import place_kernel_cache
+
+place_kernel_cache(__file__)
 
 
 @numba.njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
