@@ -180,6 +180,44 @@ def test_a_unit_that_takes_another_current_is_not_started(tmp_path):
     assert not unit.frames_sent
 
 
+class LeftDifferential(Sciospec):
+    """Its mode and switch type outlast clearing. It gives `status` to commands for the mode."""
+
+    def __init__(self, status=None, tags=(0xB0,)):
+        super().__init__(KnownFeed())
+        self.status, self.tags = status, tags
+        self.choices = self.setup.choices | {0x08: b"\2\1", 0x0C: b"\2"}
+
+    def _obey(self, tag, payload):
+        self.setup.choices = self.choices
+        if self.status and tag in self.tags and payload[:1] == b"\x08":
+            return self.status
+        return super()._obey(tag, payload)
+
+
+def test_the_mode_and_switch_type_that_another_program_left_are_put_back(tmp_path):
+    unit = LeftDifferential()
+    with serving(unit, tmp_path) as port, opened("sciospec", port):
+        assert (unit.choices[0x08], unit.choices[0x0C]) == (b"\1\1", b"\1")
+
+
+@pytest.mark.parametrize("status", [0x81, 0x83])
+def test_a_unit_that_stays_differential_is_not_started(tmp_path, status):
+    with (
+        serving(LeftDifferential(status), tmp_path) as port,
+        pytest.raises(RtdynError, match="differential mode"),
+    ):
+        opened("sciospec", port)
+
+
+def test_firmware_that_knows_no_modes_is_used_with_a_warning(tmp_path, caplog):
+    unit = LeftDifferential(0x82, tags=(0xB0, 0xB1))
+    unit.choices[0x08] = b"\1\1"
+    with serving(unit, tmp_path) as port, opened("sciospec", port) as source:
+        Listener(source).more(1)
+    assert "neither takes nor tells" in caplog.text
+
+
 def test_too_many_electrodes_for_the_unit_are_named(tmp_path):
     with (
         serving(Sciospec(KnownFeed(), groups=1), tmp_path) as port,

@@ -4,6 +4,7 @@
 the set-up and reads it back.
 """
 
+import logging
 import math
 import struct
 from collections import Counter
@@ -20,6 +21,8 @@ from rtdyn_drivers.patterns import stated_pattern
 from rtdyn_drivers.port import TICK, Port
 from rtdyn_drivers.sciospec import codec
 
+log = logging.getLogger(__name__)
+
 DEFAULT_HZ, DEFAULT_RATE, TOP_RATE = 100e3, 20.0, 100.0
 MOST_FREQUENCIES = 128
 GAINS = (1, 10, 100, 1000)  # in the order of their codes, from 0
@@ -27,7 +30,8 @@ RANGES = (1, 5, 10)  # volts; codes from 1
 
 # The items of the set-up commands.
 CLEAR, BURST, RATE, FREQUENCIES, CURRENT, INJECTION = range(1, 7)
-MODE, GAIN, ADC_RANGE = 0x08, 0x09, 0x0D
+MODE, GAIN, SWITCH_TYPE, ADC_RANGE = 0x08, 0x09, 0x0C, 0x0D
+SINGLE_ENDED = 1
 OUTPUT_FIELDS = (1, 2, 3)  # injection, frequency row, timestamp
 
 REPLY_SECONDS = 1.0
@@ -163,21 +167,24 @@ def _prepare(port: Port, setup: SciospecSetup, known: str | None) -> str:
 
 
 def _configure(port: Port, setup: SciospecSetup) -> None:
-    def put(what: str, item: int, layout: str = "", *values: float, needed: bool = True) -> None:
+    def put(what: str, item: int, layout: str = "", *values: float, needed: bool = True) -> bool:
         try:
             _ask(port, what, codec.SET, struct.pack(">B" + layout, item, *values))
         except Refused:
             if needed:
                 raise
+            return False
+        return True
 
     put("clearing the set-up", CLEAR)
     put("continuous measurement", BURST, "H", 0)
     put(f"the current of {setup.amperes * 1000:g} mA (--current-ma)", CURRENT, "f", setup.amperes)
     if setup.adc_range:
         put("the input range (--adc-range)", ADC_RANGE, "B", RANGES.index(setup.adc_range) + 1)
-    # Older firmware may lack these two, and then has only what is asked for by default.
+    # Older firmware may lack these three, and then has only what is asked for by default.
     put("the gain (--gain)", GAIN, "BB", 1, GAINS.index(setup.gain), needed=setup.gain != 1)
-    put("single-ended measurement", MODE, "BB", 1, 1, needed=False)
+    _confirm_mode(port, put("single-ended measurement", MODE, "BB", SINGLE_ENDED, 1, needed=False))
+    put("the switch type", SWITCH_TYPE, "B", 1, needed=False)  # as sciopy sets it
     put(f"{setup.rate_hz:g} frames/s (--rate)", RATE, "f", setup.rate_hz)
     put("the frequencies (--frequency, --sweep)", FREQUENCIES, "ffHB", *_sweep(setup))
     for a, b in setup.injections:
@@ -186,11 +193,31 @@ def _configure(port: Port, setup: SciospecSetup) -> None:
         _ask(port, "labelling its data (update the firmware)", codec.SET_FIELD, bytes([field, 1]))
 
 
-def _verify(port: Port, setup: SciospecSetup) -> None:
-    def held(what: str, item: int) -> bytes:  # a long list comes in several answers
-        answers = _ask(port, f"reading back {what}", codec.GET, bytes([item]))
-        return b"".join(answer[1:] for answer in answers if answer[:1] == bytes([item]))
+def _confirm_mode(port: Port, accepted: bool) -> None:
+    """Another program may have left the unit differential, and we would subtract a second time."""
+    try:
+        mode = _held(port, "the measuring mode", MODE)
+    except Refused:
+        mode = b""
+    if mode and mode[0] != SINGLE_ENDED:
+        raise Garbled(
+            f"The Sciospec on {port.path} stays in a differential mode, which would give wrong "
+            "images, so it was not started. Switch it off and on."
+        )
+    if not (mode or accepted):
+        log.warning(
+            "The Sciospec on %s neither takes nor tells a measuring mode. It is taken to measure "
+            "single-ended; `rtdyn doctor` shows whether its values fit.",
+            port.path,
+        )
 
+
+def _held(port: Port, what: str, item: int) -> bytes:
+    answers = _ask(port, f"reading back {what}", codec.GET, bytes([item]))  # several, if long
+    return b"".join(answer[1:] for answer in answers if answer[:1] == bytes([item]))
+
+
+def _verify(port: Port, setup: SciospecSetup) -> None:
     def differs(what: str) -> Garbled:
         return Garbled(
             f"The Sciospec on {port.path} did not keep {what} as set, so it was not started. "
@@ -202,7 +229,7 @@ def _verify(port: Port, setup: SciospecSetup) -> None:
         ("the burst count", BURST, ">H", (0,)),
         ("the frequencies", FREQUENCIES, ">ffHB", _sweep(setup)),
     ):
-        value = held(what, item)
+        value = _held(port, what, item)
         if len(value) != struct.calcsize(layout) or not all(
             math.isclose(found, asked, rel_tol=0.01)
             for found, asked in zip(struct.unpack(layout, value), wanted, strict=True)
@@ -210,7 +237,7 @@ def _verify(port: Port, setup: SciospecSetup) -> None:
             raise differs(what)
     numbers = [electrode + 1 for pair in setup.injections for electrode in pair]
     widths = (bytes(numbers), struct.pack(f">{len(numbers)}H", *numbers))
-    if held("the injections", INJECTION) not in widths:
+    if _held(port, "the injections", INJECTION) not in widths:
         raise differs("the injections")
 
 
