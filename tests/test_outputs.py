@@ -61,6 +61,7 @@ def test_arrays(tmp_path, monkeypatch, suffix, load):
 
 def test_eitprocessing_loads_our_bin(tmp_path):
     from eitprocessing.datahandling.loading import load_eit_data
+    from eitprocessing.filters.butterworth_filters import LowPassFilter
 
     layout = disc()
     pixels = breathing(60, layout)
@@ -69,7 +70,10 @@ def test_eitprocessing_loads_our_bin(tmp_path):
     path = save(tmp_path / "a.bin", layout, pixels, marks, [breath])
     loaded = load_eit_data(path, vendor="draeger")
     images, sparse = loaded.eit_data["raw"], loaded.sparse_data
-    np.testing.assert_array_equal(images.pixel_impedance, pixels)
+    np.testing.assert_array_equal(images.pixel_impedance, np.nan_to_num(pixels))
+    low_pass = LowPassFilter(cutoff_frequency=2, order=2, sample_frequency=RATE)
+    smooth = low_pass.apply(images.pixel_impedance, axis=0)
+    assert np.isnan(pixels).any() and np.isfinite(smooth).all()
     assert images.sample_frequency == pytest.approx(RATE)
     events = sparse["events_(draeger)"]
     assert [event.text for event in events.values] == ["é" * 15, "PEEP 8"]

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from rtdyn.errors import RtdynError, import_extra
+from rtdyn.formats.eeg.channels import volts_in
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import StreamInfo, host_time
 from rtdyn_drivers.device import Device, LinkLost
@@ -16,6 +17,7 @@ from rtdyn_drivers.numbering import Batch, StampCounter, WrappingCounter
 POLL = 0.005  # seconds; BrainFlow has no call that waits
 # Boards whose package number is known to run from 0 to 255, and by how much it rises a sample.
 COUNTER_STEPS = {"synthetic": 1, "cyton": 1, "cyton_daisy": 2}
+IN_VOLTS = ("AntNeuro",)  # BrainFlow passes their values on as they come; others are in µV
 
 
 def open_device(address: str, settings: Settings) -> "Board":
@@ -44,6 +46,8 @@ class Board(Device):
         if not self._layout.get("eeg_channels"):
             raise RtdynError(f"{self.name} has no EEG channels. Name another, or its master_board.")
         self.info = _describe(self._layout, settings)
+        usual = "v" if self._layout["name"].startswith(IN_VOLTS) else "uv"
+        self._volts = volts_in(settings.eeg_unit or usual)
 
     def _connect(self) -> None:
         try:
@@ -78,7 +82,7 @@ class Board(Device):
             if host_time() >= deadline or self._closing.wait(POLL):
                 return None
         rows = self._shim.get_board_data()
-        volts = rows[self._layout["eeg_channels"]].T * 1e-6
+        volts = rows[self._layout["eeg_channels"]].T * self._volts
         if self._step is None:
             numbers = self._by_stamp.number(rows[self._layout["timestamp_channel"]])
         else:

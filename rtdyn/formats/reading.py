@@ -12,6 +12,7 @@ from rtdyn.errors import RtdynError
 from rtdyn.formats.common.file_recording import Retimed
 from rtdyn.formats.common.files import opened, sibling
 from rtdyn.formats.common.text import HEAD_BYTES, as_text
+from rtdyn.formats.eeg.channels import UNIT_NOT_USED
 from rtdyn.settings import Settings
 from rtdyn.stream.recording import Recording
 
@@ -29,6 +30,7 @@ class FileFormat:
     gzipped: tuple[str, ...] = ()  # endings of the names under which it is read compressed
     sidecars: tuple[str, ...] = ()  # extensions of the files that lie beside it, with its stem
     folder: bool = False  # a recording is a folder of such files
+    states_unit: bool = False  # of EEG samples, so that --eeg-unit is not used
 
 
 # The first row that matches is taken; text that matches none is a table.
@@ -52,17 +54,24 @@ FORMATS = (
     ),
     FileFormat("arrays.mat", (".mat",), rb"MATLAB \d\.\d MAT-file", by_suffix=True),
     FileFormat("arrays.npz", (".npz",), rb"PK(\x03\x04|\x05\x06)"),
-    FileFormat("mcap.reader", (".mcap",), rb"\x89MCAP0\r\n"),
+    FileFormat("mcap.reader", (".mcap",), rb"\x89MCAP0\r\n", states_unit=True),
     FileFormat("eeg.edf", (".edf", ".bdf"), rb"(0 {7}|\xffBIOSEMI).{176}[ \d]{8}"),
     FileFormat(
         "eeg.brainvision",
         (".vhdr",),
         text=r"\s*Brain ?Vision .*Header File",
         sidecars=(".eeg", ".vmrk"),
+        states_unit=True,
     ),
-    FileFormat("eeg.fif", (".fif",), rb"\0\0\0\x64\0\0\0\x1f\0\0\0\x14", gzipped=(".fif.gz",)),
+    FileFormat(
+        "eeg.fif",
+        (".fif",),
+        rb"\0\0\0\x64\0\0\0\x1f\0\0\0\x14",
+        gzipped=(".fif.gz",),
+        states_unit=True,
+    ),
     FileFormat("eeg.xdf", (".xdf",), rb"XDF:", gzipped=(".xdfz", ".xdf.gz")),
-    FileFormat("eeg.openbci", text=r"[\s\"]*%OpenBCI"),
+    FileFormat("eeg.openbci", text=r"[\s\"]*%OpenBCI", states_unit=True),
     FileFormat("eit.manchester", text=r"(?i)[\s\"]*#MEAS[ \t\",;]*\n"),
     FileFormat("eit.openeit", text=r"(?s).*magnitudes *:\s*\d"),
 )
@@ -95,6 +104,8 @@ def read_recording(path: str | Path, settings: Settings) -> Recording:
         recording = Retimed(recording, settings.rate)
     info = recording.info.oriented(settings)
     notes = tuple(note for note in info.notes if len(recording) > 1 or "--rate" not in note)
+    if settings.eeg_unit and file_format.states_unit and info.modality == "eeg":
+        notes += (UNIT_NOT_USED,)
     # A file name in a foreign encoding could be neither sent nor shown.
     name = info.name or path.name.encode("utf-8", "replace").decode()
     recording.info = msgspec.structs.replace(info, name=name, notes=notes)

@@ -216,6 +216,7 @@ class Event(Annotation, kw_only=True):
     kind: Literal["mark", "baseline", "peep"] = "mark"
     peep: float | None = None  # cmH2O, from this mark on
     plateau: float | None = None  # cmH2O
+    duration: float = 0.0  # seconds, where a file gives one
 
 
 class Change(Annotation, kw_only=True):

@@ -65,6 +65,22 @@ def test_brainflow_gives_a_boards_volts_and_counts_its_losses(tmp_path):
     assert source.info.labels[:2] == ("Fp1", "Fp2") and source.info.rate_hz == 250
 
 
+@pytest.mark.parametrize(
+    ("board", "unit", "volts"),
+    [("ANT_NEURO_EE_211", None, 1), ("CYTON", None, 1e-6), ("CYTON", "mv", 1e-3)],
+)
+def test_brainflow_values_become_volts(tmp_path, board, unit, volts):
+    from brainflow import BoardIds, BoardShim, DataFilter
+
+    layout = BoardShim.get_board_descr(BoardIds[f"{board}_BOARD"])
+    rows = np.full((layout["num_rows"], 50), 0.25)
+    rows[layout["timestamp_channel"]] = 1e9 + np.arange(50) / layout["sampling_rate"]
+    DataFilter.write_file(rows, str(tmp_path / "a.csv"), "w")
+    address = f"brainflow:playback_file,file={tmp_path / 'a.csv'},master_board={board}"
+    with open_source(address, Settings.of(eeg_unit=unit)) as source:
+        assert rig.Listener(source).more(5).frames.data == pytest.approx(0.25 * volts)
+
+
 @pytest.mark.parametrize("board", ["synthetic", "-1", "SYNTHETIC_BOARD"])
 def test_brainflow_boards_go_by_name_or_id(board):
     with open_source(f"brainflow:{board}", Settings()) as source:

@@ -1,6 +1,7 @@
 """The Cyton as a source of EEG in volts."""
 
 from rtdyn.errors import RtdynError
+from rtdyn.formats.eeg.channels import UNIT_NOT_USED
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import StreamInfo, host_time
 from rtdyn_drivers.cyton import codec
@@ -99,6 +100,8 @@ class CytonDevice(SerialDevice):
             notes.append("The Daisy's channels, 9 to 16, are sampled 4 ms before channels 1 to 8.")
         if self._settings.rate not in (None, rate):
             notes.append(f"--rate has no effect: over its radio the board runs at {rate:g} Hz.")
+        if self._settings.eeg_unit:
+            notes.append(UNIT_NOT_USED)
         return StreamInfo(
             modality="eeg",
             rate_hz=rate,

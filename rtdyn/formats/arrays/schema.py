@@ -24,6 +24,7 @@ from rtdyn.formats.common.timeline import (
     assumed_rate,
     typical_rate,
 )
+from rtdyn.formats.eeg.channels import UNIT_NOT_USED, volts_in
 from rtdyn.formats.eit.unlabelled import identify_ring, kind_of_values
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import Event, StreamInfo, as_pairs
@@ -75,6 +76,11 @@ def described_recording(
         fields["values"] = kind_of_values(first)
     elif fields["modality"] == "eeg" and first.dtype.kind == "c":
         raise RtdynError(f"The EEG samples in {path} are complex. Save real volts.")
+    elif fields["modality"] == "eeg" and settings.eeg_unit:
+        if "unit" in fields:  # rtdyn wrote it
+            notes += (UNIT_NOT_USED,)
+        else:
+            load = _scaled(load, volts_in(settings.eeg_unit) or 1.0)
 
     time = _time(path, arrays["time"], count) if "time" in arrays else None
     measured = None if time is None else typical_rate(path, np.diff(time[:100_000]))
@@ -97,6 +103,10 @@ def described_recording(
 
 def _only_columns(load: Load, columns: Array) -> Load:
     return lambda start, stop: (load(start, stop)[0][:, columns], None)
+
+
+def _scaled(load: Load, factor: float) -> Load:
+    return lambda start, stop: (load(start, stop)[0] * factor, None)
 
 
 def _stored_info(path: Path, arrays: Mapping[str, Array]) -> dict[str, Any]:

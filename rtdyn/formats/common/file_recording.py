@@ -9,7 +9,7 @@ import numpy as np
 from rtdyn.arrays import Array
 from rtdyn.formats.common.timeline import FileTimeline
 from rtdyn.stream.loss_count import same_rate
-from rtdyn.stream.messages import Annotation, Frames, StreamInfo
+from rtdyn.stream.messages import Annotation, Event, Frames, StreamInfo
 from rtdyn.stream.recording import Recording
 
 Loader = Callable[[int, int], Array | tuple[Array, Array | None]]
@@ -82,10 +82,12 @@ class Retimed(Recording):
     @cached_property
     def annotations(self) -> Sequence[Annotation]:  # type: ignore[override]
         """In order of `index`."""
-        return [
-            msgspec.structs.replace(mark, time=mark.time * self._stretch)
-            for mark in self._recording.annotations
-        ]
+        return [self._stretched(mark) for mark in self._recording.annotations]
+
+    def _stretched(self, mark: Annotation) -> Annotation:
+        if isinstance(mark, Event):
+            mark = msgspec.structs.replace(mark, duration=mark.duration * self._stretch)
+        return msgspec.structs.replace(mark, time=mark.time * self._stretch)
 
     def __len__(self) -> int:
         return len(self._recording)

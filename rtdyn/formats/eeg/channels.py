@@ -8,6 +8,8 @@ import numpy as np
 from rtdyn.arrays import Array
 from rtdyn.settings import Settings
 
+UNIT_NOT_USED = "--eeg-unit has no effect: the unit of these samples is known."
+
 _VOLTS = {
     **dict.fromkeys(("v", "volt", "volts"), 1.0),
     **dict.fromkeys(("mv", "millivolt", "millivolts"), 1e-3),

@@ -17,7 +17,7 @@ from rtdyn.formats.common.files import damaged, opened, read_records, whole_fram
 from rtdyn.formats.common.limits import MAX_CHANNELS, MAX_RECORD_BYTES, RATES_HZ, check_range
 from rtdyn.formats.common.text import decoded
 from rtdyn.formats.common.timeline import FileTimeline
-from rtdyn.formats.eeg.channels import kind_of, volts_in
+from rtdyn.formats.eeg.channels import UNIT_NOT_USED, kind_of, volts_in
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import Event, StreamInfo
 from rtdyn.stream.recording import Recording
@@ -36,7 +36,7 @@ _SIGNAL_FIELDS = {
     "reserved": 32,
 }
 # An onset, perhaps a duration, and texts.
-_ANNOTATION_LIST = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15[\d.]*)?\x14([^\0]*)")
+_ANNOTATION_LIST = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15([\d.]{0,40}))?\x14([^\0]*)")
 _TRIGGER_BITS = 2**17 - 1  # the higher ones are the amplifier's state
 
 
@@ -107,7 +107,10 @@ def read(path: Path, settings: Settings) -> Recording:
             records * samples, info.rate_hz, np.arange(records) * samples, times
         )
     origin = onsets[0] if onsets else 0.0
-    events = [Event(text=text, **timeline.mark_at(time - origin)) for time, text in marks]
+    events = [
+        Event(text=text, duration=lasting, **timeline.mark_at(time - origin))
+        for time, lasting, text in marks
+    ]
     return FileRecording(info, timeline, load, events)
 
 
@@ -143,13 +146,18 @@ def _signals(path: Path, count: float, settings: Settings) -> tuple[list[_Signal
         signals.append(_Signal(label, kind, start, int(samples), *scaling))
         start += int(samples)
     note = f"{unitless} channels state no unit and are taken as µV. If not, give --eeg-unit."
-    return signals, (note,) if unitless and not settings.eeg_unit else ()
+    if settings.eeg_unit:
+        return signals, () if unitless else (UNIT_NOT_USED,)
+    return signals, (note,) if unitless else ()
 
 
 def _annotations(
     path: Path, records: range, spans: list[tuple[int, int]]
-) -> tuple[list[float], list[tuple[float, str]]]:
-    """When each record starts, and the marks; seconds from the time in the header."""
+) -> tuple[list[float], list[tuple[float, float, str]]]:
+    """When each record starts, and the marks' onsets, durations and texts.
+
+    Times are seconds from that in the header.
+    """
     onsets, marks = [], []
     with opened(path) as file:
         for record in records if spans else ():
@@ -158,6 +166,8 @@ def _annotations(
                 lists = _ANNOTATION_LIST.findall(file.read(size))
                 if lists and k == 0:
                     onsets.append(float(lists[0][0]))
-                for onset, texts in lists:
-                    marks += [(float(onset), decoded(x)) for x in texts.split(b"\x14") if x]
+                for onset, duration, texts in lists:
+                    lasting = float(duration) if duration.replace(b".", b"", 1).isdigit() else 0.0
+                    words = filter(None, texts.split(b"\x14"))
+                    marks += [(float(onset), lasting, decoded(text)) for text in words]
     return onsets, marks

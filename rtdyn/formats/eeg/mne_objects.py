@@ -62,6 +62,10 @@ def raw_recording(path: Path, raw: Any, format: str, notes: tuple[str, ...] = ()
         with quiet_mne(path):
             return np.asarray(raw.get_data(start=start, stop=stop).T)
 
-    marks = zip(raw.annotations.onset - raw.first_time, raw.annotations.description, strict=True)
-    events = [Event(text=str(text), **timeline.mark_at(time)) for time, text in marks]
+    marks = raw.annotations
+    durations = np.nan_to_num(marks.duration, posinf=0).clip(0).tolist()
+    events = [
+        Event(text=str(text), duration=lasting, **timeline.mark_at(onset - raw.first_time))
+        for onset, lasting, text in zip(marks.onset, durations, marks.description, strict=True)
+    ]
     return FileRecording(info, timeline, load, events)

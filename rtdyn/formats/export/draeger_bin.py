@@ -35,7 +35,7 @@ class BinWriter:
     def __init__(self, path: Path, layout: Layout) -> None:
         if layout.inside.shape != FRAME["pixels"].shape:
             raise RtdynError("A Draeger .bin holds 32 x 32 pixels. Use --grid 32, or write .npz.")
-        self._path = path
+        self._path, self._inside = path, layout.inside
         self._times = array("d")  # as written: always rising
         self._shift = 0.0  # added to the stream's times, after a replay has jumped back
         self._waiting: deque[Event] = deque()
@@ -65,7 +65,8 @@ class BinWriter:
             self._shift = times[-1] + step - images.time[0]
         frames = np.zeros(len(images), FRAME)
         frames["time"] = (images.time + self._shift) / SECONDS_A_DAY % 1
-        frames["pixels"], frames["ventilator"] = images.pixels, NO_VALUE
+        frames["pixels"] = np.where(self._inside, images.pixels, 0)  # as the device writes them
+        frames["ventilator"] = NO_VALUE
         frames["event"], frames["text"] = self._events, b" " * 30  # NULs would load as an event
         self._mark_events(frames, images.index)
         times.extend((images.time + self._shift).tolist())

@@ -24,6 +24,7 @@ from rtdyn.stream.messages import Event
 from rtdyn.stream.recording import BLOCK_VALUES, Recording
 
 _LOW, _HIGH = -32768, 32767
+_MOST_RECORD_BYTES = 61_440  # the specification's advice, which some readers enforce
 _CLOCK_BYTES = 32  # the annotation that opens each record and gives its time
 _PLAIN_PEAKS = (0.01, 9e6)  # outside these, bounds need an exponent to fit 8 characters
 _NEAR_ZERO = 1e-4  # edfio may print a bound nearer to zero in more than 8
@@ -67,13 +68,8 @@ def write_edf(recording: Recording, path: Path, advance: Callable[[float], None]
     low, high, count, marks = _survey(recording, advance)
     if count > 100 * len(recording) + 3600 * rate:
         raise RtdynError("This recording is nearly all gaps, which an .edf would fill. Write .npz.")
-    samples, duration = _record_size(count, rate)
-    records = -(-count // samples)
-    if padding := records * samples - count:
-        marks.append((count / rate, padding / rate, "BAD_ACQ_SKIP"))
-    # Annotations fill the records from the first on, so each needs room only for its share.
-    waiting = [_annotation(*mark) for mark in sorted(marks, reverse=True)]
-    share = _CLOCK_BYTES + sum(map(len, waiting)) // records + max(map(len, waiting), default=0)
+    samples, duration, waiting, share = _records(count, rate, info.channels, marks)
+    records, padding = -(-count // samples), -count % samples
     kinds = info.kinds or ("eeg",) * info.channels
     channels = list(map(_channel, info.labels, kinds, low.tolist(), high.tolist()))
     header, room = _header(channels, samples, records, duration, share)
@@ -112,7 +108,8 @@ def _survey(
         if isinstance(event, Event):  # a device's clock may drift from its count of samples
             counted, timed = (event.index - origin) / rate, event.time - first.time[0]
             onset = timed if abs(timed - counted) < 1 / rate else counted
-            marks.append((onset, 0.0, event.text or event.kind))
+            lasting = event.duration if 0 < event.duration < 1e12 else 0.0
+            marks.append((onset, lasting, event.text or event.kind))
     return np.nan_to_num(low), np.nan_to_num(high), last + 1 - origin, marks
 
 
@@ -134,7 +131,26 @@ def _without_gaps(
         yield np.repeat(before.data, padding, axis=0)
 
 
-def _record_size(count: int, rate: float) -> tuple[int, str]:
+def _records(
+    count: int, rate: float, channels: int, marks: list[_Mark]
+) -> tuple[int, str, list[bytes], int]:
+    """A record's samples and duration, the annotations, last first, and its bytes for these."""
+    most = _MOST_RECORD_BYTES // (2 * channels)
+    while most > 0:
+        samples, duration = _record_size(count, rate, most)
+        padded = [(count / rate, -count % samples / rate, "BAD_ACQ_SKIP")] * bool(count % samples)
+        # Annotations fill the records from the first on, so each needs room only for its share.
+        waiting = [_annotation(*mark) for mark in sorted(marks + padded, reverse=True)]
+        sizes = [0, *map(len, waiting)]
+        share = _CLOCK_BYTES + sum(sizes) // -(-count // samples) + max(sizes)
+        size = 2 * channels * samples + share + _CLOCK_BYTES  # edfio adds a little to the share
+        if size <= _MOST_RECORD_BYTES:
+            return samples, duration, waiting, share
+        most = samples * _MOST_RECORD_BYTES // size
+    raise RtdynError("This recording has more channels or marks than an .edf holds. Write .npz.")
+
+
+def _record_size(count: int, rate: float, most: int) -> tuple[int, str]:
     """Samples in a record, and its duration in 8 characters: if possible exact, and unpadded."""
 
     def duration(samples: int) -> str:
@@ -146,7 +162,7 @@ def _record_size(count: int, rate: float) -> tuple[int, str]:
         fits = count % samples == 0 and (count < 100_000 * samples or 10 * samples > rate)
         return max(error, 1e-9), not fits, abs(math.log(samples / rate))
 
-    samples = min(range(1, min(math.ceil(2 * rate), 2**15) + 1), key=cost)
+    samples = min(range(1, min(math.ceil(2 * rate), most) + 1), key=cost)
     return samples, duration(samples)
 
 

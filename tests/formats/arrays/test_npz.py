@@ -3,8 +3,9 @@ import pytest
 
 from rtdyn.errors import RtdynError
 from rtdyn.forward.eit.patterns import ring_pattern
+from rtdyn.outputs import save_recording
 from rtdyn.stream.messages import as_pairs
-from tests.formats.samples import ROTATING, read
+from tests.formats.samples import ROTATING, eeg_recording, read
 
 
 @pytest.mark.parametrize("save", [np.savez, np.savez_compressed])
@@ -40,3 +41,13 @@ def test_slips_in_an_npz(tmp_path, change, message):
     np.savez(tmp_path / "a.npz", **arrays | change)
     with pytest.raises(RtdynError, match=message):
         read(tmp_path / "a.npz")
+
+
+def test_eeg_unit_scales_a_users_samples_and_is_never_ignored_in_silence(tmp_path):
+    np.savez(tmp_path / "own.npz", data=np.full((5, 2), 40, np.int16), labels=["C3", "C4"])
+    assert read(tmp_path / "own.npz", eeg_unit="uv").data == pytest.approx(40e-6)
+    for suffix in (".npz", ".mat", ".mcap", ".edf"):
+        save_recording(eeg_recording(), path := tmp_path / f"ours{suffix}")
+        told = read(path, eeg_unit="mv")
+        np.testing.assert_array_equal(told.data, read(path).data)
+        assert "--eeg-unit has no effect" in told.info.notes[-1]

@@ -93,3 +93,32 @@ def test_a_long_edf_is_never_held_whole(tmp_path):
         tracemalloc.stop()
     assert peak < (tmp_path / "a.edf").stat().st_size / 2
     (tmp_path / "a.edf").unlink()
+
+
+@pytest.mark.parametrize(
+    ("channels", "rate", "count", "marks"),
+    [(64, 1000, 2000, 0), (256, 2048, 4001, 1), (60, 512, 512, 0), (3, 250, 500, 900)],
+)
+def test_records_have_at_most_61440_bytes(tmp_path, channels, rate, count, marks):
+    labels, events = [f"E{k}" for k in range(channels)], [Event(text="é" * 80)] * marks
+    original, path = eeg_recording(count, rate, labels, annotations=events), tmp_path / "a.edf"
+    save_recording(original, path)
+    edf, raw = edfio.read_edf(path), mne.io.read_raw_edf(path, verbose="error")
+    assert path.stat().st_size - edf.bytes_in_header_record <= 61_440 * edf.num_data_records
+    assert raw.info["sfreq"] == rate
+    assert sum(each.text == "é" * 80 for each in edf.annotations) == marks
+    np.testing.assert_allclose(raw.get_data().T[:count], original.data, rtol=0, atol=2e-9)
+
+
+@pytest.mark.parametrize("between", [".edf", ".npz", ".mcap"])
+def test_marks_keep_their_durations(data, tmp_path, between):
+    source = data / "eeg/eegmmidb/S002R01.edf"
+    raw = mne.io.read_raw_edf(source, preload=True, verbose="error")
+    (lasting,) = raw.annotations.duration
+    assert lasting > 60
+    raw.pick([0]).set_annotations(mne.Annotations([1, 3], [0.25, 0], ["blink", "click"]))
+    raw.save(tmp_path / "a_raw.fif", verbose="error")
+    for path, durations in ((source, [lasting]), (tmp_path / "a_raw.fif", [0.25, 0])):
+        save_recording(read(path), middle := tmp_path / f"{path.stem}-2{between}")
+        save_recording(read(middle), tmp_path / "out.edf")
+        assert mne.read_annotations(tmp_path / "out.edf").duration == pytest.approx(durations)
