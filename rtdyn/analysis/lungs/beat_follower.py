@@ -22,13 +22,13 @@ SIZES = np.array([0.0, 0.5, 0.75, 1.0, 1.3])  # of the mean beat
 PACES = np.linspace(-0.3, 0.3, 9)  # beyond the mean rate, as parts of it
 PHASES = np.linspace(0, 2 * np.pi, 48, endpoint=False)
 # What changes in one beat: the variance of the phase, in rad²; steps along `PACES` and `SIZES`.
-PHASE_WANDER, PACE_STEPS, SIZE_STEPS = 0.08, 0.5, 0.2
+PHASE_WANDER, PACE_STEPS, SIZE_STEPS = 0.06, 0.5, 0.2
 PACE_SPREAD, SIZE_SPREAD = 0.12, 0.35  # their standard deviations in the long run
 SURPRISES = 0.003  # a beat: any state may follow, as after an ectopic beat
 HIGH_PASS = 0.06  # seconds; the corner is at 160 a minute
 FEWEST_SECONDS, REST_SECONDS = 1.5, 6.0  # from which the covariance is learnt
-MISMATCH = 0.01  # of the beat's power is added to that in every direction, since beats differ
-CALMEST = 10.0  # the most by which a rest smaller than that may sharpen the evidence
+MISMATCH = 0.005  # of the beat's power is added to that in every direction, since beats differ
+MOST_WORTH = 15.0  # independent samples, of those in one beat
 TAILS = 4.0  # Student's degrees of freedom
 
 _ORDERS = np.arange(1, HARMONICS + 1)
@@ -93,19 +93,21 @@ class BeatFollower:
         rest = np.array(self._rest)
         loading = (MISMATCH * (self._shape**2).sum() / 2 + 1e-30) * np.identity(rest.shape[1])
         power = (rest * rest).sum(axis=1)
-        usual = 10 * np.median(power) + 1e-30  # a jolt counts for no more than this
+        usual = 10 * np.sort(power)[len(power) // 2] + 1e-30  # a jolt counts for no more than this
         rest *= np.sqrt(usual / np.maximum(power, usual))[:, None]
         self._whiten = np.linalg.inv(np.linalg.cholesky(rest.T @ rest / len(rest) + loading))
         self._white_shape = self._shape @ self._whiten.T
         self._overlaps = self._white_shape @ self._white_shape.T
         white = rest @ self._whiten.T
-        # Samples whose errors are alike tell less than as many independent ones.
+        # A sample tells less than its likelihood says if its neighbours' errors are alike, and
+        # more if the rest is smaller than the allowance for mismatch. But mismatch is no noise:
+        # it does not average out within a beat.
         seen = white @ self._white_shape.T
-        alike = max((seen[1:] * seen[:-1]).sum() / ((seen * seen).sum() + 1e-30), 0.0)
-        # And the allowance for mismatch has made the rest seem larger than it is.
-        calm = min(self._overlaps.trace() * len(seen) / ((seen * seen).sum() + 1e-30), CALMEST)
-        degrees = TAILS + (white**2).sum() / len(white)
-        self._sharpness = calm * (1 - alike) / (1 + alike) * degrees / 2
+        size = (seen * seen).sum() + 1e-30
+        alike = max((seen[1:] * seen[:-1]).sum() / size, 0.0)
+        worth = (1 - alike) / (1 + alike) * self._overlaps.trace() * len(seen) / size
+        worth = min(worth, MOST_WORTH * self._step / (2 * np.pi))
+        self._sharpness = worth * (TAILS + (white**2).sum() / len(white)) / 2
 
     def skip(self) -> None:
         """Let the time of one sample pass."""

@@ -59,7 +59,7 @@ class HeartFilter:
         self._follower = BeatFollower(self._sample_rate)
         self._vitals: Vitals | None = None  # not yet taken up
         self._patterns: Array | None = None
-        self._frequency = 0.0  # Hz
+        self._turning = np.zeros(HARMONICS, complex)  # i times radians a second, of each harmonic
         self._moments: deque[_Moment] = deque(maxlen=max(1, round(SECONDS * self._sample_rate)))
 
     def handle(self, message: Message) -> Iterator[Message]:
@@ -81,25 +81,28 @@ class HeartFilter:
             yield from self._tell(_NONE_FOUND)
 
     def _take(self, images: Images) -> Iterator[Message]:
-        while len(images):
-            if int(images.index[0]) // self._frames != self._second:
-                yield from self._begin_second(images)
-            assert self._second is not None
-            cut = int(images.index.searchsorted((self._second + 1) * self._frames))
-            piece, images = images.rows(slice(cut)), images.rows(slice(cut, None))
+        index, done = images.index, 0
+        while done < len(index):
+            if (second := int(index[done]) // self._frames) != self._second:
+                yield from self._begin_second(images, done)
+                second = int(index[done]) // self._frames  # the rate may have changed
+            self._second, first = second, done
+            done = int(index.searchsorted((second + 1) * self._frames))
+            piece = images.rows(slice(first, done))
             yield self._cleaned(piece)
             yield from self._noted(self._monitor.handle(piece))
 
-    def _begin_second(self, images: Images) -> Iterator[Message]:
+    def _begin_second(self, images: Images, row: int) -> Iterator[Message]:
         """Take up the monitor's latest word on the heart."""
         if self._rate_hz != self._monitor.rate_hz:
             self._start()
-        self._second, now = int(images.index[0]) // self._frames, float(images.time[0])
+        now = float(images.time[row])
         vitals, self._vitals = self._vitals, None
         if vitals is not None and vitals.beat is not None and vitals.heart_rate:
-            known, self._frequency = self._patterns, vitals.heart_rate / 60
+            known, frequency = self._patterns, vitals.heart_rate / 60
+            self._turning = 2j * np.pi * frequency * np.arange(1, HARMONICS + 1)
             self._patterns = vitals.beat if known is None else aligned(vitals.beat, known)
-            self._follower.expect(self._coarse(self._patterns[:, self._inside]), self._frequency)
+            self._follower.expect(self._coarse(self._patterns[:, self._inside]), frequency)
         elif vitals is not None:
             self._follower.forget()
         self._ever_found |= self._follower.following
@@ -119,12 +122,15 @@ class HeartFilter:
         if not (following and moments and self._patterns is not None):
             return msgspec.structs.replace(images, heartbeat_removed=False)
         # A frame carries on from the latest sample that was complete when it came.
-        numbers, times, weights, _ = zip(*moments, strict=True)
-        complete = (images.index + 1) // self._averager.factor
-        latest = np.maximum(np.searchsorted(numbers, complete) - 1, 0)
-        ahead = (images.time - np.array(times)[latest])[:, None]
-        turn = np.exp(2j * np.pi * self._frequency * ahead * np.arange(1, HARMONICS + 1))
-        now = np.array(weights)[latest].view(complex) * turn * (ahead < LONGEST_GAP)
+        since: float | Array
+        if len(moments) == 1 or len(images) == 1:
+            _, since, weights, _ = moments[-1]
+        else:
+            numbers, times, rows, _ = zip(*moments, strict=True)
+            complete = (images.index + 1) // self._averager.factor
+            latest = np.maximum(np.searchsorted(numbers, complete) - 1, 0)
+            since, weights = np.array(times)[latest], np.array(rows)[latest]
+        now = weights.view(complex) * np.exp((images.time - since)[:, None] * self._turning)
         cardiac = now.view(float).astype(np.float32) @ self._patterns.reshape(2 * HARMONICS, -1)
         pixels = images.pixels - cardiac.reshape(images.pixels.shape)
         return msgspec.structs.replace(images, pixels=pixels, heartbeat_removed=True)

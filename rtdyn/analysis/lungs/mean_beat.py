@@ -23,7 +23,8 @@ def fit_beat(pulse: Pulse, coarse: Array) -> tuple[Pulse, float]:
     period = 1 / abs(pulse.cycles_per_sample(len(coarse)))
     flow = np.diff(smoothed(coarse - pulse.part_of(coarse), period / 4), axis=0)
     unrest = smoothed((flow * flow).sum(axis=1), period)
-    trust = 1 / (unrest + 0.3 * np.median(unrest) + 1e-30)
+    usual = np.sort(unrest)[len(unrest) // 2]  # np.median's first call imports for 20 ms
+    trust = 1 / (np.abs(unrest) + 0.3 * abs(usual) + 1e-30)
     return Pulse(pulse.phase, trust), len(trust) * float(taper(len(trust)) @ trust)
 
 

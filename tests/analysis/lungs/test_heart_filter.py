@@ -63,6 +63,15 @@ def test_a_heart_whose_rate_swings_is_removed_and_the_breaths_keep_their_size_an
     assert abs(change[TIME > 10].mean()) < 0.003 * tidal
 
 
+def test_a_quick_clean_stream_does_not_make_the_follower_trust_each_frame_too_much():
+    time = np.arange(14 * 90) / 90
+    chests = (living_chest(time, breathing(time, 45), 135, size, noise=2e-4) for size in (1.0, 0.0))
+    pixels, air = chests
+    cleaned = pixels_of(filtered(images(pixels, 90), rate=90))
+    before, after = (np.nansum((x - air)[time > 10].var(axis=0)) for x in (pixels, cleaned))
+    assert after < 0.12 * before
+
+
 def test_beats_of_random_lengths_are_followed_one_by_one():
     beats = np.cumsum(np.random.default_rng(1).uniform(0.6, 1.07, 60)) - 1
     messages, error, _ = errors(AIR, 60 / np.diff(beats)[np.searchsorted(beats, TIME) - 1])
