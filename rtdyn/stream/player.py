@@ -22,7 +22,6 @@ _BLOCK_VALUES = 2**16  # the most in one message
 _STATUS_SECONDS = 0.1
 _LONGEST_CATCH_UP = 0.25  # seconds; a replay that was held up longer goes on at its pace
 _SHORTEST_SLEEP = {"eit": 0.0005, "eeg": 0.02}  # seconds; what falls due meanwhile forms a block
-_PHANTOM_SECONDS, _PHANTOM_FRAMES = 0.016, 16  # made at once
 _LEAD_IN = 20  # frames
 _MOST_MARKS = 1_000
 
@@ -40,10 +39,6 @@ class Player(Source):
         self._loop, self._hold = settings.loop, settings.hold
         self.waits = not live or math.isinf(self._speed)
         self._block = max(1, _BLOCK_VALUES // self.info.channels)
-        if not self.waits and self.info.modality == "eit":
-            # Making many frames at once would hold a core while the last image is on its way.
-            due = self.info.rate_hz * self._speed * _PHANTOM_SECONDS
-            self._block = min(self._block, max(_PHANTOM_FRAMES, round(due)))
         self._lead_in = max(_LEAD_IN, 2 * settings.window)
         self._paused = False
         self._row = self._steps = 0
