@@ -5,11 +5,13 @@ python -m scripts.benchmarks.analysis
 
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from rtdyn.analysis.lungs.agenda import Agenda
 from rtdyn.analysis.lungs.monitor import LungMonitor
 from rtdyn.analysis.signal.electrodes import ElectrodeMonitor
 from rtdyn.imaging.pipeline import process
@@ -34,6 +36,11 @@ def measure(name: str, call: Callable[[Any], object], blocks: Sequence[Any]) -> 
     )
 
 
+def add_and_step(agenda: Agenda, images: Images) -> None:
+    agenda.add(images)
+    agenda.step()
+
+
 def main() -> None:
     for rate, size in ((50, 1), (50, 256), (1000, 1), (4000, 256)):
         settings = Settings.of(rate=rate)
@@ -50,6 +57,9 @@ def main() -> None:
         ]
         print(f"{rate} frames/s, {size} a call")
         measure("breaths and heart", LungMonitor(layout, phantom.info, settings).handle, images)
+        if size == 1:
+            agenda = Agenda(LungMonitor(layout, phantom.info, settings).sliced, most_bytes=2**40)
+            measure("the same, a slice a call", partial(add_and_step, agenda), images)
         measure("electrodes", ElectrodeMonitor(phantom.info).push, frames)
 
 
