@@ -1,7 +1,7 @@
 """The latest raw frames, so that a filter can be exchanged mid-stream without losing an image."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -46,6 +46,27 @@ class Backlog:
         self._rows += count
         self._waiting += count
         self._stamp = float(frames.stamp[-1])
+
+    def is_level(self, lag: int, dtype: np.dtype[Any]) -> bool:
+        """Whether a filter of that lag now gives a row for each frame, as `step` assumes."""
+        return self._waiting == lag and not self._repeats and dtype is self._data.dtype
+
+    def step(self, frame: Array, number: int, time: float, stamp: float) -> None:
+        """`add` one frame, and `release` one."""
+        if self._rows == len(self._index):
+            self._make_room(frame[None])
+        row = self._rows
+        self._index[row], self._time[row], self._data[row] = number, time, frame
+        self._rows, self._stamp = row + 1, stamp
+
+    def last_released(self) -> tuple[Array, Array]:
+        """Its number and its time, as arrays of one."""
+        row = self._rows - self._waiting
+        return self._index[row - 1 : row], self._time[row - 1 : row]
+
+    def time_of(self, number: int) -> float:
+        """That of one of the latest frames."""
+        return float(self._time[self._index[: self._rows - 1].searchsorted(number)])
 
     def release(self, coefficients: Array, stamps: Array | None = None) -> Filtered:
         """The frames that these rows of the filter belong to. `stamps` are of those just added."""

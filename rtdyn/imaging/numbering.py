@@ -25,6 +25,20 @@ class Numbering:
         """The next frame begins a new recording."""
         self._last = None
 
+    def following(self, time: object) -> tuple[int, float] | None:
+        """Number and time for one frame, if it plainly follows the last. See `accept`."""
+        if (last := self._last) is None:
+            return None
+        if time is None:
+            return last[0] + 1, last[1] + 1 / self._rate
+        if isinstance(time, float) and 0.75 < (time - last[1]) * self._rate < 1.25:
+            return last[0] + 1, time
+        return None
+
+    def accept(self, place: tuple[int, float]) -> None:
+        """The frame has been taken at the place that `following` gave."""
+        self._last = place
+
     def frames(self, frame: ArrayLike | Frames, time: ArrayLike | None) -> Frames:
         """A copy, since the caller may use its arrays again. A refused frame changes nothing."""
         if isinstance(frame, Frames):

@@ -4,7 +4,7 @@ import dataclasses
 from typing import Any
 
 from rtdyn.errors import RtdynError
-from rtdyn.settings import FIELDS, IMAGING, RIVALS, Settings
+from rtdyn.settings import FIELDS, IMAGING, RIVALS, Settings, with_implied
 from rtdyn.settings.imaging import LUNG_REGIONS, InverseSettings
 from rtdyn.settings.option import flag
 from rtdyn.stream.messages import BELT, Change, State
@@ -16,7 +16,7 @@ _REFERENCE_SETTINGS = {"reference", "reference_variable", "reference_seconds"}
 def after_change(settings: Settings, change: Change) -> Settings:
     """The settings that a change leads to; `RtdynError` if it cannot be made."""
     values = _not_given(settings, change.settings) if change.recorded else change.settings
-    result = settings.changed(values)
+    result = settings.changed(with_implied(values))
     if fixed := values.keys() - CHANGEABLE:
         raise RtdynError(f"{flag(min(fixed))} cannot change on a running stream. Start again.")
     if "lag" in values and not change.recorded:

@@ -10,25 +10,43 @@ GROUP = 8  # modes added in one pass over a tile
 ROWS, MODES = 4, 3  # a step of `summed_squares`: 12 coefficients and 3 patterns fill the registers
 
 # Everything but the assumption that there is no NaN, which marks a missing frame.
-_FAST = {"reassoc", "contract", "nsz", "arcp"}
+FAST = {"reassoc", "contract", "nsz", "arcp"}
 
 
-@numba.njit(cache=True, fastmath=_FAST, nogil=True)  # type: ignore[untyped-decorator]
+@numba.njit(cache=True, fastmath=FAST, nogil=True)  # type: ignore[untyped-decorator]
+def combine_rows(weights: Array, rows: Array, out: Array) -> None:
+    """`out` += weights @ rows, eight rows in a pass."""
+    whole = len(rows) // 8 * 8
+    for g in range(0, whole, 8):
+        w0, w1, w2, w3 = weights[g], weights[g + 1], weights[g + 2], weights[g + 3]
+        w4, w5, w6, w7 = weights[g + 4], weights[g + 5], weights[g + 6], weights[g + 7]
+        for k in range(len(out)):
+            out[k] += (
+                w0 * rows[g, k]
+                + w1 * rows[g + 1, k]
+                + w2 * rows[g + 2, k]
+                + w3 * rows[g + 3, k]
+                + w4 * rows[g + 4, k]
+                + w5 * rows[g + 5, k]
+                + w6 * rows[g + 6, k]
+                + w7 * rows[g + 7, k]
+            )
+    for g in range(whole, len(rows)):
+        for k in range(len(out)):
+            out[k] += weights[g] * rows[g, k]
+
+
+@numba.njit(cache=True, fastmath=FAST, nogil=True)  # type: ignore[untyped-decorator]
 def project_merged(y: Array, group: Array, sign: Array, rows: Array, out: Array) -> None:
-    """`out[0]` = Uᵀ y, where row m of U is `sign[m] * rows[group[m]]`; `rows` is padded to 4."""
+    """`out[0]` = Uᵀ y, where row m of U is `sign[m] * rows[group[m]]`."""
     merged = np.zeros(len(rows))
     for m in range(len(y)):
-        merged[group[m]] += sign[m] * y[m]
-    z = out[0]
-    z[:] = 0
-    for g in range(0, len(rows), 4):
-        y0, y1, y2, y3 = merged[g], merged[g + 1], merged[g + 2], merged[g + 3]
-        u0, u1, u2, u3 = rows[g], rows[g + 1], rows[g + 2], rows[g + 3]
-        for k in range(len(z)):
-            z[k] += y0 * u0[k] + y1 * u1[k] + y2 * u2[k] + y3 * u3[k]
+        merged[np.uint64(group[m])] += sign[m] * y[m]
+    out[0] = 0
+    combine_rows(merged, rows, out[0])
 
 
-@numba.njit(cache=True, fastmath=_FAST, nogil=True)  # type: ignore[untyped-decorator]
+@numba.njit(cache=True, fastmath=FAST, nogil=True)  # type: ignore[untyped-decorator]
 def advance_window(
     z: Array,
     times: Array,
@@ -65,9 +83,11 @@ def advance_window(
     return len(z)
 
 
-@numba.njit(cache=True, fastmath=_FAST, nogil=True)  # type: ignore[untyped-decorator]
-def synthesise_tiles(coefficients: Array, tiles: Array, backwards: bool, out: Array) -> None:
-    """`out` (tiles · TILE) = coefficients (modes) times a matrix (tiles, groups, GROUP · TILE).
+@numba.njit(cache=True, fastmath=FAST, nogil=True)  # type: ignore[untyped-decorator]
+def synthesise_tiles(
+    coefficients: Array, tiles: Array, backwards: bool, places: Array, out: Array
+) -> None:
+    """`out` = coefficients (modes) times a matrix (tiles, groups, GROUP · TILE), at `places`.
 
     The matrix is larger than a core's cache. Walking it in alternate directions starts each frame
     on the tiles that the last one left there; the sums are the same either way.
@@ -77,6 +97,9 @@ def synthesise_tiles(coefficients: Array, tiles: Array, backwards: bool, out: Ar
     for k in range(len(coefficients)):
         a[k] = coefficients[k]
     sums = np.empty(TILE, tiles.dtype)  # aligned, which `out` need not be
+    scattered = len(places) < len(out)
+    if scattered:
+        out[:] = np.nan
     for step in range(count):
         tile = count - 1 - step if backwards else step
         sums[:] = 0
@@ -95,9 +118,24 @@ def synthesise_tiles(coefficients: Array, tiles: Array, backwards: bool, out: Ar
                     + a6 * s[i + 6 * TILE]
                     + a7 * s[i + 7 * TILE]
                 )
-        part = out[tile * TILE : (tile + 1) * TILE]
-        for i in range(TILE):
-            part[i] = sums[i]
+        own = places[tile * TILE : (tile + 1) * TILE]
+        if scattered:
+            for i in range(len(own)):
+                out[own[i]] = sums[i]
+        else:
+            part = out[tile * TILE : (tile + 1) * TILE]
+            for i in range(len(own)):
+                part[i] = sums[i]
+
+
+@numba.njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+def scatter(values: Array, places: Array, out: Array) -> None:
+    """Each row of `out` gets that of `values` at `places`, and NaN elsewhere."""
+    for row in range(len(out)):
+        given, image = values[row], out[row]
+        image[:] = np.nan
+        for i in range(len(places)):
+            image[places[i]] = given[i]
 
 
 @numba.njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]

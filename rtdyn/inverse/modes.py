@@ -42,7 +42,7 @@ def decompose(jacobian: Array, prior: Any = None) -> Modes:
     `prior` is None for the identity, a diagonal, or anything symmetric with a shape and `@`: a
     dense or sparse matrix, or a `scipy.sparse.linalg.LinearOperator`.
     """
-    firsts, group, share = _repeated_rows(jacobian)
+    firsts, group, share = repeated_rows(jacobian)
     if len(firsts) < len(jacobian):
         jacobian = jacobian[firsts]
         jacobian /= share[firsts, None]
@@ -59,7 +59,7 @@ def decompose(jacobian: Array, prior: Any = None) -> Modes:
     return Modes(basis[:, kept][group] * share[:, None], np.maximum(power[kept], 0), patterns[kept])
 
 
-def _repeated_rows(jacobian: Array) -> tuple[Array, Array, Array]:
+def repeated_rows(jacobian: Array) -> tuple[Array, Array, Array]:
     """Rows equal up to sign, as reciprocal measurements are; merging pairs saves 7/8 of the work.
 
     Returns a row of each group, each row's group, and its share ±1/√size. The shares form a matrix
@@ -103,9 +103,9 @@ class Projection:
 
     def __init__(self, basis: Array) -> None:
         self._basis = basis
-        firsts, self._group, share = _repeated_rows(basis)
+        firsts, self._group, share = repeated_rows(basis)
         self._sign = np.sign(share)
-        self._rows = np.pad(basis[firsts], ((0, -len(firsts) % 4), (0, 0)))
+        self._rows = np.ascontiguousarray(basis[firsts])
 
     def one(self, y: Array) -> Array:
         """1 x r from a float64 frame."""
@@ -137,12 +137,18 @@ class ModeFilter(Protocol):
 
 
 class Synthesis:
-    """Mode coefficients to images, by a kernel for single frames and BLAS for blocks."""
+    """Mode coefficients to images, by a kernel for single frames and BLAS for blocks.
 
-    def __init__(self, patterns: Array, dtype: DTypeLike = np.float32) -> None:
+    With a mask `inside`, the patterns are those of its true places, and the others come out NaN.
+    """
+
+    def __init__(
+        self, patterns: Array, dtype: DTypeLike = np.float32, inside: Array | None = None
+    ) -> None:
         self._patterns = np.ascontiguousarray(patterns, dtype=dtype)
-        self._dtype = self._patterns.dtype
-        self.modes, self._outputs = patterns.shape
+        self._dtype, self.modes = self._patterns.dtype, len(patterns)
+        inside = np.ones(patterns.shape[1], bool) if inside is None else inside
+        self._places, self._outputs = np.flatnonzero(inside).astype(np.uint32), inside.size
         self._backwards = False
 
     @cached_property
@@ -161,21 +167,22 @@ class Synthesis:
 
     def one(self, coefficients: Array) -> Array:
         """A new image (outputs) from float64 coefficients (r)."""
-        tiles = self._tiles
-        out = np.empty(len(tiles) * _kernels.TILE, self._dtype)
-        self._backwards = not self._backwards
-        _kernels.synthesise_tiles(coefficients, tiles, self._backwards, out)
-        return out[: self._outputs]
+        out = np.empty(self._outputs, self._dtype)
+        self._backwards = backwards = not self._backwards
+        _kernels.synthesise_tiles(coefficients, self._tiles, backwards, self._places, out)
+        return out
 
     def block(self, coefficients: Array, out: Array | None = None) -> Array:
         """Frames x outputs from frames x r."""
         if out is None:
             out = np.empty((len(coefficients), self._outputs), self._dtype)
-        if len(coefficients) >= _BLOCK_FROM:
-            np.matmul(coefficients.astype(self._dtype), self._patterns, out=out)
-        else:
+        if len(coefficients) < _BLOCK_FROM:
             for row, frame in enumerate(coefficients):
                 out[row] = self.one(frame)
+        elif len(self._places) < self._outputs:
+            _kernels.scatter(coefficients.astype(self._dtype) @ self._patterns, self._places, out)
+        else:
+            np.matmul(coefficients.astype(self._dtype), self._patterns, out=out)
         return out
 
 

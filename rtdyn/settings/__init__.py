@@ -50,6 +50,7 @@ class Settings(
 
     def giving(self, values: Mapping[str, Any]) -> Self:
         """A copy with `values` checked, put in and added to `given`."""
+        values = with_implied(values)
         return dataclasses.replace(self.changed(values), given=self.given | values.keys())
 
     def changed(self, values: Mapping[str, Any]) -> Self:
@@ -71,6 +72,12 @@ class Settings(
 
 
 FIELDS = {f.name: f for f in dataclasses.fields(Settings) if "option" in f.metadata}
+
+
+def with_implied(values: Mapping[str, Any]) -> dict[str, Any]:
+    """A user's values and what they imply: a prior that is set by hand is not to be learned."""
+    by_hand = any(values.get(name) is not None for name in ("gamma", "mu", "lam"))
+    return {"default_method": "greit", **values} if by_hand else dict(values)
 
 
 def field_named(name: str) -> dataclasses.Field[Any]:

@@ -6,6 +6,7 @@ from rtdyn.settings.option import option
 
 MAX_WINDOW = 50
 CHECK_EDITION = 2
+GAMMA = 0.8
 
 # Caps whose channels are numbered, as MNE names them.
 CAPS = (
@@ -84,12 +85,22 @@ class InverseSettings:
     """The solver and its strength in space and time."""
 
     method: str | None = option(None, "The solver; see docs/methods.md.", "NAME")
+    default_method: str = option(
+        "adaptive",
+        "The method for one EIT belt without --method. --gamma, --mu and --lam make it greit, and "
+        "a recording replays with its own.",
+        words=("adaptive", "greit"),
+    )
     window: int = option(3, "Frames used on each side of an image.", "D", low=0, high=MAX_WINDOW)
     lag: int | None = option(
-        None, "Future frames awaited.  [default: the window]", "L", low=0, high=MAX_WINDOW
+        None,
+        "Future frames awaited.  [default: the window; fewer on a slow device]",
+        "L",
+        low=0,
+        high=MAX_WINDOW,
     )
     gamma: float | str = option(
-        0.8, "Correlation of neighbouring frames.", "G|auto", low=0, high=0.9999, words=("auto",)
+        GAMMA, "Correlation of neighbouring frames.", "G|auto", low=0, high=0.9999, words=("auto",)
     )
     lam: float | None = option(None, "Regularisation strength λ.", "X", low=1e-9, high=1e9)
     mu: float | None = option(

@@ -102,9 +102,10 @@ def test_a_retaken_reference_is_the_mean_of_the_frames_that_follow():
 def test_a_window_does_not_reach_across_a_long_gap():
     whole = lungs()
     kept = np.r_[0:60, 120:200]
-    gapped = rtdyn.reconstruct(rtdyn.ArrayRecording(whole.info, whole.data[kept], whole.time[kept]))
+    recording = rtdyn.ArrayRecording(whole.info, whole.data[kept], whole.time[kept])
+    gapped = rtdyn.reconstruct(recording, method="greit")
     np.testing.assert_array_equal(gapped.time, whole.time[kept])
-    assert_same_images(gapped[:60], rtdyn.reconstruct(lungs(60)))
+    assert_same_images(gapped[:60], rtdyn.reconstruct(lungs(60), method="greit"))
 
 
 def test_empty_frames_get_blank_images_even_at_the_start():

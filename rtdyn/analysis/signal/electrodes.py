@@ -70,6 +70,15 @@ class ElectrodeMonitor:
                 changes.append(Quality(index=int(index[row]), time=time, faulty=faulty, poor=poor))
         return changes
 
+    def passes(self, number: int, frame: Array, contact: Array | None) -> bool:
+        """Take a frame that follows the last, if `push` would have no work with it."""
+        if number >= self._next_index:
+            if not self._unchanged(frame, contact):
+                return False
+            self._next_index = number + self._stride
+        self._last_index = number
+        return True
+
     def _judge(self, frame: Array, contact: Array | None) -> bool:
         if self._unchanged(frame, contact):
             return False

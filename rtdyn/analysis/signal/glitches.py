@@ -2,9 +2,10 @@
 
 import math
 
+import numba
 import numpy as np
 
-from rtdyn.arrays import Array
+from rtdyn.arrays import Array, widened
 from rtdyn.settings.imaging import CHECK_EDITION
 from rtdyn.stream.messages import Frames, StreamInfo
 
@@ -21,19 +22,38 @@ class GlitchFilter:
 
     def __init__(self, info: StreamInfo, edition: int = CHECK_EDITION) -> None:
         self.blanked = 0  # frames
-        self._rail = 0.999 * np.array(info.limits) if info.limits else None
+        self._rail = np.full(info.channels, 0.999) * (info.limits or np.inf)
         self._by_sum = edition == 1
         self._last: Array | None = None
         self._seen = 0
         self._held: Frames | None = None
 
+    @staticmethod
+    def load(frame: Array) -> None:
+        """Make the kernel ready for `widened` frames like this one."""
+        _steady(frame[None], frame, np.ones(len(frame)))
+
+    def clears(self, values: Array) -> bool:
+        """Whether `push` would surely leave these `widened` frames alone. If so, call `follow`."""
+        last = self._last
+        if self._seen < _SETTLED or self._held is not None or self._by_sum or last is None:
+            return False
+        return last.dtype is values.dtype and bool(_steady(values, last, self._rail))
+
+    def follow(self, frame: Array) -> None:
+        """Go on from the last of the frames that `clears` has passed; it is not copied."""
+        self._last = frame
+
     def push(self, frames: Frames) -> Frames:
         """The same frames, cleaned; perhaps without the last, and with the one held before."""
+        if len(frames) and self.clears(values := widened(frames.data)):
+            self.follow(values[-1])
+            return frames
         if self._held is not None:
             frames, self._held = Frames.joined([self._held, frames]), None
         data = frames.data
         size = _sizes(data)
-        if self._rail is not None and (railed := size >= self._rail).any():
+        if (railed := size >= self._rail).any():
             data, size = np.where(railed, np.nan, data), np.where(railed, np.nan, size)
         count, last = len(data), None
         blank: list[int] = []
@@ -56,7 +76,7 @@ class GlitchFilter:
             else:
                 last, self._seen = row, self._seen + 1
         if last is not None:
-            self._last = data[last]
+            self._last = widened(data[last])
         if blank:
             self.blanked += len(blank)
             data = data.astype(np.result_type(data, np.float32))
@@ -84,6 +104,22 @@ class GlitchFilter:
             excess = np.abs(size - before) - JUMP * before
         most: Array = (excess > 0).sum(axis=-1) > (excess < 0).sum(axis=-1)
         return most
+
+
+@numba.njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+def _steady(values: Array, before: Array, rail: Array) -> bool:
+    """Whether each frame is under the rail, and clearly no jump from the one before."""
+    for frame in values:
+        votes = railed = 0
+        for k in range(len(frame)):
+            size, was = abs(frame[k]), abs(before[k])
+            excess = abs(size - was) - 0.99 * JUMP * was
+            votes += (excess < 0) - (excess > 0)
+            railed += size >= 0.999 * rail[k]
+        if railed or votes <= 0:
+            return False
+        before = frame
+    return True
 
 
 def _sizes(data: Array) -> Array:

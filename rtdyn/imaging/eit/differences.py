@@ -1,11 +1,13 @@
 """From a device's values, in any unit and with any gains, to differences in the model's terms."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from rtdyn.arrays import Array
+from rtdyn.arrays import Array, widened
 from rtdyn.errors import RtdynError
+from rtdyn.imaging.eit import _kernels
 from rtdyn.imaging.eit.model import CANCELLING, Model, overall_gain
 from rtdyn.imaging.eit.trust import SmoothFit, partners, quietness, trust_in
 
@@ -25,9 +27,23 @@ class Differences:
 
     def of(self, data: Array) -> Array:
         """Frames x used channels, contiguous float64."""
-        if len(self.used) < data.shape[1]:
-            data = data.take(self.used, axis=1)
-        return np.ascontiguousarray(((data - self.reference) * self.gain).real)
+        y = np.empty((len(data), len(self.used)))
+        self.into(widened(data), y)
+        return y
+
+    def into(self, values: Array, y: Array) -> bool:
+        """`of` for frames that are `widened` already; returns whether all of y is finite."""
+        finite: bool = _kernels.differences(values, self.used, *self._tables, y)
+        return finite
+
+    @cached_property
+    def _tables(self) -> tuple[Array, Array]:
+        return np.array([self.reference, self.gain]), np.empty((0, 0))
+
+    @property
+    def slope(self) -> Array:
+        """The size of y's answer to a small change of each channel from the reference."""
+        return np.abs(self.gain)
 
     @property
     def prior_scale(self) -> Array:
@@ -59,13 +75,15 @@ class LogRatios(Weighted):
     amplitude: Array
     level: Array  # the reference's asinh
 
-    def of(self, data: Array) -> Array:
-        if len(self.used) < data.shape[1]:
-            data = data.take(self.used, axis=1)
-        y: Array = np.arcsinh((data * self.gain).real, order="C")
-        y -= self.level
-        y *= self.amplitude
-        return y
+    @cached_property
+    def _tables(self) -> tuple[Array, Array]:
+        curve = np.array([self.amplitude, np.sinh(self.level), np.cosh(self.level)])
+        return np.array([np.zeros_like(self.reference), self.gain]), curve
+
+    @property
+    def slope(self) -> Array:
+        slope: Array = self.amplitude * np.abs(self.gain) / np.cosh(self.level)
+        return slope
 
 
 def calibrate(

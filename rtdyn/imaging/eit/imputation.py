@@ -68,6 +68,15 @@ class Imputer:
                 y[row, missing[row]] = self._expectation(missing[row]) @ z[row]
         return y
 
+    @property
+    def measured(self) -> Array:
+        """A mask of the channels in use that are not withheld."""
+        return ~np.isin(np.arange(len(self._basis)), self._withheld)
+
+    def filling(self) -> Array | None:
+        """The matrix that `fill` applies to frames that lack only the withheld channels, if any."""
+        return self.fill(np.identity(len(self._basis))) if len(self._withheld) else None
+
     def _expectation(self, missing: Array) -> Array:
         """Missing x modes: (I − U_m F U_mᵀ)⁻¹ U_m F, with F = s² / (s² + λ²)."""
         if self._last is None or self._last[0] != missing.tobytes():
@@ -93,8 +102,13 @@ class ChannelHistory:
         index = frames.index
         while len(index) and self._next_index <= index[-1]:
             row = int(index.searchsorted(self._next_index))
-            self._frames.append((int(index[row]), frames.data[row].copy()))
-            self._next_index = int(index[row]) + self._stride
+            self.watch_one(int(index[row]), frames.data[row])
+
+    def watch_one(self, number: int, frame: Array) -> None:
+        """The same for a single frame."""
+        if number >= self._next_index:
+            self._frames.append((number, frame.copy()))
+            self._next_index = number + self._stride
 
     def forget_latest(self) -> None:
         """Forget the frames that a fault may have spoilt before it was found."""

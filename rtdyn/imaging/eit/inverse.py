@@ -105,10 +105,8 @@ def linear_inverse(
     else:
         key = (jacobian, model.centres, inside, layout.x, spatial)
         modes = Modes(**cached(f"inverse of {len(jacobian)} channels", key, decompose))
-    grid = np.full((len(modes.power), inside.size), np.nan, np.float32)
-    grid[:, inside.ravel()] = modes.patterns
     figure = NoiseFigure(modes, central_target(model, jacobian, layout))
-    products = Projection(modes.basis), Synthesis(grid)
+    products = Projection(modes.basis), Synthesis(modes.patterns, inside=inside)
     return LinearInverse(model, spatial, differences, modes, figure, *products)
 
 

@@ -11,8 +11,10 @@ import numpy as np
 from rtdyn.errors import RtdynError
 from rtdyn.forward.eit.patterns import injection_times, injections
 from rtdyn.imaging.eit.geometry import is_volume
+from rtdyn.imaging.eit.imputation import Imputer
 from rtdyn.imaging.eit.inverse import LinearInverse, Spatial
 from rtdyn.imaging.eit.model import measurable
+from rtdyn.inverse.adaptive import AdaptiveFilter
 from rtdyn.inverse.kalman import IntervalSmoother, KalmanFilter
 from rtdyn.inverse.modes import ModeFilter
 from rtdyn.inverse.postfilter import series_radius, series_weights, two_stage_weights
@@ -27,12 +29,14 @@ from rtdyn.inverse.window import (
     window_weights,
 )
 from rtdyn.settings import Settings
+from rtdyn.settings.imaging import GAMMA
 from rtdyn.stream.messages import StreamInfo
 from rtdyn.stream.results import Tuning
 
-DEFAULT_METHOD, DEFAULT_FOR_VOLUMES = "greit", "noser"
+DEFAULT_FOR_VOLUMES = "noser"
 DEFAULT_NOISE_FIGURE = 0.5  # as the GREIT consensus recommends
 _HELD_VALUES = 2**24  # a method that sees a whole recording takes it in stretches of this size
+_AWAITED_SECONDS = 0.1  # for each frame of the window, at most, unless --lag is given
 _LOOSEST_SWEEP = 1.5  # μ/λ; with less, what an injection saw fades before its next turn
 _LARGEST_SWEEP = 3_000  # measurements in a window of --method dynamic
 
@@ -46,6 +50,23 @@ class Filters:
     settings: Settings
     lam: float
     gamma: float
+    imputer: Imputer | None = None
+
+    def single(self) -> ModeFilter:
+        return WindowFilter(self.inverse.modes.power, self.lam, exponential(0.0), 0, 0)
+
+    def adaptive(self) -> ModeFilter:
+        settings, rate, imputer = self.settings, self.info.rate_hz, self.imputer
+        lag = settings.awaited
+        if settings.lag is None:  # a rate that is nominally 10 may be measured a little lower
+            lag = min(lag, int(settings.window * _AWAITED_SECONDS * rate + 0.2))
+        differences = self.inverse.differences
+        # A converter's noise is the same in every channel, however small.
+        shape = (differences.slope * np.median(np.abs(differences.reference))) ** 2
+        if imputer is None:
+            return AdaptiveFilter(self.inverse.modes, self.lam, lag, rate, shape)
+        shape = shape * imputer.measured
+        return AdaptiveFilter(self.inverse.modes, self.lam, lag, rate, shape, imputer.filling())
 
     def window(self, weigh: Weighing = window_weights) -> ModeFilter:
         if self.settings.mu is not None:
@@ -102,18 +123,23 @@ class Filters:
 
 @dataclass(frozen=True)
 class Method:
-    """A prior in space and a filter in time, and what that filter takes at once."""
+    """A prior in space and a filter in time, and what that filter takes at once.
+
+    Frames and recordings are projected to modes first. λ is chosen with the filter `judged_as`.
+    """
 
     name: str
     spatial: Spatial
     temporal: Callable[[Filters], ModeFilter] = Filters.window
-    takes: Literal["frames", "injections", "recordings"] = "frames"
+    takes: Literal["frames", "channels", "injections", "recordings"] = "frames"
+    judged_as: Callable[[Filters], ModeFilter] | None = None
 
 
 _GREIT = Spatial(exponent=0.7, blur=0.15)
 METHODS = {
     method.name: method
     for method in (
+        Method("adaptive", _GREIT, Filters.adaptive, "channels", judged_as=Filters.single),
         Method("greit", _GREIT),
         Method("noser", Spatial(exponent=0.5, blur=0.03)),
         Method("tikhonov", Spatial(exponent=0.0, blur=0.03)),
@@ -122,7 +148,8 @@ METHODS = {
         Method("kalman-smoother", _GREIT, Filters.interval_smoother, "recordings"),
         Method("str-c", _GREIT, Filters.str_c),
         Method("str", _GREIT, Filters.whole_str, "recordings"),
-        Method("dynamic", _GREIT, Filters.sweep, "injections"),
+        # A sweep responds like STR-C on whole frames, which is quicker to try.
+        Method("dynamic", _GREIT, Filters.sweep, "injections", judged_as=Filters.str_c),
         Method("series", _GREIT, Filters.series),
         Method("two-stage", _GREIT, Filters.two_stage),
     )
@@ -132,7 +159,9 @@ METHODS = {
 def chosen_method(info: StreamInfo, settings: Settings) -> Method:
     """The method that the settings ask for; `RtdynError` if it does not suit them or the stream."""
     volume = is_volume(info, settings)
-    name = (settings.method or (DEFAULT_FOR_VOLUMES if volume else DEFAULT_METHOD)).lower()
+    by_hand = (settings.gamma, settings.mu, settings.lam) != (GAMMA, None, None)
+    default = DEFAULT_FOR_VOLUMES if volume else "greit" if by_hand else settings.default_method
+    name = (settings.method or default).lower()
     if name not in METHODS:
         raise RtdynError(f"For EIT, --method must be one of {', '.join(METHODS)}; not {name!r}.")
     if not volume and (name == "4d" or settings.eta):
@@ -141,11 +170,15 @@ def chosen_method(info: StreamInfo, settings: Settings) -> Method:
         )
     if settings.mu is not None and name in ("kalman", "kalman-smoother", "series", "two-stage"):
         raise RtdynError(f"--method {name} has no --mu. Set its smoothness in time with --gamma.")
+    if settings.mu is not None and name == "adaptive":
+        raise RtdynError("--method adaptive learns its smoothness in time. Leave --mu out.")
     if name == "series":
         _check_series(settings)
     if name == "dynamic":
         _check_sweep(info, settings, volume)
     method = METHODS[name]
+    if name == "adaptive" and not settings.window:
+        method = Method(name, method.spatial, Filters.single)
     if settings.eta is None:
         return method
     return replace(method, spatial=replace(method.spatial, eta=settings.eta))
@@ -159,18 +192,21 @@ def default_noise_figure(channels: int) -> float:
     return DEFAULT_NOISE_FIGURE * min(1.0, math.sqrt(208 / channels))
 
 
-def tuned_filter(
-    inverse: LinearInverse, info: StreamInfo, settings: Settings, gamma: float
-) -> tuple[ModeFilter, Tuning]:
-    """The method's filter at the user's λ, or at the λ of the noise figure."""
+def strength(inverse: LinearInverse, info: StreamInfo, settings: Settings, gamma: float) -> float:
+    """The user's λ, or that of the noise figure."""
     method = chosen_method(info, settings)
-    # A sweep responds like STR-C on whole frames, which is quicker to try.
-    tried = Filters.str_c if method.takes == "injections" else method.temporal
-    lam = settings.lam or inverse.figure.strength(
+    tried = method.judged_as or method.temporal
+    return settings.lam or inverse.figure.strength(
         lambda lam: tried(Filters(inverse, info, settings, lam, gamma)).response(),
         settings.noise_figure or default_noise_figure(len(inverse.differences.used)),
     )
-    mode_filter = method.temporal(Filters(inverse, info, settings, lam, gamma))
+
+
+def tuned_filter(filters: Filters) -> tuple[ModeFilter, Tuning]:
+    """The filter that the settings ask for, and its description."""
+    inverse, settings, lam, gamma = filters.inverse, filters.settings, filters.lam, filters.gamma
+    method = chosen_method(filters.info, settings)
+    mode_filter = method.temporal(filters)
     return mode_filter, Tuning(
         method=method.name,
         lam=lam,

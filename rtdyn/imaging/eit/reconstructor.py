@@ -12,16 +12,17 @@ from numpy.typing import ArrayLike
 
 from rtdyn.analysis.signal.electrodes import ElectrodeMonitor, left_out_text
 from rtdyn.analysis.signal.glitches import GlitchFilter
-from rtdyn.arrays import Array
+from rtdyn.arrays import Array, widened
 from rtdyn.errors import RtdynError
 from rtdyn.formats.settings_file import load_settings
 from rtdyn.imaging.auto_gamma import AutoGamma
 from rtdyn.imaging.backlog import Backlog, Filtered
 from rtdyn.imaging.eit.differences import calibrate, weighted
+from rtdyn.imaging.eit.express import Express
 from rtdyn.imaging.eit.geometry import body_of, layout_of, turns_of, volume_of
 from rtdyn.imaging.eit.imputation import ENOUGH, ChannelHistory, Exclusions, Imputer
 from rtdyn.imaging.eit.inverse import LinearInverse, linear_inverse
-from rtdyn.imaging.eit.methods import Method, chosen_method, tuned_filter
+from rtdyn.imaging.eit.methods import Filters, Method, chosen_method, strength, tuned_filter
 from rtdyn.imaging.eit.model import (
     POOR_FIT,
     candidate_models,
@@ -39,13 +40,15 @@ from rtdyn.imaging.eit.reference import (
 from rtdyn.imaging.imager import Imager, log_notice
 from rtdyn.imaging.numbering import Numbering
 from rtdyn.imaging.precedence import check_lag
+from rtdyn.inverse.adaptive import AdaptiveFilter
 from rtdyn.inverse.modes import ModeFilter, Synthesis
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import Annotation, Frames, Message, Notice, Retake, StreamInfo
-from rtdyn.stream.results import Images, Layout, Quality, Rebased
+from rtdyn.stream.results import Denoising, Images, Layout, Quality, Rebased
 
 _MESSAGE_PIXELS = 2**18
 _NOISE_FIGURE_TOLERANCE = 1.05
+_SINGLE_HZ = 50.0  # of the single frames that are sent to be shown beside the images
 
 
 class _Phase(enum.Enum):
@@ -60,6 +63,7 @@ class _Solved(NamedTuple):
     frames: Filtered
     synthesis: Synthesis
     depth: int
+    single: Array | None  # the last frame's coefficients without the filter in time
 
 
 class Reconstructor(Imager):
@@ -86,9 +90,12 @@ class Reconstructor(Imager):
     inverse: LinearInverse | None = None
     _in_force: Settings
     _method: Method
+    _retunes: bool
     _withheld: Array
     _imputer: Imputer
     _filter: ModeFilter
+    _adaptive: AdaptiveFilter | None = None  # the same, if it learns
+    _express: Express | None = None  # while ordinary frames may take it
 
     def __init__(
         self,
@@ -105,11 +112,13 @@ class Reconstructor(Imager):
         """For the nodes and commands, whose `info` is oriented and timed by `settings` already."""
         made = cls.__new__(cls)
         made._start(info, settings, None)
+        made._single_every = max(1, round(info.rate_hz / _SINGLE_HZ))
         return made
 
     def _start(self, info: StreamInfo, settings: Settings, reference: Array | None) -> None:
         self._info, self._settings = info, settings
-        self.check(settings)
+        if chosen_method(info, settings).name == "adaptive" and "gamma" in settings.given:
+            raise RtdynError("--method adaptive learns its smoothness in time. Leave --gamma out.")
         stored = stored_reference(settings, info) if reference is None else reference
         if volume := volume_of(info, settings):
             self.layout = volume.layout
@@ -131,6 +140,7 @@ class Reconstructor(Imager):
         self._lost = 0.0  # the fraction of the channels in use that is withheld
         self._ready: list[Message | _Solved] = []
         self._numbering = Numbering(info)
+        self._single_every = 0  # frames; 0 for none
         self._prepared: LinearInverse | None = None
         self._warm_up()
         if stored is not None:
@@ -164,7 +174,16 @@ class Reconstructor(Imager):
                 Only those carry gaps, and the contact voltages that help to find loose electrodes.
             time: seconds, one a frame. Steps of several frame periods count as lost frames.
         """
-        return self._pixels(self.process(self._numbering.frames(frame, time)))
+        express, numbering = self._express, self._numbering
+        if express and type(frame) is np.ndarray and (place := numbering.following(time)):
+            pixels = express.image(frame, *place, place[1], None)
+            if pixels is not None:
+                numbering.accept(place)
+                if (adaptive := self._adaptive) and (adaptive.learning or adaptive.lessons):
+                    adaptive.work()
+                    adaptive.lessons.clear()
+                return pixels
+        return self._pixels(self.process(numbering.frames(frame, time)))
 
     def flush(self) -> Array:
         """Return the images still owed (n x rows x columns). The reference stays."""
@@ -186,6 +205,11 @@ class Reconstructor(Imager):
     # ---- A stream of messages, as `Imager` describes it
 
     def process(self, frames: Frames) -> Iterator[Message]:
+        if self._express and len(frames.index) == 1:
+            contact = None if frames.contact is None else frames.contact[0]
+            place = frames.index.item(), frames.time.item(), frames.stamp.item()
+            if (pixels := self._express.image(frames.data[0], *place, contact)) is not None:
+                return self._then_learning(self._one_image(pixels, frames.stamp))
         before = self._glitches.blanked
         frames = self._glitches.push(frames)
         if len(frames):
@@ -227,7 +251,7 @@ class Reconstructor(Imager):
                 monitor = ElectrodeMonitor(self._info, self._settings.check_edition)
                 for quality in monitor.push(Frames.of(reference, 0, 0)):
                     self._exclusions.faulty_in_reference.update(quality.faulty)
-            self.reference, self._phase = reference, _Phase.ADOPTED
+            self.reference, self._phase, self._express = reference, _Phase.ADOPTED, None
             fits = noise is not None and noise.shape == reference.shape and np.isfinite(noise).all()
             self.noise = noise if fits else None
 
@@ -257,7 +281,7 @@ class Reconstructor(Imager):
             self._history.watch(frames)
         if self._method.takes == "recordings":
             self._gather(frames)
-        elif self._in_force.gamma == "auto":
+        elif self._retunes:
             for piece, changed in self._gamma.pieces(frames, self._in_force, self.modes_of):
                 if changed:
                     self._tune()
@@ -269,26 +293,69 @@ class Reconstructor(Imager):
         """Project and filter."""
         self._backlog.add(frames)
         coefficients = self._filter.push(self._projected(frames.data), frames.index.astype(float))
-        self._queue(self._backlog.release(coefficients, frames.stamp))
+        self._queue(self._backlog.release(coefficients, frames.stamp), latest=True)
 
-    def _projected(self, data: Array, sweeps: bool = True) -> Array:
-        """Frames x modes. A filter over the injections does its own projection."""
+    def _projected(self, data: Array, for_filter: bool = True) -> Array:
+        """Frames x modes. Some filters do their own projection."""
         assert self.inverse is not None
         y = self._imputer.fill(self.inverse.differences.of(data))
-        if sweeps and self._method.takes == "injections":
+        if for_filter and self._method.takes in ("channels", "injections"):
             return y
         return self.inverse.projection.block(y)
 
     def modes_of(self, data: Array) -> Array:
         """Frames x modes, by the inverse in force."""
-        return self._projected(data, sweeps=False)
+        return self._projected(data, for_filter=False)
 
-    def _queue(self, filtered: Filtered) -> None:
+    def _queue(self, filtered: Filtered, latest: bool = False) -> None:
+        """`latest` says that the last of these is the last row that the filter has given."""
         if len(filtered.numbers):
             assert self.inverse is not None
             z, modes = self.layout.z, len(self.inverse.modes.power)
             depth = filtered.coefficients.shape[1] // modes if z is None else len(z)
-            self._ready.append(_Solved(filtered, self.inverse.synthesis, depth))
+            single = self._single(filtered.numbers) if latest else None
+            self._ready.append(_Solved(filtered, self.inverse.synthesis, depth, single))
+        if self._adaptive:
+            self._report(self._adaptive)
+
+    def _single(self, numbers: Array) -> Array | None:
+        """The last of these frames without the filter in time, if one is due among them."""
+        every = self._single_every
+        if self._adaptive and every and numbers[-1] % every < len(numbers):
+            return self._adaptive.single()
+        return None
+
+    def _report(self, adaptive: AdaptiveFilter) -> None:
+        self._ready += [
+            Denoising(
+                index=int(lesson.time),
+                time=self._backlog.time_of(int(lesson.time)),
+                learning=not lesson.settled,
+                patterns=lesson.patterns,
+                noise=lesson.noise,
+                removed=lesson.removed,
+                delay=adaptive.lag / self._info.rate_hz,
+            )
+            for lesson in adaptive.lessons
+        ]
+        adaptive.lessons.clear()
+
+    def _one_image(self, pixels: Array, stamp: Array) -> Images:
+        index, time = self._backlog.last_released()
+        images = Images(index=index, time=time, stamp=stamp, pixels=pixels)
+        if (single := self._single(index)) is not None:
+            assert self.inverse is not None
+            images.single = self.inverse.synthesis.one(single).reshape(pixels.shape[1:])
+        return images
+
+    def _then_learning(self, images: Images) -> Iterator[Message]:
+        """Learning goes on once the images have been taken."""
+        yield images
+        if adaptive := self._adaptive:
+            adaptive.work()
+            if adaptive.lessons:
+                self._report(adaptive)
+                yield from self._results()
 
     def _results(self) -> Iterator[Message]:
         ready, self._ready = self._ready, []
@@ -301,14 +368,17 @@ class Reconstructor(Imager):
             if isinstance(item, Message):
                 yield item
                 continue
-            frames, synthesis, depth = item
+            frames, synthesis, depth, single = item
             count, step = len(frames.numbers), max(1, _MESSAGE_PIXELS // (depth * inside.size))
             for start in range(0, count, step):
                 index, time, stamp, coefficients = (
                     frames if count <= step else (part[start : start + step] for part in frames)
                 )
                 stack = synthesis.block(coefficients.reshape(-1, synthesis.modes))
-                yield self._images(index, time, stamp, stack.reshape(-1, depth, *inside.shape))
+                images = self._images(index, time, stamp, stack.reshape(-1, depth, *inside.shape))
+                if single is not None and start + step >= count:
+                    images.single = synthesis.one(single).reshape(depth, *inside.shape)[depth // 2]
+                yield images
 
     def _images(self, index: Array, time: Array, stamp: Array, stack: Array) -> Images:
         """A frame has a picture a slice, or an injection; the middle one is its image."""
@@ -365,7 +435,7 @@ class Reconstructor(Imager):
         self._from_file = False
 
     def _start_reference(self) -> None:
-        self._phase = _Phase.TAKING
+        self._phase, self._express = _Phase.TAKING, None
         self._taker = ReferenceTaker(self._info, self._settings.reference_seconds)
 
     def _finish_reference(self) -> None:
@@ -475,12 +545,20 @@ class Reconstructor(Imager):
         if settings.difference == "weighted":
             telling = self._model.steady & self._exclusions.measurable
             voltages = np.where(np.cumsum(telling) <= 2 * info.electrodes, voltages, 0)
-        inverse = self._inverse_for(np.abs(voltages) if info.values == "magnitude" else voltages)
-        z = inverse.projection.one(np.zeros(len(inverse.differences.used)))
-        mode_filter, _ = tuned_filter(inverse, info, settings, self._gamma.value(settings))
-        if chosen_method(info, settings).takes == "frames":
-            mode_filter.push(z, np.zeros(1))
-        inverse.synthesis.block(z)
+        voltages = np.abs(voltages) if info.values == "magnitude" else voltages
+        voltages = voltages.astype(complex if info.values == "complex" else float)
+        inverse = self._inverse_for(voltages)
+        y = inverse.differences.of(np.tile(voltages, (8, 1)))
+        z = inverse.projection.one(y[0])
+        gamma, takes = self._gamma.value(settings), chosen_method(info, settings).takes
+        lam = strength(inverse, info, settings, gamma)
+        mode_filter, _ = tuned_filter(Filters(inverse, info, settings, lam, gamma))
+        if takes in ("frames", "channels"):
+            given = z if takes == "frames" else y
+            mode_filter.push(given, np.arange(len(given), dtype=float))
+        for count in (1, len(y)):
+            inverse.synthesis.block(z.repeat(count, axis=0))
+        GlitchFilter.load(widened(voltages))
         self._prepared = inverse
 
     def _use(self, inverse: LinearInverse) -> None:
@@ -496,7 +574,8 @@ class Reconstructor(Imager):
         self.inverse, self._in_force, self._method = inverse, settings, method
         self._withheld = self._exclusions.withheld()
         self._lost = float(self._withheld[inverse.differences.used].mean())
-        if settings.gamma != "auto":
+        self._retunes = settings.gamma == "auto" and method.name != "adaptive"
+        if not self._retunes:
             self._gamma.forget()
         if self._lost:
             self._history.forget_latest()
@@ -507,16 +586,24 @@ class Reconstructor(Imager):
         inverse, settings = self.inverse, self._in_force
         assert inverse is not None
         gamma = self._gamma.value(settings)
-        self._filter, tuning = tuned_filter(inverse, self._info, settings, gamma)
+        lam, weights = strength(inverse, self._info, settings, gamma), None
+        if 0 < self._lost <= 1 - ENOUGH and self.layout.z is None:  # they assume one belt
+            weights = self._history.weights(inverse, lam, self._withheld)
+        self._imputer = Imputer(inverse, lam, self._withheld, weights)
+        filters = Filters(inverse, self._info, settings, lam, gamma, self._imputer)
+        self._filter, tuning = tuned_filter(filters)
+        self._adaptive = self._filter if isinstance(self._filter, AdaptiveFilter) else None
         wanted, reached = settings.noise_figure, tuning.noise_figure
         if wanted and reached and max(wanted / reached, reached / wanted) > _NOISE_FIGURE_TOLERANCE:
             self._tell(f"No λ gives a noise figure of {wanted:g}; using {reached:.2g}.")
         self._ready.append(tuning)
-        weights = None
-        if 0 < self._lost <= 1 - ENOUGH and self.layout.z is None:  # they assume one belt
-            weights = self._history.weights(inverse, tuning.lam, self._withheld)
-        self._imputer = Imputer(inverse, tuning.lam, self._withheld, weights)
         self._queue(self._backlog.refill(self._filter, self._projected))
+        self._express = None
+        plain = self._method.takes in ("frames", "channels") and self.layout.z is None
+        if plain and not (self._lost or self._retunes):
+            electrodes = self._electrodes if settings.electrode_check else None
+            stages = self._glitches, electrodes, self._history, self._backlog
+            self._express = Express(self._info, self.layout, *stages, inverse, self._filter)
 
     def _tell(self, text: str) -> None:
         self._ready.append(Notice(text=text))

@@ -12,7 +12,7 @@ from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.imaging.auto_gamma import AutoGamma
 from rtdyn.imaging.eit.inverse import LinearInverse
-from rtdyn.imaging.eit.methods import Filters, chosen_method, tuned_filter
+from rtdyn.imaging.eit.methods import Filters, chosen_method, strength
 from rtdyn.imaging.eit.reconstructor import Reconstructor
 from rtdyn.imaging.eit.reference import calibration_frames
 from rtdyn.inverse.modes import ModeFilter
@@ -74,6 +74,7 @@ def propose(recording: Recording, settings: Settings) -> Proposal:
     info = recording.info.oriented(settings)
     if info.modality != "eit":
         raise RtdynError("`tune` is for EIT recordings. For EEG, --gamma auto finds γ.")
+    settings = settings.changed({"default_method": "greit"})
     method = chosen_method(info, settings)
     if method.takes != "frames" or method.name == "series":
         raise RtdynError(f"`tune` cannot try --method {method.name}. Leave --method out.")
@@ -84,9 +85,9 @@ def propose(recording: Recording, settings: Settings) -> Proposal:
         pass  # this takes the reference and finds loose electrodes
     if (inverse := reconstructor.inverse) is None:
         raise RtdynError("The recording gives no images. `rtdyn doctor FILE` says why.")
-    aim = tuned_filter(inverse, info, single, 0.0)[1]
+    aim = strength(inverse, info, single, 0.0)
     project = reconstructor.modes_of
-    risk = SteinRisk(inverse, frames.index, project(frames.data), aim.lam)
+    risk = SteinRisk(inverse, frames.index, project(frames.data), aim)
     auto = AutoGamma(info.rate_hz, calibration_frames(settings, info))
     if (data_gamma := auto.of(frames.index, frames.data, settings.window, project)) is None:
         raise RtdynError("Too few frames follow one another. Tune on a recording without losses.")
@@ -98,10 +99,10 @@ def propose(recording: Recording, settings: Settings) -> Proposal:
 
     def best(window: int, gamma: float) -> Trial:
         def error(octaves: float) -> float:
-            return risk.error(filter_for(window, gamma, aim.lam * 2**octaves))
+            return risk.error(filter_for(window, gamma, aim * 2**octaves))
 
         found = minimize_scalar(error, bounds=_LAM_OCTAVES, options={"xatol": 0.03})
-        candidate = filter_for(window, gamma, lam := float(f"{aim.lam * 2**found.x:.3g}"))
+        candidate = filter_for(window, gamma, lam := float(f"{aim * 2**found.x:.3g}"))
         figure = inverse.figure.of(*candidate.response())
         return Trial(window, candidate.lag, gamma, lam, figure, risk.error(candidate))
 

@@ -89,7 +89,8 @@ def test_it_can_be_switched_on_and_off_without_losing_an_image(choice):
     messages = list(process(lungs(90, marks), rtdyn.Settings()))
     images = [message for message in messages if isinstance(message, Images)]
     assert np.concatenate([block.index for block in images]).tolist() == list(range(90))
-    assert_same_images(ImageSeries.collect(messages)[75:], rtdyn.reconstruct(lungs(90))[75:])
+    never_left = rtdyn.reconstruct(lungs(90), method="greit")
+    assert_same_images(ImageSeries.collect(messages)[75:], never_left[75:])
 
 
 def test_smoothers_agree_with_a_window_that_holds_everything():

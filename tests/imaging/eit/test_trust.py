@@ -135,10 +135,12 @@ def test_a_recording_keeps_the_noise_of_its_reference(tmp_path):
     data = clean.data.copy()
     data[:, 45] *= 1 + 0.1 * np.random.default_rng(0).standard_normal(100)
     live = rtdyn.ArrayRecording(clean.info, data)
-    state = [m for m in process(live, rtdyn.Settings()) if isinstance(m, State)][-1]
+    settings = rtdyn.Settings.of(method="greit")  # which has no memory beyond its window
+    state = [m for m in process(live, settings) if isinstance(m, State)][-1]
     later = rtdyn.ArrayRecording(clean.info, data[50:], annotations=[state])
     rtdyn.save_recording(later, tmp_path / "later.mcap")
-    assert_same_images(rtdyn.reconstruct(tmp_path / "later.mcap")[5:], rtdyn.reconstruct(live)[55:])
+    seen = rtdyn.reconstruct(live, method="greit")
+    assert_same_images(rtdyn.reconstruct(tmp_path / "later.mcap")[5:], seen[55:])
 
 
 def test_a_new_recording_without_settings_takes_the_new_default(tmp_path):

@@ -1,0 +1,202 @@
+"""The window's inverse under a prior that the stream teaches, which never hides what is new.
+
+Its aim is the single frame's image as it would be without noise. A frame is split into the scores
+of the learned patterns, each with its own filter in time, and a rest. The rest has only the generic
+prior, that things change slowly, and loses that too as far as it changes by more than noise.
+"""
+
+import math
+from collections import deque
+from collections.abc import Generator
+from typing import NamedTuple
+
+import numpy as np
+
+from rtdyn.arrays import Array
+from rtdyn.inverse import _adaptive_kernels as kernels
+from rtdyn.inverse.learning import SLICES, Learner, Prior, Sensing
+from rtdyn.inverse.modes import Modes, repeated_rows
+
+SECONDS = 30.0  # that are remembered, or `_REMEMBERED` frames if those last longer
+_REMEMBERED = 512  # frames, in runs of `_RUN` spread over that time
+_RUN = 32
+_FIRST, _RAREST = 4, 128  # frames before the first lesson, and at most between two
+_FEWEST_CHANNELS = 12  # with fewer, noise cannot be told from a body
+_SETTLED_FRAMES, _SETTLED_SECONDS = 64, 10.0
+
+
+class Lesson(NamedTuple):
+    """What the filter knew from the frame at `time` on."""
+
+    time: float
+    settled: bool
+    patterns: int
+    noise: float | None  # root mean square of a single frame's, over the images' variation
+    removed: float | None  # the part of that which is gone
+
+
+class AdaptiveFilter:
+    """A `ModeFilter` that takes the measurements themselves: frames x channels.
+
+    Learning falls due at fixed counts of frames, so results do not depend on their bunching. It is
+    done in slices: those that `work` has not done in time are done when the result is needed.
+
+    Args:
+        modes: their patterns are the image.
+        lam: λ of the single frame.
+        lag: frames awaited; it makes use of up to eight.
+        rate_hz: frames a second.
+        noise_shape: each channel's expected noise variance, up to one factor; 0 if it is not
+            measured but filled in.
+        filling: channels x channels, if some are filled in: `y @ filling` completes y.
+    """
+
+    def __init__(
+        self,
+        modes: Modes,
+        lam: float,
+        lag: int,
+        rate_hz: float,
+        noise_shape: Array,
+        filling: Array | None = None,
+    ) -> None:
+        self.lag = lag
+        self.lessons: list[Lesson] = []  # for the caller to take away
+        self._rate_hz, self._gain = rate_hz, 1 / (modes.power + lam**2)
+        measured = np.flatnonzero(noise_shape > 0)
+        basis = modes.basis if filling is None else filling @ modes.basis
+        _, group, share = repeated_rows(modes.basis[measured])
+        self._group, self._share = np.zeros(len(basis), np.int64), np.zeros(len(basis))
+        self._group[measured], self._share[measured] = group, share
+        merged = np.zeros((group.max(initial=-1) + 1, basis.shape[1]))
+        np.add.at(merged, group, share[:, None] * basis[measured])
+        gram = modes.patterns @ modes.patterns.T * np.outer(self._gain, self._gain)
+        shape = np.bincount(group, share**2 * noise_shape[measured])
+        self._sensing = Sensing(merged, modes.power, gram, shape)
+        self._latest = np.empty(len(self._gain))
+        self._start()
+
+    def _start(self) -> None:
+        (channels, modes), ahead = self._sensing.basis.shape, min(self.lag, kernels.PAST)
+        self._learner = Learner(self._sensing, kernels.PAST, ahead)
+        size, ring = self._learner.size, max(_RUN, self.lag + kernels.PAST + 1)
+        # The latest frames, with reciprocal channels merged, and after them their running means.
+        self._frames = np.zeros((ring + kernels.MEANS, channels))
+        self._times = np.full(ring, np.nan)  # NaN for a lost frame
+        self._mixing = np.pad(self._sensing.basis, ((0, 0), (0, size)))
+        self._parts = self._frames @ self._mixing
+        self._patterns = np.zeros((size, modes))
+        self._taps = np.zeros((kernels.PAST + ahead + 1, size))  # the last row holds `moves`
+        self._tally = np.ones(kernels.ENERGIES + kernels.LEVELS + size)
+        self._tally[[kernels.REST_NOISE, kernels.SEEN, kernels.PASSED, kernels.IMAGES]] = 0
+        scales = np.array([self._sensing.weight, self._gain])
+        self._state = (
+            *(self._group, self._share, self._frames, self._times, self._mixing, self._parts),
+            *(self._patterns, self._taps, scales, self._tally),
+        )
+        self._runs: deque[tuple[Array, Array]] = deque()
+        self.learning: Generator[None, None, Prior | None] | None = None
+        self._learned: Prior | None = None
+        self._count = self._kept_at = self._learned_at = 0
+        self._keeping_at: float = _FIRST - 1 if channels >= _FEWEST_CHANNELS else math.inf
+        self._using_at = math.inf
+        self._due = self._keeping_at  # the `_count` at which `_catch_up` must be called
+
+    def push(self, y: Array, times: Array) -> Array:
+        """Take frames x channels and their times, both contiguous float64."""
+        out, first, row = np.empty((len(y), len(self._gain))), self._count, 0
+        if len(y) and not first:
+            self.lessons.append(Lesson(float(times[0]), False, 0, None, None))
+        while row < len(y):
+            rows = slice(row, int(min(len(y), row + self._due - self._count)))
+            kernels.adapt_rows(y[rows], times[rows], self._count, self.lag, self._state, out[rows])
+            self._count, row = self._count + rows.stop - row, rows.stop
+            self._catch_up()
+        return out[max(0, self.lag - first) :]
+
+    def one(self, y: Array, time: float) -> Array:
+        """`push` for one frame, after `lag` others. The next call overwrites the result."""
+        kernels.adapt(y, time, self._count, self.lag, *self._state, self._latest)
+        self._count += 1
+        if self._count >= self._due:
+            self._catch_up()
+        return self._latest
+
+    def single(self) -> Array:
+        """The last row that was given, as the frame alone would have it."""
+        frame = self._frames[(self._count - 1 - self.lag) % len(self._times)]
+        coefficients: Array = frame @ self._sensing.basis * self._gain
+        return coefficients
+
+    def flush(self) -> Array:
+        """The last `lag` rows, or as many as were pushed. What was learned is forgotten."""
+        self._due, lost = math.inf, self.lag if self._count else 0
+        rest = self.push(np.full((lost, len(self._group)), np.nan), np.zeros(lost))
+        self._start()
+        return rest
+
+    def response(self) -> tuple[Array, Array]:
+        """That of the single frame."""
+        return self._gain, self._gain**2
+
+    def work(self) -> None:
+        """Do a slice of the learning that is in hand. No result depends on when."""
+        if self.learning is not None:
+            try:
+                next(self.learning)
+            except StopIteration as end:
+                self.learning, self._learned = None, end.value
+
+    def _catch_up(self) -> None:
+        """Do what has fallen due."""
+        count = self._count
+        if count < self._due:
+            return
+        if count == self._keeping_at:
+            self._keep()
+            if count - self._learned_at >= min(count // 5, _RAREST):
+                times, frames = (np.concatenate(part) for part in zip(*self._runs, strict=True))
+                self.learning, self._learned_at = self._learner.learn(frames, times), count
+                self._using_at = count + min(count // _RUN, SLICES)
+        if count == self._using_at:
+            while self.learning is not None:
+                self.work()
+            if self._learned is not None:
+                self._use(self._learned)
+            self._using_at = math.inf
+        self._due = min(self._keeping_at, self._using_at)
+
+    def _keep(self) -> None:
+        """Remember the latest run of frames, and say when the next one ends."""
+        count = self._count
+        slots = np.arange(max(self._kept_at, count - _RUN), count) % len(self._times)
+        slots = slots[np.isfinite(self._times[slots])]
+        self._runs.append((self._times[slots], self._frames[slots]))
+        while (
+            sum(len(times) for times, _ in self._runs) > _REMEMBERED or len(self._runs) > 2 * _RUN
+        ):
+            self._runs.popleft()
+        spread = min(round(SECONDS * self._rate_hz), count) * _RUN // _REMEMBERED
+        self._kept_at, self._keeping_at = count, count + max(min(1 + count // 3, _RUN), spread)
+
+    def _use(self, prior: Prior) -> None:
+        tally = self._tally
+        found = len(prior.patterns)  # fewer than there is room for, at first
+        self._mixing[:, : prior.mixing.shape[1]] = prior.mixing
+        self._patterns[:found], self._patterns[found:] = prior.patterns, 0
+        self._taps[:-1, :found], self._taps[-1, :found] = prior.taps, prior.moves
+        np.matmul(self._frames, self._mixing, out=self._parts)
+        passed = tally[kernels.PASSED] / tally[kernels.IMAGES] if tally[kernels.IMAGES] else 1.0
+        left = math.sqrt(min(1, (prior.pattern_noise + passed * prior.noise) / prior.noise))
+        left = math.sqrt(prior.doubt**2 + (1 - prior.doubt**2) * left**2)
+        tally[[kernels.REST_NOISE, kernels.KEEP]] = prior.rest_noise, prior.doubt
+        tally[[kernels.PASSED, kernels.IMAGES]] = 0
+        self.lessons.append(
+            Lesson(
+                time=float(np.nanmax(self._times, initial=0)),
+                settled=self._count >= max(_SETTLED_FRAMES, _SETTLED_SECONDS * self._rate_hz),
+                patterns=round(prior.count),
+                noise=math.sqrt(prior.noise / prior.signal) if prior.signal > 0 else None,
+                removed=1 - left,
+            )
+        )
