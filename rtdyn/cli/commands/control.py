@@ -12,14 +12,14 @@ from rtdyn.settings.imaging import InverseSettings
 @click.option("--retake", is_flag=True, help="Take the reference frame again.")
 @click.option("--mark", metavar="TEXT", help="Mark an event.")
 @json_option
-@settings_options(InverseSettings, "band", "keys")
+@settings_options(InverseSettings, "band", "heartbeat", "keys")
 def command(
     endpoint: str, retake: bool, mark: str | None, settings: Settings, as_json: bool
 ) -> None:
     """Change the settings of a running stream, at its reconstruct node."""
     from rtdyn.stream.client import control
 
-    values = settings.values(InverseSettings) | {"band": settings.band}
+    values = settings.values(InverseSettings) | {"band": settings.band, "heartbeat": settings.heartbeat}
     changes = {name: value for name, value in values.items() if name in settings.given}
     control(endpoint, retake=retake, mark=mark, keys=settings.keys, **changes)
     if as_json:
