@@ -66,7 +66,7 @@ def test_json_csv_and_report_agree(file, tmp_path):
     page = Page(tmp_path / "r.html")
     assert f"{result['respiratory_rate_per_min']:.1f} /min" in page.text
     assert "not a medical device" in page.text and "PEEP 12, plateau 27" in page.text
-    assert len(page.links) == 4
+    assert len(page.links) == 5
     for link in page.links:
         kind, content = link.split(",")
         assert kind == "data:image/svg+xml;base64"
