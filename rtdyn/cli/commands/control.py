@@ -3,6 +3,7 @@
 import click
 
 from rtdyn.cli.options import json_option, print_json, settings_options
+from rtdyn.imaging.precedence import CHANGEABLE
 from rtdyn.settings import Settings
 from rtdyn.settings.imaging import InverseSettings
 
@@ -19,7 +20,7 @@ def command(
     """Change the settings of a running stream, at its reconstruct node."""
     from rtdyn.stream.client import control
 
-    values = settings.values(InverseSettings) | {"band": settings.band, "heartbeat": settings.heartbeat}
+    values = {name: getattr(settings, name) for name in sorted(CHANGEABLE)}
     changes = {name: value for name, value in values.items() if name in settings.given}
     control(endpoint, retake=retake, mark=mark, keys=settings.keys, **changes)
     if as_json:
