@@ -42,6 +42,8 @@ def cached(
         try:
             with path.open("rb") as file, np.load(file) as stored:
                 return dict(stored)
+        except MemoryError:
+            raise
         except Exception as error:  # zipfile and numpy raise a dozen kinds on damaged bytes
             log.warning("The cached %s is damaged (%s); building it again.", name, error)
     log.info("Building the %s (once; it is kept for next time) ...", name)

@@ -52,6 +52,9 @@ def run_command_line() -> None:
     except RtdynError as error:
         click.echo(f"Error: {error}", err=True)
         status = 2
+    except MemoryError:
+        click.echo("Error: Out of memory. Close other programs, or work on a part.", err=True)
+        status = 2
     except click.Abort:
         status = 130
     sys.exit(status)

@@ -8,8 +8,9 @@ import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
-from rtdyn.formats.common.files import library_errors, opened
-from rtdyn.formats.common.limits import MAX_TEXT_BYTES, check_range
+from rtdyn.formats.arrays.mat import load_mat
+from rtdyn.formats.arrays.npz import load_numpy
+from rtdyn.formats.common.limits import MAX_TEXT_BYTES
 from rtdyn.formats.tables.table import name_and_unit, read_table
 
 _ANGLE_NAMES, _TIME_NAMES = ("angles", "angle", "theta"), ("times", "time")
@@ -54,18 +55,10 @@ def _arrays(path: Path, unnamed: str) -> dict[str, Array]:
     suffix = path.suffix.lower()
     if suffix not in (".npy", ".npz", ".mat"):
         return _columns(path, unnamed)
-    with opened(path) as file, library_errors(path):
-        check_range(path, "size in bytes", path.stat().st_size, 1, MAX_TEXT_BYTES)
-        if suffix == ".mat":
-            from scipy.io import loadmat
-
-            found = loadmat(file)
-        else:
-            found = np.load(file)
-        if isinstance(found, np.ndarray):
-            return {unnamed: found}
-        wanted = ("sinogram", *_ANGLE_NAMES, *_TIME_NAMES)
-        return {name.lower(): found[name] for name in found if name.lower() in wanted}
+    load = load_mat if suffix == ".mat" else load_numpy
+    wanted = ("sinogram", *_ANGLE_NAMES, *_TIME_NAMES)
+    found = load(path, lambda name: name.lower() in wanted, MAX_TEXT_BYTES)
+    return {name.lower() or unnamed: values for name, values in found.items()}
 
 
 def _columns(path: Path, unnamed: str) -> dict[str, Array]:

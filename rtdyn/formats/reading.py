@@ -10,7 +10,7 @@ import numpy as np
 
 from rtdyn.errors import RtdynError
 from rtdyn.formats.common.file_recording import Retimed
-from rtdyn.formats.common.files import opened, sibling
+from rtdyn.formats.common.files import opened, out_of_memory, sibling, unreadable
 from rtdyn.formats.common.text import HEAD_BYTES, as_text
 from rtdyn.formats.eeg.channels import UNIT_NOT_USED
 from rtdyn.settings import Settings
@@ -96,10 +96,9 @@ def read_recording(path: str | Path, settings: Settings) -> Recording:
         with np.errstate(all="ignore"):  # damaged numbers are refused, or become NaN
             recording: Recording = reader.read(path, settings)
     except OSError as error:
-        raise RtdynError(
-            f"Cannot read {path}: {error.strerror or error}. Check the disk, and that the folder "
-            "for temporary files has room."
-        ) from error
+        raise unreadable(path, error) from error
+    except MemoryError as error:
+        raise out_of_memory(path) from error
     if settings.rate is not None:
         recording = Retimed(recording, settings.rate)
     info = recording.info.oriented(settings)

@@ -3,6 +3,9 @@
 import struct
 
 import numpy as np
+from mcap import records
+from mcap.stream_reader import StreamReader
+from mcap.writer import Writer
 
 from rtdyn.formats.reading import read_recording
 from rtdyn.forward.eit.patterns import ring_pattern
@@ -162,6 +165,53 @@ def edf(onsets=(0, 1, 2), kind="EDF+C", samples=(4, 4, 2), units=("uV", "mV", "%
     return b"".join(parts)
 
 
+def xdf(claimed_marks=1):
+    """Four samples of two channels, and a mark."""
+
+    def chunk(tag, body):
+        return b"\4" + struct.pack("<IH", len(body) + 2, tag) + body
+
+    def stream(number, kind, channels, rate, form, count, samples):
+        fields = {"name": kind, "type": kind, "channel_count": channels, "nominal_srate": rate}
+        xml = "".join(f"<{k}>{v}</{k}>" for k, v in (fields | {"channel_format": form}).items())
+        header = chunk(2, struct.pack("<I", number) + f"<info>{xml}</info>".encode())
+        return header + chunk(3, struct.pack("<IBI", number, 4, count) + samples)
+
+    values = b"".join(struct.pack("<Bdff", 8, k / 10, k, -k) for k in range(4))
+    mark = struct.pack("<BdBB", 8, 0.1, 1, 2) + b"go"
+    return (
+        b"XDF:"
+        + chunk(1, b"<info><version>1.0</version></info>")
+        + stream(1, "EEG", 2, 10, "float32", 4, values)
+        + stream(2, "Markers", 1, 0, "string", claimed_marks, mark)
+    )
+
+
 def table(frames=ROTATING[:3]):
     rows = [",".join(f"{x:.5f}" for x in (k / 20, *frame)) for k, frame in enumerate(frames)]
     return "\n".join(["time," + ",".join(f"v{k}" for k in range(208)), *rows, ""]).encode()
+
+
+def rewritten(source, target, metadata="first", **options):
+    """An MCAP file as a tool writes it that compresses or recovers: chunked anew."""
+    with source.open("rb") as file, target.open("wb") as out:
+        writer, parts = Writer(out, **options), list(StreamReader(file).records)
+        writer.start("rtdyn", "another tool")
+        for part in parts[: [type(part) for part in parts].index(records.DataEnd)]:
+            match part:
+                case records.Metadata() if metadata == "first":
+                    writer.add_metadata(part.name, part.metadata)
+                case records.Schema():
+                    writer.register_schema(part.name, part.encoding, part.data)
+                case records.Channel():
+                    writer.register_channel(
+                        part.topic, part.message_encoding, part.schema_id, part.metadata
+                    )
+                case records.Message():
+                    writer.add_message(**vars(part))
+                case records.Attachment():
+                    writer.add_attachment(**vars(part))
+        if metadata == "last":
+            writer.add_metadata(parts[1].name, parts[1].metadata)
+        writer.finish()
+    return target

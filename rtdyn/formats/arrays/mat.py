@@ -1,30 +1,28 @@
 """MATLAB files: EIDORS-style matrices, KTC2023 measurements, and what rtdyn writes.
 
-SciPy reads and writes the small arrays. Large ones are streamed here, because `loadmat` can only
-load an array whole and `savemat` needs it in memory twice. The layout is that of MathWorks'
-"MAT-File Format", level 5.
+SciPy reads and writes the small arrays. Large ones are streamed, here and in `mat_elements`,
+because `loadmat` can only load an array whole and `savemat` needs it in memory twice.
 """
 
-import dataclasses
 import io
 import math
 import struct
 import warnings
-import zlib
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import partial
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import BinaryIO, Self
+from typing import BinaryIO
 
 import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
+from rtdyn.formats.arrays import mat_elements
+from rtdyn.formats.arrays.mat_elements import COMPLEX, INT8, INT32, MATRIX, UINT32, StoredMatrix
 from rtdyn.formats.arrays.schema import SMALL_ARRAYS, described_recording
 from rtdyn.formats.common.file_recording import FileRecording
-from rtdyn.formats.common.files import damaged, library_errors, opened, read_records
-from rtdyn.formats.common.limits import MAX_CHANNELS, MAX_LOADED_BYTES, check_range
-from rtdyn.formats.common.spool import BLOCK_BYTES, Spool
+from rtdyn.formats.common.files import damaged, library_errors, opened
+from rtdyn.formats.common.limits import MAX_CHANNELS, MAX_LOADED_BYTES, MAX_TEXT_BYTES, check_range
+from rtdyn.formats.common.spool import Spool
 from rtdyn.formats.common.timeline import UNKNOWN_EIT_RATE_HZ, FileTimeline, rate_fields
 from rtdyn.formats.eit.ktc import ktc_recording
 from rtdyn.formats.eit.unlabelled import candidate_patterns, identify_layout, kind_of_values
@@ -38,16 +36,8 @@ MAX_ARRAY_BYTES = 2**31 - 1024  # the most that the format holds in one array
 _RATE_NAMES = ("fr", "fs", "fps", "rate", "rate_hz", "framerate", "frame_rate")
 
 _HEADER = b"MATLAB 5.0 MAT-file, written by rtdyn".ljust(116) + bytes(8) + b"\x00\x01IM"
-_INT8, _INT32, _UINT32, _MATRIX, _COMPRESSED = 1, 5, 6, 14, 15  # data types of elements
-_COMPLEX = 0x800  # among an array's flags
-_DTYPES = {1: "i1", 2: "u1", 3: "<i2", 4: "<u2", 5: "<i4", 6: "<u4", 7: "<f4", 9: "<f8"}
-_DTYPES |= {12: "<i8", 13: "<u8"}
 _FLOAT_CODES = {4: (7, 7), 8: (6, 9)}  # by a float's bytes: array class and data type
-_ITEM_BYTES = {"double": 8, "single": 4} | {
-    f"{sign}int{bits}": bits // 8 for sign in ("", "u") for bits in (8, 16, 32, 64)
-}
-
-_ReadBytes = Callable[[int, int], Array]  # (offset, count) to the bytes of a variable
+_BYTE_ORDERS = {b"\0\1IM": "<", b"\1\0MI": ">"}  # by the end of a header of level 5
 
 
 # Which variable holds the frames
@@ -59,12 +49,12 @@ def read(path: Path, settings: Settings) -> Recording:
     for suffix in ("", "ref"):
         names = (f"Inj{suffix}", "Mpat", f"Uel{suffix}")
         if set(names) <= variables.numeric.keys() and settings.variable in (None, names[2]):
-            return ktc_recording(path, *(variables[name] for name in names))
+            return ktc_recording(path, *(variables.load(name) for name in names))
     name = settings.variable or "data"
     shape = variables.numeric.get(name, ())
     times = math.prod(variables.numeric["time"]) if "time" in variables.numeric else 0
     timed = times > 1 and times in shape
-    if len(shape) == 2 and ("pairs" in variables or "labels" in variables or timed):
+    if len(shape) == 2 and ("pairs" in variables or "labels" in variables or timed) and all(shape):
         return _described(path, variables, name, settings)
     matrix = variables.matrix(_chosen(path, variables.numeric, settings))
     # EIDORS puts a frame in each column; the other way is tried second.
@@ -73,7 +63,7 @@ def read(path: Path, settings: Settings) -> Recording:
     way, ring = identify_layout(path, [frames[:64] for frames in orientations], settings)
     frames = orientations[way]
     rates = [n for n, s in variables.numeric.items() if n.lower() in _RATE_NAMES and s == (1, 1)]
-    stated = float(variables[rates[0]].real.item()) if rates else None
+    stated = float(variables.load(rates[0]).real.item()) if rates else None
     fields = ring.fields()
     fields |= rate_fields(stated, UNKNOWN_EIT_RATE_HZ, fields["notes"])
     values = kind_of_values(frames[:64][:, ring.columns])
@@ -123,8 +113,11 @@ def _chosen(path: Path, shapes: dict[str, tuple[int, ...]], settings: Settings) 
 def _described(path: Path, variables: "_Variables", name: str, settings: Settings) -> Recording:
     """Read a file that gives its frames' `pairs`, `labels` or `time`."""
     data = variables.matrix(name)
-    small = {key: variables[key] for key in SMALL_ARRAYS if key in variables}
+    small = {
+        key: variables.load(key, most) for key, most in SMALL_ARRAYS.items() if key in variables
+    }
     if "labels" in small:  # a cell array, or a matrix of characters padded with spaces
+        check_range(path, "number of labels", small["labels"].size, 0, MAX_CHANNELS)
         labels = ["".join(map(str, np.ravel(x))).rstrip() for x in small["labels"].flat]
         small["labels"] = np.array(labels)
     if "pairs" in small or "labels" in small:
@@ -133,10 +126,12 @@ def _described(path: Path, variables: "_Variables", name: str, settings: Setting
     else:
         transposed = data.shape[1] == small["time"].size
         if transposed and data.shape[0] == data.shape[1]:
+            check_range(path, "number of channels", data.shape[1], 1, MAX_CHANNELS)
             transposed = not identify_layout(path, [data.T[:64], data[:64]], settings)[0]
     if transposed:
         data = data.T
-    measured = variables.numeric.get("contact", ())[:-1] == data.shape[:1]
+    rows, *drives = variables.numeric.get("contact") or (0,)
+    measured = rows == data.shape[0] and len(drives) == 1 and 0 < drives[0] <= MAX_CHANNELS
     contact = variables.matrix("contact") if measured else None
 
     def load(start: int, stop: int) -> tuple[Array, Array | None]:
@@ -145,131 +140,58 @@ def _described(path: Path, variables: "_Variables", name: str, settings: Setting
     return described_recording(path, "mat", data.shape, load, small, settings)
 
 
-# Variables, and large matrices left on disk
+# Variables
 
 
 class _Variables:
     """A file's arrays by name, loaded when asked for. A struct's field is ``name.field``."""
 
     def __init__(self, path: Path) -> None:
-        from scipy.io import whosmat
-
         self._path = path
+        self._elements: dict[str, mat_elements.Element] = {}
         with opened(path) as file:
-            header = file.read(128)
+            header = file.read(mat_elements.HEADER_BYTES)
             if header.startswith(b"MATLAB 7.3"):
                 raise RtdynError(f"{path} is in MATLAB's HDF5 format. Save it with the option -v7.")
-            with library_errors(path):
-                listing = whosmat(file)
-        self._streamable = header.endswith(b"\0\1IM")  # level 5, little-endian
-        self._names = [name for name, _, _ in listing]
-        self._listed = {name: (shape, kind) for name, shape, kind in listing}
-        self._fields: dict[str, Array] = {}
-        self.numeric = {
-            n: shape for n, (shape, kind) in self._listed.items() if kind in _ITEM_BYTES
-        }
-        for name, (shape, kind) in self._listed.items():
-            if kind == "struct" and shape == (1, 1):
-                struct = self[name]
-                for field in struct.dtype.names or ():
-                    value = struct[field].item()
-                    if isinstance(value, np.ndarray) and value.dtype.kind in "iufc":
-                        self._fields[f"{name}.{field}"] = value
-                        self.numeric[f"{name}.{field}"] = value.shape
+            if 0 in header[:4]:  # which marks level 4
+                shapes = mat_elements.level_4_shapes(path, file)
+            elif order := _BYTE_ORDERS.get(header[124:]):
+                self._elements = mat_elements.listing(path, file, order)
+                shapes = {n: e.shape if e.numeric else None for n, e in self._elements.items()}
+            else:
+                raise damaged(path, "it does not begin as a MATLAB file does")
+        self.names = list(shapes)
+        self.numeric = {name: shape for name, shape in shapes.items() if shape is not None}
 
     def __contains__(self, name: str) -> bool:
-        return name in self._listed
+        return name in self.names
 
-    def __getitem__(self, name: str) -> Array:
+    def load(self, name: str, most_bytes: int = MAX_TEXT_BYTES) -> Array:
+        """A whole variable. One that is neither numbers nor text, such as a struct, is [None]."""
         from scipy.io import loadmat
 
-        if name in self._fields:
-            return self._fields[name]
-        shape, kind = self._listed[name]
-        size = math.prod(shape) * _ITEM_BYTES.get(kind, 8)
-        check_range(self._path, f"size of `{name}` in bytes", size, 0, MAX_LOADED_BYTES)
+        if element := self._elements.get(name):
+            if (size := mat_elements.loaded_bytes(element)) is None:
+                return np.array([None])
+            check_range(self._path, f"size of `{name}` in bytes", size, 0, most_bytes)
         with opened(self._path) as file, library_errors(self._path), warnings.catch_warnings():
             warnings.simplefilter("error")  # scipy only warns of a variable that it cannot read
-            return np.asarray(loadmat(file, variable_names=[name])[name])
+            source = mat_elements.as_file(element) if element else file
+            return np.asarray(loadmat(source, variable_names=[name])[name])
 
-    def matrix(self, name: str) -> "Array | _StoredMatrix":
+    def matrix(self, name: str) -> Array | StoredMatrix:
         """The matrix of that name in `numeric`, which stays on disk if it is large."""
-        rows, columns = self.numeric[name]
-        if name in self._fields or rows * columns < STREAM_FROM_VALUES or not self._streamable:
-            return self[name]
-        return _stored_matrix(self._path, self._names.index(name), (rows, columns))
+        small = math.prod(self.numeric[name]) < STREAM_FROM_VALUES
+        if not self._elements or (small and "." not in name):
+            return self.load(name, MAX_LOADED_BYTES)
+        stored = mat_elements.stored_matrix(self._elements[name])
+        return stored.T[:].T if small else stored
 
 
-@dataclasses.dataclass(frozen=True)
-class _StoredMatrix:
-    """A matrix on disk, with the `shape`, `T` and slices of rows of an array."""
-
-    shape: tuple[int, int]
-    source: _ReadBytes
-    parts: tuple[tuple[int, np.dtype[np.generic]], ...]  # offset and type: real, then imaginary
-    by_row: bool = False  # MATLAB stores column after column
-
-    @property
-    def T(self) -> Self:
-        """The transpose."""
-        return dataclasses.replace(self, shape=self.shape[::-1], by_row=not self.by_row)
-
-    def __getitem__(self, rows: slice) -> Array:
-        start, stop, _ = rows.indices(self.shape[0])
-        real, *imaginary = (self._part(*part, start, stop) for part in self.parts)
-        return real + 1j * imaginary[0] if imaginary else real
-
-    def _part(self, offset: int, dtype: np.dtype[np.generic], start: int, stop: int) -> Array:
-        def run(first: int, count: int) -> Array:
-            return self.source(offset + first * dtype.itemsize, count * dtype.itemsize).view(dtype)
-
-        height, width = self.shape
-        if self.by_row:
-            return run(start * width, (stop - start) * width).reshape(-1, width)
-        return np.column_stack([run(k * height + start, stop - start) for k in range(width)])
-
-
-def _stored_matrix(path: Path, place: int, shape: tuple[int, int]) -> _StoredMatrix:
-    """Open the file's variable number `place`, from 0. A compressed one is unpacked to disk."""
-    with opened(path) as file, library_errors(path):
-        at = len(_HEADER)
-        for _ in range(place + 1):
-            file.seek(at)
-            kind, size = struct.unpack("<II", file.read(8))
-            start, at = at, at + 8 + size
-        if at > path.stat().st_size:
-            raise damaged(path, "it ends before its data do")
-        source: _ReadBytes = partial(_in_file, path, start)
-        if kind == _COMPRESSED:
-            spool = Spool((), np.uint8)
-            for raw in _inflated(file, size):
-                spool.append(np.frombuffer(raw, np.uint8))
-                if len(spool) > 16 * shape[0] * shape[1] + 4096:
-                    raise damaged(path, "a variable is larger than it says")
-            source, size = lambda offset, count: spool.rows(offset, offset + count), len(spool) - 8
-        elements, at = [], 8  # flags, dimensions, name, real part, imaginary part
-        for _ in range(5 if source(16, 4).view("<u4")[0] & _COMPLEX else 4):
-            kind, length = source(at, 8).view("<u4").tolist()
-            elements.append((at + 8, kind, length))
-            at += 8 if kind >> 16 else 8 + length + -length % 8  # a short one sits in its tag
-        parts = tuple((offset, np.dtype(_DTYPES[kind])) for offset, kind, _ in elements[3:])
-    for (offset, dtype), (_, _, length) in zip(parts, elements[3:], strict=True):
-        if length != shape[0] * shape[1] * dtype.itemsize or offset + length > size + 8:
-            raise damaged(path, f"a variable claims the shape {shape}, which it does not fill")
-    return _StoredMatrix(shape, source, parts)
-
-
-def _in_file(path: Path, start: int, offset: int, count: int) -> Array:
-    return read_records(path, start + offset, np.uint8, count)
-
-
-def _inflated(file: BinaryIO, size: int) -> Iterator[bytes]:
-    inflater = zlib.decompressobj()
-    for done in range(0, size, BLOCK_BYTES):
-        yield inflater.decompress(file.read(min(BLOCK_BYTES, size - done)), BLOCK_BYTES)
-        while inflater.unconsumed_tail:
-            yield inflater.decompress(inflater.unconsumed_tail, BLOCK_BYTES)
-    yield inflater.flush()
+def load_mat(path: Path, wanted: Callable[[str], bool], most_bytes: int) -> dict[str, Array]:
+    """The variables whose names are `wanted`, each of at most `most_bytes`."""
+    variables = _Variables(path)
+    return {name: variables.load(name, most_bytes) for name in filter(wanted, variables.names)}
 
 
 # Writing
@@ -307,13 +229,13 @@ def _write_spool(file: BinaryIO, name: str, spool: Spool) -> None:
     array_class, data_type = _FLOAT_CODES[item]
     shape = spool.shape if len(spool.shape) > 1 else (len(spool), 1)
     head = (
-        _element(_UINT32, struct.pack("<II", array_class | _COMPLEX * (len(parts) - 1), 0))
-        + _element(_INT32, struct.pack(f"<{len(shape)}i", *shape))
-        + _element(_INT8, name.encode())
+        _element(UINT32, struct.pack("<II", array_class | COMPLEX * (len(parts) - 1), 0))
+        + _element(INT32, struct.pack(f"<{len(shape)}i", *shape))
+        + _element(INT8, name.encode())
     )
     padding = -part_bytes % 8
     size = len(head) + len(parts) * (8 + part_bytes + padding)
-    file.write(struct.pack("<II", _MATRIX, size) + head)
+    file.write(struct.pack("<II", MATRIX, size) + head)
     for part in parts:
         file.write(struct.pack("<II", data_type, part_bytes))
         start, row = file.tell(), 0

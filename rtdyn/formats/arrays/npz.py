@@ -3,8 +3,9 @@
 import math
 import struct
 import threading
+import warnings
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +14,9 @@ from numpy.lib import format as npy
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.formats.arrays.schema import SMALL_ARRAYS, described_recording
-from rtdyn.formats.common.files import damaged, library_errors, read_records
-from rtdyn.formats.common.limits import MAX_LOADED_BYTES, check_range
-from rtdyn.formats.common.spool import Spool
+from rtdyn.formats.common.files import damaged, library_errors, opened, read_records
+from rtdyn.formats.common.limits import MAX_CHANNELS, MAX_LOADED_BYTES, check_range
+from rtdyn.formats.common.spool import BLOCK_BYTES, Spool
 from rtdyn.settings import Settings
 from rtdyn.stream.recording import Recording
 
@@ -32,7 +33,8 @@ class _Member:
         self._lock = threading.Lock()
         old = npy.read_magic(self._file) == (1, 0)
         header = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
-        self.shape, self._by_column, self.dtype = header(self._file)
+        with warnings.catch_warnings(action="ignore"):  # that Python 2 wrote it
+            self.shape, self._by_column, self.dtype = header(self._file)
         if self.dtype.hasobject:
             raise RtdynError(
                 f"`{name}` in {path} holds Python objects, which are unsafe to load. Save it as a "
@@ -48,10 +50,13 @@ class _Member:
             local = read_records(path, entry.header_offset, "u1", 30).tobytes()
             self._offset = entry.header_offset + 30 + sum(struct.unpack("<HH", local[26:]))
 
-    def whole(self) -> Array:
+    def whole(self, most_bytes: int = MAX_LOADED_BYTES) -> Array:
         if self._whole is None:
-            check_range(self._path, f"size of `{self._name}`", self._size, 0, MAX_LOADED_BYTES)
-            values = np.frombuffer(bytearray(self._inflate(0, self._size)), self.dtype)
+            check_range(self._path, f"size of `{self._name}`", self._size, 0, most_bytes)
+            raw = bytearray()
+            for at in range(0, self._size, BLOCK_BYTES):  # it grows only as far as there are data
+                raw += self._inflate(at, min(BLOCK_BYTES, self._size - at))
+            values = np.frombuffer(raw, self.dtype)
             self._whole = values.reshape(self.shape, order="F" if self._by_column else "C")
         return self._whole
 
@@ -83,7 +88,11 @@ def read(path: Path, settings: Settings) -> Recording:
             raise RtdynError(_no_data(path, names))
         data = _Member(path, archive, chosen)
         contact = _Member(path, archive, "contact") if "contact" in names else None
-        small = {n: _Member(path, archive, n).whole() for n in SMALL_ARRAYS if n in names}
+        small = {
+            name: _Member(path, archive, name).whole(most)
+            for name, most in SMALL_ARRAYS.items()
+            if name in names
+        }
     if len(data.shape) not in (1, 2) or data.dtype.kind not in "iufc":
         raise RtdynError(
             f"`{chosen}` in {path} has shape {data.shape} and type {data.dtype}. Save numbers, "
@@ -92,11 +101,27 @@ def read(path: Path, settings: Settings) -> Recording:
     shape = (1, *data.shape)[-2:]
     if contact and (contact.shape[:-1] != shape[:1] or contact.dtype.kind != "f"):
         contact = None  # the user cut `data` down and left this as it was
+    if contact:
+        check_range(path, "number of drives", contact.shape[1], 0, MAX_CHANNELS)
 
     def load(start: int, stop: int) -> tuple[Array, Array | None]:
         return data.rows(start, stop), contact.rows(start, stop) if contact else None
 
     return described_recording(path, "npz", shape, load, small, settings)
+
+
+def load_numpy(path: Path, wanted: Callable[[str], bool], most_bytes: int) -> dict[str, Array]:
+    """The `wanted` arrays of an `.npz`, of `most_bytes` in all; that of an `.npy` as ""."""
+    with opened(path) as file, library_errors(path):
+        if file.read(len(npy.MAGIC_PREFIX)) == npy.MAGIC_PREFIX:
+            check_range(path, "size in bytes", path.stat().st_size, 0, most_bytes)
+            return {"": np.array(np.load(path, mmap_mode="r"))}  # refuses a shape it does not fill
+        with zipfile.ZipFile(file) as archive:
+            names = [name[:-4] for name in archive.namelist() if name.endswith(".npy")]
+            members = [(name, _Member(path, archive, name)) for name in filter(wanted, names)]
+            size = sum(math.prod(each.shape) * each.dtype.itemsize for _, each in members)
+            check_range(path, "size in bytes", size, 0, most_bytes)
+            return {name: member.whole() for name, member in members}
 
 
 def _no_data(path: Path, names: list[str]) -> str:

@@ -16,7 +16,14 @@ from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.formats.common.file_recording import FileRecording
 from rtdyn.formats.common.files import damaged
-from rtdyn.formats.common.limits import MAX_CHANNELS, MAX_ELECTRODES, RATES_HZ, check_range
+from rtdyn.formats.common.limits import (
+    MAX_CHANNELS,
+    MAX_ELECTRODES,
+    MAX_LOADED_BYTES,
+    MAX_TEXT_BYTES,
+    RATES_HZ,
+    check_range,
+)
 from rtdyn.formats.common.timeline import (
     UNKNOWN_EEG_RATE_HZ,
     UNKNOWN_EIT_RATE_HZ,
@@ -30,7 +37,11 @@ from rtdyn.settings import Settings
 from rtdyn.stream.messages import Event, StreamInfo, as_pairs
 from rtdyn.stream.recording import Recording
 
-SMALL_ARRAYS = ("time", "pairs", "labels", "info", "events")
+# Those that are loaded whole, and the bytes that each may have.
+SMALL_ARRAYS = {
+    "time": MAX_LOADED_BYTES,
+    **dict.fromkeys(("pairs", "labels", "info", "events"), MAX_TEXT_BYTES),
+}
 
 Load = Callable[[int, int], tuple[Array, Array | None]]  # rows to their data and contact
 
@@ -137,6 +148,7 @@ def _pairs(
             "numbers (a, b, m, n) for each channel."
         )
     _check_columns(path, shape, "pairs", len(pairs))
+    check_range(path, "number of channels", len(pairs), 1, MAX_CHANNELS)
     if not np.all((pairs >= 0) & (pairs < MAX_ELECTRODES) & (pairs == np.rint(pairs))):
         raise RtdynError(
             f"`pairs` in {path} must hold electrode numbers from 0 to {MAX_ELECTRODES - 1}."
@@ -152,6 +164,7 @@ def _pairs(
 
 def _labels(path: Path, labels: Array, shape: tuple[int, ...]) -> dict[str, Any]:
     _check_columns(path, shape, "labels", labels.size)
+    check_range(path, "number of channels", labels.size, 1, MAX_CHANNELS)
     names = [x.decode("latin-1") if isinstance(x, bytes) else str(x) for x in labels.flat]
     return {"modality": "eeg", "labels": tuple(names), "pairs": ()}
 

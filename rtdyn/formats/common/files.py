@@ -1,5 +1,6 @@
 """Opening and reading files, with the errors that all readers give."""
 
+import errno
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,6 +18,21 @@ def damaged(path: Path, why: str) -> RtdynError:
     return RtdynError(f"{path} is damaged or cut short: {why}. Copy or export it again.")
 
 
+def unreadable(path: Path, error: Exception) -> RtdynError:
+    """The error for what the system refuses while a file is read or unpacked."""
+    return RtdynError(
+        f"Cannot read {path}: {getattr(error, 'strerror', None) or error}. Check the disk, and "
+        "that the folder for temporary files has room."
+    )
+
+
+def out_of_memory(path: Path) -> RtdynError:
+    """The error for a `MemoryError` while a file is read."""
+    return RtdynError(
+        f"There is not enough memory to read {path}. Close other programs, or export it in parts."
+    )
+
+
 @contextmanager
 def opened(path: Path, buffering: int = -1) -> Iterator[BinaryIO]:
     """Open a file for reading; what the system refuses becomes a message for the user."""
@@ -29,6 +45,8 @@ def opened(path: Path, buffering: int = -1) -> Iterator[BinaryIO]:
             )
         with path.open("rb", buffering) as file:
             yield file
+    except MemoryError as error:
+        raise out_of_memory(path) from error
     except FileNotFoundError as error:
         raise RtdynError(f"There is no file {path}. Check its name and folder.") from error
     except OSError as error:
@@ -40,7 +58,7 @@ def opened(path: Path, buffering: int = -1) -> Iterator[BinaryIO]:
 
 @contextmanager
 def library_errors(path: Path) -> Iterator[None]:
-    """Report any exception in the block as a damaged file.
+    """Report any exception in the block as a damaged file, unless the machine is the cause.
 
     For other projects' parsers, which raise every kind of exception on bad bytes.
     """
@@ -49,6 +67,16 @@ def library_errors(path: Path) -> Iterator[None]:
     except RtdynError:
         raise
     except Exception as error:
+        number = getattr(error, "errno", None)
+        # A library whose own code cannot be mapped raises ImportError.
+        if (
+            isinstance(error, MemoryError)
+            or number == errno.ENOMEM
+            or "failed to map" in str(error)
+        ):
+            raise out_of_memory(path) from error
+        if number in (errno.ENOSPC, errno.EIO, errno.EACCES):
+            raise unreadable(path, error) from error
         why = " ".join(str(error).split())[:200].rstrip(".") or type(error).__name__
         raise damaged(path, why) from error
 

@@ -1,6 +1,8 @@
 """XDF, the recordings of Lab Streaming Layer: one EEG stream, with text streams as its marks."""
 
+import errno
 import logging
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +13,7 @@ from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.formats.common.file_recording import FileRecording, float_type
 from rtdyn.formats.common.files import damaged, library_errors
-from rtdyn.formats.common.limits import MAX_CHANNELS, RATES_HZ, check_range
+from rtdyn.formats.common.limits import MAX_CHANNELS, MAX_LOADED_BYTES, RATES_HZ, check_range
 from rtdyn.formats.common.spool import Spool
 from rtdyn.formats.common.timeline import FileTimeline
 from rtdyn.formats.eeg.channels import kind_of, scales_to_volts
@@ -19,14 +21,21 @@ from rtdyn.settings import Settings
 from rtdyn.stream.messages import Event, StreamInfo
 from rtdyn.stream.recording import Recording
 
+_SAMPLES = b"\3\0"  # the tag of their chunks
+_WIDTHS = (b"\1", b"\4", b"\x08")
+
 
 class _ErrorWatcher(logging.Handler):
     """Notes whether pyxdf logged an error: it skips a damaged chunk and raises nothing."""
 
     seen = False
+    shortage: BaseException | None = None  # of memory or of disk, which it takes for damage
 
     def emit(self, record: logging.LogRecord) -> None:
         self.seen |= record.levelno >= logging.ERROR
+        error = sys.exception()
+        if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOSPC:
+            self.shortage = error
 
 
 def read(path: Path, settings: Settings) -> Recording:
@@ -58,7 +67,10 @@ def _read(path: Path, settings: Settings, errors: _ErrorWatcher) -> Recording:
         return np.empty((len(values), 0)), stamps, header
 
     wanted = [stream["stream_id"] for stream in (chosen, *texts)]
+    sound = _counts_fit(path, wanted[1:])
     loaded = pyxdf.load_xdf(path, select_streams=wanted, on_chunk=to_disk)[0]
+    if errors.shortage and (sound or isinstance(errors.shortage, OSError)):
+        raise errors.shortage
     streams = {stream["info"]["stream_id"]: stream for stream in loaded}
     eeg = streams.pop(chosen["stream_id"])
     time = eeg["time_stamps"]
@@ -85,6 +97,29 @@ def _read(path: Path, settings: Settings, errors: _ErrorWatcher) -> Recording:
         if np.isfinite(stamp)
     ]
     return FileRecording(info, timeline, lambda a, b: spool.rows(a, b) * scales, events)
+
+
+def _counts_fit(path: Path, text_streams: list[int]) -> bool:
+    """Whether no chunk claims more samples than it has bytes.
+
+    For a text stream that is refused, since pyxdf would first make a list for each sample.
+    """
+    with pyxdf.pyxdf.open_xdf(path) as file:
+
+        def number() -> int:  # its length in bytes comes first
+            width = file.read(1)
+            return int.from_bytes(file.read(width[0]), "little") if width in _WIDTHS else -1
+
+        while 0 < (length := number()) <= MAX_LOADED_BYTES:
+            end = file.tell() + length
+            if file.read(2) == _SAMPLES:
+                stream, count = int.from_bytes(file.read(4), "little"), number()
+                if count > length and stream in text_streams:
+                    raise damaged(path, f"a chunk of {length} bytes claims {count} marks")
+                if count > length:
+                    return False
+            file.seek(end)
+        return not file.read(1)
 
 
 def _chosen(path: Path, streams: list[dict[str, Any]], wanted: str | None) -> dict[str, Any]:

@@ -1,7 +1,6 @@
 """The user's own head model: an MNE forward solution, or arrays in an `.npz`."""
 
 import hashlib
-import zipfile
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,7 +9,8 @@ import numpy as np
 from rtdyn.arrays import Array
 from rtdyn.cache import cached
 from rtdyn.errors import RtdynError
-from rtdyn.formats.common.files import library_errors, opened
+from rtdyn.formats.arrays.npz import load_numpy
+from rtdyn.formats.common.files import opened
 from rtdyn.formats.common.limits import check_range
 
 MAX_GAIN_VALUES = 10_000_000  # it travels in one message
@@ -40,7 +40,8 @@ def read_lead_field(path: Path) -> LeadField:
     if path.name.lower().endswith((".fif", ".fif.gz")):
         arrays = cached("copy of the forward solution", (digest,), lambda: _from_mne(path))
     elif path.suffix.lower() == ".npz":
-        arrays = _from_npz(path)
+        wanted = ("gain", "positions", "labels", "electrodes")
+        arrays = load_numpy(path, wanted.__contains__, _MAX_UNPACKED_BYTES)
     else:
         raise RtdynError(f"{path} is no head model. Give --head a -fwd.fif or an .npz file.")
     gain, positions = (_numbers(path, arrays, name) for name in ("gain", "positions"))
@@ -75,16 +76,6 @@ def _numbers(path: Path, arrays: dict[str, Array], name: str) -> Array:
     if not np.isfinite(values).all():
         raise RtdynError(f"`{name}` in {path} is not finite. Remove those sources or channels.")
     return values.astype(np.float64)
-
-
-def _from_npz(path: Path) -> dict[str, Array]:
-    with library_errors(path):
-        with zipfile.ZipFile(path) as archive:
-            size = sum(entry.file_size for entry in archive.infolist())
-        check_range(path, "size in bytes", size, 0, _MAX_UNPACKED_BYTES)
-        with np.load(path) as stored:
-            wanted = ("gain", "positions", "labels", "electrodes")
-            return {name: stored[name] for name in wanted if name in stored}
 
 
 def _from_mne(path: Path) -> dict[str, Array]:

@@ -1,13 +1,13 @@
 """A user's lung region: polygons, or a mask of weights."""
 
-import zipfile
 from pathlib import Path
 
 import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
-from rtdyn.formats.common.text import check_size
+from rtdyn.formats.arrays.npz import load_numpy
+from rtdyn.formats.common.limits import MAX_TEXT_BYTES
 from rtdyn.formats.geometry.outline import contours_of
 from rtdyn.formats.tables.table import read_table
 from rtdyn.forward.eit.body import MAX_OUTLINE_POINTS, outlined
@@ -30,16 +30,12 @@ def read_lung_region(path: Path) -> dict[str, Array]:
 
 
 def _stored_array(path: Path) -> Array:
-    check_size(path)
-    try:
-        with path.open("rb") as file:
-            stored = np.load(file)
-            (values,) = [stored] if isinstance(stored, np.ndarray) else stored.values()
-        return np.array(values.astype(float, casting="same_kind"))
-    except (OSError, ValueError, TypeError, EOFError, MemoryError, zipfile.BadZipFile) as error:
+    values = list(load_numpy(path, lambda _: True, MAX_TEXT_BYTES).values())
+    if len(values) != 1 or values[0].dtype.kind not in "biuf":
         raise RtdynError(
             f"{path} is not one array of numbers. Save the mask or the polygon alone, by np.save."
-        ) from error
+        )
+    return values[0].astype(float)
 
 
 def _mask(path: Path, values: Array) -> dict[str, Array]:

@@ -17,6 +17,7 @@ from rtdyn.formats.mcap import index as mcap_index
 from rtdyn.formats.mcap.container import serialised
 from rtdyn.formats.mcap.writer import McapWriter
 from rtdyn.stream.messages import Description, Event, Frames, Rewind, State
+from tests.formats.samples import rewritten
 from tests.imaging.scoring import assert_same_images, lungs
 from tests.release.store import STORED
 
@@ -91,31 +92,6 @@ def test_the_stock_reader_finds_every_message_by_the_index_and_its_fields_in_the
     for schema, (*_, kind, body) in found:
         described = json.loads(schema.data)["$defs"][kind]
         assert set(described["required"]) <= body.keys() <= described["properties"].keys()
-
-
-def rewritten(source, target, metadata="first", **options):
-    """As a tool does that compresses or recovers: the same records, chunked anew."""
-    with source.open("rb") as file, target.open("wb") as out:
-        writer, parts = Writer(out, **options), list(StreamReader(file).records)
-        writer.start("rtdyn", "another tool")
-        for part in parts[: [type(part) for part in parts].index(records.DataEnd)]:
-            match part:
-                case records.Metadata() if metadata == "first":
-                    writer.add_metadata(part.name, part.metadata)
-                case records.Schema():
-                    writer.register_schema(part.name, part.encoding, part.data)
-                case records.Channel():
-                    writer.register_channel(
-                        part.topic, part.message_encoding, part.schema_id, part.metadata
-                    )
-                case records.Message():
-                    writer.add_message(**vars(part))
-                case records.Attachment():
-                    writer.add_attachment(**vars(part))
-        if metadata == "last":
-            writer.add_metadata(parts[1].name, parts[1].metadata)
-        writer.finish()
-    return target
 
 
 @pytest.mark.parametrize(
