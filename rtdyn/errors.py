@@ -1,7 +1,10 @@
 """The error that users are meant to read."""
 
+import re
 from importlib import import_module
 from types import ModuleType
+
+_MOST_CHARACTERS = 1800
 
 
 class RtdynError(ValueError):
@@ -9,6 +12,13 @@ class RtdynError(ValueError):
 
     The command line prints it without a traceback and exits with status 2.
     """
+
+    def __str__(self) -> str:
+        """One line of bounded length, whatever it quotes from a file or a device."""
+        text = re.sub(r"[\t\r\n]+", " ", super().__str__())
+        text = re.sub(r"[\0-\x1f\x7f-\x9f]", lambda found: f"\\x{ord(found[0]):02x}", text)
+        half = _MOST_CHARACTERS // 2  # the cause comes first, and the remedy last
+        return text if len(text) <= _MOST_CHARACTERS else f"{text[: half - 5]} ... {text[-half:]}"
 
 
 def import_extra(module: str, extra: str) -> ModuleType:
