@@ -134,7 +134,7 @@ def denoising(bed: Bed) -> tuple[str, str]:
         return NOTHING
     if not tuning.window:
         return "Frame by frame: no noise removed", palette.DIM
-    delay = bed.feed.delay if report is None else report.delay
+    delay = bed.feed.delay  # by the measured frame rate, as in the image's age
     parts = [f"delay {duration(delay)}" if delay else "no delay"]
     if report is not None and report.removed is not None and bed.trusted:
         parts.insert(0, f"noise down {report.removed:.0%}")
