@@ -16,8 +16,9 @@ import psutil
 import zmq
 
 import rtdyn
-from rtdyn.nodes.supervisor.supervise import free_endpoint
-from rtdyn.stream.messages import host_time
+from rtdyn.nodes.lifetime import until_interrupted
+from rtdyn.nodes.supervisor.supervise import Supervisor, free_endpoint
+from rtdyn.stream.messages import Block, host_time
 
 LATENCY_RATE, LATENCY_SECONDS, ROUNDS = 1_000, 10, 3
 
@@ -91,23 +92,39 @@ def bare_relay():
     return 1e3 * np.percentile(delays, [50, 99])
 
 
+def our_nodes():
+    """In ms: `run`'s median and 99th percentile, and the latter without the first second.
+
+    That second holds the pause in which the reference's inverse is built.
+    """
+    delays = []
+
+    def note(message):
+        if isinstance(message, Block):
+            delays.append((host_time(), message.stamp))
+
+    settings = rtdyn.Settings.of(rate=LATENCY_RATE, duration=LATENCY_SECONDS, headless=True)
+    with until_interrupted() as lifetime:
+        result = Supervisor("sim:lungs", settings, [note]).run(lifetime)
+    assert result["frames_lost"] == 0 and result["error"] is None, result
+    later = np.concatenate([now - stamp for now, stamp in delays])[LATENCY_RATE:]
+    return *result["latency_ms"].values(), 1e3 * np.percentile(later, 99)
+
+
 def latency():
-    ours, bare = [], []
-    for _ in range(ROUNDS):
-        result = run("--rate", LATENCY_RATE, "--duration", LATENCY_SECONDS)
-        ours.append(list(result["latency_ms"].values()))
-        bare.append(bare_relay())
-    for name, a, b in zip(("p50", "p99"), np.median(ours, 0), np.median(bare, 0), strict=True):
+    ours, bare = zip(*[(our_nodes(), bare_relay()[[0, 1, 1]]) for _ in range(ROUNDS)], strict=True)
+    names = ("p50", "p99", "p99 after the first second")
+    for name, a, b in zip(names, np.median(ours, 0), np.median(bare, 0), strict=True):
         print(f"{name} at {LATENCY_RATE}/s: {a:.2f} ms; bare relay {b:.2f} ms; ratio {a / b:.1f}")
 
 
 def held(electrodes, rate, seconds):
     """Without loss, and without a backlog that only the queues hid."""
     result = run("--electrodes", electrodes, "--rate", rate, "--duration", seconds)
-    p99 = result["latency_ms"]["p99"]
+    p50, p99 = result["latency_ms"].values()
     print(
         f"{electrodes} electrodes, {rate}/s for {seconds} s: measured {result['rate_hz']:.0f}, "
-        f"lost {result['frames_lost']}, p99 {p99:.1f} ms, MB {result['memory']}"
+        f"lost {result['frames_lost']}, p50 {p50:.1f} ms, p99 {p99:.1f} ms, MB {result['memory']}"
     )
     return result["frames_lost"] == 0 and result["rate_hz"] > 0.99 * rate and p99 < 100
 
