@@ -21,7 +21,7 @@ from rtdyn.stream.source import Source
 _BLOCK_VALUES = 2**16  # the most in one message
 _STATUS_SECONDS = 0.1
 _LONGEST_CATCH_UP = 0.25  # seconds; a replay that was held up longer goes on at its pace
-_SHORTEST_SLEEP = {"eit": 0.0005, "eeg": 0.02}  # seconds; what falls due meanwhile forms a block
+_BUNCH_SECONDS = {"eit": 0.001, "eeg": 0.02}  # quicker frames come in bunches, as over USB
 _LEAD_IN = 20  # frames
 _MOST_MARKS = 1_000
 
@@ -133,8 +133,12 @@ class Player(Source):
         if self.waits and wait < -_LONGEST_CATCH_UP:
             host, data = now, first
         self._anchor = host, data
+        bunch = _BUNCH_SECONDS[self.info.modality]
+        if self.info.rate_hz * self._speed * bunch > 1:
+            whole_block = wait + (frames.time.item(-1) - first) / self._speed
+            wait = max(wait, min(bunch, whole_block))
         if wait > 0:
-            time.sleep(min(timeout, max(wait, _SHORTEST_SLEEP[self.info.modality])))
+            time.sleep(min(timeout, wait))
         return int(frames.time.searchsorted(data + (host_time() - host) * self._speed, "right"))
 
     def _at_end(self) -> list[Message]:

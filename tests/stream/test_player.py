@@ -1,7 +1,10 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 from rtdyn import ArrayRecording, RtdynError, Settings, StreamInfo
+from rtdyn.stream import player as playing
 from rtdyn.stream.messages import End, Event, Frames, Rewind, Seek, State
 from rtdyn.stream.player import Player
 
@@ -50,6 +53,21 @@ def test_looping_and_holding_at_the_end():
     assert End not in played(held)
     held.seek(Seek(paused=False))
     assert played(held, 2) == [Rewind, State, 0, 1, 2, 3]
+
+
+@pytest.mark.parametrize(("rate", "bunch"), [(1_000, 1), (20_000, 24)])
+def test_frames_come_when_due_and_quick_ones_in_bunches(monkeypatch, rate, bunch):
+    spent = [0.0]  # seconds, on a clock of the test's own
+    monkeypatch.setattr(playing, "host_time", lambda: sum(spent))
+    monkeypatch.setattr(playing, "time", SimpleNamespace(sleep=lambda s: spent.append(s + 1e-9)))
+    info = StreamInfo(modality="eit", rate_hz=rate, pairs=((0, 1, 2, 3),), electrodes=4)
+    source, blocks = Player(ArrayRecording(info, np.ones((240, 1))), Settings(), live=True), []
+    while not isinstance(frames := source.read(1)[0], End):
+        assert 0 <= sum(spent) - frames.time[0] < 0.0013 and frames.time[-1] <= sum(spent)
+        blocks.append(frames.index)
+        spent.append(0.0002)  # sending takes longer than the period of the quicker
+    assert np.concatenate(blocks).tolist() == list(range(240))
+    assert np.median(list(map(len, blocks))) == bunch
 
 
 def test_nonsense_requests_are_refused():
