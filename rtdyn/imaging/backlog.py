@@ -47,15 +47,15 @@ class Backlog:
         self._waiting += count
         self._stamp = float(frames.stamp[-1])
 
-    def is_level(self, lag: int, dtype: np.dtype[Any]) -> bool:
-        """Whether a filter of that lag now gives a row for each frame, as `step` assumes."""
-        return self._waiting == lag and not self._repeats and dtype is self._data.dtype
+    def level_for(self, lag: int) -> np.dtype[Any] | None:
+        """The type of frame that `step` takes, if a filter of that lag now gives a row for each."""
+        return self._data.dtype if self._waiting == lag and not self._repeats else None
 
     def step(self, frame: Array, number: int, time: float, stamp: float) -> None:
         """`add` one frame, and `release` one."""
-        if self._rows == len(self._index):
+        if (row := self._rows) == len(self._index):
             self._make_room(frame[None])
-        row = self._rows
+            row = self._rows
         self._index[row], self._time[row], self._data[row] = number, time, frame
         self._rows, self._stamp = row + 1, stamp
 

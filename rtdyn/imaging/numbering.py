@@ -18,26 +18,22 @@ class Numbering:
 
     def __init__(self, info: StreamInfo) -> None:
         self._channels, self._rate = info.channels, info.rate_hz
-        self._last: tuple[int, float] | None = None  # number and time
+        self.last: tuple[int, float] | None = None  # number and time
         self._gaps = 0
 
     def restart(self) -> None:
         """The next frame begins a new recording."""
-        self._last = None
+        self.last = None
 
     def following(self, time: object) -> tuple[int, float] | None:
-        """Number and time for one frame, if it plainly follows the last. See `accept`."""
-        if (last := self._last) is None:
+        """Number and time for one frame, if it plainly follows the last. Once taken, it is `last`."""
+        if (last := self.last) is None:
             return None
         if time is None:
             return last[0] + 1, last[1] + 1 / self._rate
         if isinstance(time, float) and 0.75 < (time - last[1]) * self._rate < 1.25:
             return last[0] + 1, time
         return None
-
-    def accept(self, place: tuple[int, float]) -> None:
-        """The frame has been taken at the place that `following` gave."""
-        self._last = place
 
     def frames(self, frame: ArrayLike | Frames, time: ArrayLike | None) -> Frames:
         """A copy, since the caller may use its arrays again. A refused frame changes nothing."""
@@ -46,9 +42,9 @@ class Numbering:
             frames = Frames.of(
                 self._values(frame.data), frame.index.copy(), frame.time.copy(), contact
             )
-            _check_order(np.append(self._last[:1] if self._last else (), frames.index))
+            _check_order(np.append(self.last[:1] if self.last else (), frames.index))
         elif time is None:
-            data, (number, seconds) = self._values(frame), self._last or (-1, -1 / self._rate)
+            data, (number, seconds) = self._values(frame), self.last or (-1, -1 / self._rate)
             steps = np.arange(1, len(data) + 1)
             times = seconds + steps / self._rate
             frames = Frames(index=number + steps, time=times, stamp=times, data=data)
@@ -57,11 +53,11 @@ class Numbering:
             numbers = times.dtype.kind in "fiu"
             if times.shape != (len(data),) or not (numbers and np.isfinite(times).all()):
                 raise RtdynError("`time` must hold one finite number of seconds for each frame.")
-            number, seconds = self._last or (-1, times[0] - 1 / self._rate)
+            number, seconds = self.last or (-1, times[0] - 1 / self._rate)
             _check_order(since := np.append(seconds, times))
             frames = Frames.of(data, number + frame_numbers(since, self._rate)[1:], times)
             self._note_gaps(np.diff(frames.index, prepend=number) - 1)
-        self._last = int(frames.index[-1]), float(frames.time[-1])
+        self.last = int(frames.index[-1]), float(frames.time[-1])
         return frames
 
     def _note_gaps(self, lost: Array) -> None:

@@ -4,10 +4,11 @@ import numba
 import numpy as np
 
 from rtdyn.arrays import Array
-from rtdyn.inverse._kernels import FAST, combine_rows
+from rtdyn.inverse._kernels import combine_rows
+from rtdyn.jit import FAST, frame_kernel
 
 PAST = 8  # frames that a pattern's filter looks back, and at most ahead
-MEANS = 2  # running means, in the last rows of `frames` and `parts`
+MEANS = 2  # running means, after the ring in `frames` and `parts`; a row to work in follows
 _SPANS = (128.0, 12.0)  # their frames
 _NEAR = 3  # frames back in the window's own mean
 
@@ -24,7 +25,7 @@ _PACE = 0.15  # of the running energies, a frame
 _QUIETER = 0.6  # noise under this part of what was learned has changed
 
 
-@numba.njit(cache=True, fastmath=FAST, nogil=True, error_model="numpy")  # type: ignore[untyped-decorator]
+@numba.njit(cache=True, fastmath=FAST, nogil=True)  # type: ignore[untyped-decorator]
 def step_products(scores: Array, times: Array, past: int, ahead: int) -> tuple[Array, int]:
     """Σ d dᵀ for each column, over the steps d from a row to its neighbours; and the rows used."""
     rows, columns = scores.shape
@@ -49,7 +50,7 @@ def step_products(scores: Array, times: Array, past: int, ahead: int) -> tuple[A
     return products, windows
 
 
-@numba.njit(cache=True, fastmath=FAST, nogil=True, error_model="numpy")  # type: ignore[untyped-decorator]
+@frame_kernel
 def adapt(
     y: Array,
     time: float,
@@ -68,18 +69,20 @@ def adapt(
     out: Array,
 ) -> None:
     """Take the frame y, after `count` others; `out` gets the coefficients of the one `lag` back."""
-    ring, modes, size = len(times), len(out), len(patterns)
-    ahead, slot = min(lag, PAST), count % ring
-    frame, total = frames[slot], 0.0
-    frame[:] = 0
+    ring, modes = len(times), len(out)
+    last, ahead = ring - 1, min(lag, PAST)  # the ring's length is a power of two
+    frame, own, total = frames[count & last], parts[count & last], 0.0
+    _clear(frame)
     for m in range(len(y)):
-        frame[np.uint64(group[m])] += share[m] * y[m]
+        frame[group[m]] += share[m] * y[m]
+    for m in range(len(y)):
         total += y[m]
-    times[slot] = time if np.isfinite(total) else np.nan
-    parts[slot] = 0
-    combine_rows(frame, mixing, parts[slot])
+    times[count & last] = time if np.isfinite(total) else np.nan
+    _clear(own)
+    combine_rows(frame, mixing, own)
 
-    now, latest = (count - lag) % ring, (count - lag + ahead) % ring
+    now = (count - lag) & last
+    latest = (now + ahead) & last
     if np.isfinite(times[latest]):
         tally[SEEN] += 1
         for level in range(MEANS):
@@ -87,94 +90,101 @@ def adapt(
             _toward(frames[ring + level], frames[latest], pace)
             _toward(parts[ring + level], parts[latest], pace)
     if not np.isfinite(times[now]):
-        out[:] = np.nan
+        for k in range(modes):
+            out[k] = np.nan
         return
 
-    # The rest: start from its slowest mean, and go toward each quicker one, and at last the frame
-    # itself, as far as that differs by more than noise (the garrote of Breiman 1995, by blocks).
-    work = np.zeros(modes + size)
-    near = 0
+    work, near = parts[ring + MEANS], 0
+    _clear(work)
     for offset in range(-_NEAR, ahead + 1):
-        other = (now + offset) % ring
+        other = (now + offset) & last
         if -_NEAR <= times[other] - times[now] <= ahead:
             near += 1
-            _toward(work, parts[other], 1 / near)
-    weight, gain = scales[0], scales[1]
-    noise = tally[REST_NOISE] * min(1.0, tally[SCALE] / _QUIETER)
-    slowest = parts[ring]
+            _toward(work[:modes], parts[other], 1 / near)
+    _filter_rest(parts, ring, now, near, scales[0], tally, out)
+    _move_scores(parts, times, now, ahead, taps, tally, work[modes:])
+    scores, moves, keep = parts[now, modes:], work[modes:], tally[KEEP]
+    for c in range(len(moves)):
+        moves[c] = scores[c] + (1 - keep) * moves[c]
+    _toward(out, parts[now], keep)
+    combine_rows(moves, patterns, out)
     for k in range(modes):
-        out[k] = slowest[k]
+        out[k] *= scales[1, k]
+
+
+@frame_kernel
+def _filter_rest(
+    parts: Array, ring: int, now: int, near: int, weight: Array, tally: Array, out: Array
+) -> None:
+    """From the rest's slowest mean toward each quicker one, and at last toward the frame itself.
+
+    Each step goes as far as it is more than noise (Breiman's garrote, Technometrics 37:373, 1995).
+    """
+    noise = tally[REST_NOISE] * min(1.0, tally[SCALE] / _QUIETER)
+    for k in range(len(out)):
+        out[k] = parts[ring, k]
     passed = slower = 1 / min(2 * _SPANS[0] - 1, tally[SEEN])  # variances, over a frame's
     for level in range(LEVELS):
+        mean, variance, limit = parts[now], 1.0, _NEW_FRAME
+        if level < MEANS:
+            mean, variance, limit = parts[ring + level + 1], 1 / near, _NEW_MEAN
         if level < MEANS - 1:
-            mean, variance = (
-                parts[ring + level + 1],
-                1 / min(2 * _SPANS[level + 1] - 1, tally[SEEN]),
-            )
-        elif level < MEANS:
-            mean, variance = work, 1 / near
-        else:
-            mean, variance = parts[now], 1.0
+            variance = 1 / min(2 * _SPANS[level + 1] - 1, tally[SEEN])
         energy = 0.0
-        for k in range(modes):
+        for k in range(len(out)):
             energy += weight[k] * (mean[k] - out[k]) ** 2
         energy /= max(variance - slower, 0.2 * variance)
         new, excess, at = 1.0, 1.0, ENERGIES + level
         if noise > 0 and energy > 0:
-            excess, limit = energy / noise, _NEW_FRAME if level == MEANS else _NEW_MEAN
+            excess = energy / noise
             tally[at] += (min(excess, 20.0) - tally[at]) * _PACE * variance
             new = max(0.0, 1 - limit / excess, 1 - _LASTING / tally[at])
         if level == MEANS and noise > 0:
-            tally[SCALE] += (min(energy / tally[REST_NOISE], 2.0) - tally[SCALE]) * _PACE / 2
-            tally[SCALE] = max(tally[SCALE], 1e-12)
+            scale = min(max(energy / tally[REST_NOISE], 1e-12), 2.0)
+            tally[SCALE] += (scale - tally[SCALE]) * _PACE / 2
         _toward(out, mean, new)
         # Noise gets through where it is by chance large.
-        passed += (
-            new**2
-            * (variance - passed)
-            * min(max(excess, 1.0), 1 / max(new, 0.1) ** 2, 2 * _NEW_FRAME)
-        )
+        chance = min(max(excess, 1.0), 1 / max(new, 0.1) ** 2, 2 * _NEW_FRAME)
+        passed += new**2 * (variance - passed) * chance
         slower = variance
     tally[PASSED] += passed
     tally[IMAGES] += 1
 
-    # The scores: each moves as its filter says, but no farther than noise would take it.
-    scores, moves = parts[now, modes:], work[modes:]
-    moves[:] = 0
-    if near == _NEAR + ahead + 1 and times[now] - times[(now - PAST) % ring] == PAST:
-        whole = True
-        for j in range(PAST + ahead):
-            other = (now + j - PAST + (j >= PAST)) % ring
-            whole &= np.isfinite(times[other])
-            neighbours, tap = parts[other, modes:], taps[j]
-            for c in range(size):
-                moves[c] += tap[c] * (neighbours[c] - scores[c])
-        for c in range(size):
-            if whole and taps[-1, c] > 0:
-                excess, at = moves[c] ** 2 / taps[-1, c] + 1e-9, ENERGIES + LEVELS + c
-                tally[at] += (min(excess, 50.0) - tally[at]) * _PACE
-                moves[c] *= min(
-                    1.0, _NEW_MOVE / excess, _LASTING_MOVE / tally[at], tally[SCALE] / _QUIETER
-                )
-            else:
-                moves[c] = 0
-    # What is kept of the frame as it was measured.
-    keep, rest = tally[KEEP], parts[now]
-    for c in range(size):
-        moves[c] = scores[c] + (1 - keep) * moves[c]
-    _toward(out, rest, keep)
-    combine_rows(moves, patterns, out)
-    for k in range(modes):
-        out[k] *= gain[k]
+
+@frame_kernel
+def _move_scores(
+    parts: Array, times: Array, now: int, ahead: int, taps: Array, tally: Array, moves: Array
+) -> None:
+    """Add what each score's filter says, but no more than noise could be; nothing beside a gap."""
+    last, first = len(times) - 1, parts.shape[1] - len(moves)
+    for offset in range(-PAST, ahead + 1):
+        if times[(now + offset) & last] - times[now] != offset:
+            return
+    scores, energies = parts[now, first:], tally[ENERGIES + LEVELS :]
+    for j in range(PAST + ahead):
+        neighbours, tap = parts[(now + j - PAST + (j >= PAST)) & last, first:], taps[j]
+        for c in range(len(moves)):
+            moves[c] += tap[c] * (neighbours[c] - scores[c])
+    variances, most = taps[-1], min(1.0, tally[SCALE] / _QUIETER)
+    for c in range(len(moves)):
+        excess = moves[c] ** 2 / (variances[c] + 1e-300) + 1e-9
+        energies[c] += (min(excess, 50.0) - energies[c]) * _PACE
+        moves[c] *= min(most, _NEW_MOVE / excess, _LASTING_MOVE / energies[c])
 
 
-@numba.njit(cache=True, fastmath=FAST, nogil=True, inline="always")  # type: ignore[untyped-decorator]
+@frame_kernel
+def _clear(values: Array) -> None:
+    for k in range(len(values)):
+        values[k] = 0
+
+
+@frame_kernel
 def _toward(values: Array, target: Array, part: float) -> None:
     for k in range(len(values)):
         values[k] += part * (target[k] - values[k])
 
 
-@numba.njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@frame_kernel
 def adapt_rows(
     y: Array, times: Array, count: int, lag: int, state: tuple[Array, ...], out: Array
 ) -> None:

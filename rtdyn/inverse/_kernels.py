@@ -4,16 +4,14 @@ import numba
 import numpy as np
 
 from rtdyn.arrays import Array
+from rtdyn.jit import FAST, frame_kernel
 
 TILE = 128  # outputs synthesised together: their running sums stay in the first-level cache
 GROUP = 8  # modes added in one pass over a tile
 ROWS, MODES = 4, 3  # a step of `summed_squares`: 12 coefficients and 3 patterns fill the registers
 
-# Everything but the assumption that there is no NaN, which marks a missing frame.
-FAST = {"reassoc", "contract", "nsz", "arcp"}
 
-
-@numba.njit(cache=True, fastmath=FAST, nogil=True)  # type: ignore[untyped-decorator]
+@frame_kernel
 def combine_rows(weights: Array, rows: Array, out: Array) -> None:
     """`out` += weights @ rows, eight rows in a pass."""
     whole = len(rows) // 8 * 8
@@ -83,31 +81,35 @@ def advance_window(
     return len(z)
 
 
-@numba.njit(cache=True, fastmath=FAST, nogil=True)  # type: ignore[untyped-decorator]
+@frame_kernel
 def synthesise_tiles(
-    coefficients: Array, tiles: Array, backwards: bool, places: Array, out: Array
+    coefficients: Array, tiles: Array, places: Array, work: Array, out: Array
 ) -> None:
     """`out` = coefficients (modes) times a matrix (tiles, groups, GROUP · TILE), at `places`.
 
-    The matrix is larger than a core's cache. Walking it in alternate directions starts each frame
+    `work` starts on a cache line and holds TILE sums, the padded coefficients and a direction. The
+    matrix can be larger than a core's cache. Walking it in alternate directions starts each frame
     on the tiles that the last one left there; the sums are the same either way.
     """
     count, groups, _ = tiles.shape
-    a = np.zeros(groups * GROUP, tiles.dtype)
+    sums, a = work[:TILE], work[TILE:-1]
     for k in range(len(coefficients)):
         a[k] = coefficients[k]
-    sums = np.empty(TILE, tiles.dtype)  # aligned, which `out` need not be
+    work[-1] = backwards = work[-1] == 0
     scattered = len(places) < len(out)
-    if scattered:
-        out[:] = np.nan
+    for i in range(len(out) if scattered else 0):
+        out[i] = np.nan
     for step in range(count):
         tile = count - 1 - step if backwards else step
-        sums[:] = 0
+        own = places[tile * TILE : (tile + 1) * TILE]
+        width = (len(own) + 31) // 32 * 32  # whole passes of the vectorised loop
+        for i in range(TILE):
+            sums[i] = 0
         for group in range(groups):
             s, k = tiles[tile, group], group * GROUP
             a0, a1, a2, a3 = a[k], a[k + 1], a[k + 2], a[k + 3]
             a4, a5, a6, a7 = a[k + 4], a[k + 5], a[k + 6], a[k + 7]
-            for i in range(TILE):  # constant offsets let this compile to eight fused multiply-adds
+            for i in range(width):  # constant offsets let this compile to eight fused multiply-adds
                 sums[i] += (
                     a0 * s[i]
                     + a1 * s[i + TILE]
@@ -118,7 +120,6 @@ def synthesise_tiles(
                     + a6 * s[i + 6 * TILE]
                     + a7 * s[i + 7 * TILE]
                 )
-        own = places[tile * TILE : (tile + 1) * TILE]
         if scattered:
             for i in range(len(own)):
                 out[own[i]] = sums[i]

@@ -20,7 +20,7 @@ from rtdyn.inverse.modes import Modes, repeated_rows
 SECONDS = 30.0  # that are remembered, or `_REMEMBERED` frames if those last longer
 _REMEMBERED = 512  # frames, in runs of `_RUN` spread over that time
 _RUN = 32
-_FIRST, _RAREST = 4, 128  # frames before the first lesson, and at most between two
+_FIRST, _RAREST = 4, 256  # frames before the first lesson, and at most between two
 _FEWEST_CHANNELS = 12  # with fewer, noise cannot be told from a body
 _SETTLED_FRAMES, _SETTLED_SECONDS = 64, 10.0
 
@@ -66,71 +66,62 @@ class AdaptiveFilter:
         measured = np.flatnonzero(noise_shape > 0)
         basis = modes.basis if filling is None else filling @ modes.basis
         _, group, share = repeated_rows(modes.basis[measured])
-        self._group, self._share = np.zeros(len(basis), np.int64), np.zeros(len(basis))
+        self._group, self._share = np.zeros(len(basis), np.uint32), np.zeros(len(basis))
         self._group[measured], self._share[measured] = group, share
         merged = np.zeros((group.max(initial=-1) + 1, basis.shape[1]))
         np.add.at(merged, group, share[:, None] * basis[measured])
         gram = modes.patterns @ modes.patterns.T * np.outer(self._gain, self._gain)
         shape = np.bincount(group, share**2 * noise_shape[measured])
         self._sensing = Sensing(merged, modes.power, gram, shape)
-        self._latest = np.empty(len(self._gain))
         self._start()
 
     def _start(self) -> None:
         (channels, modes), ahead = self._sensing.basis.shape, min(self.lag, kernels.PAST)
         self._learner = Learner(self._sensing, kernels.PAST, ahead)
-        size, ring = self._learner.size, max(_RUN, self.lag + kernels.PAST + 1)
+        size, ring = self._learner.size, max(_RUN, 1 << (self.lag + kernels.PAST).bit_length())
         # The latest frames, with reciprocal channels merged, and after them their running means.
-        self._frames = np.zeros((ring + kernels.MEANS, channels))
+        self._frames = np.zeros((ring + kernels.MEANS + 1, channels))
         self._times = np.full(ring, np.nan)  # NaN for a lost frame
-        self._mixing = np.pad(self._sensing.basis, ((0, 0), (0, size)))
+        self._mixing = np.pad(self._sensing.basis, ((0, 0), (0, size))).astype(np.float32)
         self._parts = self._frames @ self._mixing
-        self._patterns = np.zeros((size, modes))
+        self._patterns = np.zeros((size, modes), np.float32)
         self._taps = np.zeros((kernels.PAST + ahead + 1, size))  # the last row holds `moves`
         self._tally = np.ones(kernels.ENERGIES + kernels.LEVELS + size)
         self._tally[[kernels.REST_NOISE, kernels.SEEN, kernels.PASSED, kernels.IMAGES]] = 0
         scales = np.array([self._sensing.weight, self._gain])
-        self._state = (
+        self.state = (  # as `kernels.adapt` takes it
             *(self._group, self._share, self._frames, self._times, self._mixing, self._parts),
             *(self._patterns, self._taps, scales, self._tally),
         )
         self._runs: deque[tuple[Array, Array]] = deque()
         self.learning: Generator[None, None, Prior | None] | None = None
         self._learned: Prior | None = None
-        self._count = self._kept_at = self._learned_at = 0
+        self.count = self._kept_at = self._learned_at = 0
         self._keeping_at: float = _FIRST - 1 if channels >= _FEWEST_CHANNELS else math.inf
         self._using_at = math.inf
-        self._due = self._keeping_at  # the `_count` at which `_catch_up` must be called
+        self.due = self._keeping_at  # the `count` at which `catch_up` must be called
 
     def push(self, y: Array, times: Array) -> Array:
         """Take frames x channels and their times, both contiguous float64."""
-        out, first, row = np.empty((len(y), len(self._gain))), self._count, 0
+        out, first, row = np.empty((len(y), len(self._gain))), self.count, 0
         if len(y) and not first:
             self.lessons.append(Lesson(float(times[0]), False, 0, None, None))
         while row < len(y):
-            rows = slice(row, int(min(len(y), row + self._due - self._count)))
-            kernels.adapt_rows(y[rows], times[rows], self._count, self.lag, self._state, out[rows])
-            self._count, row = self._count + rows.stop - row, rows.stop
-            self._catch_up()
+            rows = slice(row, int(min(len(y), row + self.due - self.count)))
+            kernels.adapt_rows(y[rows], times[rows], self.count, self.lag, self.state, out[rows])
+            self.count, row = self.count + rows.stop - row, rows.stop
+            self.catch_up()
         return out[max(0, self.lag - first) :]
-
-    def one(self, y: Array, time: float) -> Array:
-        """`push` for one frame, after `lag` others. The next call overwrites the result."""
-        kernels.adapt(y, time, self._count, self.lag, *self._state, self._latest)
-        self._count += 1
-        if self._count >= self._due:
-            self._catch_up()
-        return self._latest
 
     def single(self) -> Array:
         """The last row that was given, as the frame alone would have it."""
-        frame = self._frames[(self._count - 1 - self.lag) % len(self._times)]
+        frame = self._frames[(self.count - 1 - self.lag) % len(self._times)]
         coefficients: Array = frame @ self._sensing.basis * self._gain
         return coefficients
 
     def flush(self) -> Array:
         """The last `lag` rows, or as many as were pushed. What was learned is forgotten."""
-        self._due, lost = math.inf, self.lag if self._count else 0
+        self.due, lost = math.inf, self.lag if self.count else 0
         rest = self.push(np.full((lost, len(self._group)), np.nan), np.zeros(lost))
         self._start()
         return rest
@@ -147,10 +138,10 @@ class AdaptiveFilter:
             except StopIteration as end:
                 self.learning, self._learned = None, end.value
 
-    def _catch_up(self) -> None:
+    def catch_up(self) -> None:
         """Do what has fallen due."""
-        count = self._count
-        if count < self._due:
+        count = self.count
+        if count < self.due:
             return
         if count == self._keeping_at:
             self._keep()
@@ -164,11 +155,11 @@ class AdaptiveFilter:
             if self._learned is not None:
                 self._use(self._learned)
             self._using_at = math.inf
-        self._due = min(self._keeping_at, self._using_at)
+        self.due = min(self._keeping_at, self._using_at)
 
     def _keep(self) -> None:
         """Remember the latest run of frames, and say when the next one ends."""
-        count = self._count
+        count = self.count
         slots = np.arange(max(self._kept_at, count - _RUN), count) % len(self._times)
         slots = slots[np.isfinite(self._times[slots])]
         self._runs.append((self._times[slots], self._frames[slots]))
@@ -194,7 +185,7 @@ class AdaptiveFilter:
         self.lessons.append(
             Lesson(
                 time=float(np.nanmax(self._times, initial=0)),
-                settled=self._count >= max(_SETTLED_FRAMES, _SETTLED_SECONDS * self._rate_hz),
+                settled=self.count >= max(_SETTLED_FRAMES, _SETTLED_SECONDS * self._rate_hz),
                 patterns=round(prior.count),
                 noise=math.sqrt(prior.noise / prior.signal) if prior.signal > 0 else None,
                 removed=1 - left,

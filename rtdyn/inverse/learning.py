@@ -17,12 +17,13 @@ from rtdyn.arrays import Array
 from rtdyn.inverse._adaptive_kernels import step_products
 
 PATTERNS = 24  # at most; a real chest shows about so many above a good device's noise
-SLICES = 12  # into which `Learner.learn` cuts its work, once it has enough frames
+SLICES = 8  # into which `Learner.learn` cuts its work, once it has enough frames
 _FEW = 64  # frames; with fewer, the noise and the patterns are estimated in turn three times
+_RECENT = 256  # frames that tell the noise and the filters in time
 _EDGE = 1.15  # allows for the scatter of the channels' noise estimates
 _POOLED = 8.0  # degrees of freedom that the expected shape of the noise counts for
 _WIDER = 3.0  # a pattern's generic prior, against the size that it seems to have
-_TINY = 1e-30
+_TINY = 1e-24
 # A body makes changes of a few parts in a thousand that look like noise, in space and in time. So
 # of noise under this part of a typical channel, half stays.
 _FAINT, _DOUBTED = 0.012, 0.5
@@ -86,47 +87,45 @@ class Learner:
         self._weakest = np.ascontiguousarray(sensing.basis[:, -len(sensing.power) // 3 :])
 
     def learn(self, frames: Array, times: Array) -> Generator[None, None, Prior | None]:
-        """From frames x p, which it overwrites; None if too few of them follow one another.
+        """From frames x p, which it centres; None if too few of them follow one another.
 
         It yields between slices of the work.
         """
         count = len(frames)
-        inner = np.flatnonzero(times[2:] - times[:-2] == 2)
+        recent = slice(-_RECENT, None)
+        inner = np.flatnonzero(times[recent][2:] - times[recent][:-2] == 2)
         if len(inner) < 2:
             return None
         frames -= frames.mean(axis=0)
-        rough = _rough(frames, inner)
+        single = frames.astype(np.float32)  # enough, once the mean is gone, and twice as quick
+        rough = _rough(single[recent], inner)
         yield
         if (variance := self._variance) is None:
             variance = self._pooled(_mean_square(rough), len(rough) / 2)
         axes = self._axes[:, : min(self.size, count // 2)]
         for _ in range(3 if count < _FEW else 1):
             deviation = np.sqrt(variance)[:, None]
-            scores = frames @ (axes / deviation)
+            axes = single.T @ (single @ (axes / deviation).astype(np.float32)) / deviation
             yield
-            axes = np.linalg.qr(frames.T @ scores / deviation)[0]
-            yield
-            scores = frames @ (axes / deviation)
+            axes = np.linalg.qr(axes)[0]
+            scores = (single @ (axes / deviation).astype(np.float32)).astype(float)
             yield
             turn = np.linalg.eigh(scores.T @ scores)[1][:, ::-1].copy()
             axes, scores = axes @ turn, scores @ turn
             yield
-            variance = yield from self._noise(rough, _rough(scores, inner), axes, deviation)
+            variance = self._noise(rough, _rough(scores[recent], inner), axes, deviation)
         self._axes[:, : axes.shape[1]], self._variance = axes, variance
         yield
         return (yield from self._prior(frames, times, inner, scores, axes, deviation))
 
-    def _noise(
-        self, rough: Array, scores: Array, axes: Array, deviation: Array
-    ) -> Generator[None, None, Array]:
+    def _noise(self, rough: Array, scores: Array, axes: Array, deviation: Array) -> Array:
         """The channels' variances, from the roughness that the fast patterns do not explain."""
         rows, channels = rough.shape
         # From here on, a pattern's roughness is far above what noise gives by chance.
         edge = 1.5 * (1 + np.sqrt(channels / (rows + 1))) ** 2 + 2.5
         fast = np.clip(2 * _mean_square(scores) / edge - 1, 0, 1)
         fast, axes, scores = fast[fast > 0], axes[:, fast > 0], scores[:, fast > 0]
-        left = rough - scores @ (fast * axes * deviation).T
-        yield
+        left = rough - scores.astype(np.float32) @ (fast * axes * deviation).T.astype(np.float32)
         spare = max(1 - fast.sum() / rows, 0.3)
         leverage = axes**2 @ (fast * (2 - fast))
         variance = self._pooled(
@@ -180,7 +179,7 @@ class Learner:
         scoring, strength = axes / deviation, _mean_square(scores) * count / (count - 1) + _TINY
         score_noise = variance @ scoring**2
         share = _true_share(strength / (_EDGE * score_noise), channels / (count - 1))
-        taps, score_noise = self._taps(scores, times, score_noise)
+        taps, score_noise = self._taps(scores[-_RECENT:], times[-_RECENT:], score_noise)
         yield
         # A pattern is itself measured with noise, which the generic prior takes out of it.
         patterns, mode_noise = (axes * deviation).T @ sensing.basis, variance @ sensing.basis**2
@@ -195,7 +194,7 @@ class Learner:
         yield
         energy, noise = sensing.energy(patterns), float(variance @ sensing.reach)
         passed = (1 - taps.sum(axis=0)) ** 2 + (taps**2).sum(axis=0)
-        roughness = float(energy @ _mean_square(_rough(scores, inner))) / noise
+        roughness = float(energy @ _mean_square(_rough(scores[-_RECENT:], inner))) / noise
         return Prior(
             mixing=np.hstack([rest, scoring]),
             patterns=patterns,
@@ -233,7 +232,7 @@ def _rough(rows: Array, inner: Array) -> Array:
 
 def _mean_square(rows: Array) -> Array:
     sums: Array = np.einsum("tc,tc->c", rows, rows)
-    return sums / len(rows)
+    return sums.astype(float) / len(rows)
 
 
 def _flatness(frames: Array, variance: Array) -> float:

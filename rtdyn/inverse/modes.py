@@ -149,27 +149,22 @@ class Synthesis:
         self._dtype, self.modes = self._patterns.dtype, len(patterns)
         inside = np.ones(patterns.shape[1], bool) if inside is None else inside
         self._places, self._outputs = np.flatnonzero(inside).astype(np.uint32), inside.size
-        self._backwards = False
 
     @cached_property
-    def _tiles(self) -> Array:
+    def tables(self) -> tuple[Array, Array, Array]:
+        """The arguments of `synthesise_tiles` between its first and its last."""
         modes, outputs = self._patterns.shape
         padded = np.pad(
             self._patterns, ((0, -modes % _kernels.GROUP), (0, -outputs % _kernels.TILE))
         )
-        tiled = padded.reshape(len(padded), -1, _kernels.TILE).transpose(1, 0, 2)
-        # Starting on a cache line keeps vector loads from straddling two.
-        memory = np.empty(tiled.nbytes + 64, np.uint8)
-        start = -memory.ctypes.data % 64
-        tiles = memory[start : start + tiled.nbytes].view(self._dtype).reshape(tiled.shape)
-        tiles[...] = tiled
-        return tiles.reshape(len(tiles), -1, _kernels.GROUP * _kernels.TILE)
+        tiles = _aligned(padded.reshape(len(padded), -1, _kernels.TILE).transpose(1, 0, 2))
+        work = _aligned(np.zeros(_kernels.TILE + len(padded) + 1, self._dtype))
+        return tiles.reshape(len(tiles), -1, _kernels.GROUP * _kernels.TILE), self._places, work
 
     def one(self, coefficients: Array) -> Array:
         """A new image (outputs) from float64 coefficients (r)."""
         out = np.empty(self._outputs, self._dtype)
-        self._backwards = backwards = not self._backwards
-        _kernels.synthesise_tiles(coefficients, self._tiles, backwards, self._places, out)
+        _kernels.synthesise_tiles(coefficients, *self.tables, out)
         return out
 
     def block(self, coefficients: Array, out: Array | None = None) -> Array:
@@ -184,6 +179,15 @@ class Synthesis:
         else:
             np.matmul(coefficients.astype(self._dtype), self._patterns, out=out)
         return out
+
+
+def _aligned(values: Array) -> Array:
+    """A copy that starts on a cache line, which keeps vector loads from straddling two."""
+    memory = np.empty(values.nbytes + 64, np.uint8)
+    start = -memory.ctypes.data % 64
+    copy = memory[start : start + values.nbytes].view(values.dtype).reshape(values.shape)
+    copy[...] = values
+    return copy
 
 
 class ModeSolver:

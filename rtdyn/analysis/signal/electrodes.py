@@ -4,8 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from rtdyn.arrays import Array
+from rtdyn.arrays import Array, widened
 from rtdyn.forward.eit.patterns import injections, reciprocals, senses_on_drive
+from rtdyn.jit import frame_kernel
 from rtdyn.settings.imaging import CHECK_EDITION
 from rtdyn.stream.messages import Frames, StreamInfo
 from rtdyn.stream.results import Quality
@@ -37,10 +38,10 @@ class ElectrodeMonitor:
         self._finder = FaultFinder(info, edition)
         self._stride = max(1, round(PACE * info.rate_hz))
         self._pace = self._stride / info.rate_hz
-        self._next_index = self._last_index = -1
+        self.due = -1  # the number from which the next frame is judged
         self._first = True
         self._past: Array = np.full(info.channels, np.nan)
-        # The last frame judged and its contact voltages, if nothing spoke against it.
+        # The last frame judged and the limits of its contact voltages, if nothing spoke against it.
         self._valid: tuple[Array, Array | None] | None = None
         self._few = info.channels // info.electrodes  # a quarter of an electrode's channels
         self._faulty = _Latch(info.electrodes, self._pace)
@@ -54,13 +55,12 @@ class ElectrodeMonitor:
         if not len(index):
             return []
         last = int(index[-1])
-        if last < self._last_index:  # a replay went back
-            self._next_index = -1
-        self._last_index = last
+        if last < self.due - self._stride:  # a replay went back
+            self.due = -1
         changes = []
-        while self._next_index <= last:
-            row = int(index.searchsorted(self._next_index))
-            self._next_index = int(index[row]) + self._stride
+        while self.due <= last:
+            row = int(index.searchsorted(self.due))
+            self.due = int(index[row]) + self._stride
             contact = None if frames.contact is None else frames.contact[row]
             with np.errstate(all="ignore"):
                 changed = self._judge(frames.data[row], contact)
@@ -70,19 +70,14 @@ class ElectrodeMonitor:
                 changes.append(Quality(index=int(index[row]), time=time, faulty=faulty, poor=poor))
         return changes
 
-    def passes(self, number: int, frame: Array, contact: Array | None) -> bool:
-        """Take a frame that follows the last, if `push` would have no work with it."""
-        if number >= self._next_index:
-            if not self._unchanged(frame, contact):
-                return False
-            self._next_index = number + self._stride
-        self._last_index = number
-        return True
+    def skip(self, number: int) -> None:
+        """Take the frame that is `due`, which is `unchanged`. Others need not be pushed at all."""
+        self.due = number + self._stride
 
     def _judge(self, frame: Array, contact: Array | None) -> bool:
-        if self._unchanged(frame, contact):
+        if self.unchanged(frame, contact):
             return False
-        frame = frame.astype(np.result_type(frame, np.float64))
+        frame = widened(frame)
         found = self._finder.judge(frame, self._past, contact)
         if found is None:
             return False
@@ -91,23 +86,23 @@ class ElectrodeMonitor:
         self._poor.update(poor, self._first)
         self._first = False
         self._remember(frame, faulty | self._faulty.on)
-        self._valid = (frame, contact) if self._faulty.idle and self._poor.idle else None
+        volts = None if contact is None else (1 + UNCHANGED) * np.abs(contact)
+        self._valid = (frame, volts) if self._faulty.idle and self._poor.idle else None
 
         before = self._verdict
         self._verdict = _numbers(self._faulty.on), _numbers(self._poor.on & ~self._faulty.on)
         return self._verdict != before
 
-    def _unchanged(self, frame: Array, contact: Array | None) -> bool:
+    def unchanged(self, frame: Array, contact: Array | None) -> bool:
         """A short cut: a frame that is much like a valid one is valid too."""
         if self._valid is None:
             return False
         values, volts = self._valid
-        close = np.abs(frame - values) <= UNCHANGED * np.abs(values)
-        if len(frame) - np.count_nonzero(close) > self._few:
+        if _changed(widened(frame), values) > self._few:
             return False
         if contact is None or volts is None or len(contact) != len(volts):
             return contact is None
-        return not (np.abs(contact) > (1 + UNCHANGED) * np.abs(volts)).any()
+        return not (np.abs(contact) > volts).any()
 
     def _remember(self, frame: Array, faulty: Array) -> None:
         """Follow the channels of working electrodes. One that is put back may read differently."""
@@ -116,6 +111,15 @@ class ElectrodeMonitor:
         self._past = np.where(touches[faulty].any(axis=0), self._past, followed)
         self._faulty_seconds = (self._faulty_seconds + self._pace) * faulty
         self._past[touches[self._faulty_seconds > MEMORY].any(axis=0)] = np.nan
+
+
+@frame_kernel
+def _changed(frame: Array, before: Array) -> int:
+    """How many channels are not within `UNCHANGED` of what they were."""
+    close = 0
+    for k in range(len(frame)):
+        close += abs(frame[k] - before[k]) <= UNCHANGED * abs(before[k])
+    return len(frame) - close
 
 
 def left_out_text(labels: Iterable[int]) -> str:

@@ -2,10 +2,10 @@
 
 import math
 
-import numba
 import numpy as np
 
 from rtdyn.arrays import Array, widened
+from rtdyn.jit import frame_kernel
 from rtdyn.settings.imaging import CHECK_EDITION
 from rtdyn.stream.messages import Frames, StreamInfo
 
@@ -22,48 +22,38 @@ class GlitchFilter:
 
     def __init__(self, info: StreamInfo, edition: int = CHECK_EDITION) -> None:
         self.blanked = 0  # frames
-        self._rail = np.full(info.channels, 0.999) * (info.limits or np.inf)
+        self.rail = np.full(info.channels, 0.999) * (info.limits or np.inf)
         self._by_sum = edition == 1
-        self._last: Array | None = None
+        self.last = np.zeros(info.channels, complex if info.values == "complex" else float)
         self._seen = 0
         self._held: Frames | None = None
 
-    @staticmethod
-    def load(frame: Array) -> None:
-        """Make the kernel ready for `widened` frames like this one."""
-        _steady(frame[None], frame, np.ones(len(frame)))
-
-    def clears(self, values: Array) -> bool:
-        """Whether `push` would surely leave these `widened` frames alone. If so, call `follow`."""
-        last = self._last
-        if self._seen < _SETTLED or self._held is not None or self._by_sum or last is None:
-            return False
-        return last.dtype is values.dtype and bool(_steady(values, last, self._rail))
-
-    def follow(self, frame: Array) -> None:
-        """Go on from the last of the frames that `clears` has passed; it is not copied."""
-        self._last = frame
+    @property
+    def settled(self) -> bool:
+        """Whether frames that are `steady` after `last` may pass by; they must update that."""
+        return self._seen >= _SETTLED and self._held is None and not self._by_sum
 
     def push(self, frames: Frames) -> Frames:
         """The same frames, cleaned; perhaps without the last, and with the one held before."""
-        if len(frames) and self.clears(values := widened(frames.data)):
-            self.follow(values[-1])
-            return frames
+        if self.settled and len(frames):
+            values = widened(frames.data)
+            if values.dtype == self.last.dtype and steady(values, self.last, self.rail):
+                self.last[:] = values[-1]
+                return frames
         if self._held is not None:
             frames, self._held = Frames.joined([self._held, frames]), None
         data = frames.data
         size = _sizes(data)
-        if (railed := size >= self._rail).any():
+        if (railed := size >= self.rail).any():
             data, size = np.where(railed, np.nan, data), np.where(railed, np.nan, size)
         count, last = len(data), None
         blank: list[int] = []
         jumps = self._jumps(size[:-1], size[1:]).tolist() if count > 1 else []
         for row, level in enumerate(size.sum(axis=1).tolist()):
             glitch = level == 0 or not (math.isfinite(level) or np.isfinite(size[row]).any())
-            before = self._last if last is None else data[last]
+            before = self.last if last is None else data[last]
             if (
                 not glitch
-                and before is not None
                 and self._seen >= _SETTLED
                 and (jumps[row - 1] if last == row - 1 else self._jumps(_sizes(before), size[row]))
             ):
@@ -76,7 +66,9 @@ class GlitchFilter:
             else:
                 last, self._seen = row, self._seen + 1
         if last is not None:
-            self._last = widened(data[last])
+            if np.iscomplexobj(data) != np.iscomplexobj(self.last):  # the description misled
+                self.last = widened(data[last])
+            self.last[:] = data[last]
         if blank:
             self.blanked += len(blank)
             data = data.astype(np.result_type(data, np.float32))
@@ -106,8 +98,8 @@ class GlitchFilter:
         return most
 
 
-@numba.njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
-def _steady(values: Array, before: Array, rail: Array) -> bool:
+@frame_kernel
+def steady(values: Array, before: Array, rail: Array) -> bool:
     """Whether each frame is under the rail, and clearly no jump from the one before."""
     for frame in values:
         votes = railed = 0

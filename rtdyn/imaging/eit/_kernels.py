@@ -2,32 +2,32 @@
 
 import math
 
-import numba
-import numpy as np
-
 from rtdyn.arrays import Array
-from rtdyn.inverse._kernels import FAST
+from rtdyn.jit import frame_kernel
 
 # asinh(u) / u in powers of u², highest first. Up to `_NEAR` it is right to 1e-11.
 _SERIES = tuple((-1) ** n * math.comb(2 * n, n) / (4**n * (2 * n + 1)) for n in range(7, -1, -1))
 _NEAR = 0.25
 
 
-@numba.njit(cache=True, fastmath=FAST, nogil=True)  # type: ignore[untyped-decorator]
+@frame_kernel
 def differences(values: Array, used: Array, linear: Array, curve: Array, out: Array) -> bool:
     """Frames x used channels; returns whether all are finite.
 
     `linear` holds the rows `reference` and `gain`. `curve` is empty, or for log ratios holds
-    `amplitude`, sinh `level` and cosh `level`. Those use asinh x − asinh a = asinh u, with
-    u = x √(1 + a²) − a √(1 + x²), since a series serves for small u and is much quicker.
+    `amplitude`, sinh `level`, cosh `level` and a row to work in. Those use
+
+        asinh x − asinh a = asinh u,    u = x √(1 + a²) − a √(1 + x²),
+
+    since a series serves for small u, and is much quicker.
     """
-    total, small = 0.0, np.empty(len(used))
+    total = 0.0
     for row in range(len(out)):
         frame, y = values[row], out[row]
         for k in range(len(used)):
-            y[k] = ((frame[np.uint64(used[k])] - linear[0, k]) * linear[1, k]).real
+            y[k] = ((frame[used[k]] - linear[0, k]) * linear[1, k]).real
         if len(curve):
-            far = 0
+            far, small = 0, curve[3]
             for k in range(len(y)):
                 u = small[k] = y[k] * curve[2, k] - curve[1, k] * math.sqrt(1 + y[k] ** 2)
                 c, v = _SERIES, u * u

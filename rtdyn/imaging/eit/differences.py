@@ -28,17 +28,13 @@ class Differences:
     def of(self, data: Array) -> Array:
         """Frames x used channels, contiguous float64."""
         y = np.empty((len(data), len(self.used)))
-        self.into(widened(data), y)
+        _kernels.differences(widened(data), *self.tables, y)
         return y
 
-    def into(self, values: Array, y: Array) -> bool:
-        """`of` for frames that are `widened` already; returns whether all of y is finite."""
-        finite: bool = _kernels.differences(values, self.used, *self._tables, y)
-        return finite
-
     @cached_property
-    def _tables(self) -> tuple[Array, Array]:
-        return np.array([self.reference, self.gain]), np.empty((0, 0))
+    def tables(self) -> tuple[Array, Array, Array]:
+        """The arguments of the kernel between its first and its last."""
+        return self.used.astype(np.uint32), np.array([self.reference, self.gain]), np.empty((0, 0))
 
     @property
     def slope(self) -> Array:
@@ -76,9 +72,10 @@ class LogRatios(Weighted):
     level: Array  # the reference's asinh
 
     @cached_property
-    def _tables(self) -> tuple[Array, Array]:
-        curve = np.array([self.amplitude, np.sinh(self.level), np.cosh(self.level)])
-        return np.array([np.zeros_like(self.reference), self.gain]), curve
+    def tables(self) -> tuple[Array, Array, Array]:
+        level, linear = self.level, np.array([np.zeros_like(self.reference), self.gain])
+        curve = np.array([self.amplitude, np.sinh(level), np.cosh(level), level])
+        return self.used.astype(np.uint32), linear, curve
 
     @property
     def slope(self) -> Array:

@@ -1,25 +1,67 @@
-"""The reconstructor's steps for one ordinary frame, without messages or blocks between them."""
+"""The reconstructor's steps for one ordinary frame, fused."""
+
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from rtdyn.analysis.signal.electrodes import ElectrodeMonitor
-from rtdyn.analysis.signal.glitches import GlitchFilter
-from rtdyn.arrays import Array, widened
+from rtdyn.analysis.signal.glitches import GlitchFilter, steady
+from rtdyn.arrays import Array
 from rtdyn.imaging.backlog import Backlog
+from rtdyn.imaging.eit._kernels import differences
 from rtdyn.imaging.eit.imputation import ChannelHistory
 from rtdyn.imaging.eit.inverse import LinearInverse
+from rtdyn.inverse._adaptive_kernels import adapt
+from rtdyn.inverse._kernels import synthesise_tiles
 from rtdyn.inverse.adaptive import AdaptiveFilter
 from rtdyn.inverse.modes import ModeFilter
-from rtdyn.stream.messages import StreamInfo
+from rtdyn.jit import frame_kernel, source_stamp
 from rtdyn.stream.results import Layout
+
+_PIXEL = np.dtype(np.float32)
+
+
+def _fused(stamp: int) -> Callable[..., bool]:
+    def image(
+        time: float,
+        count: int,
+        lag: int,
+        out: Array,
+        values: Array,
+        last: Array,
+        rail: Array,
+        y: Array,
+        coefficients: Array,
+        tables: tuple[Array, ...],
+    ) -> bool:
+        """Glitch test, difference, projection, filter and synthesis; False leaves all as it was."""
+        if stamp < 0 or not steady(values, last, rail):
+            return False
+        if not differences(values, tables[0], tables[1], tables[2], y):
+            return False
+        for k in range(len(last)):
+            last[k] = values[0, k]
+        adapt(y[0], time, count, lag, *tables[6:], coefficients)
+        synthesise_tiles(coefficients, tables[3], tables[4], tables[5], out.reshape(out.size))
+        return True
+
+    kernel: Callable[..., bool] = frame_kernel(image)
+    return kernel
+
+
+_image = _fused(source_stamp(steady, differences, adapt, synthesise_tiles))
 
 
 class Express:
-    """It shares the reconstructor's stages and their kernels, so either can take the next frame."""
+    """Takes frames that need no decision, in place of the reconstructor's own steps.
+
+    It works on the same stages with the same kernels, so either can take the next frame. It holds
+    until they take one: call `reopen` then.
+    """
 
     def __init__(
         self,
-        info: StreamInfo,
         layout: Layout,
         glitches: GlitchFilter,
         electrodes: ElectrodeMonitor | None,
@@ -30,33 +72,72 @@ class Express:
     ) -> None:
         self._glitches, self._electrodes, self._history = glitches, electrodes, history
         self._backlog, self._inverse, self._filter = backlog, inverse, mode_filter
-        self._frame_shape, self._image_shape = (info.channels,), (1, *layout.inside.shape)
-        self._rows, self._time = np.empty((1, len(inverse.differences.used))), np.empty(1)
-        self._y = self._rows[0]
-        self._filtered = mode_filter.one if isinstance(mode_filter, AdaptiveFilter) else self._modal
+        self._adaptive = mode_filter if isinstance(mode_filter, AdaptiveFilter) else None
+        self._frame_shape, self._image_shape = glitches.last.shape, (1, *layout.inside.shape)
+        self._y, self._time = np.empty((1, len(inverse.differences.used))), np.empty(1)
+        self._coefficients = np.empty(inverse.synthesis.modes)
+        self._values = glitches.last[None].copy()
+        self._dtype: np.dtype[Any] | None = None  # of the frames that it takes
+        self._arguments: tuple[Any, ...] = ()
+
+    def reopen(self) -> None:
+        """See whether the stages are in a state to be passed."""
+        glitches, inverse = self._glitches, self._inverse
+        self._dtype = self._backlog.level_for(self._filter.lag) if glitches.settled else None
+        if self._dtype is not None and not np.can_cast(self._dtype, glitches.last.dtype):
+            self._dtype = None
+        if self._values.dtype != glitches.last.dtype:
+            self._values = glitches.last[None].copy()
+        if self._adaptive:
+            tables = *inverse.differences.tables, *inverse.synthesis.tables, *self._adaptive.state
+            buffers = self._values, glitches.last, glitches.rail, self._y, self._coefficients
+            self._arguments = *buffers, tables
+
+    def load(self) -> None:
+        """Make the kernels ready, by a frame that they refuse."""
+        self.reopen()
+        self._values[:] = np.nan
+        steady(self._values, self._glitches.last, self._glitches.rail)
+        if self._adaptive:
+            _image(0.0, 0, 0, np.empty(self._image_shape, np.float32), *self._arguments)
 
     def image(
         self, frame: Array, number: int, time: float, stamp: float, contact: Array | None
     ) -> Array | None:
         """1 x rows x columns; or None if the frame needs more care, and is still to be taken."""
-        backlog, inverse, electrodes = self._backlog, self._inverse, self._electrodes
-        if frame.shape != self._frame_shape or not backlog.is_level(self._filter.lag, frame.dtype):
+        if frame.dtype is not self._dtype or frame.shape != self._frame_shape:
             return None
-        frame64 = widened(frame)
-        values = frame64[None]
-        if not (
-            self._glitches.clears(values)
-            and inverse.differences.into(values, self._rows)
-            and (electrodes is None or electrodes.passes(number, frame64, contact))
-        ):
+        electrodes, adaptive = self._electrodes, self._adaptive
+        if electrodes is not None and number < electrodes.due:
+            electrodes = None
+        if electrodes and not electrodes.unchanged(frame, contact):
             return None
-        self._glitches.follow(frame64)
-        self._history.watch_one(number, frame)
-        backlog.step(frame, number, time, stamp)
-        coefficients = self._filtered(self._y, float(number))
-        return inverse.synthesis.one(coefficients).reshape(self._image_shape)
+        self._values[...] = frame
+        if adaptive:
+            pixels = np.empty(self._image_shape, _PIXEL)
+            if not _image(float(number), adaptive.count, adaptive.lag, pixels, *self._arguments):
+                return None
+            adaptive.count += 1
+            if adaptive.count >= adaptive.due:
+                adaptive.catch_up()
+        elif (made := self._by_steps(number)) is None:
+            return None
+        else:
+            pixels = made.reshape(self._image_shape)
+        if electrodes:
+            electrodes.skip(number)
+        if number >= self._history.due:
+            self._history.keep(number, frame)
+        self._backlog.step(frame, number, time, stamp)
+        return pixels
 
-    def _modal(self, y: Array, time: float) -> Array:
-        self._time[0] = time
-        coefficients: Array = self._filter.push(self._inverse.projection.one(y), self._time)[0]
-        return coefficients
+    def _by_steps(self, number: int) -> Array | None:
+        """The same for any other filter in time."""
+        values, glitches, inverse = self._values, self._glitches, self._inverse
+        if not steady(values, glitches.last, glitches.rail):
+            return None
+        if not differences(values, *inverse.differences.tables, self._y):
+            return None
+        glitches.last[...], self._time[0] = values, number
+        z = inverse.projection.one(self._y[0])
+        return inverse.synthesis.one(self._filter.push(z, self._time)[0])

@@ -95,31 +95,30 @@ class ChannelHistory:
         self._stride = max(1, round(_PACE * info.rate_hz))
         self._unnoticed = UNNOTICED * info.rate_hz
         self._frames: deque[tuple[int, Array]] = deque(maxlen=_KEPT)
-        self._next_index = 0
+        self.due = 0  # the number from which the next frame is kept
 
     def watch(self, frames: Frames) -> None:
         """Take note of frames that were measured with every electrode working."""
         index = frames.index
-        while len(index) and self._next_index <= index[-1]:
-            row = int(index.searchsorted(self._next_index))
-            self.watch_one(int(index[row]), frames.data[row])
+        while len(index) and self.due <= index[-1]:
+            row = int(index.searchsorted(self.due))
+            self.keep(int(index[row]), frames.data[row])
 
-    def watch_one(self, number: int, frame: Array) -> None:
-        """The same for a single frame."""
-        if number >= self._next_index:
-            self._frames.append((number, frame.copy()))
-            self._next_index = number + self._stride
+    def keep(self, number: int, frame: Array) -> None:
+        """Take the frame that is `due`."""
+        self._frames.append((number, frame.copy()))
+        self.due = number + self._stride
 
     def forget_latest(self) -> None:
         """Forget the frames that a fault may have spoilt before it was found."""
-        since = self._next_index - self._stride - self._unnoticed
+        since = self.due - self._stride - self._unnoticed
         while self._frames and self._frames[-1][0] >= since:
             self._frames.pop()
 
     def clear(self) -> None:
         """Forget all frames, after a jump or the end."""
         self._frames.clear()
-        self._next_index = 0
+        self.due = 0
 
     def weights(self, inverse: LinearInverse, lam: float, withheld: Array) -> Array:
         """Channels in use x those of them that are `withheld`; `y @ weights` estimates the latter.

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from rtdyn.analysis.signal.electrodes import ElectrodeMonitor, left_out_text
 from rtdyn.analysis.signal.glitches import GlitchFilter
-from rtdyn.arrays import Array, widened
+from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.formats.settings_file import load_settings
 from rtdyn.imaging.auto_gamma import AutoGamma
@@ -178,7 +178,7 @@ class Reconstructor(Imager):
         if express and type(frame) is np.ndarray and (place := numbering.following(time)):
             pixels = express.image(frame, *place, place[1], None)
             if pixels is not None:
-                numbering.accept(place)
+                numbering.last = place
                 if (adaptive := self._adaptive) and (adaptive.learning or adaptive.lessons):
                     adaptive.work()
                     adaptive.lessons.clear()
@@ -358,6 +358,8 @@ class Reconstructor(Imager):
                 yield from self._results()
 
     def _results(self) -> Iterator[Message]:
+        if self._express:
+            self._express.reopen()
         ready, self._ready = self._ready, []
         return self._synthesised(ready)
 
@@ -558,7 +560,8 @@ class Reconstructor(Imager):
             mode_filter.push(given, np.arange(len(given), dtype=float))
         for count in (1, len(y)):
             inverse.synthesis.block(z.repeat(count, axis=0))
-        GlitchFilter.load(widened(voltages))
+        if takes == "channels":
+            self._express_for(inverse, mode_filter).load()
         self._prepared = inverse
 
     def _use(self, inverse: LinearInverse) -> None:
@@ -601,9 +604,12 @@ class Reconstructor(Imager):
         self._express = None
         plain = self._method.takes in ("frames", "channels") and self.layout.z is None
         if plain and not (self._lost or self._retunes):
-            electrodes = self._electrodes if settings.electrode_check else None
-            stages = self._glitches, electrodes, self._history, self._backlog
-            self._express = Express(self._info, self.layout, *stages, inverse, self._filter)
+            self._express = self._express_for(inverse, self._filter)
+
+    def _express_for(self, inverse: LinearInverse, mode_filter: ModeFilter) -> Express:
+        electrodes = self._electrodes if self._settings.electrode_check else None
+        stages = self._glitches, electrodes, self._history, self._backlog
+        return Express(self.layout, *stages, inverse, mode_filter)
 
     def _tell(self, text: str) -> None:
         self._ready.append(Notice(text=text))
