@@ -26,7 +26,7 @@ class Numbering:
         self.last = None
 
     def following(self, time: object) -> tuple[int, float] | None:
-        """Number and time for one frame, if it plainly follows the last. Once taken, it is `last`."""
+        """Number and time for one frame, if it plainly follows `last`."""
         if (last := self.last) is None:
             return None
         if time is None:
