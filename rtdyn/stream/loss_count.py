@@ -38,6 +38,8 @@ def measured_rate(index: Array, time: Array) -> float | None:
         return None
     rows = telling_rows(len(index))
     index, time = index[rows], time[rows]
+    if not np.diff(index).all():  # a number comes twice
+        return None
     stalls = _PROBES // 4 if index[-1] - index[0] >= _FEW else 2
     periods = np.diff(time) / np.diff(index)
     usual = np.sort(periods)[-1 - min(stalls, len(periods) // 2)]

@@ -73,7 +73,7 @@ def _numbers(path: Path, arrays: dict[str, Array], name: str) -> Array:
     values = arrays.get(name)
     if values is None or values.ndim < 2 or values.dtype.kind not in "fiu":
         raise RtdynError(f"{path} has no matrix `{name}`. Save `gain` and `positions` in it.")
-    if not np.isfinite(values).all():
+    if not (np.abs(values) <= np.finfo(np.float32).max).all():
         raise RtdynError(f"`{name}` in {path} is not finite. Remove those sources or channels.")
     return values.astype(np.float64)
 
