@@ -31,7 +31,7 @@ LINE = 0.19  # inches
 
 def table(result):
     sections = list(findings(result).items())
-    columns = sections[:1] + sections[2:], sections[1:2]
+    columns = sections[:1] + sections[2:4], sections[1:2] + sections[4:]
     lines = max(sum(1.5 + len(rows) for _, rows in column) for column in columns)
     figure = Figure((report_charts.WIDTH, LINE * lines))
     for left, column in zip((0.03, 0.53), columns, strict=True):
