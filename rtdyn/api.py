@@ -52,4 +52,4 @@ def reconstruct(
         from rtdyn.imaging.eeg.result import collect
 
         return collect(process(recording, chosen, reference=frame))
-    return ImageSeries.collect(process(recording, chosen, reference=frame))
+    return ImageSeries.collect(process(recording, chosen, reference=frame, readings=False))

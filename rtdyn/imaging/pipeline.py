@@ -16,7 +16,7 @@ from rtdyn.imaging import precedence
 from rtdyn.imaging.eit.geometry import with_outline_read
 from rtdyn.imaging.eit.reconstructor import Reconstructor
 from rtdyn.imaging.imager import Imager, log_notice
-from rtdyn.settings import Settings, file_in
+from rtdyn.settings import Settings, file_in, with_implied
 from rtdyn.stream.messages import (
     Annotation,
     Change,
@@ -46,11 +46,13 @@ class Pipeline:
 
     If it `defers`, the analysis of images is left to calls of `analyse`. The readings are the same,
     and keep their places among marks and changes; only images may overtake them.
+    Without `analyses` there are no readings, and so no heartbeat can be removed.
     """
 
-    def __init__(self, settings: Settings, *, defers: bool = False) -> None:
+    def __init__(self, settings: Settings, *, defers: bool = False, analyses: bool = True) -> None:
         precedence.check_lag(settings)
         self.settings = self._own_settings = with_region_read(with_outline_read(settings))
+        self._analyses = analyses
         self._description: Description | None = None
         self._imager: Imager | None = None
         self._monitor: PacedMonitor | None = None
@@ -147,7 +149,7 @@ class Pipeline:
 
     def _create(self, info: StreamInfo) -> Imager:
         self._imager = imager = create_imager(info, self.settings)
-        if isinstance(imager.layout, Layout):
+        if isinstance(imager.layout, Layout) and self._analyses:
             self._monitor, self._heart = PacedMonitor(imager.layout, info, self.settings), None
         self._switch_heart_filter(imager)
         return imager
@@ -186,7 +188,7 @@ class Pipeline:
             yield Notice(text=str(error), level="error")
             return
         if not change.recorded:
-            self._changed |= change.settings.keys()
+            self._changed |= with_implied(change.settings).keys()
         yield change
         self._switch_heart_filter(imager)
         if change.settings.keys() == {"heartbeat"}:  # the inverse and the images' level stay
@@ -272,12 +274,19 @@ def process(
     start: int = 0,
     stop: int | None = None,
     reference: Array | None = None,
+    *,
+    readings: bool = True,
 ) -> Iterator[Message]:
     """The messages that a reconstruct node would publish for those rows. Notices are logged.
 
-    A `reference` frame, if given, takes the place of the automatic one.
+    A `reference` frame, if given, takes the place of the automatic one. Without `readings`, the
+    lung analysis is spared unless the images depend on it.
     """
-    pipeline = Pipeline(settings)
+    stored = (mark.settings for mark in recording.annotations if isinstance(mark, State | Change))
+    pulseless = settings.heartbeat != "keep" or any(
+        values.get("heartbeat", "keep") != "keep" for values in stored
+    )
+    pipeline = Pipeline(settings, analyses=readings or pulseless)
 
     def inputs() -> Iterator[Message]:
         yield Description(stream="offline", info=recording.info, waits=True)

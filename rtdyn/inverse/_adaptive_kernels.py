@@ -19,7 +19,7 @@ LEVELS = MEANS + 1
 
 # Energies over those of noise at which a part counts as new: in one frame, and running. An image's
 # noise has under ten degrees of freedom, and a move has one.
-_NEW_FRAME, _NEW_MEAN, _LASTING = 3.5, 2.5, 1.6
+_NEW_FRAME, _NEW_MEAN, _LASTING = 3.5, 2.5, 1.8
 _NEW_MOVE, _LASTING_MOVE = 9.0, 2.5
 _PACE = 0.15  # of the running energies, a frame
 _QUIETER = 0.6  # noise under this part of what was learned has changed
@@ -138,7 +138,7 @@ def _filter_rest(
         if noise > 0 and energy > 0:
             excess = energy / noise
             tally[at] += (min(excess, 20.0) - tally[at]) * _PACE * variance
-            new = max(0.0, 1 - limit / excess, 1 - _LASTING / tally[at])
+            new = max(0.0, 1 - limit / excess, 1 - (_LASTING / tally[at]) ** 2)
         if level == MEANS and noise > 0:
             scale = min(max(energy / tally[REST_NOISE], 1e-12), 2.0)
             tally[SCALE] += (scale - tally[SCALE]) * _PACE / 2
@@ -169,7 +169,7 @@ def _move_scores(
     for c in range(len(moves)):
         excess = moves[c] ** 2 / (variances[c] + 1e-300) + 1e-9
         energies[c] += (min(excess, 50.0) - energies[c]) * _PACE
-        moves[c] *= min(most, _NEW_MOVE / excess, _LASTING_MOVE / energies[c])
+        moves[c] *= min(most, _NEW_MOVE / excess, (_LASTING_MOVE / energies[c]) ** 2)
 
 
 @frame_kernel

@@ -1,5 +1,7 @@
 """`rtdyn image`."""
 
+from pathlib import Path
+
 import click
 
 from rtdyn.cli.options import json_option, print_json, settings_options
@@ -37,7 +39,8 @@ def command(
     rows = rows_between(recording, start, stop)
     faulty = FaultyElectrodes()
     with ImageFile(out) as images, progress("Imaging", len(rows)) as advance:
-        for message in process(recording, settings, rows.start, rows.stop):
+        readings = Path(out).suffix.lower() not in (".npz", ".mat")
+        for message in process(recording, settings, rows.start, rows.stop, readings=readings):
             images.take(message)
             faulty.take(message)
             before = arrivals.received

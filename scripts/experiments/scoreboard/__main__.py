@@ -9,7 +9,7 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
-PARTS = ("images", "tanks", "rates", "indices", "electrodes", "shapes")
+PARTS = ("images", "tanks", "noise", "changes", "rates", "indices", "electrodes", "shapes")
 
 
 def main():
