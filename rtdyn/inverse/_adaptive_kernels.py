@@ -140,7 +140,7 @@ def _filter_rest(
             tally[at] += (min(excess, 20.0) - tally[at]) * _PACE * variance
             new = max(0.0, 1 - limit / excess, 1 - (_LASTING / tally[at]) ** 2)
         if level == MEANS and noise > 0:
-            scale = min(max(energy / tally[REST_NOISE], 1e-12), 2.0)
+            scale = min(max(energy / tally[REST_NOISE], 1e-12), 3 * tally[SCALE], 2.0)
             tally[SCALE] += (scale - tally[SCALE]) * _PACE / 2
         _toward(out, mean, new)
         # Noise gets through where it is by chance large.

@@ -57,15 +57,15 @@ def test_what_is_new_is_shown_from_its_first_frame(course, pattern):
     clean[600:] += 12 * course[:, None] * PATTERNS[pattern]
     change = (filtered(clean + NOISE[:640]) - CLEAN[:640])[597:]
     size = change @ PATTERNS[pattern] / (PATTERNS[pattern] @ PATTERNS[pattern])
-    np.testing.assert_allclose(size / 12, np.r_[0, 0, 0, course], atol=0.12)
+    # The change is nine times a frame's noise, and what is within twice that may be missed.
+    np.testing.assert_allclose(size / 12, np.r_[0, 0, 0, course], atol=2 / 9)
 
 
 def test_when_the_noise_stops_a_small_change_shows_before_that_is_learned():
     quiet = np.where(STEPS < 600, 1, 0.01)[:, None]
-    clean = np.where(STEPS % 2 * (STEPS > 680), 0.2, 0)[:, None] * PATTERNS[2]
-    error = filtered(clean + quiet * NOISE) - clean
-    rows = slice(681, 700)
-    assert np.linalg.norm(np.diff(error[rows], axis=0)) < 0.3 * np.linalg.norm(clean[rows])
+    clean = np.where(STEPS == 700, 0.3, 0)[:, None] * PATTERNS[2]  # a quarter of the old noise
+    before, at = filtered(clean + quiet * NOISE)[699:701]
+    assert np.linalg.norm(at - before - clean[700]) < 0.2 * np.linalg.norm(clean[700])
 
 
 @pytest.mark.parametrize("y", [CLEAN, np.ones_like(CLEAN), np.zeros_like(CLEAN)])

@@ -626,6 +626,11 @@ def _user_arguments(
         )
     settings, frame = given_reference(load_settings(config, **keywords), reference, info)
     check_lag(settings)
+    if settings.heartbeat != "keep":
+        raise RtdynError(
+            "Removing the heartbeat needs the lung analysis, which a Reconstructor does not run. "
+            "Use rtdyn.reconstruct, or leave `heartbeat` out."
+        )
     if settings.rate is not None:
         info = msgspec.structs.replace(info, rate_hz=settings.rate)
     return info.oriented(settings), settings, frame

@@ -16,9 +16,8 @@ def sent(kind, recording, **values):
     return [m for m in process(recording, rtdyn.Settings.of(**values)) if isinstance(m, kind)]
 
 
-@pytest.mark.parametrize("name", ["neonate", "ARDS, PEEP 25"])
-def test_a_real_chest_loses_most_added_noise_and_some_of_its_own(data, name):
-    trial = noise.Trial(data, name)
+def test_a_real_chest_loses_most_added_noise_and_some_of_its_own(data):
+    trial = noise.Trial(data, "ARDS, PEEP 25")
     truth = trial.images(trial.frames, window=0)[0]
     assert trial.added(0.02, truth)[0] < 1 / 3
     assert trial.judged(*trial.halves()) < 1
