@@ -32,7 +32,7 @@ from rtdyn.stream.subscriber import Subscriber
 
 log = logging.getLogger(__name__)
 
-_FRESH_SECONDS = 0.001  # behind a frame as young as this, no others are looked for
+_FRESH_SECONDS = 0.004  # frames younger than this go singly, which for a few is quicker
 _QUIET_SECONDS = 0.3  # when stopping, this much silence means that nothing more is on its way
 _BATCH_VALUES = 2**16  # frames that have queued up are solved together, up to this many values
 
