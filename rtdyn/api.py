@@ -52,4 +52,5 @@ def reconstruct(
         from rtdyn.imaging.eeg.result import collect
 
         return collect(process(recording, chosen, reference=frame))
-    return ImageSeries.collect(process(recording, chosen, reference=frame, readings=False))
+    messages = process(recording, chosen, reference=frame, readings=False)
+    return ImageSeries.collect(messages, len(recording))

@@ -12,5 +12,11 @@ else:
 
 
 def widened(values: Array) -> Array:
-    """A contiguous copy in float64 or complex128, so that a kernel is compiled for those alone."""
+    """A contiguous copy in float64 or complex128, so that kernels are compiled for few types."""
     return values.astype(complex if values.dtype.kind == "c" else float, "C")
+
+
+def for_kernels(values: Array) -> Array:
+    """The same, but plain float32 and float64 arrays, which are most, are not copied."""
+    plain = values.dtype.isnative and values.dtype.char in "fd" and values.flags.carray
+    return values if plain else widened(values)

@@ -7,6 +7,10 @@ from typing import Any
 
 import numba
 
+from rtdyn.kernel_cache import place_kernel_cache
+
+place_kernel_cache(__file__)
+
 # Everything but the assumption that there is no NaN, which marks a missing frame.
 FAST = {"reassoc", "contract", "nsz", "arcp"}
 

@@ -34,14 +34,24 @@ def combine_rows(weights: Array, rows: Array, out: Array) -> None:
             out[k] += weights[g] * rows[g, k]
 
 
+@frame_kernel
+def merge(y: Array, group: Array, sign: Array, out: Array) -> None:
+    """Column g of `out` is the sum of `sign[m] * y[:, m]` over the m of that group."""
+    for row in range(len(y)):
+        frame, merged = y[row], out[row]
+        for g in range(len(merged)):
+            merged[g] = 0
+        for m in range(len(frame)):
+            merged[group[m]] += sign[m] * frame[m]
+
+
 @numba.njit(cache=True, fastmath=FAST, nogil=True)  # type: ignore[untyped-decorator]
 def project_merged(y: Array, group: Array, sign: Array, rows: Array, out: Array) -> None:
     """`out[0]` = Uᵀ y, where row m of U is `sign[m] * rows[group[m]]`."""
-    merged = np.zeros(len(rows))
-    for m in range(len(y)):
-        merged[np.uint64(group[m])] += sign[m] * y[m]
+    merged = np.empty((1, len(rows)))
+    merge(y[None], group, sign, merged)
     out[0] = 0
-    combine_rows(merged, rows, out[0])
+    combine_rows(merged[0], rows, out[0])
 
 
 @numba.njit(cache=True, fastmath=FAST, nogil=True)  # type: ignore[untyped-decorator]

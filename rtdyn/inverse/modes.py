@@ -98,24 +98,28 @@ def times_prior(jacobian: Array, prior: Any) -> Array:
 class Projection:
     """Frames to modes, by a kernel for single frames and BLAS for blocks.
 
-    The kernel reads the repeated rows of U once, which spares the cache.
+    Measurements with the same row of U are summed first, which halves the work.
     """
 
     def __init__(self, basis: Array) -> None:
-        self._basis = basis
-        firsts, self._group, share = repeated_rows(basis)
-        self._sign = np.sign(share)
+        firsts, group, share = repeated_rows(basis)
+        self._group, self._sign = group.astype(np.uint32), np.sign(share)
         self._rows = np.ascontiguousarray(basis[firsts])
 
     def one(self, y: Array) -> Array:
         """1 x r from a float64 frame."""
-        z = np.empty((1, self._basis.shape[1]))
+        z = np.empty((1, self._rows.shape[1]))
         _kernels.project_merged(y, self._group, self._sign, self._rows, z)
         return z
 
     def block(self, y: Array) -> Array:
         """Frames x r from float64 frames x measurements."""
-        return self.one(y[0]) if len(y) == 1 else y @ self._basis
+        if len(y) == 1:
+            return self.one(y[0])
+        merged = np.empty((len(y), len(self._rows)))
+        _kernels.merge(np.require(y, requirements="CW"), self._group, self._sign, merged)
+        z: Array = merged @ self._rows
+        return z
 
 
 class ModeFilter(Protocol):

@@ -60,14 +60,14 @@ def test_a_recording_begun_late_has_the_reference_and_settings(tmp_path):
 
 def test_seeking_keeps_the_reference(data):
     file = data / "eit/goemf/P04P-1016.get"
-    with running(file, "--headless", "--hold") as run:
+    with running(file, "--headless", "--hold", "--method", "greit") as run:  # which does not learn
         run.fresh_images()
         run.subscriber.send(Seek(position=14, speed=20))
         run.next(Rewind)
         images = run.next(Images, lambda images: images.index[-1] >= 190)
         run.next(Playback, lambda playback: playback.paused and playback.position == playback.stop)
         assert run.interrupt()["frames_lost"] == 0
-    assert_same_images(images.pixels[-1], rtdyn.reconstruct(file)[images.index[-1]])
+    assert_same_images(images.pixels[-1], rtdyn.reconstruct(file, method="greit")[images.index[-1]])
 
 
 def test_a_file_is_never_replaced_unasked(tmp_path):

@@ -1,10 +1,11 @@
 """Finding loose electrodes: quick to name one, slow to take it back."""
 
+from bisect import bisect_left
 from collections.abc import Iterable
 
 import numpy as np
 
-from rtdyn.arrays import Array, widened
+from rtdyn.arrays import Array, for_kernels, widened
 from rtdyn.forward.eit.patterns import injections, reciprocals, senses_on_drive
 from rtdyn.jit import frame_kernel
 from rtdyn.settings.imaging import CHECK_EDITION
@@ -54,14 +55,14 @@ class ElectrodeMonitor:
         index = frames.index
         if not len(index):
             return []
-        last = int(index[-1])
-        if last < self.due - self._stride:  # a replay went back
+        if index[-1] < self.due - self._stride:  # a replay went back
             self.due = -1
         changes = []
-        while self.due <= last:
-            row = int(index.searchsorted(self.due))
-            self.due = int(index[row]) + self._stride
+        rows, self.due = paced_rows(index, self.due, self._stride)
+        for row in rows:
             contact = None if frames.contact is None else frames.contact[row]
+            if self.unchanged(frames.data[row], contact):
+                continue
             with np.errstate(all="ignore"):
                 changed = self._judge(frames.data[row], contact)
             if changed:
@@ -70,13 +71,16 @@ class ElectrodeMonitor:
                 changes.append(Quality(index=int(index[row]), time=time, faulty=faulty, poor=poor))
         return changes
 
+    def load(self) -> None:
+        """Make the kernel ready for the usual types of frame."""
+        for dtype in (np.float32, np.float64):
+            _changed(np.zeros(0, dtype), np.zeros(0))
+
     def skip(self, number: int) -> None:
         """Take the frame that is `due`, which is `unchanged`. Others need not be pushed at all."""
         self.due = number + self._stride
 
     def _judge(self, frame: Array, contact: Array | None) -> bool:
-        if self.unchanged(frame, contact):
-            return False
         frame = widened(frame)
         found = self._finder.judge(frame, self._past, contact)
         if found is None:
@@ -98,7 +102,7 @@ class ElectrodeMonitor:
         if self._valid is None:
             return False
         values, volts = self._valid
-        if _changed(widened(frame), values) > self._few:
+        if _changed(for_kernels(frame), values) > self._few:
             return False
         if contact is None or volts is None or len(contact) != len(volts):
             return contact is None
@@ -111,6 +115,15 @@ class ElectrodeMonitor:
         self._past = np.where(touches[faulty].any(axis=0), self._past, followed)
         self._faulty_seconds = (self._faulty_seconds + self._pace) * faulty
         self._past[touches[self._faulty_seconds > MEMORY].any(axis=0)] = np.nan
+
+
+def paced_rows(index: Array, due: int, stride: int) -> tuple[list[int], int]:
+    """The rows of the frames that are `stride` or more apart from `due` on, and the next `due`."""
+    numbers, rows = index.tolist(), []
+    while (row := bisect_left(numbers, due)) < len(numbers):
+        rows.append(row)
+        due = numbers[row] + stride
+    return rows, due
 
 
 @frame_kernel

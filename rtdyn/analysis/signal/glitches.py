@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rtdyn.arrays import Array, widened
+from rtdyn.arrays import Array, for_kernels, widened
 from rtdyn.jit import frame_kernel
 from rtdyn.settings.imaging import CHECK_EDITION
 from rtdyn.stream.messages import Frames, StreamInfo
@@ -36,8 +36,8 @@ class GlitchFilter:
     def push(self, frames: Frames) -> Frames:
         """The same frames, cleaned; perhaps without the last, and with the one held before."""
         if self.settled and len(frames):
-            values = widened(frames.data)
-            if values.dtype == self.last.dtype and steady(values, self.last, self.rail):
+            values = for_kernels(frames.data)
+            if values.dtype.kind == self.last.dtype.kind and steady(values, self.last, self.rail):
                 self.last[:] = values[-1]
                 return frames
         if self._held is not None:
@@ -101,17 +101,21 @@ class GlitchFilter:
 @frame_kernel
 def steady(values: Array, before: Array, rail: Array) -> bool:
     """Whether each frame is under the rail, and clearly no jump from the one before."""
-    for frame in values:
-        votes = railed = 0
-        for k in range(len(frame)):
-            size, was = abs(frame[k]), abs(before[k])
-            excess = abs(size - was) - 0.99 * JUMP * was
-            votes += (excess < 0) - (excess > 0)
-            railed += size >= 0.999 * rail[k]
-        if railed or votes <= 0:
-            return False
-        before = frame
-    return True
+    count = 1 if _follows(values[0], before, rail) else 0
+    while 0 < count < len(values) and _follows(values[count], values[count - 1], rail):
+        count += 1
+    return count == len(values)
+
+
+@frame_kernel
+def _follows(frame: Array, before: Array, rail: Array) -> bool:
+    votes = railed = 0
+    for k in range(len(frame)):
+        size, was = abs(frame[k]), abs(before[k])
+        excess = abs(size - was) - 0.99 * JUMP * was
+        votes += (excess < 0) - (excess > 0)
+        railed += size >= 0.999 * rail[k]
+    return votes > 0 and not railed
 
 
 def _sizes(data: Array) -> Array:

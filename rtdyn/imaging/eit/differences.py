@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rtdyn.arrays import Array, widened
+from rtdyn.arrays import Array, for_kernels
 from rtdyn.errors import RtdynError
 from rtdyn.imaging.eit import _kernels
 from rtdyn.imaging.eit.model import CANCELLING, Model, overall_gain
@@ -28,7 +28,7 @@ class Differences:
     def of(self, data: Array) -> Array:
         """Frames x used channels, contiguous float64."""
         y = np.empty((len(data), len(self.used)))
-        _kernels.differences(widened(data), *self.tables, y)
+        _kernels.differences(for_kernels(data), *self.tables, y)
         return y
 
     @cached_property

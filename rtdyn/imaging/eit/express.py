@@ -97,7 +97,12 @@ class Express:
         """Make the kernels ready, by a frame that they refuse."""
         self.reopen()
         self._values[:] = np.nan
-        steady(self._values, self._glitches.last, self._glitches.rail)
+        single = self._values if np.iscomplexobj(self._values) else self._values.astype(np.float32)
+        for values in (self._values, single):
+            steady(values, self._glitches.last, self._glitches.rail)
+            differences(values, *self._inverse.differences.tables, self._y)
+        if self._electrodes:
+            self._electrodes.load()
         if self._adaptive:
             _image(0.0, 0, 0, np.empty(self._image_shape, np.float32), *self._arguments)
 

@@ -12,7 +12,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from rtdyn.analysis.signal.electrodes import UNNOTICED
+from rtdyn.analysis.signal.electrodes import UNNOTICED, paced_rows
 from rtdyn.arrays import Array
 from rtdyn.imaging.eit.inverse import LinearInverse
 from rtdyn.imaging.eit.model import measurable
@@ -56,7 +56,7 @@ class Imputer:
                 estimates = np.where(known, y, 0) @ self._weights
                 estimates[known.mean(axis=1) < ENOUGH] = np.nan
                 y[:, self._withheld] = estimates
-        if np.isfinite(y).all():
+        if np.isfinite(y.sum()):
             return y
         missing = ~np.isfinite(y)
         y = np.where(missing, 0, y)
@@ -99,10 +99,9 @@ class ChannelHistory:
 
     def watch(self, frames: Frames) -> None:
         """Take note of frames that were measured with every electrode working."""
-        index = frames.index
-        while len(index) and self.due <= index[-1]:
-            row = int(index.searchsorted(self.due))
-            self.keep(int(index[row]), frames.data[row])
+        rows, self.due = paced_rows(frames.index, self.due, self._stride)
+        if rows := rows[-_KEPT:]:
+            self._frames.extend(zip(frames.index[rows].tolist(), frames.data[rows], strict=True))
 
     def keep(self, number: int, frame: Array) -> None:
         """Take the frame that is `due`."""

@@ -551,17 +551,16 @@ class Reconstructor(Imager):
         voltages = voltages.astype(complex if info.values == "complex" else float)
         inverse = self._inverse_for(voltages)
         y = inverse.differences.of(np.tile(voltages, (8, 1)))
-        z = inverse.projection.one(y[0])
+        z = np.vstack([inverse.projection.block(y[:1]), inverse.projection.block(y[1:])])
         gamma, takes = self._gamma.value(settings), chosen_method(info, settings).takes
         lam = strength(inverse, info, settings, gamma)
         mode_filter, _ = tuned_filter(Filters(inverse, info, settings, lam, gamma))
         if takes in ("frames", "channels"):
             given = z if takes == "frames" else y
             mode_filter.push(given, np.arange(len(given), dtype=float))
-        for count in (1, len(y)):
-            inverse.synthesis.block(z.repeat(count, axis=0))
-        if takes == "channels":
-            self._express_for(inverse, mode_filter).load()
+        inverse.synthesis.block(z)
+        inverse.synthesis.one(z[0])
+        self._express_for(inverse, mode_filter).load()
         self._prepared = inverse
 
     def _use(self, inverse: LinearInverse) -> None:

@@ -2,13 +2,22 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.stream.messages import Message
 from rtdyn.stream.results import FaultyElectrodes, Images, Layout
+
+
+class _Block(NamedTuple):
+    """What is kept of `Images` beside their pixels."""
+
+    time: Array
+    voxels: Array | None
+    sweep: Array | None
+    heartbeat_removed: bool | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -23,24 +32,37 @@ class ImageSeries:
     z: Array | None = None  # (slices,)
     sweep: Array | None = None  # (frames, injections, rows, columns), from method="dynamic"
     faulty_electrodes: tuple[int, ...] = ()  # left out at any time; as on the belt, from 1
+    heartbeat_removed: Array | None = None  # (frames,) bool, if that was ever asked for
 
     @classmethod
-    def collect(cls, messages: Iterable[Message]) -> "ImageSeries":
-        """From the messages of a stream of images."""
-        kept, faulty = [], FaultyElectrodes()
+    def collect(cls, messages: Iterable[Message], frames: int = 0) -> "ImageSeries":
+        """From the messages of a stream of images. Stating its `frames` saves memory."""
+        blocks, faulty, count = [], FaultyElectrodes(), 0
         for message in messages:
             faulty.take(message)
-            if isinstance(message, Layout | Images):
-                kept.append(message)
-        layout = next(message for message in kept if isinstance(message, Layout))
-        blocks = [message for message in kept if isinstance(message, Images)]
+            if isinstance(message, Layout):
+                layout = message
+                if not count:
+                    images = np.empty((frames, *layout.inside.shape), np.float32)
+            elif isinstance(message, Images):
+                if (end := count + len(message)) > len(images):
+                    images = np.concatenate(
+                        [images, np.empty_like(images, shape=(end, *images.shape[1:]))]
+                    )
+                images[count:end], count = message.pixels, end
+                blocks.append(
+                    _Block(message.time, message.voxels, message.sweep, message.heartbeat_removed)
+                )
         volumes = [block.voxels for block in blocks if block.voxels is not None]
         sweeps = [block.sweep for block in blocks if block.sweep is not None]
+        removed = [np.full(len(block.time), bool(block.heartbeat_removed)) for block in blocks]
+        filtered = any(block.heartbeat_removed is not None for block in blocks)
         return cls(
-            images=np.concatenate([block.pixels for block in blocks]),
+            images=images[:count],
             time=np.concatenate([block.time for block in blocks]),
             x=layout.x,
             y=layout.y,
+            heartbeat_removed=np.concatenate(removed) if filtered else None,
             voxels=np.concatenate(volumes) if volumes else None,
             z=layout.z,
             sweep=np.concatenate(sweeps) if sweeps else None,
