@@ -56,7 +56,9 @@ class Backlog:
         if (row := self._rows) == len(self._index):
             self._make_room(frame[None])
             row = self._rows
-        self._index[row], self._time[row], self._data[row] = number, time, frame
+        self._index[row] = number
+        self._time[row] = time
+        self._data[row] = frame
         self._rows, self._stamp = row + 1, stamp
 
     def last_released(self) -> tuple[Array, Array]:

@@ -1,8 +1,10 @@
 """The reconstructor's steps for one ordinary frame, fused."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
+import numba
 import numpy as np
 
 from rtdyn.analysis.signal.electrodes import ElectrodeMonitor
@@ -22,18 +24,18 @@ from rtdyn.stream.results import Layout
 _PIXEL = np.dtype(np.float32)
 
 
-def _fused(stamp: int) -> Callable[..., bool]:
+def _fused(stamp: int) -> Any:
     def image(
-        time: float,
-        count: int,
-        lag: int,
-        out: Array,
         values: Array,
         last: Array,
         rail: Array,
         y: Array,
         coefficients: Array,
         tables: tuple[Array, ...],
+        number: int,
+        count: int,
+        lag: int,
+        out: Array,
     ) -> bool:
         """Glitch test, difference, projection, filter and synthesis; False leaves all as it was."""
         if stamp < 0 or not steady(values, last, rail):
@@ -42,12 +44,11 @@ def _fused(stamp: int) -> Callable[..., bool]:
             return False
         for k in range(len(last)):
             last[k] = values[0, k]
-        adapt(y[0], time, count, lag, *tables[6:], coefficients)
+        adapt(y[0], float(number), count, lag, *tables[6:], coefficients)
         synthesise_tiles(coefficients, tables[3], tables[4], tables[5], out.reshape(out.size))
         return True
 
-    kernel: Callable[..., bool] = frame_kernel(image)
-    return kernel
+    return frame_kernel(image)
 
 
 _image = _fused(source_stamp(steady, differences, adapt, synthesise_tiles))
@@ -76,26 +77,38 @@ class Express:
         self._frame_shape, self._image_shape = glitches.last.shape, (1, *layout.inside.shape)
         self._y, self._time = np.empty((1, len(inverse.differences.used))), np.empty(1)
         self._coefficients = np.empty(inverse.synthesis.modes)
-        self._values = glitches.last[None].copy()
+        self._state: tuple[Array, ...] | None = None
         self._dtype: np.dtype[Any] | None = None  # of the frames that it takes
-        self._arguments: tuple[Any, ...] = ()
+        self._kernel: Callable[[int, int, int, Array], bool]
+        self._bind()
 
     def reopen(self) -> None:
         """See whether the stages are in a state to be passed."""
-        glitches, inverse = self._glitches, self._inverse
-        self._dtype = self._backlog.level_for(self._filter.lag) if glitches.settled else None
-        if self._dtype is not None and not np.can_cast(self._dtype, glitches.last.dtype):
-            self._dtype = None
-        if self._values.dtype != glitches.last.dtype:
-            self._values = glitches.last[None].copy()
+        glitches = self._glitches
+        dtype = self._backlog.level_for(self._filter.lag) if glitches.settled else None
+        self._dtype = (
+            dtype if dtype is not None and np.can_cast(dtype, glitches.last.dtype) else None
+        )
+        if self._last is not glitches.last or self._state is not getattr(
+            self._filter, "state", None
+        ):
+            self._bind()
+
+    def _bind(self) -> None:
+        """Fix the kernel's arrays, and its version for their types: choosing that takes long."""
+        glitches, inverse, self._last = self._glitches, self._inverse, self._glitches.last
+        self._values = glitches.last[None].copy()
+        self._frame = self._values[0]
         if self._adaptive:
-            tables = *inverse.differences.tables, *inverse.synthesis.tables, *self._adaptive.state
-            buffers = self._values, glitches.last, glitches.rail, self._y, self._coefficients
-            self._arguments = *buffers, tables
+            self._state = self._adaptive.state
+            tables = *inverse.differences.tables, *inverse.synthesis.tables, *self._state
+            arrays = self._values, glitches.last, glitches.rail, self._y, self._coefficients, tables
+            given = 0, 0, 0, np.empty(self._image_shape, _PIXEL)
+            compiled = _image.compile(tuple(map(numba.typeof, (*arrays, *given))))
+            self._kernel = partial(compiled, *arrays)
 
     def load(self) -> None:
-        """Make the kernels ready, by a frame that they refuse."""
-        self.reopen()
+        """Make the single steps' kernels ready, for the usual types of frame."""
         self._values[:] = np.nan
         single = self._values if np.iscomplexobj(self._values) else self._values.astype(np.float32)
         for values in (self._values, single):
@@ -103,8 +116,6 @@ class Express:
             differences(values, *self._inverse.differences.tables, self._y)
         if self._electrodes:
             self._electrodes.load()
-        if self._adaptive:
-            _image(0.0, 0, 0, np.empty(self._image_shape, np.float32), *self._arguments)
 
     def image(
         self, frame: Array, number: int, time: float, stamp: float, contact: Array | None
@@ -117,10 +128,10 @@ class Express:
             electrodes = None
         if electrodes and not electrodes.unchanged(frame, contact):
             return None
-        self._values[...] = frame
+        self._frame[:] = frame
         if adaptive:
             pixels = np.empty(self._image_shape, _PIXEL)
-            if not _image(float(number), adaptive.count, adaptive.lag, pixels, *self._arguments):
+            if not self._kernel(number, adaptive.count, adaptive.lag, pixels):
                 return None
             adaptive.count += 1
             if adaptive.count >= adaptive.due:

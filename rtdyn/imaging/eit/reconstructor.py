@@ -176,7 +176,7 @@ class Reconstructor(Imager):
         """
         express, numbering = self._express, self._numbering
         if express and type(frame) is np.ndarray and (place := numbering.following(time)):
-            pixels = express.image(frame, *place, place[1], None)
+            pixels = express.image(frame, place[0], place[1], place[1], None)
             if pixels is not None:
                 numbering.last = place
                 if (adaptive := self._adaptive) and (adaptive.learning or adaptive.lessons):
