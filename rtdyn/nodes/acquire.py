@@ -9,7 +9,7 @@ import numpy as np
 
 from rtdyn.errors import RtdynError
 from rtdyn.nodes.counters import SentCounters
-from rtdyn.nodes.lifetime import DRAIN_SECONDS, Lifetime
+from rtdyn.nodes.lifetime import DRAIN_SECONDS, STARTING_SECONDS, Lifetime
 from rtdyn.settings import Settings
 from rtdyn.stream.loss_count import frame_steps
 from rtdyn.stream.messages import (
@@ -33,6 +33,7 @@ from rtdyn.stream.source import Source, open_source
 log = logging.getLogger(__name__)
 
 _READ_SECONDS = 0.02
+_BLOCKING_PERIODS = 3  # a slow device's driver may wait this long for a frame in `read`
 
 
 def run(
@@ -62,12 +63,14 @@ def run(
                 if not lifetime.supervised:  # a supervisor ends the stream, or has it continued
                     publisher.publish(End(next_index=node.next_index, error=str(error)))
                 raise
+            lifetime.turn(STARTING_SECONDS)  # closing may take as long as opening
         publisher.publish(End(next_index=node.next_index))
         if not opened.waits and not lifetime.supervised:
             lifetime.stop()
         while lifetime.supervised or not (
             publisher.delivered or lifetime.stopped_for(DRAIN_SECONDS)
         ):
+            lifetime.turn()
             publisher.serve(_READ_SECONDS)
 
 
@@ -110,19 +113,31 @@ class _Acquisition:
         self._consumers = consumers
         gc.freeze()
         while publisher.ready() < self._consumers and not lifetime.stopping:
+            lifetime.turn()
             publisher.serve(_READ_SECONDS)
+        counters, duration = self._counters, self._settings.duration
+        lifetime.computes = isinstance(source, Player)  # a driver that spins is no more alive
         deadline = np.inf  # a silent device must not outstay --duration
-        if self._settings.duration and not isinstance(source, Player):
-            deadline = host_time() + self._settings.duration + 2 * self._period + 1
+        if duration and not isinstance(source, Player):
+            began = counters.first_stamp if counters.sent else host_time()
+            deadline = began + duration + 2 * self._period + 1
+        inherited, usual_wait = counters.sent, _BLOCKING_PERIODS * self._period
+        may_wait = STARTING_SECONDS + usual_wait  # the first `read` starts the measurement
         while not (self._finished or lifetime.stopping or host_time() > deadline):
+            lifetime.turn(may_wait)
             if source.waits and (publisher.congested or publisher.ready() < self._consumers):
                 publisher.serve(_READ_SECONDS)
                 continue
             for message in source.read(_READ_SECONDS):
                 self._emit(message)
+            may_wait = usual_wait
             if publisher.due:
                 publisher.serve()
         self._finished = True
+        if duration and 0 < inherited == counters.sent and not source.waits:
+            # The time ran out while no node listened, so the rest of the frames are lost.
+            missed = min(duration - counters.seconds, host_time() - counters.last_stamp)
+            counters.next_index += max(0, round(missed / self._period))
 
     def answer(self, request: Message) -> None:
         if isinstance(request, State | RecorderStatus | StopRecording | Notice):

@@ -1,4 +1,4 @@
-"""How a node learns that it is to end."""
+"""How a node learns that it is to end, and shows that it is alive."""
 
 import os
 import signal
@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from rtdyn.stream.messages import host_time
 
 DRAIN_SECONDS = 1.0  # a node that is told to stop may take this long over what is on its way
+STARTING_SECONDS = 60.0  # that it may wait for a disk or a device before its loop begins
 _SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 
 
@@ -17,6 +18,14 @@ class Lifetime:
     def __init__(self, *, supervised: bool = False) -> None:
         self.supervised = supervised  # then it stays, to describe its end, until told to quit
         self.stopped_at: float | None = None
+        self.turns = 0  # of the node's loop
+        self.may_wait = STARTING_SECONDS  # in this turn, beyond its supervisor's patience
+        self.computes = True  # whether a turn may be long because there is much to compute
+
+    def turn(self, may_wait: float = 0.0) -> None:
+        """Give a sign of life. The node's own loop calls this, and nothing else does."""
+        self.turns += 1
+        self.may_wait = may_wait
 
     def stop(self) -> None:
         """Tell the node to finish the work in hand. A supervised node then waits for `quit`."""

@@ -86,6 +86,7 @@ class _Reconstruction:
             or lifetime.stopped_for(DRAIN_SECONDS)
             or host_time() - last_input > _QUIET_SECONDS
         ):
+            lifetime.turn()
             if publisher.due:
                 self._attend()
             if self._holds_back() and not lifetime.stopping:

@@ -59,6 +59,7 @@ def _raw_endpoint(lifetime: Lifetime, endpoint: str, settings: Settings) -> str:
     """Where the raw frames are: at `endpoint`, or upstream if that is a reconstruct node."""
     with Subscriber(endpoint, settings, ready=False) as scout:
         while not lifetime.stopping:
+            lifetime.turn()
             if isinstance(message := scout.receive(0.05), Description):
                 return seen_from(message.endpoint, endpoint) if message.relayed else endpoint
     return endpoint
@@ -79,6 +80,7 @@ class _Recorder:
     def work(self, lifetime: Lifetime) -> None:
         due = last_input = host_time()
         while not lifetime.stopped_for(DRAIN_SECONDS):
+            lifetime.turn()
             message = self._upstream.receive(0.05)
             now = host_time()
             if isinstance(message, StopRecording):

@@ -23,6 +23,7 @@ def run(lifetime: Lifetime, *, frames: str, images: str, settings: Settings) -> 
         Subscriber(images, settings, ready=False) as reconstruction,
     ):
         while not lifetime.stopping:
+            lifetime.turn()
             newest, wait = None, 0.05
             while (message := upstream.receive(wait)) is not None and not lifetime.stopping:
                 wait = 0

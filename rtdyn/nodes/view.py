@@ -28,6 +28,7 @@ def run(
         recorders.append(Child("record", subscribe=frames_endpoint, path=str(path), settings=fresh))
 
     def should_close() -> bool:
+        lifetime.turn()
         for recorder in list(recorders):
             recorder.heard()
             if recorder.exit_code is not None:

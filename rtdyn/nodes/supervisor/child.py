@@ -1,5 +1,6 @@
 """A node in a process of its own, which never outlives its parent."""
 
+import errno
 import gc
 import multiprocessing
 import os
@@ -18,11 +19,15 @@ from typing import Any
 from rtdyn.console import log_to_stderr
 from rtdyn.errors import RtdynError
 from rtdyn.nodes.lifetime import Lifetime, on_signals
+from rtdyn.nodes.supervisor.pulse import Pulse
+from rtdyn.stream.messages import host_time
 
 SPAWN = multiprocessing.get_context("spawn")
 _TICK_SECONDS = 0.25
 _ORPHAN_SECONDS = 1.6  # an orphan that has not ended by then is in the middle of long work
 _STOP, _QUIT = b"stop", b"quit"
+_ALIVE, _TURNED = b"", b"\0"  # anything else from a child is its refusal
+_REFUSED, OUT_OF_MEMORY = 2, 3  # exit codes
 
 
 class Child:
@@ -31,11 +36,13 @@ class Child:
     def __init__(self, name: str, **arguments: Any) -> None:
         self.name = name
         self.refusal: str | None = None  # the text of the `RtdynError` that ended it
+        self.served = 0.0  # seconds for which its loop has turned
         self._pipe, theirs = SPAWN.Pipe()
         self._process = SPAWN.Process(target=_main, args=(name, theirs, arguments), name=name)
         with _interrupts_deferred():
             self._process.start()
         theirs.close()
+        self.pid = self._process.pid
 
     def heard(self) -> bool:
         """Whether it has shown a sign of life since the last call."""
@@ -43,7 +50,10 @@ class Child:
         with suppress(EOFError, OSError):
             while self._pipe.poll():
                 alive = True
-                self.refusal = self._pipe.recv_bytes().decode() or self.refusal
+                if (word := self._pipe.recv_bytes()) == _TURNED:
+                    self.served += _TICK_SECONDS
+                elif word != _ALIVE:
+                    self.refusal = word.decode()
         return alive
 
     @property
@@ -105,18 +115,28 @@ def _main(name: str, pipe: Connection, arguments: dict[str, Any]) -> None:
     with on_signals(lifetime.quit, ignore=("SIGINT",)):
         try:
             import_module(f"rtdyn.nodes.{name}").run(lifetime, **arguments)
+            return
         except RtdynError as error:
-            with sending, suppress(OSError):
-                pipe.send_bytes(str(error).encode(errors="replace"))
-            sys.exit(2)
+            refusal, code = str(error), _REFUSED
+        except (MemoryError, OSError) as error:
+            if isinstance(error, OSError) and error.errno != errno.ENOMEM:
+                raise
+            refusal = f"The {name} node ran out of memory. Close other programs, or ask for less."
+            code = OUT_OF_MEMORY
+        with sending, suppress(OSError):
+            pipe.send_bytes(refusal.encode(errors="replace"))
+        sys.exit(code)
 
 
 def _listen(pipe: Connection, sending: threading.Lock, lifetime: Lifetime) -> None:
+    pulse = Pulse(lifetime, host_time(), time.process_time())
     with suppress(EOFError, OSError):
         while True:
             if not pipe.poll(_TICK_SECONDS):
-                with sending:
-                    pipe.send_bytes(b"")
+                alive, turned = pulse.feel(host_time(), time.process_time())
+                if alive:
+                    with sending:
+                        pipe.send_bytes(_TURNED if turned else _ALIVE)
             elif pipe.recv_bytes() == _QUIT:
                 lifetime.quit()
             else:

@@ -7,7 +7,7 @@ import numpy as np
 from rtdyn.arrays import Array
 from rtdyn.nodes.counters import SentCounters
 from rtdyn.stream.loss_count import LossCounter
-from rtdyn.stream.messages import Block, Description, Message, host_time
+from rtdyn.stream.messages import Block, Description, End, Message, RecorderStatus, host_time
 from rtdyn.stream.results import FaultyElectrodes, Tuning
 
 _EDGES = np.geomspace(1e-6, 1e4, 4001)  # seconds; bins 0.6 % wide keep the memory fixed
@@ -51,6 +51,26 @@ class RunSummary:
         self._lag: int | None = None
         self._last_image = 0.0
         self._faulty = FaultyElectrodes()
+        self.recorded = 0  # the most frames that a recorder has reported
+
+    @property
+    def imaged(self) -> int:
+        """Frames whose image has arrived."""
+        return self._arrivals.received if self._arrivals else 0
+
+    @property
+    def unaccounted(self) -> int:
+        """Frames that were sent, and neither imaged nor counted as lost."""
+        lost = self._arrivals.lost if self._arrivals else 0
+        return max(0, int(self._counters.sent) - self.imaged - lost)
+
+    def cut_short(self) -> int:
+        """Count the frames still on their way as lost, since no `End` will. Returns how many."""
+        self._arrivals = arrivals = self._arrivals or LossCounter(self._counters.first_index)
+        before = arrivals.lost
+        arrivals.count(End(next_index=self._counters.next_index))
+        arrivals.lost += self.unaccounted  # those beyond a replay's jump
+        return arrivals.lost - before
 
     def take(self, message: Message) -> None:
         """Count a message. Call this as soon as it is received, since it reads the clock."""
@@ -59,6 +79,8 @@ class RunSummary:
             self._latencies.add(self._last_image - message.stamp)
         elif isinstance(message, Tuning):
             self._lag = message.lag
+        elif isinstance(message, RecorderStatus):
+            self.recorded = max(self.recorded, message.frames)
         elif isinstance(message, Description):
             self._nominal_rate = message.info.rate_hz
         else:

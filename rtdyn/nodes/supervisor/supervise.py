@@ -65,17 +65,31 @@ class Supervisor:
                 ended = self._follow(images, lifetime)
         finally:
             self._shut_down(lifetime, ended)
+        self._balance(ended)
         return self._summary.result() | {"restarts": self._restarts, "error": self._failure}
 
+    def _balance(self, ended: bool) -> None:
+        if not ended and (late := self._summary.cut_short()):
+            log.warning("The run ended before its last %d frames were imaged; they are lost.", late)
+        if missing := self._summary.unaccounted:
+            self._failure = self._failure or (
+                f"The counts do not balance: {missing:,} frames were neither imaged nor counted "
+                "as lost. Check the warnings above, and that the source's frame numbers rise."
+            )
+
     def _start(self) -> None:
-        settings, nodes = self._settings, self._nodes
+        settings, nodes, summary = self._settings, self._nodes, self._summary
         if not settings.headless:
             view = {"endpoints": [reachable(self._images)], "close_at_end": True}
             nodes["view"] = RestartPolicy(lambda _: Child("view", settings=settings, **view))
-        nodes["reconstruct"] = RestartPolicy(self._reconstruct)
-        nodes["acquire"] = RestartPolicy(self._acquire, persistent=self._device)
+        nodes["reconstruct"] = RestartPolicy(self._reconstruct, lambda: summary.imaged)
+        nodes["acquire"] = RestartPolicy(
+            self._acquire, lambda: self._counters.sent, persistent=self._device
+        )
         if settings.record:
-            nodes["record"] = RestartPolicy(self._record, patience=_RECORDER_PATIENCE)
+            nodes["record"] = RestartPolicy(
+                self._record, lambda: summary.recorded, patience=_RECORDER_PATIENCE
+            )
         if settings.track:
             track = {"frames": self._frames, "images": reachable(self._images)}
             nodes["track"] = RestartPolicy(
@@ -132,12 +146,22 @@ class Supervisor:
                 self._nodes["acquire"].child.stop()
                 if not self._counters.sent:
                     break
+                if self._nodes["acquire"].child.exit_code is not None:  # so no `End` will come
+                    self._nodes["reconstruct"].child.stop()
             elif not told and host_time() >= due:
                 due = host_time() + _CHECK_SECONDS
                 self._check(lifetime)
                 while self._news and images.send(self._news[0]):
                     self._news.pop(0)
         return False
+
+    @property
+    def _overdue(self) -> bool:
+        """Whether a device's `--duration` has run out."""
+        duration, counters = self._settings.duration, self._counters
+        if duration is None or not (self._device and counters.sent):
+            return False
+        return bool(host_time() > counters.first_stamp + duration)
 
     def _announce(self, news: str) -> None:
         log.warning("%s", news)
@@ -151,6 +175,8 @@ class Supervisor:
                 if news := node.check():
                     self._restarts += 1
                     self._announce(news)
+                    if name == "acquire" and node.child.refusal and self._overdue:
+                        raise RtdynError(node.child.refusal)
             except RtdynError as error:
                 if not self._counters.sent:
                     raise
