@@ -5,6 +5,8 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from rtdyn.errors import one_safe_line
+
 
 class _Stderr(logging.Handler):
     """Looks the stream up each time, so that lines go above a progress bar and not through it."""
@@ -12,7 +14,7 @@ class _Stderr(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         prefix = f"{record.levelname.capitalize()}: " if record.levelno >= logging.WARNING else ""
         try:
-            print(prefix + self.format(record), file=sys.stderr, flush=True)
+            print(prefix + one_safe_line(self.format(record)), file=sys.stderr, flush=True)
         except OSError:  # a closed terminal must not stop a measurement
             self.handleError(record)
 

@@ -7,6 +7,12 @@ from types import ModuleType
 _MOST_CHARACTERS = 1800
 
 
+def one_safe_line(text: str) -> str:
+    """The text with its control characters spelt out, so that it cannot steer a terminal."""
+    text = re.sub(r"[\t\r\n]+", " ", text)
+    return re.sub(r"[\0-\x1f\x7f-\x9f]", lambda found: f"\\x{ord(found[0]):02x}", text)
+
+
 class RtdynError(ValueError):
     """A user's mistake, a bad file or a device's refusal; the text names cause and remedy.
 
@@ -15,8 +21,7 @@ class RtdynError(ValueError):
 
     def __str__(self) -> str:
         """One line of bounded length, whatever it quotes from a file or a device."""
-        text = re.sub(r"[\t\r\n]+", " ", super().__str__())
-        text = re.sub(r"[\0-\x1f\x7f-\x9f]", lambda found: f"\\x{ord(found[0]):02x}", text)
+        text = one_safe_line(super().__str__())
         half = _MOST_CHARACTERS // 2  # the cause comes first, and the remedy last
         return text if len(text) <= _MOST_CHARACTERS else f"{text[: half - 5]} ... {text[-half:]}"
 

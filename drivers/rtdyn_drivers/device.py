@@ -40,6 +40,7 @@ class Device(Source):
         self._obstacle = ""  # why the last attempt to reconnect failed
         self._measuring = False
         self._interrupted = False
+        self._lost_early = False  # the link, before the first frame
         self._delivered = False  # whether this connection has given a frame
         self._heard = 0.0  # host time of the last sign of life
         self._progress = 0.0  # host time of the last frame or start
@@ -114,12 +115,21 @@ class Device(Source):
             self._said.add(topic or text)
             self._notices.append(Notice(text=text))
 
+    def _say_of_link(self, text: str) -> None:
+        """Each such notice outdates those before."""
+        self._said.add(text)
+        self._notices.append(Notice(text=text, topic="link"))
+
     def _ready(self, timeout: float) -> bool:
         if self._reconnection is not None:
             self._reconnection.join(timeout)
             if self._reconnection.is_alive():
-                if self._obstacle:
-                    self._say_once(f"{self.name} is still away. {self._obstacle}")
+                obstacle = self._obstacle
+                if (
+                    obstacle
+                    and (text := f"{self.name} is still away. {obstacle}") not in self._said
+                ):
+                    self._say_of_link(text)
                 return False
             self._reconnection = None
         if not self._measuring:
@@ -141,11 +151,14 @@ class Device(Source):
         lost = self._timeline.next_index - expected - len(frames)
         if self._interrupted:
             text = f"{self.name} is back after {now - self._last_frame:.1f} s"
-            self._notices.append(Notice(text=f"{text}; about {_frames(lost)} lost."))
+            self._say_of_link(f"{text}; about {_frames(lost)} lost.")
             self._interrupted = False
             self._said &= {"rate"}
         else:
             self._unreported += lost
+            if self._lost_early:
+                self._lost_early = False
+                self._say_of_link(f"{self.name} is back.")
         self._heard = self._progress = self._last_frame = now
         self._delivered = True
         self._report_losses(now)
@@ -187,8 +200,9 @@ class Device(Source):
 
     def _reconnect(self, cause: LinkLost) -> None:
         if not self._interrupted:
-            self._notices.append(Notice(text=f"{self.name} is out of reach. {cause} Reconnecting."))
+            self._say_of_link(f"{self.name} is out of reach. {cause} Reconnecting.")
         self._interrupted = self._timeline.next_index > 0
+        self._lost_early = not self._interrupted
         self._measuring, self._obstacle = False, ""
         self._reconnection = threading.Thread(target=self._retry, name="reconnect", daemon=True)
         self._reconnection.start()

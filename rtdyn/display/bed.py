@@ -1,5 +1,6 @@
 """One stream that is being watched and steered. No Qt."""
 
+import os
 from collections import deque
 from collections.abc import Callable
 from typing import Literal
@@ -102,8 +103,10 @@ class Bed:
     def toggle_recording(self) -> None:
         """Stop the stream's recorders, or start one if there is none."""
         description, now = self.feed.description, host_time()
-        if self.feed.recording(now):
-            self.send(StopRecording())
+        if self._subscriber.watching:
+            self.tell("This key may only watch, so the button neither records nor stops.", "error")
+        elif self.feed.recording(now):
+            self.send(StopRecording.from_window(os.getpid()))
         elif description is None or self.feed.end is not None:
             self.tell("There is nothing to record: the stream is not running.", "error")
         elif self.feed.recorder_asked is None or self.feed.recording_failure(now):

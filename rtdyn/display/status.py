@@ -53,7 +53,7 @@ def _news(bed: Bed) -> Headline:
         return Headline("RECORDING FAILED", palette.RED, failure, loud=True)
     if bed.condition == "waiting":
         silent = f"No answer yet from {bed.endpoint}."
-        return Headline("WAITING", palette.DIM, "No image yet." if bed.connected else silent)
+        return Headline("WAITING", palette.DIM, _no_image(bed) if bed.connected else silent)
     if bed.condition == "ended":
         return Headline("ENDED", palette.DIM, "", loud=not bed.trusted)
     if bed.condition == "paused":
@@ -69,6 +69,15 @@ def _news(bed: Bed) -> Headline:
     return Headline("LIVE", palette.GREEN)
 
 
+def _no_image(bed: Bed) -> str:
+    """Why a slow device's first image is long in coming."""
+    feed = bed.feed
+    if feed.period <= STALE_SECONDS:
+        return "No image yet."
+    waited = clock(host_time() - feed.opened)
+    return f"No image yet ({waited}): the first needs several frames of {duration(feed.period)}."
+
+
 def recording(bed: Bed) -> str:
     """How much has been recorded; empty unless a recorder is at work."""
     status = bed.feed.recording(host_time())
@@ -78,10 +87,12 @@ def recording(bed: Bed) -> str:
 def notice(bed: Bed) -> tuple[str, str]:
     """The text and colour of a recent notice. Several take turns."""
     now, notices = host_time(), bed.feed.notices
+    latest = {message.topic: message for _, message in notices if message.topic}
     current = {
         message.text: _NOTICE_COLOURS[message.level]
         for since, message in reversed(notices)
         if now - since < _NOTICE_SECONDS[message.level]
+        and latest.get(message.topic, message) is message
     }
     if not current:
         return NOTHING

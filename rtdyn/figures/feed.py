@@ -56,6 +56,7 @@ class Feed:
         self.notices: deque[tuple[float, Notice]] = deque(maxlen=100)
         self.recorders: dict[str, tuple[float, RecorderStatus]] = {}  # by path
         self.recorder_asked: float | None = None  # when one was started that has not yet spoken
+        self.opened = math.nan  # when the stream was first described
         self.arrived: float | None = None  # when the newest image came
         self.stamp = math.nan  # its `Block.stamp`
         self._first: Block | None = None  # since the stream began or jumped
@@ -106,7 +107,7 @@ class Feed:
             info = description.info
             self.state = EegState(info) if info.modality == "eeg" else EitState(info)
             self.tuning = self.playback = self.end = self.arrived = self._first = None
-            self._denoising, self.heart_filter = None, False
+            self._denoising, self.heart_filter, self.opened = None, False, now
             self.events.clear()
             self._intervals.clear()
             self.notices.extend((now, Notice(text=note)) for note in info.notes)

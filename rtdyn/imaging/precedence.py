@@ -1,13 +1,16 @@
 """Which settings are in force: live changes over the user's own, and those over a recording's."""
 
 import dataclasses
+import logging
 from typing import Any
 
 from rtdyn.errors import RtdynError
 from rtdyn.settings import FIELDS, IMAGING, RIVALS, Settings, with_implied
-from rtdyn.settings.imaging import LUNG_REGIONS, InverseSettings
+from rtdyn.settings.imaging import InverseSettings
 from rtdyn.settings.option import flag
 from rtdyn.stream.messages import BELT, Change, State
+
+log = logging.getLogger(__name__)
 
 CHANGEABLE = {field.name for field in dataclasses.fields(InverseSettings)} | {"band", "heartbeat"}
 _REFERENCE_SETTINGS = {"reference", "reference_variable", "reference_seconds"}
@@ -28,8 +31,9 @@ def after_state(settings: Settings, state: State, *, running: bool) -> Settings:
     """The settings to join a stream with. Once `running`, the model must stay as it is."""
     known = CHANGEABLE if running else settings.values(*IMAGING).keys()
     stated = {name: value for name, value in state.settings.items() if name in known}
-    if isinstance(region := stated.get("lung_region"), str) and region not in LUNG_REGIONS:
-        del stated["lung_region"]  # a stream may not name a file on this machine
+    for name in [name for name in stated if _names_a_file(name, stated[name])]:
+        log.warning("The stream names a file for %s. It is not opened.", flag(name))
+        del stated[name]
     values = _not_given(settings, stated)
     if not state.recorded:
         values |= {name: stated[name] for name in stated.keys() & state.changed}
@@ -54,9 +58,18 @@ def portable(settings: Settings) -> dict[str, Any]:
     return {
         name: value
         for name, value in (settings.values(*IMAGING) | belt).items()
-        if name in ("body", "lung_region")
-        or not (name == "reference_variable" or FIELDS[name].metadata["option"].path)
+        if name == "body" or not (_is_local(name) and (value is None or _names_a_file(name, value)))
     }
+
+
+def _is_local(name: str) -> bool:
+    return name == "reference_variable" or bool(FIELDS[name].metadata["option"].path)
+
+
+def _names_a_file(name: str, value: object) -> bool:
+    """Whether a value is a path or a part of a file, not one of the setting's words or points."""
+    words = FIELDS[name].metadata["option"].words
+    return _is_local(name) and isinstance(value, str | bytes) and value not in words
 
 
 def check_lag(settings: Settings) -> None:

@@ -8,12 +8,16 @@ import msgspec
 import numpy as np
 
 from rtdyn.errors import RtdynError
+from rtdyn.imaging import precedence
 from rtdyn.nodes.counters import SentCounters
 from rtdyn.nodes.lifetime import DRAIN_SECONDS, STARTING_SECONDS, Lifetime
+from rtdyn.nodes.requests import Steering, admitted, in_words
 from rtdyn.settings import Settings
+from rtdyn.settings.imaging import MAX_WINDOW
 from rtdyn.stream.loss_count import frame_steps
 from rtdyn.stream.messages import (
     Annotation,
+    Change,
     Description,
     End,
     Frames,
@@ -64,7 +68,7 @@ def run(
                     publisher.publish(End(next_index=node.next_index, error=str(error)))
                 raise
             lifetime.turn(STARTING_SECONDS)  # closing may take as long as opening
-        publisher.publish(End(next_index=node.next_index))
+        node.end()
         if not opened.waits and not lifetime.supervised:
             lifetime.stop()
         while lifetime.supervised or not (
@@ -84,10 +88,12 @@ class _Acquisition:
         self._counters = counters
         self._period = 1 / source.info.rate_hz
         self._consumers = 0
+        self._imaging = Settings(window=MAX_WINDOW)  # as last reported, to check changes against
         self._finished = False
         self._follows = False  # whether the next frame continues the last
         # Added to the source's frame numbers and times; None until a restarted device gives one.
         self._shift: tuple[int, float] | None = (0, 0.0)
+        self._check_identity()
         if counters.sent:
             self._resume()
 
@@ -139,22 +145,46 @@ class _Acquisition:
             missed = min(duration - counters.seconds, host_time() - counters.last_stamp)
             counters.next_index += max(0, round(missed / self._period))
 
+    def end(self) -> None:
+        self._counters.ended = True
+        self._publisher.publish(End(next_index=self.next_index))
+
     def answer(self, request: Message) -> None:
-        if isinstance(request, State | RecorderStatus | StopRecording | Notice):
-            if isinstance(request, RecorderStatus) and request.state != "recording":
+        if isinstance(request, Steering):
+            request = self._steer(admitted(request, self._publisher.sender))
+        elif isinstance(request, State):
+            self._imaging = precedence.after_state(Settings(), request, running=False)
+        elif isinstance(request, RecorderStatus):
+            if request.state != "recording":
                 self._consumers = min(self._consumers, 1)
-            self._publisher.publish(request)
-        elif self._finished:
-            raise RtdynError("The stream has ended.")
-        elif isinstance(request, Annotation):
-            time = self._counters.last_time + self._period if self._counters.sent else 0.0
-            self._publisher.publish(
-                msgspec.structs.replace(request, index=self.next_index, time=time, recorded=False)
-            )
-        elif isinstance(request, Seek):
-            self._source.seek(request)
-        else:
+        elif not isinstance(request, Notice):
             raise RtdynError(f"An acquire node takes no {type(request).__name__} request.")
+        self._publisher.publish(request)
+
+    def _steer(self, request: Steering) -> Steering:
+        """Check and log a request, and return it as it goes into the stream."""
+        if self._finished and not isinstance(request, StopRecording):
+            raise RtdynError("The stream has ended.")
+        if isinstance(request, Seek):
+            self._source.seek(request)
+        elif isinstance(request, Change):
+            self._imaging = precedence.after_change(self._imaging, request)
+        if isinstance(request, Annotation):
+            time = self._counters.last_time + self._period if self._counters.sent else 0.0
+            request = msgspec.structs.replace(request, index=self.next_index, time=time)
+        log.info("%s", in_words(request))
+        return request
+
+    def _check_identity(self) -> None:
+        """Refuse another device than the predecessor's, before the first `read` starts it."""
+        counters, found = self._counters, self._source.identity
+        identity = found.encode(errors="replace")[: SentCounters.identity.size]
+        if (known := counters.identity) not in (b"", identity):
+            raise RtdynError(
+                f"The device is now {found or 'another'}, not {known.decode(errors='replace')}, "
+                "and may be attached to something else. Plug the first one back in, or start again."
+            )
+        counters.identity = identity
 
     def _resume(self) -> None:
         if self._source.waits and isinstance(self._source, Player):

@@ -16,4 +16,6 @@ class SentCounters(ctypes.Structure):
         ("last_stamp", ctypes.c_double),
         ("periods", ctypes.c_int64),  # frame periods between those two
         ("period_seconds", ctypes.c_double),  # the same span in the data's time
+        ("ended", ctypes.c_bool),
+        ("identity", ctypes.c_char * 128),  # the source's
     )

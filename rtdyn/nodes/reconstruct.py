@@ -10,9 +10,9 @@ from threadpoolctl import threadpool_limits
 from rtdyn.errors import RtdynError
 from rtdyn.imaging.pipeline import Pipeline
 from rtdyn.nodes.lifetime import DRAIN_SECONDS, Lifetime
+from rtdyn.nodes.requests import Steering, admitted
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import (
-    Annotation,
     Block,
     Change,
     Description,
@@ -23,11 +23,11 @@ from rtdyn.stream.messages import (
     Rewind,
     Seek,
     State,
-    StopRecording,
     host_time,
 )
 from rtdyn.stream.publisher import SERVE_SECONDS, Publisher
 from rtdyn.stream.results import Breath, Outlines, Rebased, Vitals
+from rtdyn.stream.source import NOT_SEEKABLE
 from rtdyn.stream.subscriber import Subscriber
 
 log = logging.getLogger(__name__)
@@ -103,10 +103,13 @@ class _Reconstruction:
         if isinstance(request, Outlines | Notice):
             self._publisher.publish(request)
             return
-        if isinstance(request, State) or not isinstance(request, Annotation | Seek | StopRecording):
+        if not isinstance(request, Steering):
             raise RtdynError(f"A reconstruct node takes no {type(request).__name__} request.")
+        request = admitted(request, self._publisher.sender)
         if isinstance(request, Change):
             self._pipeline.settings_after(request)
+        elif isinstance(request, Seek) and self._description and not self._description.waits:
+            raise RtdynError(NOT_SEEKABLE)
         # It comes back among the frames, so that a recorder sees it take effect at the same one.
         if self._ended or not self._upstream.send(request):
             raise RtdynError("No frames are coming in. Start the acquire node, then ask again.")

@@ -9,6 +9,7 @@ from rtdyn.errors import RtdynError
 from rtdyn.formats.mcap.reader import McapRecording
 from rtdyn.formats.mcap.writer import McapWriter
 from rtdyn.nodes.lifetime import DRAIN_SECONDS, Lifetime
+from rtdyn.nodes.requests import in_words
 from rtdyn.settings import Settings
 from rtdyn.stream.loss_count import LossCounter
 from rtdyn.stream.messages import (
@@ -16,7 +17,9 @@ from rtdyn.stream.messages import (
     End,
     Frames,
     Message,
+    Notice,
     RecorderStatus,
+    Seek,
     StopRecording,
     host_time,
 )
@@ -83,6 +86,8 @@ class _Recorder:
             lifetime.turn()
             message = self._upstream.receive(0.05)
             now = host_time()
+            if isinstance(message, Seek | StopRecording):
+                self._take(Notice(text=in_words(message), level="info"))
             if isinstance(message, StopRecording):
                 break
             if isinstance(message, End):

@@ -14,7 +14,7 @@ import msgspec
 import numpy as np
 
 from rtdyn.arrays import Array
-from rtdyn.errors import RtdynError
+from rtdyn.errors import RtdynError, one_safe_line
 from rtdyn.settings.source import StreamSettings
 
 BELT = ("first_electrode", "counterclockwise")  # both settings and fields of a description
@@ -55,6 +55,8 @@ class StreamInfo(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
             msgspec.structs.force_setattr(self, "pairs", as_pairs(self.pairs))
         if not isinstance(self.labels, tuple):
             msgspec.structs.force_setattr(self, "labels", tuple(map(str, self.labels)))
+        if self.notes:  # they quote files, and go to logs that are not ours
+            msgspec.structs.force_setattr(self, "notes", tuple(map(one_safe_line, self.notes)))
         if not (math.isfinite(self.rate_hz) and self.rate_hz > 0):
             raise RtdynError(f"The frame rate is {self.rate_hz}; give a positive one with --rate.")
         if not self.channels:
@@ -207,6 +209,7 @@ class Annotation(Message, kw_only=True):
     index: int = 0
     time: float = 0.0
     recorded: bool = False  # it comes from a file, so the user's own settings win over it
+    by: str = ""  # who asked for it: the address, and the key if there are keys
 
 
 class Event(Annotation, kw_only=True):
@@ -249,6 +252,10 @@ class Notice(Message, kw_only=True):
 
     text: str
     level: Literal["info", "warning", "error"] = "warning"
+    topic: str = ""  # it outdates the earlier notices on this, if it is not empty
+
+    def __post_init__(self) -> None:
+        self.text = one_safe_line(self.text)
 
 
 class End(Message, kw_only=True):
@@ -267,6 +274,12 @@ class Seek(Message, kw_only=True):
     loop: bool | None = None
     position: float | None = None  # seconds, on the scale of `Frames.time`
     step: int = 0  # pause, and play this many frames; negative steps go back
+    by: str = ""  # as in `Annotation`
+
+    def check(self) -> None:
+        """Refuse what no replay can do."""
+        if (self.speed is not None and not self.speed > 0) or math.isnan(self.position or 0):
+            raise RtdynError("A replay needs a speed above 0, and a position in seconds.")
 
 
 class Playback(Message, kw_only=True):
@@ -294,6 +307,13 @@ class RecorderStatus(Message, kw_only=True):
 class StopRecording(Message, kw_only=True):
     """A request that the stream's recorders close their files."""
 
+    by: str = ""  # as in `Annotation`
+
+    @classmethod
+    def from_window(cls, pid: int | None) -> Self:
+        """That of a window's button, by which a run tells its own from others."""
+        return cls(by=f"a window (process {pid})")
+
 
 # The link's own messages, which only `Publisher` and `Subscriber` see.
 
@@ -311,6 +331,7 @@ class Beat(Message, kw_only=True):
     """From a publisher: it is alive."""
 
     echo: float | None = None  # `Hello.clock`, from which the clocks' offset follows
+    watching: bool = False  # with an `echo`: the subscriber's key may not steer
 
 
 class Reply(Message, kw_only=True):

@@ -3,7 +3,6 @@
 import math
 import time
 
-from rtdyn.errors import RtdynError
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import (
     End,
@@ -74,9 +73,7 @@ class Player(Source):
     def seek(self, request: Seek) -> None:
         if self._live:
             super().seek(request)
-        bad_speed = request.speed is not None and not request.speed > 0
-        if bad_speed or math.isnan(request.position or 0):
-            raise RtdynError("A replay needs a speed above 0, and a position in seconds.")
+        request.check()
         last = len(self._recording) - 1
         self._speed = request.speed or self._speed
         self._loop = self._loop if request.loop is None else request.loop

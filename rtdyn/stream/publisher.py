@@ -16,7 +16,17 @@ import zmq
 from rtdyn.errors import RtdynError
 from rtdyn.settings.running import NetworkSettings
 from rtdyn.stream import codec, security
-from rtdyn.stream.messages import Beat, Description, Hello, Message, Notice, Reply, host_time
+from rtdyn.stream.messages import (
+    Beat,
+    Description,
+    Hello,
+    Message,
+    Notice,
+    RecorderStatus,
+    Reply,
+    State,
+    host_time,
+)
 
 log = logging.getLogger(__name__)
 
@@ -32,6 +42,7 @@ REPLAY_BYTES = 2 * 2**20
 _CUT_BYTES = 2 * codec.MAX_REQUEST_BYTES  # a request that announces more is not even received
 _MAX_QUEUED_MESSAGES = 200_000  # the backstop for tiny messages
 _REQUESTS_AT_ONCE = 64
+_REFUSALS_LOGGED = 64  # then the 128th, the 256th, ...
 
 _MORE = int(zmq.SNDMORE | zmq.NOBLOCK)
 _NOBLOCK, _EVENTS, _POLLIN = int(zmq.NOBLOCK), int(zmq.EVENTS), int(zmq.POLLIN)
@@ -54,7 +65,8 @@ class _Peer:
 class Publisher:
     """Binds an endpoint. Never blocks: a source that can wait asks `congested` first.
 
-    `on_request` carries out a subscriber's request, or raises `RtdynError` to refuse it.
+    `on_request` carries out the request of the subscriber that `sender` then names, or raises
+    `RtdynError` to refuse it. No request of a key that may only watch gets there.
     """
 
     def __init__(
@@ -65,7 +77,9 @@ class Publisher:
     ) -> None:
         self._context = zmq.Context()
         self._socket = self._context.socket(zmq.ROUTER)
-        self._release: Callable[[], None] = lambda: None
+        self._guard: security.ServerGuard | None = None
+        self.sender = ""
+        self._refused = 0
         self.on_request = on_request
         self._peers: dict[bytes, _Peer] = {}
         self._retained: dict[type, bytes] = {}
@@ -88,7 +102,7 @@ class Publisher:
         socket.rcvhwm = _MAX_QUEUED_MESSAGES  # libzmq can abort if a heartbeat finds it full
         socket.ipv6 = "[" in endpoint
         socket.heartbeat_ivl, socket.heartbeat_timeout = 5_000, 30_000
-        self._release = security.guard_server(socket, endpoint, network)
+        self._guard = security.ServerGuard(socket, endpoint, network)
         try:
             socket.bind(endpoint.replace("//localhost:", "//127.0.0.1:"))
         except zmq.ZMQError as error:
@@ -138,8 +152,9 @@ class Publisher:
             if not int(self._socket.get(_EVENTS)) & _POLLIN:
                 self._next_serve = host_time() + SERVE_SECONDS
                 break
-            parts = self._socket.recv_multipart()
-            self._answer(parts[0], parts[-1])
+            assert self._guard is not None
+            parts = self._socket.recv_multipart(copy=False)
+            self._answer(parts[0].bytes, parts[-1].bytes, self._guard.sender(parts[-1]))
         if host_time() >= self._next_beat:  # also how a subscriber's departure is noticed
             self._next_beat = host_time() + BEAT_SECONDS
             for identity in list(self._peers):
@@ -163,7 +178,7 @@ class Publisher:
         """Whether every lossless subscriber has taken all that was sent."""
         return not any(peer.lossless and peer.unread for peer in self._peers.values())
 
-    def _answer(self, identity: bytes, raw: bytes) -> None:
+    def _answer(self, identity: bytes, raw: bytes, sender: security.Sender) -> None:
         try:
             _, sequence, _, request = codec.decode(raw, codec.MAX_REQUEST_BYTES)
         except codec.MalformedMessage as error:
@@ -172,24 +187,35 @@ class Publisher:
                 log.warning("Ignored malformed request number %d. %s", self.malformed, error)
             return
         if isinstance(request, Hello):
-            self._greet(identity, request)
+            self._greet(identity, request, sender.watching)
             return
+        if sender.watching and isinstance(request, State | RecorderStatus):
+            return  # its nodes work, but their reports are not ours
+        self.sender = sender.name
         try:
+            if sender.watching:
+                raise RtdynError("This key may only watch. `rtdyn keys --allow` lets one steer.")
             if request is None or self.on_request is None:
                 raise RtdynError("This node takes no such request.")
             self.on_request(request)
             self._tell(identity, Reply(request=sequence))
         except RtdynError as error:
+            self._refused += 1
+            if self._refused <= _REFUSALS_LOGGED or self._refused.bit_count() == 1:
+                kind = type(request).__name__ if request is not None else "request"
+                log.info(
+                    "Refused %s from %s (%d so far). %s", kind, sender.name, self._refused, error
+                )
             self._tell(identity, Reply(request=sequence, error=str(error)))
 
-    def _greet(self, identity: bytes, hello: Hello) -> None:
+    def _greet(self, identity: bytes, hello: Hello, watching: bool) -> None:
         newcomer = identity not in self._peers
-        peer = self._peers.setdefault(identity, _Peer(hello.lossless))
+        peer = self._peers.setdefault(identity, _Peer(hello.lossless and not watching))
         peer.ready = hello.ready
         while peer.unread and peer.unread[0][0] <= hello.received:
             peer.unread_bytes -= peer.unread.popleft()[1]
         if hello.clock is not None:
-            self._tell(identity, Beat(echo=hello.clock))
+            self._tell(identity, Beat(echo=hello.clock, watching=watching))
         if peer.full:
             return
         missed, peer.missed, peer.reserve_used = peer.missed, 0, 0
@@ -221,7 +247,8 @@ class Publisher:
         """Give what is queued a moment to leave, and unbind."""
         if not self._socket.closed:
             self._socket.close(linger=200)
-            self._release()
+            if self._guard is not None:
+                self._guard.close()
             self._context.term()
 
     def __enter__(self) -> Self:

@@ -3,8 +3,9 @@
 import hashlib
 import ipaddress
 import re
-from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import zmq
 
@@ -45,32 +46,70 @@ def seen_from(endpoint: str, neighbour: str) -> str:
     Its loopback or wildcard address means its own host, not ours.
     """
     host, theirs = host_of(endpoint), host_of(neighbour)
+    if host is None and not is_local(neighbour):
+        raise RtdynError(
+            f"The raw frames behind {neighbour} are on a socket file of that host. Record there."
+        )
     if host and theirs and (host in ("*", "0.0.0.0") or is_local(endpoint)):
         return neighbour.rpartition(":")[0] + ":" + endpoint.rpartition(":")[2]
     return endpoint
 
 
-def guard_server(
-    socket: "zmq.Socket[bytes]", endpoint: str, network: NetworkSettings
-) -> Callable[[], None]:
-    """Admit only allowed keys, if there are keys. Returns what to call after closing."""
-    if network.keys is None:
-        if not (is_local(endpoint) or network.insecure):
-            raise RtdynError(
-                f"Anyone on the network could read and steer {endpoint}. Make keys with "
-                "`rtdyn keys DIR` and give --keys DIR, or accept that with --insecure."
-            )
-        return lambda: None
-    from zmq.auth.thread import ThreadAuthenticator
+class Sender(NamedTuple):
+    """Who sent a request."""
 
-    keys = KeyFolder(network.keys)
-    socket.curve_publickey, socket.curve_secretkey = keys.pair()
-    socket.curve_server = True
-    allowed = keys.allowed()
-    authenticator = ThreadAuthenticator(socket.context)
-    authenticator.start()
-    authenticator.configure_curve_callback("*", _AllowList(allowed))
-    return authenticator.stop
+    name: str
+    watching: bool  # its key may not steer
+
+
+class ServerGuard:
+    """Admits only known keys to a socket, if there are keys, and tells who sent what it gets."""
+
+    def __init__(
+        self, socket: "zmq.Socket[bytes]", endpoint: str, network: NetworkSettings
+    ) -> None:
+        self._steering: set[bytes] | None = None
+        self._authenticator = None
+        if network.keys is None:
+            if not (is_local(endpoint) or network.insecure):
+                raise RtdynError(
+                    f"Anyone on the network could read and steer {endpoint}. Make keys with "
+                    "`rtdyn keys DIR` and give --keys DIR, or accept that with --insecure."
+                )
+            return
+        from zmq.auth.thread import ThreadAuthenticator
+
+        keys = KeyFolder(network.keys)
+        socket.curve_publickey, socket.curve_secretkey = keys.pair()
+        socket.curve_server = True
+        self._steering = keys.allowed()
+        admitted = _AllowList(self._steering | keys.watchers())
+        self._authenticator = ThreadAuthenticator(socket.context)
+        self._authenticator.start()
+        self._authenticator.configure_curve_callback("*", admitted)
+
+    def sender(self, frame: zmq.Frame) -> Sender:
+        """By what the handshake proved, not by what the message says."""
+        address = _property(frame, "Peer-Address") or "this machine"
+        if self._steering is None:
+            return Sender(address, watching=False)
+        key = _property(frame, "User-Id").encode()
+        return Sender(f"{address} (key {_fingerprint(key)})", watching=key not in self._steering)
+
+    def close(self) -> None:
+        """Call after closing the socket."""
+        if self._authenticator is not None:
+            self._authenticator.stop()
+
+
+def _property(frame: zmq.Frame, name: str) -> str:
+    with suppress(zmq.ZMQError):
+        return str(frame.get(name))
+    return ""
+
+
+def _fingerprint(key: bytes) -> str:
+    return hashlib.sha256(key).hexdigest()[:12]
 
 
 def guard_client(socket: "zmq.Socket[bytes]", endpoint: str, network: NetworkSettings) -> None:
@@ -93,7 +132,8 @@ class KeyFolder:
     """A folder of CURVE keys, in ZeroMQ's certificate format.
 
     It holds this host's pair (`host.key`, `host.key_secret`), the public keys of the clients that
-    it admits (`allowed/`), and those of the servers that it trusts (`servers/HOST.key`).
+    may steer (`allowed/`) or only watch (`watchers/`), and those of the servers that it trusts
+    (`servers/HOST.key`).
     """
 
     def __init__(self, folder: str | Path) -> None:
@@ -109,9 +149,26 @@ class KeyFolder:
             _store(self.public_file, public)
 
     def allow(self, public_file: Path) -> None:
-        """Admit a client."""
-        public = _load(public_file)[0]
-        _store(self._folder / "allowed" / f"{hashlib.sha256(public).hexdigest()[:12]}.key", public)
+        """Admit a client, which may watch and steer."""
+        self._admit(_load(public_file)[0], "allowed", instead_of="watchers")
+
+    def let_watch(self, public_file: Path) -> None:
+        """Admit a client, which may only watch, whatever it might do before."""
+        if (public := _load(public_file)[0]) == self.pair()[0]:
+            raise RtdynError("A host's own key always steers. Give the other host its own folder.")
+        self._admit(public, "watchers", instead_of="allowed")
+
+    def _admit(self, public: bytes, part: str, instead_of: str) -> None:
+        _store(self._folder / part / f"{_fingerprint(public)}.key", public)
+        for path, key in self._keys_in(instead_of).items():
+            try:
+                if key == public:
+                    path.unlink()
+            except OSError as error:
+                raise RtdynError(f"Cannot remove {path}: {error.strerror}. Delete it.") from error
+
+    def _keys_in(self, part: str) -> dict[Path, bytes]:
+        return {path: _load(path)[0] for path in (self._folder / part).glob("*.key")}
 
     def trust(self, host: str, public_file: Path) -> None:
         """Expect this key of the server at `host`."""
@@ -127,9 +184,12 @@ class KeyFolder:
         return public, secret
 
     def allowed(self) -> set[bytes]:
-        """The keys that may connect."""
-        others = (self._folder / "allowed").glob("*.key")
-        return {self.pair()[0], *(_load(path)[0] for path in others)}
+        """The keys that may watch and steer."""
+        return {self.pair()[0], *self._keys_in("allowed").values()}
+
+    def watchers(self) -> set[bytes]:
+        """The keys that may only watch."""
+        return set(self._keys_in("watchers").values()) - self.allowed()
 
     def server(self, host: str) -> bytes:
         """The key trusted for a host; if there is none, our own, as when hosts share a folder."""

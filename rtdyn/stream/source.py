@@ -13,6 +13,7 @@ from rtdyn.settings import Settings
 from rtdyn.stream.messages import Message, Seek, StreamInfo
 
 ENTRY_POINTS = "rtdyn.sources"
+NOT_SEEKABLE = "A live source cannot pause or seek. Record it, then replay the file."
 
 
 class Source(ABC):
@@ -24,6 +25,7 @@ class Source(ABC):
 
     info: StreamInfo
     waits = False  # whether `read` may be put off without loss; never true of a device
+    identity = ""  # such as a serial number; a restarted node starts no device with another
 
     @abstractmethod
     def read(self, timeout: float) -> Sequence[Message]:
@@ -35,7 +37,7 @@ class Source(ABC):
 
     def seek(self, request: Seek) -> None:
         """Pause, jump or change speed."""
-        raise RtdynError("A live source cannot pause or seek. Record it, then replay the file.")
+        raise RtdynError(NOT_SEEKABLE)
 
     def close(self) -> None:  # noqa: B027  (a source need hold nothing)
         """Stop measuring and let go. Called on every way out, perhaps twice."""

@@ -48,6 +48,7 @@ class Subscriber:
         self.endpoint = endpoint
         self.last_heard: float | None = None  # `host_time` of the publisher's last sign of life
         self.malformed = 0
+        self.watching = False  # whether the publisher lets our key only watch
         self._lossless, self._ready = lossless, ready
         self._received = self._unacknowledged = self._unacknowledged_bytes = self._requests = 0
         self._next_hello = 0.0
@@ -131,6 +132,7 @@ class Subscriber:
         if isinstance(message, Beat):
             if message.echo is not None:
                 self._compare_clocks(sent - now, sent - message.echo)
+                self.watching = message.watching
             return None
         if isinstance(message, Reply):
             if message.request in self._replies:

@@ -1,4 +1,4 @@
-"""`faulty:FAULT`: an EEG amplifier's driver that gives 20 frames, and then goes wrong."""
+"""`faulty:FAULT`: an EEG amplifier's driver that gives 20 frames, and then may go wrong."""
 
 import time
 
@@ -20,9 +20,10 @@ class Faulty(rtdyn.Source):
         self._count += 1
         if self._count > 20 and self._fault == "blocks":
             time.sleep(3600)
-        if self._count > 25:
+        if self._count > 25 and self._fault == "repeats":
             return [rtdyn.End()]
-        number = min(self._count, 20)  # the last five repeat it
+        number = min(self._count, 20) if self._fault == "repeats" else self._count
+        time.sleep(1 / RATE if self._fault == "none" else 0)
         values = 1e-5 * np.random.default_rng(number).normal(size=4)
         return [rtdyn.Frames.of(values, number, number / RATE)]
 

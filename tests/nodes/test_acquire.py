@@ -12,6 +12,8 @@ from rtdyn.nodes.lifetime import Lifetime
 from rtdyn.nodes.supervisor.supervise import free_endpoint
 from rtdyn.stream.loss_count import LossCounter
 from rtdyn.stream.subscriber import Subscriber
+from rtdyn_firmware_sim.sciospec import Sciospec
+from tests.drivers import rig
 
 RATE = 20.0
 
@@ -62,3 +64,22 @@ def test_frames_measured_while_the_node_restarts_are_counted_as_lost(monkeypatch
     np.testing.assert_array_equal(frames.index, measured)
     np.testing.assert_allclose(frames.time, measured / RATE)
     assert (counters.sent, count.received, count.lost) == (5, 5, missed)
+
+
+def test_a_restarted_node_starts_no_other_sciospec(tmp_path, monkeypatch):
+    monkeypatch.setattr(acquire.gc, "freeze", lambda: None)
+    unit, counters = Sciospec(rig.KnownFeed()), SentCounters()
+    with rig.serving(unit, tmp_path) as port:
+
+        def live(frames):
+            options = {"source": f"sciospec:{port.path}", "publish": "tcp://127.0.0.1:0"}
+            acquire.run(
+                Lifetime(), settings=rtdyn.Settings(frames=frames), counters=counters, **options
+            )
+
+        live(1)
+        live(2)
+        unit.identity, sent = bytes.fromhex("01001901320A0C") + bytes(13), unit.frames_sent
+        with pytest.raises(rtdyn.RtdynError, match="01-0019-0132-0A0C, not 01-0019-0000-0000"):
+            live(3)
+    assert (counters.sent, unit.frames_sent) == (2, sent)

@@ -33,7 +33,6 @@ class SciospecDevice(SerialDevice):
         super().__init__("The Sciospec", "sciospec", path, settings)
         self._setup = plan(settings)
         self._drives, self._drive_of_channel = injections(self._setup.pairs)
-        self._serial_number: str | None = None
         self._guard: Guard | None = None
         self._driving = False  # started, and not known to have stopped
         self._recognised = False  # the open port is known to lead to the unit that was started
@@ -51,11 +50,11 @@ class SciospecDevice(SerialDevice):
             )
 
     def _connect(self) -> None:
-        first = self._serial_number is None
-        self._serial_number = prepare(self._open_port(), self._setup, self._serial_number)
+        first = not self.identity
+        self.identity = prepare(self._open_port(), self._setup, self.identity or None)
         self._recognised, self._driving = True, False
         if first:
-            self.info = _describe(self._setup, self._serial_number)
+            self.info = _describe(self._setup, self.identity)
 
     def _start(self) -> None:
         setup, rejected = self._setup, self.traffic.rejected

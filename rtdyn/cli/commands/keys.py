@@ -7,7 +7,8 @@ import click
 
 @click.command("keys")
 @click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
-@click.option("--allow", multiple=True, metavar="FILE.key", help="Admit this client's public key.")
+@click.option("--watch", multiple=True, metavar="FILE.key", help="Let this client only watch.")
+@click.option("--allow", multiple=True, metavar="FILE.key", help="Let this client watch and steer.")
 @click.option(
     "--trust",
     type=(str, str),
@@ -15,7 +16,9 @@ import click
     metavar="HOST FILE.key",
     help="A server's public key.",
 )
-def command(folder: Path, allow: tuple[str, ...], trust: tuple[tuple[str, str], ...]) -> None:
+def command(
+    folder: Path, watch: tuple[str, ...], allow: tuple[str, ...], trust: tuple[tuple[str, str], ...]
+) -> None:
     """Make this host's keys in FOLDER, and add those of other hosts.
 
     Keys that are there already are kept. Give FOLDER to the nodes as --keys.
@@ -26,7 +29,11 @@ def command(folder: Path, allow: tuple[str, ...], trust: tuple[tuple[str, str], 
     keys.create()
     for path in allow:
         keys.allow(Path(path))
+    for path in watch:
+        keys.let_watch(Path(path))
     for host, path in trust:
         keys.trust(host, Path(path))
     click.echo(f"This host's public key, for the others: {click.format_filename(keys.public_file)}")
-    click.echo(f"Keys that may connect, this host's own included: {len(keys.allowed())}")
+    watchers = len(keys.watchers())
+    click.echo(f"Keys that may connect, this host's own included: {len(keys.allowed()) + watchers}")
+    click.echo(f"Those of them that may only watch: {watchers}")

@@ -8,14 +8,14 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from typing import Any
 
-from rtdyn.errors import RtdynError
+from rtdyn.errors import RtdynError, one_safe_line
 from rtdyn.nodes.counters import SentCounters
 from rtdyn.nodes.lifetime import Lifetime
 from rtdyn.nodes.supervisor.child import SPAWN, Child
 from rtdyn.nodes.supervisor.restart import RestartPolicy
 from rtdyn.nodes.supervisor.summary import RunSummary
 from rtdyn.settings import Settings
-from rtdyn.stream.messages import End, Message, Notice, State, host_time
+from rtdyn.stream.messages import End, Message, Notice, State, StopRecording, host_time
 from rtdyn.stream.security import reachable
 from rtdyn.stream.source import split_source
 from rtdyn.stream.subscriber import Subscriber
@@ -55,6 +55,9 @@ class Supervisor:
         self._wall_clock = WallClockWatch()
         self._news: list[Notice] = []
         self._failure: str | None = None  # of a node without which the images went on
+        self._stop_request: StopRecording | None = None  # the first
+        self._own_buttons: tuple[str, ...] = ()  # how such requests of our windows begin
+        self._recorder_left = False  # before the stream's end
 
     def run(self, lifetime: Lifetime) -> dict[str, Any]:
         """Run until the stream ends, the window closes or `lifetime` stops. Returns figures."""
@@ -66,6 +69,7 @@ class Supervisor:
         finally:
             self._shut_down(lifetime, ended)
         self._balance(ended)
+        self._check_recording()
         return self._summary.result() | {"restarts": self._restarts, "error": self._failure}
 
     def _balance(self, ended: bool) -> None:
@@ -77,11 +81,23 @@ class Supervisor:
                 "as lost. Check the warnings above, and that the source's frame numbers rise."
             )
 
+    def _check_recording(self) -> None:
+        """A recording that ended early is a failure, unless our own window ended it."""
+        request = self._stop_request
+        if not self._settings.record or not (request or self._recorder_left):
+            return
+        if request and request.by.startswith(self._own_buttons):
+            return
+        who = (request.by or "a subscriber") if request else "a signal to its process"
+        self._failure = self._failure or one_safe_line(
+            f"The recording was stopped from outside, by {who}. {self._settings.record} holds "
+            "only what came before."
+        )
+
     def _start(self) -> None:
         settings, nodes, summary = self._settings, self._nodes, self._summary
         if not settings.headless:
-            view = {"endpoints": [reachable(self._images)], "close_at_end": True}
-            nodes["view"] = RestartPolicy(lambda _: Child("view", settings=settings, **view))
+            nodes["view"] = RestartPolicy(self._view)
         nodes["reconstruct"] = RestartPolicy(self._reconstruct, lambda: summary.imaged)
         nodes["acquire"] = RestartPolicy(
             self._acquire, lambda: self._counters.sent, persistent=self._device
@@ -96,6 +112,12 @@ class Supervisor:
                 lambda _: Child("track", settings=settings, **track), patience=float("inf")
             )
         log.info("Images on %s, raw frames on %s.", self._images, self._frames)
+
+    def _view(self, _restarts: int) -> Child:
+        endpoints = [reachable(self._images)]
+        child = Child("view", endpoints=endpoints, settings=self._settings, close_at_end=True)
+        self._own_buttons += (StopRecording.from_window(child.pid).by,)
+        return child
 
     def _acquire(self, restarts: int) -> Child:
         recording = self._settings.record and (not restarts or "record" in self._nodes)
@@ -141,6 +163,8 @@ class Supervisor:
                     return True
                 if isinstance(message, State):
                     self._state = message
+                elif isinstance(message, StopRecording):
+                    self._stop_request = self._stop_request or message
             if lifetime.stopping and not told:
                 told = True
                 self._nodes["acquire"].child.stop()
@@ -189,6 +213,9 @@ class Supervisor:
                     lifetime.stop()
             if node.done and name == "record":
                 del self._nodes[name]
+                self._recorder_left = not self._counters.ended
+                if self._recorder_left:
+                    self._announce(f"The recording to {self._settings.record} has stopped.")
             elif node.done and name != "track":
                 lifetime.stop()
 
