@@ -21,6 +21,7 @@ _BLOCK_VALUES = 2**16  # the most in one message
 _STATUS_SECONDS = 0.1
 _LONGEST_CATCH_UP = 0.25  # seconds; a replay that was held up longer goes on at its pace
 _BUNCH_SECONDS = {"eit": 0.001, "eeg": 0.02}  # quicker frames come in bunches, as over USB
+_CLEARING_SECONDS = 0.001  # for a frame to get through the nodes
 _LEAD_IN = 20  # frames
 _MOST_MARKS = 1_000
 
@@ -55,6 +56,8 @@ class Player(Source):
     def read(self, timeout: float) -> list[Message]:
         messages, self._notices = self._notices, []
         if not self._ahead and self._read_to < len(self._recording):
+            if self._anchor is not None:  # reading would hold the core that the last frame needs
+                time.sleep(min(timeout, _CLEARING_SECONDS))
             start, self._read_to = self._read_to, self._read_to + self._block
             self._ahead.extend(reversed(list(self._recording.messages(start, self._read_to))))
         if self._paused and not self._steps:
