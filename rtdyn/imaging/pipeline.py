@@ -10,6 +10,7 @@ import numpy as np
 from rtdyn.analysis.lungs.agenda import Agenda, Sliced
 from rtdyn.analysis.lungs.heart_filter import HeartFilter
 from rtdyn.analysis.lungs.pacing import PacedMonitor
+from rtdyn.analysis.lungs.peep import PeepSteps
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.imaging import precedence
@@ -22,8 +23,11 @@ from rtdyn.stream.messages import (
     Change,
     Description,
     End,
+    Event,
     Frames,
+    LatestStep,
     Message,
+    ModelsUsed,
     Notice,
     Retake,
     Rewind,
@@ -47,9 +51,17 @@ class Pipeline:
     If it `defers`, the analysis of images is left to calls of `analyse`. The readings are the same,
     and keep their places among marks and changes; only images may overtake them.
     Without `analyses` there are no readings, and so no heartbeat can be removed.
+    The first stream goes on with a predecessor's PEEP `trial`.
     """
 
-    def __init__(self, settings: Settings, *, defers: bool = False, analyses: bool = True) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        *,
+        defers: bool = False,
+        analyses: bool = True,
+        trial: PeepSteps | None = None,
+    ) -> None:
         precedence.check_lag(settings)
         self.settings = self._own_settings = with_region_read(with_outline_read(settings))
         self._analyses = analyses
@@ -63,6 +75,9 @@ class Pipeline:
         self._last_index: int | None = None  # None until frames flow
         self._reference: Array | None = None  # as in the last `State`
         self._baseline: tuple[float, float] | None = None
+        self._trial = trial
+        self._step: Event | None = None  # the last mark of a PEEP trial that was taken
+        self._missed_step: Event | None = None
         self.rejected = 0
 
     def handle(self, message: Message) -> Iterator[Message]:
@@ -86,15 +101,21 @@ class Pipeline:
         elif isinstance(message, State):
             if self._last_index is None:
                 self._join(self._imager, message)
+        elif isinstance(message, LatestStep | ModelsUsed):
+            if isinstance(message, LatestStep) and not self._layout_sent:
+                self._missed_step = message.mark
         elif isinstance(message, Change):
             yield from self._change(self._imager, message)
         elif isinstance(message, Annotation):
             if isinstance(message, Retake) and not message.recorded:
                 self._changed.add("reference")
+            elif isinstance(message, Event) and message.kind == "peep":
+                self._step = message
             yield from self._analysed(self._imager.annotate(message))
             yield from self._analysed([message])
         elif isinstance(message, Rewind | End):
             yield from self.flush()
+            self._trial = self._missed_step = None
             yield from self._analysed([message]) if isinstance(message, Rewind) else [message]
         else:
             yield message
@@ -133,11 +154,18 @@ class Pipeline:
         if self._description is None or description.stream != self._description.stream:
             yield from self.flush()
             self._forget_settings()
+            if self._description is not None:
+                self._trial = self._step = self._missed_step = None
+            if models := description.info.models:
+                placing = State(settings=models.settings, recorded=True)
+                self.settings = precedence.after_state(self.settings, placing, running=False)
             info = description.info.oriented(self.settings)
             description = msgspec.structs.replace(description, info=info)
             self._description, self._layout_sent, self._monitor = description, False, None
             self._heart = None
-            yield description
+            yield msgspec.structs.replace(
+                description, info=msgspec.structs.replace(info, models=None)
+            )
             self._create(description.info)
 
     def _forget_settings(self) -> None:
@@ -171,6 +199,7 @@ class Pipeline:
         if not self._layout_sent:
             self._layout_sent = True
             yield imager.layout
+            yield from self._resume_trial()
         if last is None:
             yield self.state(int(frames.index[0]), float(frames.time[0]))
         self._last_index = frames.index.item(-1)
@@ -179,6 +208,15 @@ class Pipeline:
             yield self.state(imager.reference_index, float(frames.time[0]))
         elif self._monitor is not None and self._monitor.baseline.level != self._baseline:
             yield self.state(self._last_index, float(frames.time[-1]))
+
+    def _resume_trial(self) -> Iterator[Message]:
+        """Take over a predecessor's steps, and the mark that neither of us saw, if there is one."""
+        taken, latest = self._step, self._missed_step
+        if self._monitor is not None and self._trial is not None:
+            self._monitor.steps.take_over(self._trial)
+            taken = taken or self._trial.last_mark
+        if latest and not (taken and (taken.time, taken.peep) == (latest.time, latest.peep)):
+            yield from self._analysed([latest])
 
     def _change(self, imager: Imager, change: Change) -> Iterator[Message]:
         before = self.settings

@@ -20,9 +20,13 @@ from rtdyn.stream.messages import (
     Change,
     Description,
     End,
+    Event,
     Frames,
+    LatestStep,
     Message,
+    ModelsUsed,
     Notice,
+    Piece,
     RecorderStatus,
     Rewind,
     Seek,
@@ -30,6 +34,7 @@ from rtdyn.stream.messages import (
     StopRecording,
     host_time,
 )
+from rtdyn.stream.pieces import Assembly
 from rtdyn.stream.player import Player
 from rtdyn.stream.publisher import Publisher
 from rtdyn.stream.source import Source, open_source
@@ -37,6 +42,7 @@ from rtdyn.stream.source import Source, open_source
 log = logging.getLogger(__name__)
 
 _READ_SECONDS = 0.02
+_STATE_SECONDS = 20.0  # that the end of a recorded stream waits for its settings
 _BLOCKING_PERIODS = 3  # a slow device's driver may wait this long for a frame in `read`
 
 
@@ -68,7 +74,7 @@ def run(
                     publisher.publish(End(next_index=node.next_index, error=str(error)))
                 raise
             lifetime.turn(STARTING_SECONDS)  # closing may take as long as opening
-        node.end()
+        node.end(lifetime)
         if not opened.waits and not lifetime.supervised:
             lifetime.stop()
         while lifetime.supervised or not (
@@ -89,6 +95,8 @@ class _Acquisition:
         self._period = 1 / source.info.rate_hz
         self._consumers = 0
         self._imaging = Settings(window=MAX_WINDOW)  # as last reported, to check changes against
+        self._pieces = Assembly()
+        self._stated = False  # whether a reconstruct node has reported its settings
         self._finished = False
         self._follows = False  # whether the next frame continues the last
         # Added to the source's frame numbers and times; None until a restarted device gives one.
@@ -108,11 +116,16 @@ class _Acquisition:
                 log.info("Note: %s", note)
         publisher.publish(
             Description(
-                stream=stream, info=source.info, waits=source.waits, endpoint=publisher.endpoint
+                stream=stream,
+                info=source.info,
+                waits=source.waits,
+                endpoint=publisher.endpoint,
+                takes_pieces=True,
             )
         )
         if state is not None:
             publisher.publish(state)
+            self._stated = True
 
     def play(self, lifetime: Lifetime, consumers: int) -> None:
         source, publisher = self._source, self._publisher
@@ -145,7 +158,17 @@ class _Acquisition:
             missed = min(duration - counters.seconds, host_time() - counters.last_stamp)
             counters.next_index += max(0, round(missed / self._period))
 
-    def end(self) -> None:
+    def end(self, lifetime: Lifetime) -> None:
+        """Close the stream. A short one may be over before a `State` is back for its recorder."""
+        deadline = host_time() + _STATE_SECONDS
+        while (
+            self._counters.sent
+            and not (self._stated or lifetime.stopped_for(DRAIN_SECONDS / 2))
+            and self._publisher.ready() >= self._consumers > 1
+            and host_time() < deadline
+        ):
+            lifetime.turn()
+            self._publisher.serve(_READ_SECONDS)
         self._counters.ended = True
         self._publisher.publish(End(next_index=self.next_index))
 
@@ -154,12 +177,25 @@ class _Acquisition:
             request = self._steer(admitted(request, self._publisher.sender))
         elif isinstance(request, State):
             self._imaging = precedence.after_state(Settings(), request, running=False)
+            self._stated = True
+        elif isinstance(request, Piece):
+            if isinstance(whole := self._pieces.add(request), ModelsUsed):
+                self._publisher.publish(whole)
+            return
         elif isinstance(request, RecorderStatus):
             if request.state != "recording":
                 self._consumers = min(self._consumers, 1)
         elif not isinstance(request, Notice):
             raise RtdynError(f"An acquire node takes no {type(request).__name__} request.")
-        self._publisher.publish(request)
+        self._publish(request)
+
+    def _publish(self, message: Message) -> None:
+        """Send anything but frames."""
+        self._publisher.publish(message)
+        if isinstance(message, Event) and message.kind == "peep":
+            self._publisher.publish(LatestStep(mark=message))
+        elif isinstance(message, Rewind):
+            self._publisher.forget(LatestStep)
 
     def _steer(self, request: Steering) -> Steering:
         """Check and log a request, and return it as it goes into the stream."""
@@ -208,7 +244,7 @@ class _Acquisition:
             elif isinstance(message, Notice):
                 level = logging.INFO if message.level == "info" else logging.WARNING
                 log.log(level, "%s", message.text)
-            self._publisher.publish(message)
+            self._publish(message)
 
     def _emit_frames(self, frames: Frames) -> None:
         counters = self._counters

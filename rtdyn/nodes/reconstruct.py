@@ -7,7 +7,9 @@ from collections.abc import Iterable
 import msgspec
 from threadpoolctl import threadpool_limits
 
+from rtdyn.analysis.lungs.peep import PeepSteps
 from rtdyn.errors import RtdynError
+from rtdyn.imaging.model_files import models_in_force
 from rtdyn.imaging.pipeline import Pipeline
 from rtdyn.nodes.lifetime import DRAIN_SECONDS, Lifetime
 from rtdyn.nodes.requests import Steering, admitted
@@ -19,12 +21,15 @@ from rtdyn.stream.messages import (
     End,
     Frames,
     Message,
+    ModelsUsed,
     Notice,
+    Piece,
     Rewind,
     Seek,
     State,
     host_time,
 )
+from rtdyn.stream.pieces import in_pieces
 from rtdyn.stream.publisher import SERVE_SECONDS, Publisher
 from rtdyn.stream.results import Breath, Outlines, Rebased, Vitals
 from rtdyn.stream.source import NOT_SEEKABLE
@@ -44,12 +49,14 @@ def run(
     publish: str,
     settings: Settings,
     consumers: int | None = None,
+    trial: PeepSteps | None = None,
 ) -> None:
     """Reconstruct one stream after another until `lifetime` stops.
 
     It reports itself ready when that many `consumers` are: by default one for a replay.
+    It goes on with a predecessor's PEEP `trial`.
     """
-    pipeline = Pipeline(settings, defers=True)
+    pipeline = Pipeline(settings, defers=True, trial=trial)
     with (
         threadpool_limits(1),
         Publisher(publish, settings) as publisher,
@@ -75,6 +82,7 @@ class _Reconstruction:
         self._consumers = consumers
         self._description: Description | None = None
         self._state: State | None = None
+        self._models: list[Piece] = []
         self._ended = True
         self._ready = False
 
@@ -164,13 +172,28 @@ class _Reconstruction:
             self._state = None
             relayed = msgspec.structs.replace(description, endpoint=upstream.endpoint, relayed=True)
             self._publish(self._pipeline.handle(relayed))
+            self._models = self._models_for(description)
             if last is not None:  # what was frozen for the last stream is garbage now
                 gc.unfreeze()
                 gc.collect()
             gc.freeze()  # keeps the libraries' objects out of collections, which would stall frames
         elif self._state is not None:
             upstream.send(self._state)  # the acquire node may have been restarted
+        for piece in self._models:
+            upstream.send(piece)
         self._report_readiness()
+
+    def _models_for(self, description: Description) -> list[Piece]:
+        """What recorders need of our model files."""
+        try:
+            models = models_in_force(description.info, self._pipeline.settings)
+            if models is not None and not description.takes_pieces:
+                raise RtdynError("The acquire node is of an earlier release.")
+            return [] if models is None else in_pieces(ModelsUsed(models=models))
+        except RtdynError as error:
+            text = f"Recordings will lack the model files; give those again to replay. {error}"
+            self._publish([Notice(text=text)])
+            return []
 
     def _publish(self, results: Iterable[Message], cause: Message | None = None) -> None:
         publisher = self._publisher

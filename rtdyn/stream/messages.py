@@ -16,6 +16,7 @@ import numpy as np
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError, one_safe_line
 from rtdyn.settings.source import StreamSettings
+from rtdyn.stream.models import Models
 
 BELT = ("first_electrode", "counterclockwise")  # both settings and fields of a description
 
@@ -34,6 +35,7 @@ class StreamInfo(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     values: Literal["signed", "magnitude", "complex"] = "signed"
     limits: tuple[float, ...] = ()  # a channel's magnitude at the converter's rail, if known
     notes: tuple[str, ...] = ()  # what was assumed or left out, in sentences for the user
+    models: Models | None = None  # those that a recording was imaged with
 
     # EIT. Current enters at a and leaves at b; the value is U[m] − U[n]. Electrodes count from 0.
     pairs: tuple[Pair, ...] = ()  # (a, b, m, n) a channel
@@ -116,6 +118,7 @@ class Description(Message, kw_only=True):
     waits: bool = False  # the source waits for its consumers, as a file does
     endpoint: str = ""  # where the raw frames are published
     relayed: bool = False  # this stream carries their images instead
+    takes_pieces: bool = False  # its acquire node knows `Piece`
 
 
 class Arrangement(Message, kw_only=True):
@@ -243,8 +246,33 @@ class State(Annotation, kw_only=True):
     noise: Array | None = None  # (channels,) in the frames of an EIT reference, up to one factor
 
 
+class ModelsUsed(Message, kw_only=True):
+    """What a reconstruct node's model files gave, for recorders."""
+
+    retained: ClassVar[bool] = True
+    models: Models
+
+
+class Piece(Message, kw_only=True):
+    """A part of an encoded `ModelsUsed`, which is too large for one request."""
+
+    digest: bytes  # SHA-256, of the whole
+    size: int  # of the whole
+    offset: int
+    data: bytes
+
+
+class LatestStep(Message, kw_only=True):
+    """Repeats the last mark of a PEEP trial, for a node that was away when it was made."""
+
+    retained: ClassVar[bool] = True
+    mark: Event
+
+
 class Rewind(Message, kw_only=True):
     """A replay jumps: the frames that follow do not continue those before."""
+
+    shift: tuple[int, float] | None = None  # in a recording: added to their numbers and times
 
 
 class Notice(Message, kw_only=True):

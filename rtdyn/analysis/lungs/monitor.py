@@ -36,7 +36,7 @@ class LungMonitor:
         self._history = History(self._layout.inside, self._sample_rate)
         self._rhythms = Rhythms(self._layout, self._history, self._settings)
         self._rate, self.baseline = BreathingRate(), Baseline()
-        self._steps = PeepSteps(self._settings)
+        self.steps = PeepSteps(self._settings)
         self._second = max(1, round(self._sample_rate))  # samples
         self._due = -1  # the number of the sample that completes the second in hand
         self._waiting: list[tuple[Array, Array, Array]] = []
@@ -52,7 +52,7 @@ class LungMonitor:
             usable = len(message.index) and self._frame_rate >= SLOWEST_HZ
             samples = self._averager.push(message) if usable else None
             return [] if samples is None else (yield from self._take(*samples))
-        return self._note(message) + self._steps.handle(message)
+        return self._note(message) + self.steps.handle(message)
 
     def _note(self, message: Message) -> list[Message]:
         if isinstance(message, Event):
@@ -127,7 +127,7 @@ class LungMonitor:
         for breath in breaths:
             breath.delta_eeli = self.baseline.change(breath)
             self._rate.add(breath)
-        return [*breaths, *self._steps.add(breaths)]
+        return [*breaths, *self.steps.add(breaths)]
 
     def _vitals(self) -> list[Message]:
         if self._now is None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from rtdyn.analysis.lungs.agenda import Sliced, at_once
 from rtdyn.analysis.lungs.monitor import LungMonitor
-from rtdyn.analysis.lungs.peep import MOST_STEPS
+from rtdyn.analysis.lungs.peep import MOST_STEPS, PeepSteps
 from rtdyn.analysis.lungs.trends import Baseline
 from rtdyn.settings.imaging import AnalysisSettings
 from rtdyn.stream.loss_count import measured_rate, same_rate
@@ -47,6 +47,11 @@ class PacedMonitor:
     def baseline(self) -> Baseline:
         """The marked EELI."""
         return self._monitor.baseline
+
+    @property
+    def steps(self) -> PeepSteps:
+        """The PEEP trial."""
+        return self._monitor.steps
 
     def handle(self, message: Message) -> list[Message]:
         """Take the next message of the stream, and return the readings that it completes."""
@@ -142,7 +147,9 @@ class PacedMonitor:
                 f"{'assumed' if assumed else 'stated'}. The analysis goes by their times."
             )
             readings.append(Notice(text=text, level="info" if assumed else "warning"))
+            steps = self.steps  # a predecessor's, if any
             self._rebuild(rate_hz)
+            self._monitor.steps = steps
         for message in held:
             readings += self._monitor.handle(message)
         return readings

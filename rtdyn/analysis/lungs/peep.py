@@ -9,7 +9,7 @@ import numpy as np
 from rtdyn.analysis.lungs.indices import ventilated
 from rtdyn.arrays import Array
 from rtdyn.settings.imaging import AnalysisSettings
-from rtdyn.stream.messages import Event, Message, Notice
+from rtdyn.stream.messages import Event, Message, Notice, Rewind
 from rtdyn.stream.results import Breath, PeepTrial, Quality, Rebased, Tuning
 
 BREATHS = 5  # the last of a step, by when it has settled
@@ -101,11 +101,30 @@ class PeepSteps:
 
     def __init__(self, settings: AnalysisSettings) -> None:
         self._threshold = settings.lung_threshold
+        self._start()
+
+    def _start(self) -> None:
+        self.last_mark: Event | None = None
         self._steps: deque[_Step] = deque(maxlen=MOST_STEPS)
         self._conditions = _Conditions()
         self._since: float | None = -np.inf  # when they began; None if only the breaths can tell
         self._breathed = False  # since then
         self._counted: _Conditions | None = None  # those of the last breath in the trial
+
+    def follow(self, message: Message) -> None:
+        """Keep up with another's trial by what it publishes, so that a third can `take_over`."""
+        if isinstance(message, Breath):
+            self._counted = self._conditions if self._sort([message]) else self._counted
+        elif isinstance(message, Rewind):
+            self._start()
+        else:
+            self.handle(message)
+
+    def take_over(self, other: "PeepSteps") -> None:
+        """Go on with its trial, on images with the same reference."""
+        self.last_mark, self._steps, self._counted = other.last_mark, other._steps, other._counted
+        self._conditions = other._conditions._replace(faulty=())  # until they are found again
+        self._since = other._since
 
     def handle(self, message: Message) -> list[Message]:
         """Take any message but images, after the breaths that came before it."""
@@ -127,7 +146,7 @@ class PeepSteps:
 
     def _mark(self, event: Event) -> None:
         """End the present step, and begin one if the event states possible pressures."""
-        steps = self._steps
+        steps, self.last_mark = self._steps, event
         if steps:
             steps[-1].stop = min(steps[-1].stop, event.time)
             if event.time - steps[-1].start > NEW_TRIAL:
@@ -139,10 +158,8 @@ class PeepSteps:
         if driving is None or 0 < driving < np.inf:
             steps.append(_Step(event.time, event.time + LONGEST_STEP, event.peep, driving))
 
-    def add(self, breaths: list[Breath]) -> list[Message]:
-        """The trial so far, if any of these breaths lies wholly within a step."""
-        if not breaths:
-            return []
+    def _sort(self, breaths: list[Breath]) -> Breath | None:
+        """Keep the breaths that lie wholly within a step, and return the first."""
         self._breathed, counted = True, None
         if self._since is None:  # breaths are confirmed late, so the next may hold the change too
             self._since = 2 * breaths[-1].end - breaths[-1].peak
@@ -151,7 +168,11 @@ class PeepSteps:
                 if max(step.start, self._since) <= breath.start and breath.end <= step.stop:
                     step.keep(breath.tidal, self._conditions)
                     counted = counted or breath
-        if counted is None:
+        return counted
+
+    def add(self, breaths: list[Breath]) -> list[Message]:
+        """The trial so far, if any of these breaths lies wholly within a step."""
+        if not breaths or (counted := self._sort(breaths)) is None:
             return []
         before, self._counted = self._counted, self._conditions
         if before is None or before == self._conditions:

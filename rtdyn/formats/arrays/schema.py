@@ -52,7 +52,7 @@ def describing_arrays(recording: Recording) -> dict[str, Array]:
     events = [mark for mark in recording.annotations if isinstance(mark, Event)]
     channels = {"pairs": info.pair_table()} if info.pairs else {"labels": np.array(info.labels)}
     return channels | {
-        "info": np.array(msgspec.json.encode(info).decode()),
+        "info": np.array(msgspec.json.encode(msgspec.structs.replace(info, models=None)).decode()),
         "events": np.array(msgspec.json.encode(events).decode()),
     }
 

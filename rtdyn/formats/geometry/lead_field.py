@@ -12,6 +12,7 @@ from rtdyn.errors import RtdynError
 from rtdyn.formats.arrays.npz import load_numpy
 from rtdyn.formats.common.files import opened
 from rtdyn.formats.common.limits import check_range
+from rtdyn.stream.models import Contents
 
 MAX_GAIN_VALUES = 10_000_000  # it travels in one message
 _MAX_UNPACKED_BYTES = 2**28
@@ -27,6 +28,19 @@ class LeadField:
     labels: tuple[str, ...]  # empty if the rows have none
     electrodes: Array  # (channels, 3), NaN if unknown
     vertices: tuple[Array, ...]  # as in `SourceLayout`
+
+    def contents(self) -> Contents:
+        """The model as a recording holds it: the arrays of an `.npz`."""
+        gain = self.gain.transpose(0, 2, 1).reshape(len(self.gain), -1)
+        arrays = {"gain": gain, "positions": self.positions, "electrodes": self.electrodes}
+        vertices = {f"vertices{k}": numbers for k, numbers in enumerate(self.vertices)}
+        return Contents(arrays | vertices, self.labels)
+
+
+def lead_field_from(contents: Contents) -> LeadField:
+    """The inverse of `LeadField.contents`, checked as a file's is."""
+    labels = np.array(contents.labels, object)
+    return _checked(Path("the recording's head model"), contents.arrays | {"labels": labels})
 
 
 def read_lead_field(path: Path) -> LeadField:
@@ -44,6 +58,10 @@ def read_lead_field(path: Path) -> LeadField:
         arrays = load_numpy(path, wanted.__contains__, _MAX_UNPACKED_BYTES)
     else:
         raise RtdynError(f"{path} is no head model. Give --head a -fwd.fif or an .npz file.")
+    return _checked(path, arrays)
+
+
+def _checked(path: Path, arrays: dict[str, Array]) -> LeadField:
     gain, positions = (_numbers(path, arrays, name) for name in ("gain", "positions"))
     sources = len(positions)
     shapes = ((sources,), (3 * sources,), (sources, 3))

@@ -16,6 +16,7 @@ from rtdyn.errors import RtdynError
 from rtdyn.formats.common.files import damaged, library_errors, opened
 from rtdyn.formats.common.limits import MAX_LOADED_BYTES, check_range
 from rtdyn.forward.eit.mesh import Mesh
+from rtdyn.stream.models import Contents
 
 MAX_ELEMENTS = 500_000
 _ELECTRODE = re.compile(r"e(?:l|lec|lectrode)?[ _-]*(\d{1,6})", re.IGNORECASE)
@@ -53,6 +54,31 @@ def read_mesh(path: str | Path) -> Mesh:
         nodes = np.asarray(found.points, float)[used]
         mesh = Mesh(nodes, elements.reshape(-1, 4), tuple(electrodes.values()))
         _check(path, mesh, electrodes)
+    return mesh
+
+
+def mesh_contents(mesh: Mesh) -> Contents:
+    """The mesh as a recording holds it."""
+    faces = {f"electrode{k}": faces for k, faces in enumerate(mesh.electrodes, 1)}
+    return Contents({"nodes": mesh.nodes, "elements": mesh.elements} | faces)
+
+
+def mesh_from(contents: Contents) -> Mesh:
+    """The inverse of `mesh_contents`, checked as a file's mesh is."""
+    arrays, origin = contents.arrays, Path("the recording's mesh")
+    with library_errors(origin):
+        nodes, elements = arrays["nodes"], arrays["elements"]
+        electrodes = {k: arrays[f"electrode{k}"] for k in range(1, len(arrays) - 1)}
+        check_range(origin, "number of tetrahedra", len(elements), 1, MAX_ELEMENTS)
+        fits = nodes.shape[1:] == (3,) and nodes.dtype.kind == "f"
+        for corners, count in ((elements, 4), *((faces, 3) for faces in electrodes.values())):
+            fits = fits and corners.shape[1:] == (count,) and corners.dtype.kind == "i"
+            fits = fits and 0 <= corners.min() <= corners.max() < len(nodes)
+        if not fits:
+            raise damaged(origin, "its elements do not fit its nodes")
+        electrodes = {k: faces.astype(np.int64) for k, faces in electrodes.items()}
+        mesh = Mesh(nodes.astype(float), elements.astype(np.int64), tuple(electrodes.values()))
+        _check(origin, mesh, electrodes)
     return mesh
 
 

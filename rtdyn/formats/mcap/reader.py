@@ -18,7 +18,8 @@ from rtdyn.formats.mcap import index as layout
 from rtdyn.formats.mcap.container import MAGIC, messages_in, record_at, records_in, walk
 from rtdyn.settings import Settings
 from rtdyn.stream.codec import MAX_MESSAGE_BYTES
-from rtdyn.stream.messages import BELT, Annotation, Description, Frames, Message, State
+from rtdyn.stream.messages import BELT, Annotation, Description, Frames, Message, ModelsUsed, State
+from rtdyn.stream.models import Models
 from rtdyn.stream.recording import Recording
 
 log = logging.getLogger(__name__)
@@ -70,6 +71,11 @@ class McapRecording(Recording):
         # A reconstruct node may have been told where the belt lies, although the source was not.
         told = next((mark.settings for mark in self.annotations if isinstance(mark, State)), {})
         self.info = self.info.oriented(Settings.of(**{name: told.get(name) for name in BELT}))
+        used = (message.models for message in messages if isinstance(message, ModelsUsed))
+        models = next(used, self.info.models)
+        if placing := {name: told[name] for name in ("channels", "montage") if told.get(name)}:
+            models = msgspec.structs.replace(models or Models(), settings=placing)
+        self.info = msgspec.structs.replace(self.info, models=models)
         self._chunks, self._places = contents.entries[counts > 0], places[counts > 0]
         self._rows = np.concatenate([[0], np.cumsum(self._chunks["frames"])])  # of first frames
         self._last: tuple[int, Frames] | None = None

@@ -3,7 +3,7 @@
 import os
 import time
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO, cast
@@ -12,12 +12,28 @@ import msgspec
 from mcap import records
 
 from rtdyn import __version__
+from rtdyn.arrays import Array
 from rtdyn.formats.mcap import index as layout
-from rtdyn.formats.mcap.container import CHUNK_HEAD, MAGIC, RECORD_HEAD, serialised
+from rtdyn.formats.mcap.container import (
+    CHUNK_HEAD,
+    MAGIC,
+    RECORD_HEAD,
+    messages_in,
+    record_at,
+    serialised,
+)
 from rtdyn.formats.mcap.schema import json_schema
 from rtdyn.formats.mcap.summary import Summary, message_index
 from rtdyn.stream import codec
-from rtdyn.stream.messages import Annotation, Description, Frames, Message, Notice, Rewind
+from rtdyn.stream.messages import (
+    Annotation,
+    Description,
+    Frames,
+    Message,
+    ModelsUsed,
+    Notice,
+    Rewind,
+)
 from rtdyn.stream.recording import Recording
 
 _CHUNK_BYTES = 2**16  # the most that damage or a cut costs
@@ -43,6 +59,7 @@ class McapWriter:
         self._zero: float | None = None  # the wall clock, in seconds, at the stream's time 0
         self._next: tuple[int, float] | None = None  # number and time that would follow on
         self._shift: tuple[int, float] | None = (0, 0.0)  # None after a jump of a replay
+        self._continued = False  # and no frame has come since
         self._period = 1 / description.info.rate_hz
         fields = {
             "format_version": str(layout.FORMAT_VERSION),
@@ -85,17 +102,31 @@ class McapWriter:
             self._now = max(self._now, min(log_time, _LAST_TIME))
             if int(offset) + length == contents.end:  # the cut came before its index was whole
                 owed = message_index(channel, log_time)
+        self._recover_place(entries)
         self._file.seek(contents.end)
         self._file.truncate()
         self._file.write(owed)
 
+    def _recover_place(self, entries: Array) -> None:
+        """Where the frames had got to, and how a replay's jumps had shifted them."""
+
+        def backwards(rows: Array) -> Iterator[Message]:
+            for offset in entries["offset"][rows][::-1]:
+                yield from messages_in(record_at(self._file, int(offset))) or ()
+
+        frames = (m for m in backwards(entries["frames"] > 0) if isinstance(m, Frames))
+        if (last := next(frames, None)) is not None:
+            self._next = int(last.index[-1]) + 1, float(last.time[-1]) + self._period
+        jumps = (m.shift for m in backwards(entries["frames"] == 0) if isinstance(m, Rewind))
+        self._shift, self._continued = next(jumps, (0, 0.0)), True
+
     def write(self, message: Message) -> None:
-        """Take any message; frames, annotations and notices are kept."""
+        """Take any message; frames, annotations, models and notices are kept."""
         if isinstance(message, Frames) and len(message):
             self._take(message)
         elif isinstance(message, Rewind):
             self._shift = None
-        elif isinstance(message, Annotation | Notice):
+        elif isinstance(message, Annotation | ModelsUsed | Notice):
             if isinstance(message, Annotation) and self._shift != (0, 0.0):
                 index, seconds = self._shifted(message.index, message.time)
                 message = msgspec.structs.replace(message, index=index, time=seconds)
@@ -125,9 +156,14 @@ class McapWriter:
             self._file.close()
 
     def _take(self, frames: Frames) -> None:
+        if self._continued and self._next and self._shifted(frames.index[0], 0)[0] < self._next[0]:
+            self._shift = None  # it jumped back while nobody recorded
+        self._continued = False
         if self._shift is None:  # in the file, a replay's frames go on from where it jumped
             index, seconds = self._next or (0, 0.0)
             self._shift = index - int(frames.index[0]), seconds - float(frames.time[0])
+            self._write_frames()
+            self._chunk(Rewind(shift=self._shift))
         if self._shift != (0, 0.0):
             index_shift, time_shift = self._shift
             frames = msgspec.structs.replace(
@@ -185,7 +221,8 @@ class McapWriter:
 
 
 def _schemas() -> list[records.Schema]:
-    others: list[type[Message]] = [Description, *Annotation.__subclasses__(), Notice]
+    others: list[type[Message]] = [Description, *Annotation.__subclasses__()]
+    others += [ModelsUsed, Notice, Rewind]
     return [
         records.Schema(_FRAMES, json_schema([Frames]), "jsonschema", "rtdyn.Frames"),
         records.Schema(_OTHERS, json_schema(others), "jsonschema", "rtdyn.Stream"),

@@ -7,7 +7,7 @@ import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
-from rtdyn.formats.geometry.lead_field import read_lead_field
+from rtdyn.formats.geometry.lead_field import LeadField, lead_field_from, read_lead_field
 from rtdyn.forward.eeg.sites import sites
 from rtdyn.forward.eeg.sphere import Shells, fit_sphere, gain_of, source_grid
 from rtdyn.imaging.eeg.montage import (
@@ -38,16 +38,13 @@ def head_of(info: StreamInfo, settings: Settings) -> Head:
     """Build the head model for the channels that can be placed."""
     channels = eeg_channels(info, settings)
     vertices: tuple[Array, ...] = ()
-    if settings.head in (None, "sphere"):
+    if (own := lead_field_of(info, settings)) is None:
         channels, directions = on_sphere(info, channels, settings)
         positions, electrodes, gain = source_grid(), Shells().radius * directions, None
     else:
-        if settings.montage is not None:
-            raise RtdynError("A lead field has its electrodes built in. Leave out --montage.")
-        path = Path(str(settings.head))
-        model = read_lead_field(path)
-        names = model.labels or unlabelled(channels, len(model.gain), path.name)
-        channels, rows = matched(info, channels, names, path.name)
+        origin, model = own
+        names = model.labels or unlabelled(channels, len(model.gain), origin)
+        channels, rows = matched(info, channels, names, origin)
         positions, gain, vertices = model.positions, model.gain[rows], model.vertices
         electrodes = model.electrodes[rows]
         if np.isnan(electrodes).all():
@@ -61,6 +58,18 @@ def head_of(info: StreamInfo, settings: Settings) -> Head:
         vertices=vertices,
     )
     return Head(channels, gain_of(layout), layout)
+
+
+def lead_field_of(info: StreamInfo, settings: Settings) -> tuple[str, LeadField] | None:
+    """That of `--head`, or else a recording's, after its name; None for the sphere."""
+    if settings.head is None and settings.montage is None and info.models and info.models.head:
+        return "the recording's head model", lead_field_from(info.models.head)
+    if settings.head in (None, "sphere"):
+        return None
+    if settings.montage is not None:
+        raise RtdynError("A lead field has its electrodes built in. Leave out --montage.")
+    path = Path(str(settings.head))
+    return path.name, read_lead_field(path)
 
 
 def _around(positions: Array, labels: tuple[str, ...]) -> Array:

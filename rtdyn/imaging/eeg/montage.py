@@ -15,7 +15,7 @@ import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
-from rtdyn.formats.geometry.electrode_positions import read_positions
+from rtdyn.formats.geometry.electrode_positions import MAX_POSITIONS, read_positions
 from rtdyn.forward.eeg.sites import CYTON, cap, site_named, sites
 from rtdyn.forward.eeg.sphere import fit_sphere
 from rtdyn.settings import Settings
@@ -91,10 +91,11 @@ def eeg_channels(info: StreamInfo, settings: Settings) -> Channels:
 def on_sphere(info: StreamInfo, channels: Channels, settings: Settings) -> tuple[Channels, Array]:
     """The channels that have a place, and their directions (n, 3) from the head's centre."""
     montage, stored = settings.montage, _stored(info, channels)
+    measured = measured_positions(info, settings)
     all_sites = all(site_of(label) for label in stored)
     if montage == "stored" and not stored:
         raise RtdynError(f"The recording holds no electrode positions. {_REMEDY}")
-    if montage is None and (all_sites or settings.channels is not None):
+    if montage is None and measured is None and (all_sites or settings.channels is not None):
         if settings.channels is None:
             refuse_sockets(channels.labels)
         elif wrong := [label for label in channels.labels if not site_of(label)]:
@@ -107,17 +108,37 @@ def on_sphere(info: StreamInfo, channels: Channels, settings: Settings) -> tuple
         labels = tuple(site_of(label) or label for label in channels.labels)
         return Channels(channels.columns, labels, channels.notes), directions
     names: Sequence[str]
-    if montage in (None, "stored"):
+    if measured is not None:
+        origin, names, points = measured
+    elif montage is None or montage == "stored":
         origin, names, points = "the recording", list(stored), np.array(list(stored.values()))
     else:
-        origin = montage if montage in CAPS else Path(montage).name
-        names, points = cap(montage) if montage in CAPS else read_positions(Path(montage))
+        origin, (names, points) = montage, cap(montage)
     if not any(names):
         names = unlabelled(channels, len(points), origin)
     directions, note = directions_of(names, points, origin)
     channels, rows = matched(info, channels, names, origin)
     notes = (*channels.notes, note) if note and montage not in CAPS else channels.notes
     return Channels(channels.columns, channels.labels, notes), directions[rows]
+
+
+def measured_positions(
+    info: StreamInfo, settings: Settings
+) -> tuple[str, tuple[str, ...], Array] | None:
+    """The name, labels and points of the file of `--montage`, or else of a recording's."""
+    if settings.montage in ("stored", *CAPS):
+        return None
+    if settings.montage is not None:
+        path = Path(settings.montage)
+        return path.name, *read_positions(path)
+    if info.models is None or (recorded := info.models.montage) is None:
+        return None
+    labels, points = recorded.labels, recorded.arrays.get("points", np.empty(0))
+    shaped = points.shape[1:] == (3,) and len(labels) in (0, len(points))
+    real = points.dtype.kind in "fiu" and np.isfinite(points).all()
+    if not (shaped and real and len(points) <= MAX_POSITIONS):
+        raise RtdynError("The recording's montage is damaged. Give --montage.")
+    return "the recording's montage", labels, points.astype(float)
 
 
 def unlabelled(channels: Channels, rows: int, origin: str) -> tuple[str, ...]:

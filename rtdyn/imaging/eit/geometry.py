@@ -91,7 +91,23 @@ def rings_of(info: StreamInfo, settings: Settings) -> Rings | None:
 
 def is_volume(info: StreamInfo, settings: Settings) -> bool:
     """Whether the stream's images have slices."""
-    return settings.mesh is not None or rings_of(info, settings) is not None
+    return has_mesh(info, settings) or rings_of(info, settings) is not None
+
+
+def has_mesh(info: StreamInfo, settings: Settings) -> bool:
+    """Whether there is `--mesh`, or a recording's mesh that the user has not replaced."""
+    recorded = info.models is not None and info.models.mesh is not None
+    return settings.mesh is not None or (recorded and not settings.given & {"body", "rings"})
+
+
+def mesh_of(info: StreamInfo, settings: Settings) -> Mesh:
+    """That mesh, in its own coordinates."""
+    from rtdyn.formats.geometry.mesh_file import mesh_from, read_mesh
+
+    if settings.mesh is not None:
+        return read_mesh(settings.mesh)
+    assert info.models is not None and info.models.mesh is not None
+    return mesh_from(info.models.mesh)
 
 
 def volume_of(info: StreamInfo, settings: Settings) -> Volume | None:
@@ -103,7 +119,7 @@ def volume_of(info: StreamInfo, settings: Settings) -> Volume | None:
     if settings.slices * settings.grid**2 > _MOST_VOXELS:
         raise RtdynError(f"A volume can have {_MOST_VOXELS} voxels. Lower --grid or --slices.")
     turns = turns_of(info)
-    mesh, body = _extruded(info, settings) if settings.mesh is None else _imported(info, settings)
+    mesh, body = (_imported if has_mesh(info, settings) else _extruded)(info, settings)
     centres = electrode_centres(mesh)
     reach = round(float(np.abs(centres[:, 2]).max()), 6) + _MARGIN
     z = reach * ((2 * np.arange(settings.slices) + 1) / settings.slices - 1)
@@ -123,7 +139,6 @@ def _extruded(info: StreamInfo, settings: Settings) -> tuple[Mesh, Body]:
 
 
 def _imported(info: StreamInfo, settings: Settings) -> tuple[Mesh, Body]:
-    from rtdyn.formats.geometry.mesh_file import read_mesh
     from rtdyn.forward.eit.mesh import normalised
 
     if settings.given & {"body", "first_electrode", "counterclockwise"} or settings.dimensions == 2:
@@ -131,11 +146,10 @@ def _imported(info: StreamInfo, settings: Settings) -> tuple[Mesh, Body]:
             "--mesh holds the body and its electrodes. Leave out --body, --dimensions, "
             "--first-electrode and --counterclockwise."
         )
-    assert settings.mesh is not None
-    mesh = read_mesh(settings.mesh)
+    mesh = mesh_of(info, settings)
     if len(mesh.electrodes) != info.electrodes:
         raise RtdynError(
-            f"{settings.mesh} has {len(mesh.electrodes)} electrodes, but the stream has "
-            f"{info.electrodes}. Give the mesh that was measured."
+            f"{settings.mesh or 'The mesh'} has {len(mesh.electrodes)} electrodes, but the stream "
+            f"has {info.electrodes}. Give the mesh that was measured."
         )
     return normalised(mesh)

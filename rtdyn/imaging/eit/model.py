@@ -13,7 +13,7 @@ from rtdyn.arrays import Array
 from rtdyn.cache import cached
 from rtdyn.forward.eit.body import CHESTS, Body
 from rtdyn.forward.eit.patterns import senses_on_drive
-from rtdyn.imaging.eit.geometry import Volume, body_of, turns_of, volume_of
+from rtdyn.imaging.eit.geometry import Volume, body_of, has_mesh, turns_of, volume_of
 from rtdyn.imaging.eit.trust import SmoothFit
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import StreamInfo
@@ -142,7 +142,7 @@ def candidate_models(info: StreamInfo, settings: Settings, volume: Volume | None
     pairs, weighted = info.pair_table(), settings.difference == "weighted"
     if volume is not None:
         tank = volume_model(volume, pairs)
-        organs = weighted and settings.mesh is None and bool(volume.body.lungs)
+        organs = weighted and not has_mesh(info, settings) and bool(volume.body.lungs)
         return [volume_model(volume, pairs, organs), tank] if organs else [tank]
     body, turns = body_of(settings, info.body), turns_of(info)
     wanted = (

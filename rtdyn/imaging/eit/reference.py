@@ -112,9 +112,14 @@ def _mean(total: Array, count: Array) -> Array:
 
 
 def calibration_frames(settings: Settings, info: StreamInfo) -> Array | None:
-    """The usable frames at the start of `--calibration`, in the stream's channel order."""
+    """The usable frames of `--calibration`, or else a recording's, in the stream's order."""
     if settings.calibration is None:
-        return None
+        if info.models is None or info.models.calibration is None:
+            return None
+        recorded = info.models.calibration.arrays.get("data", np.empty(0))
+        if recorded.shape[1:] != (info.channels,) or not _FEWEST <= len(recorded) <= _MOST:
+            raise RtdynError("The recording's calibration is damaged. Give --calibration.")
+        return recorded.copy()
     from rtdyn.formats.reading import read_recording
 
     recording = read_recording(settings.calibration, settings.changed({"variable": None}))

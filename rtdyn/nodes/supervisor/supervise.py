@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from typing import Any
 
+from rtdyn.analysis.lungs.peep import PeepSteps
 from rtdyn.errors import RtdynError, one_safe_line
 from rtdyn.nodes.counters import SentCounters
 from rtdyn.nodes.lifetime import Lifetime
@@ -50,6 +51,7 @@ class Supervisor:
             self._counters, device=self._device, paced=settings.speed != "max"
         )
         self._state: State | None = None
+        self._trial = PeepSteps(settings)  # a copy of the reconstruct node's, for its successor
         self._nodes: dict[str, RestartPolicy] = {}
         self._restarts = 0
         self._wall_clock = WallClockWatch()
@@ -139,6 +141,7 @@ class Supervisor:
             publish=self._images,
             settings=self._settings,
             consumers=1 if self._settings.headless or restarts else 2,
+            trial=self._trial if restarts else None,
         )
 
     def _record(self, restarts: int) -> Child:
@@ -157,6 +160,7 @@ class Supervisor:
         while not lifetime.stopped_for(_LAST_FRAMES_SECONDS):
             if (message := images.receive(_CHECK_SECONDS)) is not None:
                 self._summary.take(message)
+                self._trial.follow(message)
                 for sink in self._sinks:
                     sink(message)
                 if isinstance(message, End):
