@@ -36,4 +36,5 @@ def command(
     click.echo(f"This host's public key, for the others: {click.format_filename(keys.public_file)}")
     watchers = len(keys.watchers())
     click.echo(f"Keys that may connect, this host's own included: {len(keys.allowed()) + watchers}")
-    click.echo(f"Those of them that may only watch: {watchers}")
+    if watchers:
+        click.echo(f"Those of them that may only watch: {watchers}")
