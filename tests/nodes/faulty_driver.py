@@ -1,5 +1,7 @@
 """`faulty:FAULT`: an EEG amplifier's driver that gives 20 frames, and then may go wrong."""
 
+import os
+import signal
 import time
 
 import numpy as np
@@ -13,6 +15,8 @@ class Faulty(rtdyn.Source):
     def __init__(self, fault, settings):
         if fault == "memory":
             np.empty(2**60, np.uint8)
+        elif fault == "signal":
+            os.kill(os.getpid(), signal.SIGKILL)
         self.info = rtdyn.StreamInfo(modality="eeg", rate_hz=RATE, labels=("Fz", "C3", "C4", "Oz"))
         self._fault, self._count = fault, 0
 

@@ -33,9 +33,12 @@ def test_frames_that_are_neither_imaged_nor_lost_fail_the_run(run_faulty):
     assert "do not balance: 5 frames" in result["error"]
 
 
-def test_running_out_of_memory_is_called_that(run_faulty):
-    with pytest.raises(rtdyn.RtdynError, match="acquire node ran out of memory"):
-        run_faulty("memory")
+@pytest.mark.parametrize(
+    ("fault", "cause"), [("memory", "ran out of memory"), ("signal", "keeps being killed")]
+)
+def test_a_node_that_cannot_start_ends_the_run_with_the_cause(run_faulty, fault, cause):
+    with pytest.raises(rtdyn.RtdynError, match=f"acquire node {cause}"):
+        run_faulty(fault)
 
 
 @pytest.mark.parametrize(
