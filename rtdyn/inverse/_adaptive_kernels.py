@@ -118,7 +118,7 @@ def _filter_rest(
 ) -> None:
     """From the rest's slowest mean toward each quicker one, and at last toward the frame itself.
 
-    Each step goes as far as it is more than noise (Breiman's garrote, Technometrics 37:373, 1995).
+    Each step goes as far as it is more than noise, by the non-negative garrote.
     """
     noise = tally[REST_NOISE] * min(1.0, tally[SCALE] / _QUIETER)
     for k in range(len(out)):

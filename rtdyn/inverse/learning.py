@@ -248,8 +248,8 @@ def _flatness(frames: Array, variance: Array) -> float:
 def _true_share(strength: Array, crowding: float) -> Array:
     """The squared cosine between a principal axis and the true one; 0 within the noise.
 
-    For eigenvalues in units of the noise, and `crowding` channels a frame (Paul, Statistica Sinica
-    17:1617, 2007, theorems 2 and 4).
+    For eigenvalues in units of the noise, and `crowding` channels a frame. In the spiked covariance
+    model, a signal of variance θ gives the eigenvalue (1 + θ)(1 + crowding / θ).
     """
     above = np.maximum(strength - 1 - crowding, 2 * np.sqrt(crowding))
     spike = (above + np.sqrt(np.maximum(above**2 - 4 * crowding, 0))) / 2

@@ -117,7 +117,7 @@ class Projection:
         if len(y) == 1:
             return self.one(y[0])
         merged = np.empty((len(y), len(self._rows)))
-        _kernels.merge(np.require(y, requirements="CW"), self._group, self._sign, merged)
+        _kernels.merge(np.require(y, requirements=("C", "W")), self._group, self._sign, merged)
         z: Array = merged @ self._rows
         return z
 

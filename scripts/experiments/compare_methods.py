@@ -44,7 +44,9 @@ def errors(clean: ArrayRecording, level: float, seed: int) -> dict[tuple[str, ob
         chosen = {name: getattr(trial, name) for name in ("window", "lag", "gamma", "lam")}
         return error(method=method, **chosen)
 
-    found = {("`--window 0`, untuned", 0): error(window=0), ("the defaults, untuned", 3): error()}
+    found = {("`--window 0`, untuned", 0): error(window=0)}
+    found |= {("`adaptive`, untuned", lag): error(lag=lag) for lag in (0, 3)}
+    found["`greit`, untuned", 3] = error(method="greit")
     found["`--gamma auto`, untuned", 3] = error(gamma="auto")
     found["`series --gamma 0.3`, untuned", 3] = error(method="series", gamma=0.3)
     found["`greit --window 8 --lag 0`", 0] = at("greit", tuned("greit", 0)[8])
