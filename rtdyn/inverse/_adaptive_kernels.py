@@ -137,7 +137,8 @@ def _filter_rest(
         new, excess, at = 1.0, 1.0, ENERGIES + level
         if noise > 0 and energy > 0:
             excess = energy / noise
-            tally[at] += (min(excess, 20.0) - tally[at]) * _PACE * variance
+            pace = max(_PACE * variance, 2 / (2 + tally[SEEN]))
+            tally[at] += (min(excess, 20.0) - tally[at]) * pace
             new = max(0.0, 1 - limit / excess, 1 - (_LASTING / tally[at]) ** 2)
         if level == MEANS and noise > 0:
             scale = min(max(energy / tally[REST_NOISE], 1e-12), 3 * tally[SCALE], 2.0)

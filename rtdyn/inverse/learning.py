@@ -20,13 +20,12 @@ PATTERNS = 24  # at most; a real chest shows about so many above a good device's
 SLICES = 8  # into which `Learner.learn` cuts its work, once it has enough frames
 _FEW = 64  # frames; with fewer, the noise and the patterns are estimated in turn three times
 _RECENT = 256  # frames that tell the noise and the filters in time
-_EDGE = 1.15  # allows for the scatter of the channels' noise estimates
 _POOLED = 8.0  # degrees of freedom that the expected shape of the noise counts for
 _WIDER = 3.0  # a pattern's generic prior, against the size that it seems to have
 _TINY = 1e-24
 # A body makes changes of a few parts in a thousand that look like noise, in space and in time. So
-# of noise under this part of a typical channel, half stays.
-_FAINT, _DOUBTED = 0.012, 0.5
+# of noise under this part of a typical channel, a third stays.
+_FAINT, _DOUBTED = 0.012, 1 / 3
 _UNSEEN = 3.5  # noise so much smaller than the body's own roughness is hard to measure, or to see
 
 
@@ -178,7 +177,7 @@ class Learner:
         assert variance is not None
         scoring, strength = axes / deviation, _mean_square(scores) * count / (count - 1) + _TINY
         score_noise = variance @ scoring**2
-        share = _true_share(strength / (_EDGE * score_noise), channels / (count - 1))
+        share = _true_share(strength / score_noise, channels / (count - 1))
         taps, score_noise = self._taps(scores[-_RECENT:], times[-_RECENT:], score_noise)
         yield
         # A pattern is itself measured with noise, which the generic prior takes out of it.
@@ -242,7 +241,7 @@ def _flatness(frames: Array, variance: Array) -> float:
     """
     count, channels = frames.shape
     weakest = np.linalg.eigvalsh((frames / variance) @ frames.T)[1]  # the first went with the mean
-    return float(np.clip(_EDGE * weakest / (np.sqrt(channels) - np.sqrt(count - 1)) ** 2, 0, 1))
+    return float(np.clip(weakest / (np.sqrt(channels) - np.sqrt(count - 1)) ** 2, 0, 1))
 
 
 def _true_share(strength: Array, crowding: float) -> Array:

@@ -64,9 +64,20 @@ class Trial:
         own = np.arange(len(partner))
         # Taken in turn, so that neither half is the earlier one in a frame.
         first = (own < partner) == (np.minimum(own, partner) % 2 == 0)
-        copied = self.frames[:, partner] * (self.reference / self.reference[partner])
         self.info = msgspec.structs.replace(self.info, reciprocals_copied=True)
-        return np.where(first, self.frames, copied), np.where(first, copied, self.frames)
+        # Reciprocals change alike: by volts, or relatively if the channels' gains are unequal.
+        change, ratio = (
+            (self.frames - self.reference)[:, partner],
+            self.reference / self.reference[partner],
+        )
+        copies = [self.reference + change * scale for scale in (np.sign(ratio), ratio)]
+        splits = [
+            (np.where(first, self.frames, c), np.where(first, c, self.frames)) for c in copies
+        ]
+        return min(
+            splits,
+            key=lambda two: size(np.subtract(*(self.images(half, window=0)[0] for half in two))),
+        )
 
     def judged(self, half, other, **settings):
         """The distance of one half's images from the other's single frames, over its own's."""
