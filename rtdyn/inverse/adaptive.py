@@ -20,7 +20,10 @@ from rtdyn.inverse.modes import Modes, repeated_rows
 SECONDS = 30.0  # that are remembered, or `_REMEMBERED` frames if those last longer
 _REMEMBERED = 512  # frames, in runs of `_RUN` spread over that time
 _RUN = 32
-_FIRST, _RAREST = 4, 256  # frames before the first lesson, and at most between two
+_FIRST = 4  # frames before the first lesson
+_SOONEST = 0.1  # seconds between two lessons, or before the first
+_RAREST_FRAMES, _RAREST_SECONDS = 256, 2.0  # between two, whichever is longer
+_SLICE_SECONDS = 0.005  # between the slices of one, so that a stream catches up after each
 _FEWEST_CHANNELS = 12  # with fewer, noise cannot be told from a body
 _SETTLED_FRAMES, _SETTLED_SECONDS = 64, 10.0
 
@@ -61,6 +64,7 @@ class AdaptiveFilter:
         filling: Array | None = None,
     ) -> None:
         self.lag = lag
+        self._spacing = max(1, round(_SLICE_SECONDS * rate_hz))  # frames
         self.lessons: list[Lesson] = []  # for the caller to take away
         self._rate_hz, self._gain = rate_hz, 1 / (modes.power + lam**2)
         measured = np.flatnonzero(noise_shape > 0)
@@ -131,7 +135,11 @@ class AdaptiveFilter:
         return self._gain, self._gain**2
 
     def work(self) -> None:
-        """Do a slice of the learning that is in hand. No result depends on when."""
+        """Do a slice of the learning in hand, if it is time for one. No result depends on when."""
+        if not self.count % self._spacing:
+            self._slice()
+
+    def _slice(self) -> None:
         if self.learning is not None:
             try:
                 next(self.learning)
@@ -145,13 +153,16 @@ class AdaptiveFilter:
             return
         if count == self._keeping_at:
             self._keep()
-            if count - self._learned_at >= min(count // 5, _RAREST):
+            rarest = max(_RAREST_FRAMES, _RAREST_SECONDS * self._rate_hz)
+            pause = min(count // (5 if count < _REMEMBERED else 2), rarest)
+            ready = self._using_at == math.inf
+            if ready and count - self._learned_at >= max(pause, _SOONEST * self._rate_hz):
                 times, frames = (np.concatenate(part) for part in zip(*self._runs, strict=True))
                 self.learning, self._learned_at = self._learner.learn(frames, times), count
-                self._using_at = count + min(count // _RUN, SLICES)
+                self._using_at = count + min(count // _RUN, SLICES) * self._spacing
         if count == self._using_at:
             while self.learning is not None:
-                self.work()
+                self._slice()
             if self._learned is not None:
                 self._use(self._learned)
             self._using_at = math.inf

@@ -8,7 +8,6 @@ synthesise   x = P Jᵀ U a
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 from typing import Any, Protocol
 
 import numpy as np
@@ -21,7 +20,8 @@ from rtdyn.inverse.arguments import real_array
 
 # Modes that reach the image less than this, against the strongest, are the null space's rounding.
 _NULL = 1e-10
-_SAME_ROW = 1e-11
+_SAME_ROW = {8: 1e-11, 4: 1e-6}  # by the bytes of a value
+_ROWS_AT_ONCE = 64
 _BLOCK_FROM = 6  # frames; from here on a matrix product beats the one-frame kernel
 _BLOCK = 512  # frames that `ModeSolver.solve` takes together
 _FLOAT = np.dtype(np.float64)
@@ -44,8 +44,8 @@ def decompose(jacobian: Array, prior: Any = None) -> Modes:
     """
     firsts, group, share = repeated_rows(jacobian)
     if len(firsts) < len(jacobian):
-        jacobian = jacobian[firsts]
-        jacobian /= share[firsts, None]
+        jacobian = jacobian[firsts] / share[firsts, None]
+    jacobian = jacobian.astype(float, copy=False)
     spread = times_prior(jacobian, prior)
     power, basis = np.linalg.eigh(spread @ jacobian.T)
     if not power[-1] > 0 or power[0] < -1e-6 * power[-1]:
@@ -53,6 +53,7 @@ def decompose(jacobian: Array, prior: Any = None) -> Modes:
             "J P Jᵀ is zero or indefinite. J must not be zero, nor the prior negative."
         )
     patterns = basis.T @ spread
+    del jacobian, spread  # each is as large
     # Tiny eigenvalues drown in rounding long before their patterns do.
     reach = np.sqrt(np.einsum("ku,ku->k", patterns, patterns))
     kept = np.flatnonzero(reach > _NULL * reach.max())[::-1]
@@ -65,13 +66,18 @@ def repeated_rows(jacobian: Array) -> tuple[Array, Array, Array]:
     Returns a row of each group, each row's group, and its share ±1/√size. The shares form a matrix
     E with orthonormal columns and J = E J', so the modes of J are E times those of J'.
     """
-    key = jacobian @ np.random.default_rng(0).standard_normal(jacobian.shape[1])
+    key = np.einsum(
+        "mu,u->m", jacobian, np.random.default_rng(0).standard_normal(jacobian.shape[1])
+    )
     sign, order = np.where(key < 0, -1.0, 1.0), np.argsort(np.abs(key))
-    leader = np.arange(len(key))
-    for before, row in pairwise(order.tolist()):
-        values, other = sign[row] * jacobian[row], sign[before] * jacobian[before]
-        if np.abs(values - other).max() <= _SAME_ROW * np.abs(values).max():
-            leader[row] = leader[before]
+    new = np.ones(len(key), bool)  # in that order: whether a row differs from the one before
+    for start in range(1, len(key), _ROWS_AT_ONCE):
+        rows = order[start - 1 : start + _ROWS_AT_ONCE]
+        values = jacobian[rows] * sign[rows, None].astype(jacobian.dtype)
+        limit = _SAME_ROW[jacobian.itemsize] * np.abs(values[1:]).max(axis=1)
+        new[start : start + _ROWS_AT_ONCE] = np.abs(values[1:] - values[:-1]).max(axis=1) > limit
+    leader = np.empty(len(key), int)
+    leader[order] = order[new][np.cumsum(new) - 1]
     firsts, group, size = np.unique(leader, return_inverse=True, return_counts=True)
     return firsts, group, sign * sign[leader] / np.sqrt(size[group])
 

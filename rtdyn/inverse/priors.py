@@ -20,7 +20,7 @@ def noser_prior(jacobian: Array, exponent: float = 0.5, sizes: Array | float = 1
     Given the `sizes` of unequal elements, it weighs the sensitivity per unit size, so that the
     image does not depend on the mesh. At p = 0.5 they cancel. An unknown never seen gets 0.
     """
-    density = np.einsum("mu,mu->u", jacobian, jacobian) / sizes**2
+    density = np.einsum("mu,mu->u", jacobian, jacobian).astype(float) / sizes**2
     variance = np.zeros_like(density)
     np.power(density, -exponent, out=variance, where=density > 0)
     result: Array = variance / sizes

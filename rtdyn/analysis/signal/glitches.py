@@ -127,7 +127,8 @@ def distance(frame: Array, other: Array) -> float:
     """The relative difference of the median channel."""
     a, b = (np.asarray(values, np.result_type(values, np.float32)) for values in (frame, other))
     known = np.isfinite(a) & np.isfinite(b) & (b != 0)
-    return float(np.median(np.abs(a[known] / b[known] - 1))) if known.any() else 0.0
+    apart = np.sort(np.abs(a[known] / b[known] - 1))  # much quicker than np.median
+    return float(apart[len(apart) // 2] + apart[~(len(apart) // 2)]) / 2 if len(apart) else 0.0
 
 
 def _returns(before: Array, frame: Array, after: Array) -> bool:

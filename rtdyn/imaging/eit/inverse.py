@@ -1,6 +1,8 @@
 """The spatial half of a method: a prior on the cells, their modes, and the map to pixels."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,7 +17,8 @@ from rtdyn.inverse.priors import interslice_prior, noser_prior
 from rtdyn.stream.results import Layout
 
 _CACHED_FROM = 1_200  # channels; with more, decomposing takes seconds
-_PIXELS_AT_ONCE = 256
+_PIXELS_AT_ONCE = 64
+_KEPT_WEIGHTS = 2**22  # of a blur that is kept for the next reference
 _TARGET_RADIUS = 0.1  # of the central target that defines the noise figure
 _WEAKEST_MODE = 1e-7  # singular value against the largest; below, float32 data hold only rounding
 _CELL_BLUR = 0.05  # hides a volume's cells; a voxel over twice as far from any is outside the body
@@ -40,9 +43,11 @@ class Spatial:
         The prior is scaled so that the largest singular value is 1, and λ is relative to it.
         """
         rows = model.jacobian[differences.used]
-        prior = self._prior(model, rows * differences.prior_scale[:, None])
-        rows *= differences.row_scale[:, None]
+        rows *= differences.prior_scale[:, None]
+        prior = self._prior(model, rows)
+        rows *= (differences.row_scale / differences.prior_scale)[:, None]
         cells = decompose(rows, prior)
+        del rows
         power = cells.power / cells.power[0]
         count = np.count_nonzero(power > _WEAKEST_MODE**2)
         least = 0 if model.slices is None else _CELL_BLUR
@@ -51,13 +56,21 @@ class Spatial:
         for number, inside in enumerate(shown(model, layout)):
             own = slice(None) if model.slices is None else model.slices == number
             pixels, patterns = _pixel_centres(layout)[inside], cells.patterns[:count, own]
-            for start in range(0, len(pixels), _PIXELS_AT_ONCE):
-                near = pixels[start : start + _PIXELS_AT_ONCE]
-                parts.append(
-                    patterns @ _blurring(model.centres[own], model.areas[own], near, blur).T
+            if model.slices is None and len(pixels) * len(model.areas) <= _KEPT_WEIGHTS:
+                kept = _kept_blurring(
+                    *(np.asarray(a, float).tobytes() for a in (model.centres, model.areas, pixels)),
+                    blur,
                 )
+                parts.append(patterns.astype(np.float32) @ kept.T)
+                continue
+            parts += [
+                patterns @ part.T
+                for part in _blurring(model.centres[own], model.areas[own], pixels, blur)
+            ]
         return Modes(
-            cells.basis[:, :count].copy(), power[:count], np.hstack(parts) / -cells.power[0]
+            cells.basis[:, :count].copy(),
+            power[:count],
+            np.hstack(parts, dtype=float) / -cells.power[0],
         )
 
     def _prior(self, model: Model, jacobian: Array) -> Any:
@@ -94,18 +107,21 @@ def linear_inverse(
     model: Model, differences: Differences, spatial: Spatial, layout: Layout
 ) -> LinearInverse:
     """Decompose the model's rows that are in use."""
-    jacobian = model.jacobian[differences.used] * differences.row_scale[:, None]
     inside = shown(model, layout)
 
     def decompose() -> dict[str, Array]:
         return vars(spatial.modes(model, differences, layout))
 
-    if len(jacobian) < _CACHED_FROM or isinstance(differences, Weighted):  # weights never recur
+    if len(differences.used) < _CACHED_FROM or isinstance(
+        differences, Weighted
+    ):  # weights never recur
         modes = Modes(**decompose())
     else:
+        jacobian = model.jacobian[differences.used] * differences.row_scale[:, None]
         key = (jacobian, model.centres, inside, layout.x, spatial)
         modes = Modes(**cached(f"inverse of {len(jacobian)} channels", key, decompose))
-    figure = NoiseFigure(modes, central_target(model, jacobian, layout))
+    target = central_target(model, model.jacobian, layout)[differences.used]
+    figure = NoiseFigure(modes, target * differences.row_scale)
     products = Projection(modes.basis), Synthesis(modes.patterns, inside=inside)
     return LinearInverse(model, spatial, differences, modes, figure, *products)
 
@@ -135,9 +151,18 @@ def _pixel_centres(layout: Layout) -> Array:
     return np.stack(np.meshgrid(layout.x, layout.y), axis=-1)
 
 
-def _blurring(cells: Array, areas: Array, pixels: Array, blur: float) -> Array:
-    """Pixels x cells; each row is a mean weighted by area and nearness."""
-    squared = (cells**2).sum(axis=1) - 2 * pixels @ cells.T  # less |pixel|², which cancels
-    weights = areas * np.exp((squared.min(axis=1, keepdims=True) - squared) / (2 * blur**2))
-    means: Array = weights / weights.sum(axis=1, keepdims=True)
-    return means
+@lru_cache(maxsize=1)
+def _kept_blurring(cells: bytes, areas: bytes, pixels: bytes, blur: float) -> Array:
+    points = np.frombuffer(cells).reshape(-1, 2), np.frombuffer(pixels).reshape(-1, 2)
+    parts = _blurring(points[0], np.frombuffer(areas), points[1], blur)
+    # Weights that float32 could hold only as subnormal numbers would slow every product down.
+    return np.vstack([np.where(part > 1e-20, part, 0).astype(np.float32) for part in parts])
+
+
+def _blurring(cells: Array, areas: Array, pixels: Array, blur: float) -> Iterator[Array]:
+    """Pixels x cells, some pixels at a time; each row is a mean weighted by area and nearness."""
+    for start in range(0, len(pixels), _PIXELS_AT_ONCE):
+        near = pixels[start : start + _PIXELS_AT_ONCE]
+        squared = (cells**2).sum(axis=1) - 2 * near @ cells.T  # less |pixel|², which cancels
+        weights = areas * np.exp((squared.min(axis=1, keepdims=True) - squared) / (2 * blur**2))
+        yield weights / weights.sum(axis=1, keepdims=True)

@@ -83,7 +83,9 @@ def belt_model(
     def build() -> dict[str, Array]:
         from rtdyn.forward.eit.models import belt_sensitivity
 
-        return belt_sensitivity(body, turns, pairs, dimensions, organs, depth)
+        built = belt_sensitivity(body, turns, pairs, dimensions, organs, depth)
+        # Several chests are held at once, and none is right to more than a few per cent.
+        return built | {"jacobian": built["jacobian"].astype(np.float32)} if organs else built
 
     kind = f"{'deep ' * (depth > 1)}{'flat ' * (depth < 1)}{dimensions}-D {body.name}"
     name = f"{kind} model of {len(turns)} electrodes{' with lungs' * organs}"
@@ -96,7 +98,10 @@ def chest_model(body: Body, turns: Array, pairs: Array) -> Model:
     """One belt round a body with organs; a generic one also flatter and deeper."""
     depths = (1 / _DEPTH_STEP, _DEPTH_STEP) if body.name in CHESTS else ()
     model, *others = (belt_model(body, turns, pairs, 3, True, depth) for depth in (1, *depths))
-    return replace(model, neighbours=tuple(others))
+    model = replace(model, neighbours=tuple(others))
+    for each in (model, *others):
+        _ = each.steady  # now, so that the first frames need not wait for it
+    return model
 
 
 def volume_model(volume: Volume, pairs: Array, organs: bool = False) -> Model:
@@ -187,7 +192,7 @@ def with_depth_fitted(model: Model, info: StreamInfo, frame: Array) -> Model:
 
     # A mean under the likelihood, unlike a best fit, moves little when the frame does.
     tried = np.linspace(-1, 1, 17) / _DEPTH_BELIEVED
-    loss = np.array([fit.loss(measured, shares(steps) @ sizes) for steps in tried])
+    loss = fit.loss(measured, np.array([shares(steps) for steps in tried]) @ sizes)
     likelihood = np.exp((loss.min() - loss) * info.electrodes / telling.sum())
     steps = _DEPTH_BELIEVED * float(likelihood @ tried / likelihood.sum())
     flat, usual, deep = shares(steps).tolist()

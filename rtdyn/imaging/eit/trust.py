@@ -36,19 +36,26 @@ class SmoothFit:
             self._factors = np.ones((len(pairs), 1))
 
     def residual(self, measured: Array, modelled: Array) -> Array:
-        """What is left of `measured − modelled`, both logs of sizes, by a Cauchy fit."""
-        terms = np.column_stack([self._factors, modelled - modelled.mean()])
-        left = excess = measured - modelled - np.median(measured - modelled)
-        ridge = _RIDGE * np.eye(terms.shape[1])
+        """What is left of `measured − modelled`, both logs of sizes, by a Cauchy fit.
+
+        `modelled` may hold several models as rows.
+        """
+        power = modelled - modelled.mean(axis=-1, keepdims=True)
+        factors = np.broadcast_to(self._factors, (*power.shape, self._factors.shape[1]))
+        terms = np.concatenate([factors, power[..., None]], axis=-1)
+        excess = (measured - modelled)[..., None]
+        left = excess = excess - np.median(excess, axis=-2, keepdims=True)
+        ridge = _RIDGE * np.eye(terms.shape[-1])
         for _ in range(_ROUNDS):
-            weighted = terms.T / (1 + (left / (1.5 * MISFIT)) ** 2)
+            weighted = (terms / (1 + (left / (1.5 * MISFIT)) ** 2)).swapaxes(-1, -2)
             left = excess - terms @ np.linalg.solve(weighted @ terms + ridge, weighted @ excess)
-        result: Array = left
+        result: Array = left[..., 0]
         return result
 
-    def loss(self, measured: Array, modelled: Array) -> float:
-        """Cauchy's negative log likelihood of the residual."""
-        return float(np.log1p((2 * self.residual(measured, modelled) / MISFIT) ** 2).sum())
+    def loss(self, measured: Array, modelled: Array) -> Array:
+        """Cauchy's negative log likelihood of each residual."""
+        loss: Array = np.log1p((2 * self.residual(measured, modelled) / MISFIT) ** 2).sum(axis=-1)
+        return loss
 
 
 @dataclass(frozen=True, eq=False)
