@@ -15,6 +15,7 @@ from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.imaging import precedence
 from rtdyn.imaging.eit.geometry import with_outline_read
+from rtdyn.imaging.eit.methods import awaited
 from rtdyn.imaging.eit.reconstructor import Reconstructor
 from rtdyn.imaging.imager import Imager, log_notice
 from rtdyn.settings import Settings, file_in, with_implied
@@ -232,10 +233,11 @@ class Pipeline:
         if change.settings.keys() == {"heartbeat"}:  # the inverse and the images' level stay
             yield self.state(change.index, change.time)
             return
-        if self._monitor and self._layout_sent and self.settings != before:
+        if isinstance(imager.layout, Layout) and self._layout_sent and self.settings != before:
             # Another inverse shifts the level of the images that wait, as a new reference does.
-            waiting = before.awaited
-            time = change.time - waiting / self._monitor.rate_hz
+            assert self._description is not None
+            waiting = awaited(info := self._description.info, before)
+            time = change.time - waiting / (self._monitor or info).rate_hz
             yield from self._analysed([Rebased(index=change.index - waiting, time=time)])
         yield from self._analysed(imager.configure(self.settings))
         yield self.state(change.index, change.time)

@@ -56,10 +56,7 @@ class Filters:
         return WindowFilter(self.inverse.modes.power, self.lam, exponential(0.0), 0, 0)
 
     def adaptive(self) -> ModeFilter:
-        settings, rate, imputer = self.settings, self.info.rate_hz, self.imputer
-        lag = settings.awaited
-        if settings.lag is None:  # a rate that is nominally 10 may be measured a little lower
-            lag = min(lag, int(settings.window * _AWAITED_SECONDS * rate + 0.2))
+        rate, imputer, lag = self.info.rate_hz, self.imputer, awaited(self.info, self.settings)
         differences = self.inverse.differences
         # A converter's noise is the same in every channel, however small.
         shape = (differences.slope * np.median(np.abs(differences.reference))) ** 2
@@ -182,6 +179,14 @@ def chosen_method(info: StreamInfo, settings: Settings) -> Method:
     if settings.eta is None:
         return method
     return replace(method, spatial=replace(method.spatial, eta=settings.eta))
+
+
+def awaited(info: StreamInfo, settings: Settings) -> int:
+    """`settings.awaited`, but `adaptive` waits long for a slow device only if it is told to."""
+    if settings.lag is not None or chosen_method(info, settings).name != "adaptive":
+        return settings.awaited
+    # A rate that is nominally 10 may be measured a little lower.
+    return min(settings.window, int(settings.window * _AWAITED_SECONDS * info.rate_hz + 0.2))
 
 
 def default_noise_figure(channels: int) -> float:

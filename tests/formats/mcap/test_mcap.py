@@ -220,4 +220,4 @@ def test_a_setting_that_an_older_recording_lacks_has_its_old_default(index, tmp_
         rtdyn.save_recording(recording, tmp_path / "old.mcap")
     for asked, meant in ((None, "normalised"), ("weighted", "weighted")):
         images = rtdyn.reconstruct(tmp_path / "old.mcap", difference=asked)
-        assert_same_images(images, rtdyn.reconstruct(lungs(60), difference=meant))
+        assert_same_images(images, rtdyn.reconstruct(lungs(60), difference=meant, method="greit"))
