@@ -21,6 +21,8 @@ def after_change(settings: Settings, change: Change) -> Settings:
     """The settings that a change leads to; `RtdynError` if it cannot be made."""
     values = _not_given(settings, change.settings) if change.recorded else change.settings
     result = settings.changed(with_implied(values))
+    if "method" not in values and with_implied(values) != values:
+        result = _unlearned(result)
     if fixed := values.keys() - CHANGEABLE:
         raise RtdynError(f"{flag(min(fixed))} cannot change on a running stream. Start again.")
     if "lag" in values and not change.recorded:
@@ -38,7 +40,16 @@ def after_state(settings: Settings, state: State, *, running: bool) -> Settings:
     values = _not_given(settings, stated)
     if not state.recorded:
         values |= {name: stated[name] for name in stated.keys() & state.changed}
-    return settings.changed(values)
+    result = settings.changed(values)
+    by_hand = "default_method" in settings.given and settings.default_method == "greit"
+    chosen = "method" in settings.given or (not state.recorded and "method" in state.changed)
+    return _unlearned(result) if by_hand and not chosen else result
+
+
+def _unlearned(settings: Settings) -> Settings:
+    """A prior that is set by hand ends `adaptive`, even where that was named earlier."""
+    named = (settings.method or "").lower() == "adaptive"
+    return settings.changed({"method": None}) if named else settings
 
 
 def takes_reference(settings: Settings, state: State) -> bool:

@@ -21,6 +21,7 @@ LEVELS = MEANS + 1
 # noise has under ten degrees of freedom, and a move has one.
 _NEW_FRAME, _NEW_MEAN, _LASTING = 3.5, 2.5, 1.8
 _NEW_MOVE, _LASTING_MOVE = 9.0, 2.5
+_STALE = 1e6  # after a change so large, the running means start again
 _PACE = 0.15  # of the running energies, a frame
 _QUIETER = 0.6  # noise under this part of what was learned has changed
 
@@ -123,13 +124,14 @@ def _filter_rest(
     noise = tally[REST_NOISE] * min(1.0, tally[SCALE] / _QUIETER)
     for k in range(len(out)):
         out[k] = parts[ring, k]
-    passed = slower = 1 / min(2 * _SPANS[0] - 1, tally[SEEN])  # variances, over a frame's
+    seen = max(tally[SEEN], 1.0)
+    passed = slower = 1 / min(2 * _SPANS[0] - 1, seen)  # variances, over a frame's
     for level in range(LEVELS):
         mean, variance, limit = parts[now], 1.0, _NEW_FRAME
         if level < MEANS:
             mean, variance, limit = parts[ring + level + 1], 1 / near, _NEW_MEAN
         if level < MEANS - 1:
-            variance = 1 / min(2 * _SPANS[level + 1] - 1, tally[SEEN])
+            variance = 1 / min(2 * _SPANS[level + 1] - 1, seen)
         energy = 0.0
         for k in range(len(out)):
             energy += weight[k] * (mean[k] - out[k]) ** 2
@@ -137,9 +139,11 @@ def _filter_rest(
         new, excess, at = 1.0, 1.0, ENERGIES + level
         if noise > 0 and energy > 0:
             excess = energy / noise
-            pace = max(_PACE * variance, 2 / (2 + tally[SEEN]))
+            pace = max(_PACE * variance, 2 / (2 + seen))
             tally[at] += (min(excess, 20.0) - tally[at]) * pace
             new = max(0.0, 1 - limit / excess, 1 - (_LASTING / tally[at]) ** 2)
+            if excess > _STALE:
+                tally[SEEN] = 0
         if level == MEANS and noise > 0:
             scale = min(max(energy / tally[REST_NOISE], 1e-12), 3 * tally[SCALE], 2.0)
             tally[SCALE] += (scale - tally[SCALE]) * _PACE / 2
@@ -181,6 +185,10 @@ def _clear(values: Array) -> None:
 
 @frame_kernel
 def _toward(values: Array, target: Array, part: float) -> None:
+    if part == 1:  # exactly, however large the values were
+        for k in range(len(values)):
+            values[k] = target[k]
+        return
     for k in range(len(values)):
         values[k] += part * (target[k] - values[k])
 

@@ -24,6 +24,7 @@ _FIRST = 4  # frames before the first lesson
 _SOONEST = 0.1  # seconds between two lessons, or before the first
 _RAREST_FRAMES, _RAREST_SECONDS = 256, 2.0  # between two, whichever is longer
 _SLICE_SECONDS = 0.005  # between the slices of one, so that a stream catches up after each
+_SPIKE = 20.0  # times the usual step from one frame to the next
 _FEWEST_CHANNELS = 12  # with fewer, noise cannot be told from a body
 _SETTLED_FRAMES, _SETTLED_SECONDS = 64, 10.0
 
@@ -64,6 +65,7 @@ class AdaptiveFilter:
         filling: Array | None = None,
     ) -> None:
         self.lag = lag
+        self._settled_at = max(_SETTLED_FRAMES, _SETTLED_SECONDS * rate_hz)
         self._spacing = max(1, round(_SLICE_SECONDS * rate_hz))  # frames
         self.lessons: list[Lesson] = []  # for the caller to take away
         self._rate_hz, self._gain = rate_hz, 1 / (modes.power + lam**2)
@@ -100,6 +102,7 @@ class AdaptiveFilter:
         self._runs: deque[tuple[Array, Array]] = deque()
         self.learning: Generator[None, None, Prior | None] | None = None
         self._learned: Prior | None = None
+        self._last: Lesson | None = None
         self.count = self._kept_at = self._learned_at = 0
         self._keeping_at: float = _FIRST - 1 if channels >= _FEWEST_CHANNELS else math.inf
         self._using_at = math.inf
@@ -109,7 +112,8 @@ class AdaptiveFilter:
         """Take frames x channels and their times, both contiguous float64."""
         out, first, row = np.empty((len(y), len(self._gain))), self.count, 0
         if len(y) and not first:
-            self.lessons.append(Lesson(float(times[0]), False, 0, None, None))
+            idle = self._keeping_at == math.inf
+            self.lessons.append(Lesson(float(times[0]), idle, 0, None, 0.0 if idle else None))
         while row < len(y):
             rows = slice(row, int(min(len(y), row + self.due - self.count)))
             kernels.adapt_rows(y[rows], times[rows], self.count, self.lag, self.state, out[rows])
@@ -153,6 +157,8 @@ class AdaptiveFilter:
             return
         if count == self._keeping_at:
             self._keep()
+            if self._last and not self._last.settled and count >= self._settled_at:
+                self._report(self._last.patterns, self._last.noise, self._last.removed)
             rarest = max(_RAREST_FRAMES, _RAREST_SECONDS * self._rate_hz)
             pause = min(count // (5 if count < _REMEMBERED else 2), rarest)
             ready = self._using_at == math.inf
@@ -165,6 +171,8 @@ class AdaptiveFilter:
                 self._slice()
             if self._learned is not None:
                 self._use(self._learned)
+            elif not self._tally[kernels.REST_NOISE]:
+                self._report(0, None, 0.0)
             self._using_at = math.inf
         self.due = min(self._keeping_at, self._using_at)
 
@@ -173,6 +181,7 @@ class AdaptiveFilter:
         count = self.count
         slots = np.arange(max(self._kept_at, count - _RUN), count) % len(self._times)
         slots = slots[np.isfinite(self._times[slots])]
+        slots = slots[~_spikes(self._frames[slots])]
         self._runs.append((self._times[slots], self._frames[slots]))
         while (
             sum(len(times) for times, _ in self._runs) > _REMEMBERED or len(self._runs) > 2 * _RUN
@@ -193,12 +202,20 @@ class AdaptiveFilter:
         left = math.sqrt(prior.doubt**2 + (1 - prior.doubt**2) * left**2)
         tally[[kernels.REST_NOISE, kernels.KEEP]] = prior.rest_noise, prior.doubt
         tally[[kernels.PASSED, kernels.IMAGES]] = 0
-        self.lessons.append(
-            Lesson(
-                time=float(np.nanmax(self._times, initial=0)),
-                settled=self.count >= max(_SETTLED_FRAMES, _SETTLED_SECONDS * self._rate_hz),
-                patterns=round(prior.count),
-                noise=math.sqrt(prior.noise / prior.signal) if prior.signal > 0 else None,
-                removed=1 - left,
-            )
-        )
+        noise = math.sqrt(prior.noise / prior.signal) if prior.signal > 0 else None
+        self._report(round(prior.count), noise, 1 - left)
+
+    def _report(self, patterns: int, noise: float | None, removed: float | None) -> None:
+        time = float(np.nanmax(self._times, initial=0))
+        self._last = Lesson(time, self.count >= self._settled_at, patterns, noise, removed)
+        self.lessons.append(self._last)
+
+
+def _spikes(frames: Array) -> Array:
+    """Which of these stand far from both their neighbours. They are shown, but teach nothing."""
+    if len(frames) < _FIRST:
+        return np.zeros(len(frames), bool)
+    steps = np.abs(frames[1:] - frames[:-1]).max(axis=1)
+    far = np.concatenate([[True], steps > _SPIKE * np.sort(steps)[2 * len(steps) // 3], [True]])
+    spikes: Array = far[1:] & far[:-1]
+    return spikes

@@ -23,6 +23,8 @@ _RECENT = 256  # frames that tell the noise and the filters in time
 _POOLED = 8.0  # degrees of freedom that the expected shape of the noise counts for
 _WIDER = 3.0  # a pattern's generic prior, against the size that it seems to have
 _TINY = 1e-24
+_STILL = 1e-2  # the least level of the noise, against that which a tenth of the channels exceed
+_MAGNIFIED = 100.0
 # A body makes changes of a few parts in a thousand that look like noise, in space and in time. So
 # of noise under this part of a typical channel, a third stays.
 _FAINT, _DOUBTED = 0.012, 1 / 3
@@ -81,15 +83,42 @@ class Learner:
         channels = len(sensing.basis)
         self._sensing, self._past, self._ahead = sensing, past, ahead
         self.size = min(PATTERNS, channels // 2)
-        self._axes = np.random.default_rng(0).standard_normal((channels, self.size))
-        self._variance: Array | None = None
         self._weakest = np.ascontiguousarray(sensing.basis[:, -len(sensing.power) // 3 :])
+        self._start()
+
+    def _start(self) -> None:
+        self._axes = np.random.default_rng(0).standard_normal((len(self._sensing.basis), self.size))
+        self._variance: Array | None = None
 
     def learn(self, frames: Array, times: Array) -> Generator[None, None, Prior | None]:
-        """From frames x p, which it centres; None if too few of them follow one another.
+        """From frames x p, which it centres; None if they teach nothing that is sound.
 
         It yields between slices of the work.
         """
+        slices = self._estimate(frames, times)
+        while True:
+            try:
+                with np.errstate(over="raise", invalid="raise", divide="raise", under="ignore"):
+                    next(slices)
+            except (FloatingPointError, np.linalg.LinAlgError):  # values far out of range
+                break
+            except StopIteration as end:
+                prior: Prior | None = end.value
+                if prior is None or self._is_sound(prior):
+                    return prior
+                break
+            yield
+        self._start()
+        return None
+
+    def _is_sound(self, prior: Prior) -> bool:
+        """Whether a frame's rest is a part of it, and not a large term that its scores cancel."""
+        basis = self._sensing.basis
+        rest = np.abs(prior.mixing[:, : basis.shape[1]]).max()
+        finite = np.isfinite(prior.taps.sum() + prior.patterns.sum() + prior.rest_noise)
+        return bool(finite and rest < _MAGNIFIED * np.abs(basis).max())
+
+    def _estimate(self, frames: Array, times: Array) -> Generator[None, None, Prior | None]:
         count = len(frames)
         recent = slice(-_RECENT, None)
         inner = np.flatnonzero(times[recent][2:] - times[recent][:-2] == 2)
@@ -99,8 +128,8 @@ class Learner:
         single = frames.astype(np.float32)  # enough, once the mean is gone, and twice as quick
         rough = _rough(single[recent], inner)
         yield
-        if (variance := self._variance) is None:
-            variance = self._pooled(_mean_square(rough), len(rough) / 2)
+        most = self._pooled(_mean_square(rough), len(rough) / 2)  # as if no body were rough
+        variance = most if self._variance is None else self._variance
         axes = self._axes[:, : min(self.size, count // 2)]
         for _ in range(3 if count < _FEW else 1):
             deviation = np.sqrt(variance)[:, None]
@@ -113,6 +142,7 @@ class Learner:
             axes, scores = axes @ turn, scores @ turn
             yield
             variance = self._noise(rough, _rough(scores[recent], inner), axes, deviation)
+            variance = np.minimum(variance, 2 * most)
         self._axes[:, : axes.shape[1]], self._variance = axes, variance
         yield
         return (yield from self._prior(frames, times, inner, scores, axes, deviation))
@@ -141,8 +171,9 @@ class Learner:
     def _pooled(self, variance: Array, freedom: float) -> Array:
         """Variances drawn toward the expected shape, at a level that most channels reach."""
         shape = self._sensing.noise_shape
-        rank = 2 * len(shape) // 5
-        level = np.partition(variance / shape, rank)[rank]
+        levels = np.sort(variance / shape)
+        # Most channels of a coarse converter may stand still, and yet are not free of noise.
+        level = max(levels[2 * len(shape) // 5], _STILL * levels[9 * len(shape) // 10])
         pooled: Array = (_POOLED * level * shape + freedom * variance) / (_POOLED + freedom)
         pooled += _TINY * shape / shape.max()
         return pooled

@@ -81,6 +81,22 @@ def test_a_few_unrelated_frames_are_not_taken_for_noise():
 def test_too_few_channels_are_left_alone():
     adaptive, y = made(0, channels=5), (CLEAN + NOISE)[:100, :5].copy()
     np.testing.assert_allclose(adaptive.push(y, STEPS[:100]), y)
+    assert [(lesson.settled, lesson.removed) for lesson in adaptive.lessons] == [(True, 0)]
+
+
+def test_it_says_so_when_too_few_frames_follow_one_another():
+    adaptive = made()
+    filtered((CLEAN + NOISE)[:300], 2 * STEPS, adaptive)
+    assert adaptive.lessons[-1].settled and adaptive.lessons[-1].removed == 0
+
+
+@pytest.mark.parametrize(("value", "frames"), [(1e4, 1), (1e15, 1), (3e38, 1), (1e30, 5)])
+def test_wild_values_spoil_only_their_own_frames(value, frames):
+    noise, adaptive = NOISE.copy(), made()
+    noise[400 : 400 + frames, 17] = value
+    assert left(CLEAN, noise, slice(300, 400), adaptive=adaptive) < 0.3
+    assert left(CLEAN, noise, slice(405, 420)) < 1.1 and left(CLEAN, noise, slice(600, None)) < 0.3
+    assert adaptive.lessons[-1].noise > 0.2
 
 
 def test_it_is_causal():

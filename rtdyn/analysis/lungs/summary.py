@@ -195,7 +195,11 @@ class Summary:
         learnt = [report for report in reports if not report.learning] or reports
         # Until its first report it has learnt nothing, and each report holds until the next.
         edges = np.clip([-np.inf, *(r.time for r in reports), end], self._times[0][0], end)
-        learning = np.diff(edges) @ [self.tuning.window > 0, *(r.learning for r in reports)]
+        # A new filter first reports on the past frames that refill it.
+        learning = np.diff(np.maximum.accumulate(edges)) @ [
+            self.tuning.window > 0,
+            *(r.learning for r in reports),
+        ]
         return {
             "noise": _median(r.noise for r in learnt if r.noise is not None),
             "removed": _median(r.removed for r in learnt if r.removed is not None),

@@ -5,7 +5,7 @@ import pytest
 
 import rtdyn
 from rtdyn.imaging.pipeline import Pipeline, process
-from rtdyn.stream.messages import Change, Description, Rewind
+from rtdyn.stream.messages import Change, Description, Rewind, State
 from rtdyn.stream.results import Denoising, Images, Tuning
 from rtdyn_firmware_sim.phantom import eit_phantom
 from scripts.experiments.scoreboard import changes, noise
@@ -21,6 +21,16 @@ def test_a_real_chest_loses_most_added_noise_and_some_of_its_own(data):
     truth = trial.images(trial.frames, window=0)[0]
     assert trial.added(0.02, truth)[0] < 1 / 3
     assert trial.judged(*trial.halves()) < 1
+
+
+@pytest.mark.parametrize(("name", "bits"), [("ARDS, PEEP 15", 10), ("tank, circling", 7)])
+def test_a_coarse_converter_does_not_upset_it(data, name, bits):
+    trial = noise.Trial(data, name)
+    step = np.abs(trial.frames).max() / 2 ** (bits - 1)
+    clean = trial.frames[:300]
+    coarse = rtdyn.ArrayRecording(trial.info, np.round(clean / step).astype(np.int16))
+    own, single = (rtdyn.reconstruct(coarse, **trial.values, window=d).images for d in (3, 0))
+    assert np.nanmax(np.abs(own - single)) < 0.6 * np.nanmax(np.abs(single))
 
 
 def test_a_real_moving_object_is_not_hidden(data):
@@ -49,6 +59,11 @@ def test_a_prior_set_by_hand_is_not_learned(values, method):
     assert [m.method for m in sent(Tuning, lungs(14), **values)] == [method]
 
 
+def test_a_prior_set_by_hand_wins_over_a_recordings_named_method():
+    recording = lungs(14, [State(settings={"method": "adaptive"}, recorded=True)])
+    assert [m.method for m in sent(Tuning, recording, lam=0.1)] == ["greit"]
+
+
 @pytest.mark.parametrize("name", ["gamma", "mu"])
 def test_it_refuses_a_smoothness_that_it_would_ignore(name):
     with pytest.raises(rtdyn.RtdynError, match=f"Leave --{name} out"):
@@ -59,8 +74,9 @@ def test_a_live_gamma_leaves_it_and_its_name_brings_it_back():
     marks = [
         Change(index=20, settings={"gamma": 0.8}),
         Change(index=30, settings={"method": "adaptive"}),
+        Change(index=35, settings={"gamma": 0.3}),
     ]
-    assert [m.method for m in sent(Tuning, lungs(40, marks))] == ["adaptive", "greit", "adaptive"]
+    assert [m.method for m in sent(Tuning, lungs(40, marks))] == ["adaptive", "greit"] * 2
 
 
 @pytest.mark.parametrize(("rate", "lag", "awaited"), [(9.8, None, 3), (0.13, None, 0), (1, 2, 2)])
