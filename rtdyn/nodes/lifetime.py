@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from rtdyn.stream.messages import host_time
 
 DRAIN_SECONDS = 1.0  # a node that is told to stop may take this long over what is on its way
-STARTING_SECONDS = 60.0  # that it may wait for a disk or a device before its loop begins
+STARTING_SECONDS = 60.0  # that it may wait for a disk or a device before its first result
 _SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 
 

@@ -11,7 +11,7 @@ from rtdyn.analysis.lungs.peep import PeepSteps
 from rtdyn.errors import RtdynError
 from rtdyn.imaging.model_files import models_in_force
 from rtdyn.imaging.pipeline import Pipeline
-from rtdyn.nodes.lifetime import DRAIN_SECONDS, Lifetime
+from rtdyn.nodes.lifetime import DRAIN_SECONDS, STARTING_SECONDS, Lifetime
 from rtdyn.nodes.requests import Steering, admitted
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import (
@@ -85,6 +85,7 @@ class _Reconstruction:
         self._models: list[Piece] = []
         self._ended = True
         self._ready = False
+        self._imaged = False  # anything of this stream
 
     def work(self, lifetime: Lifetime) -> None:
         upstream, publisher = self._upstream, self._publisher
@@ -102,6 +103,8 @@ class _Reconstruction:
                 self._attend(SERVE_SECONDS)
             elif (message := upstream.receive(SERVE_SECONDS)) is not None:
                 for each in self._bunched(message):
+                    if not self._imaged or isinstance(each, Description | Change):
+                        lifetime.turn(STARTING_SECONDS)  # models and kernels come from the disk
                     self._handle(each)
                 last_input = host_time()
         for message in self._pipeline.flush():
@@ -169,7 +172,7 @@ class _Reconstruction:
             raise RtdynError(f"{upstream.endpoint} carries images. Subscribe to an acquire node.")
         self._description, self._ended = description, False
         if last is None or description.stream != last.stream:
-            self._state = None
+            self._state, self._imaged = None, False
             relayed = msgspec.structs.replace(description, endpoint=upstream.endpoint, relayed=True)
             self._publish(self._pipeline.handle(relayed))
             self._models = self._models_for(description)
@@ -200,8 +203,8 @@ class _Reconstruction:
         for result in results:
             publisher.publish(result)
             if isinstance(result, Block):
-                continue
-            if isinstance(result, State):
+                self._imaged = True
+            elif isinstance(result, State):
                 self._state = result
                 self._upstream.send(result)
             elif isinstance(result, Rewind | Rebased):

@@ -22,6 +22,7 @@ from rtdyn.stream.messages import (
     Hello,
     Message,
     Notice,
+    Piece,
     RecorderStatus,
     Reply,
     State,
@@ -189,7 +190,7 @@ class Publisher:
         if isinstance(request, Hello):
             self._greet(identity, request, sender.watching)
             return
-        if sender.watching and isinstance(request, State | RecorderStatus):
+        if sender.watching and isinstance(request, State | Piece | RecorderStatus):
             return  # its nodes work, but their reports are not ours
         self.sender = sender.name
         try:

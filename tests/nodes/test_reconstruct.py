@@ -7,8 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 import rtdyn
 from rtdyn.imaging import pipeline
 from rtdyn.nodes import reconstruct
-from rtdyn.nodes.lifetime import Lifetime
-from rtdyn.stream.messages import Description
+from rtdyn.nodes.lifetime import STARTING_SECONDS, Lifetime
+from rtdyn.stream.messages import Block, Description, Frames
 from rtdyn.stream.publisher import Publisher
 from tests.support import wait_until
 
@@ -50,3 +50,26 @@ def test_nothing_is_left_of_the_streams_that_a_node_has_served(monkeypatch):
         finally:
             lifetime.quit()
             gc.unfreeze()
+
+
+def test_a_slow_disk_is_awaited_until_the_first_image_and_no_longer(monkeypatch):
+    waits, lifetime = [], Lifetime()
+
+    def handle(_pipeline, message):
+        waits.append(lifetime.may_wait)
+        return [message] if isinstance(message, Block) else []
+
+    monkeypatch.setattr(pipeline.Pipeline, "handle", handle)
+    monkeypatch.setattr(gc, "freeze", lambda: None)
+    info = rtdyn.StreamInfo(modality="eeg", rate_hz=1, labels=("Cz",))
+    messages = [Description(stream="s", info=info), *(Frames.of([0.0], k, k) for k in (0, 1))]
+    with ThreadPoolExecutor(1) as pool, Publisher(ANY_PORT) as source:
+        options = {"publish": ANY_PORT, "settings": rtdyn.Settings(), "consumers": 0}
+        pool.submit(reconstruct.run, lifetime, subscribe=source.endpoint, **options)
+        try:
+            for count, message in enumerate(messages, start=1):
+                source.publish(message)
+                wait_until(lambda count=count: source.serve() or len(waits) == count)
+        finally:
+            lifetime.quit()
+    assert waits == [STARTING_SECONDS, STARTING_SECONDS, 0]

@@ -25,6 +25,7 @@ from rtdyn.stream.messages import (
     State,
     StopRecording,
 )
+from rtdyn.stream.pieces import in_pieces
 from rtdyn.stream.publisher import Publisher
 from rtdyn.stream.security import KeyFolder
 from rtdyn.stream.subscriber import Subscriber
@@ -105,7 +106,8 @@ def test_requests_are_checked_logged_and_recorded(keys, tmp_path, monkeypatch, c
     assert stop.encode() in file.read_bytes()
 
 
-def test_a_watcher_neither_holds_a_replay_nor_reports_a_state(keys):
+def test_a_watcher_neither_holds_a_replay_nor_reports_a_state(keys, caplog):
+    caplog.set_level(logging.INFO, "rtdyn")
     requests = []
     with (
         Publisher(ANY_PORT, keys[0], requests.append) as publisher,
@@ -117,9 +119,11 @@ def test_a_watcher_neither_holds_a_replay_nor_reports_a_state(keys):
             publisher.publish(Frames.of([0.0], index, index))
         assert watcher.watching and not publisher.congested
         watcher.send(State(settings={"window": 9}))
+        watcher.send(*in_pieces(State(settings={})))
         watcher.send(Retake())
         assert "only watch" in exchange(publisher, watcher, rtdyn.Notice)[-1].text
     assert not requests
+    assert [text.split()[1] for text in caplog.messages if "Refused" in text] == ["Retake"]
 
 
 def test_a_run_whose_recording_was_stopped_from_outside_fails(tmp_path, monkeypatch):
