@@ -1,13 +1,16 @@
 """Alive means working, restarts that achieve nothing end, and the counts balance."""
 
+import shutil
 import signal
+import sys
+from multiprocessing import resource_tracker, spawn
 
 import pytest
 
 import rtdyn
 from rtdyn.nodes.lifetime import Lifetime
 from rtdyn.nodes.supervisor import restart
-from rtdyn.nodes.supervisor.child import OUT_OF_MEMORY
+from rtdyn.nodes.supervisor.child import OUT_OF_MEMORY, Child
 from rtdyn.nodes.supervisor.pulse import Pulse
 from rtdyn.nodes.supervisor.supervise import Supervisor
 from tests.nodes import faulty_driver
@@ -39,6 +42,15 @@ def test_frames_that_are_neither_imaged_nor_lost_fail_the_run(run_faulty):
 def test_a_node_that_cannot_start_ends_the_run_with_the_cause(run_faulty, fault, cause):
     with pytest.raises(rtdyn.RtdynError, match=f"acquire node {cause}"):
         run_faulty(fault)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs the program `false`")
+def test_a_successor_that_dies_before_reading_a_long_trial_holds_nobody_up(monkeypatch):
+    resource_tracker.ensure_running()
+    monkeypatch.setattr(spawn, "get_executable", lambda: shutil.which(b"false"))
+    child = Child("reconstruct", trial=bytes(2**21))
+    child.join(30)
+    assert child.exit_code == 1
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,11 @@
 """A node in a process of its own, which never outlives its parent."""
 
+import ctypes
 import errno
 import gc
 import multiprocessing
 import os
+import pickle
 import signal
 import sys
 import threading
@@ -38,7 +40,14 @@ class Child:
         self.refusal: str | None = None  # the text of the `RtdynError` that ended it
         self.served = 0.0  # seconds for which its loop has turned
         self._pipe, theirs = SPAWN.Pipe()
-        self._process = SPAWN.Process(target=_main, args=(name, theirs, arguments), name=name)
+        # `start` would wait for ever on a child that dies before it has read more than a pipe
+        # holds. So the arguments lie in shared memory, unless they are such already.
+        shared = {k: v for k, v in arguments.items() if isinstance(v, ctypes.Structure)}
+        raw = pickle.dumps({k: v for k, v in arguments.items() if k not in shared})
+        self._pickled = SPAWN.RawArray(ctypes.c_char, len(raw))
+        ctypes.memmove(self._pickled, raw, len(raw))
+        given = name, theirs, self._pickled, shared
+        self._process = SPAWN.Process(target=_main, args=given, name=name)
         with _interrupts_deferred():
             self._process.start()
         theirs.close()
@@ -103,7 +112,7 @@ def _interrupts_deferred() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
 
-def _main(name: str, pipe: Connection, arguments: dict[str, Any]) -> None:
+def _main(name: str, pipe: Connection, pickled: Any, shared: dict[str, Any]) -> None:
     lifetime, sending = Lifetime(supervised=True), threading.Lock()
     threading.Thread(target=_listen, args=(pipe, sending, lifetime), daemon=True).start()
     os.dup2(2, 1)  # standard output is the parent's, for its JSON
@@ -114,6 +123,7 @@ def _main(name: str, pipe: Connection, arguments: dict[str, Any]) -> None:
     # Ctrl-C reaches the whole process group; the parent stops its children in the right order.
     with on_signals(lifetime.quit, ignore=("SIGINT",)):
         try:
+            arguments = pickle.loads(pickled.raw) | shared
             import_module(f"rtdyn.nodes.{name}").run(lifetime, **arguments)
             return
         except RtdynError as error:
