@@ -137,9 +137,10 @@ class _Acquisition:
         counters, duration = self._counters, self._settings.duration
         lifetime.computes = isinstance(source, Player)  # a driver that spins is no more alive
         deadline = np.inf  # a silent device must not outstay --duration
+        grace = 2 * self._period + 1
         if duration and not isinstance(source, Player):
             began = counters.first_stamp if counters.sent else host_time()
-            deadline = began + duration + 2 * self._period + 1
+            deadline = began + duration + grace
         inherited, usual_wait = counters.sent, _BLOCKING_PERIODS * self._period
         may_wait = STARTING_SECONDS + usual_wait  # the first `read` starts the measurement
         while not (self._finished or lifetime.stopping or host_time() > deadline):
@@ -152,10 +153,13 @@ class _Acquisition:
             may_wait = usual_wait
             if publisher.due:
                 publisher.serve()
-        self._finished = True
-        if duration and 0 < inherited == counters.sent and not source.waits:
-            # The time ran out while no node listened, so the rest of the frames are lost.
-            missed = min(duration - counters.seconds, host_time() - counters.last_stamp)
+        timed_out, self._finished = not (self._finished or lifetime.stopping), True
+        silence = host_time() - counters.last_stamp
+        silent = timed_out and silence > grace and not source.info.rate_assumed
+        unheard = counters.sent and (silent or inherited == counters.sent)
+        if duration and unheard and not source.waits:
+            # The time ran out while the device was away or no node listened: the rest is lost.
+            missed = min(duration - counters.seconds, silence)
             counters.next_index += max(0, round(missed / self._period))
 
     def end(self, lifetime: Lifetime) -> None:

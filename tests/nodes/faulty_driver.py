@@ -24,6 +24,9 @@ class Faulty(rtdyn.Source):
         self._count += 1
         if self._count > 20 and self._fault == "blocks":
             time.sleep(3600)
+        if self._count > 20 and self._fault == "silent":
+            time.sleep(timeout)
+            return []
         if self._count > 25 and self._fault == "repeats":
             return [rtdyn.End()]
         number = min(self._count, 20) if self._fault == "repeats" else self._count

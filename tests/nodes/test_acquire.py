@@ -14,6 +14,7 @@ from rtdyn.stream.loss_count import LossCounter
 from rtdyn.stream.subscriber import Subscriber
 from rtdyn_firmware_sim.sciospec import Sciospec
 from tests.drivers import rig
+from tests.nodes.faulty_driver import Faulty
 
 RATE = 20.0
 
@@ -64,6 +65,14 @@ def test_frames_measured_while_the_node_restarts_are_counted_as_lost(monkeypatch
     np.testing.assert_array_equal(frames.index, measured)
     np.testing.assert_allclose(frames.time, measured / RATE)
     assert (counters.sent, count.received, count.lost) == (5, 5, missed)
+
+
+def test_a_device_that_falls_silent_loses_the_rest_of_the_duration(monkeypatch):
+    monkeypatch.setattr(acquire, "open_source", Faulty)
+    monkeypatch.setattr(acquire.gc, "freeze", lambda: None)
+    counters, options = SentCounters(), {"source": "silent", "publish": "tcp://127.0.0.1:0"}
+    acquire.run(Lifetime(), settings=rtdyn.Settings(duration=1), counters=counters, **options)
+    assert (counters.sent, counters.next_index - counters.first_index) == (20, 50)
 
 
 def test_a_restarted_node_starts_no_other_sciospec(tmp_path, monkeypatch):
