@@ -113,7 +113,8 @@ def _of_a_chest(scene: Scene, cycles: _Cycles, last: Cycle) -> float:
     heartbeats = float(np.linalg.norm(cycles.tidal)) / scene.heart_size
     flowing = grade(ratio(heartbeats * frequency, square**5), 0.6, 1.2)
     flowing = either(flowing, grade(cycles.stray, 0.012, 0.005) * grade(square, 1.3, 1.1))
-    return inflates * grade(heartbeats, 0.8, 1.6) * either(brief, flowing)
+    one_image = either(grade(heartbeats * frequency, 0.5, 1.0), grade(cycles.stray, 0.3, 0.15))
+    return inflates * grade(heartbeats, 0.8, 1.6) * either(brief, flowing) * one_image
 
 
 def _share_in_step(coarse: Array, uniform: Array) -> float:

@@ -11,7 +11,11 @@ from rtdyn.imaging.study import analyse
 from rtdyn.stream.messages import as_pairs
 from scripts.experiments.scoreboard import diseases
 
-DIFFERENCES = ("normalised", "weighted")
+VARIANTS = {
+    "normalised": {"method": "greit", "difference": "normalised"},
+    "greit": {"method": "greit"},
+    "default": {},
+}
 MIRRORED = {"counterclockwise": True}
 TWO_RINGS = {"rings": 2, "ring_order": "zigzag", "ring_turn": 22.5, **MIRRORED}
 CHESTS = {
@@ -36,16 +40,16 @@ CHESTS = {
 
 
 @functools.cache
-def analysed(data, name, difference):
+def analysed(data, name, variant):
     """A recording, its settings and its `Summary`."""
     file, values = CHESTS[name]
-    values = values | {"difference": difference}
+    values = values | VARIANTS[variant]
     recording = rtdyn.read(data / "eit" / file, **values)
     return recording, values, analyse(recording, rtdyn.Settings.of(**values))
 
 
-def tidal(data, name, difference="weighted"):
-    return analysed(data, name, difference)[2].tidal.value()
+def tidal(data, name, variant="default"):
+    return analysed(data, name, variant)[2].tidal.value()
 
 
 def correlation(image, other):
@@ -65,12 +69,12 @@ def saddle(image):
     return float(middle.min() / min(np.nanmax(right), np.nanmax(left)))
 
 
-def from_either_end(data, name, difference="weighted"):
+def from_either_end(data, name, variant="default"):
     """The largest breath's tidal image, of runs that begin at its start and at its peak.
 
     Each takes its own automatic reference. The breath follows, so that both have all of it.
     """
-    recording, values, summary = analysed(data, name, difference)
+    recording, values, summary = analysed(data, name, variant)
     largest = np.argmax(summary.column("tidal_variation")[:-1])
     rows = [recording.row_at(summary.column(end)[largest]) for end in ("start_s", "peak_s")]
     ends = np.repeat(recording.data[rows], 7, axis=0)
@@ -81,9 +85,9 @@ def from_either_end(data, name, difference="weighted"):
         yield images[-4] - images[-11]
 
 
-def uniform_change(data, difference="weighted"):
+def uniform_change(data, variant="default"):
     """What the adult's model makes of a change that is the same everywhere."""
-    recording, values, _ = analysed(data, "adult, deep", difference)
+    recording, values, _ = analysed(data, "adult, deep", variant)
     return _breath(recording.info, recording.data[0] * [[1], [1.01]], values)
 
 
@@ -94,23 +98,23 @@ def _breath(info, ends, values):
     return images[10] - images[3]
 
 
-def simulated(data, difference, *which):
+def simulated(data, variant, *which):
     """Each of `diseases.cases` with its layout, its tidal image and its truth."""
     info = rtdyn.StreamInfo(
         modality="eit", rate_hz=10, electrodes=16, pairs=as_pairs(diseases.PAIRS)
     )
-    layout = rtdyn.Reconstructor(info, difference=difference).layout
+    layout = rtdyn.Reconstructor(info, **VARIANTS[variant]).layout
     for case in diseases.cases(data, *which):
-        image = _breath(info, case.frames, {"difference": difference})
+        image = _breath(info, case.frames, VARIANTS[variant])
         yield case, layout, image, case.truth(layout)
 
 
-def figures(data, difference, cases):
+def figures(data, variant, cases):
     """The rows of the table."""
-    quiet, deep, rings = (tidal(data, name, difference) for name in list(CHESTS)[:3])
-    patient = [negative(tidal(data, name, difference)) for name in CHESTS if "ARDS" in name]
+    quiet, deep, rings = (tidal(data, name, variant) for name in list(CHESTS)[:3])
+    patient = [negative(tidal(data, name, variant)) for name in CHESTS if "ARDS" in name]
     ends = [
-        correlation(*from_either_end(data, name, difference))
+        correlation(*from_either_end(data, name, variant))
         for name in ("adult, quiet", "adult, deep", "ARDS, PEEP 20", "neonate", "pig, healthy")
     ]
     rows = {
@@ -118,9 +122,9 @@ def figures(data, difference, cases):
         "Adult: midline over lung, quiet, deep and on two rings": ", ".join(
             f"{saddle(image):.2f}" for image in (quiet, deep, rings)
         ),
-        "The same for a uniform change": f"{saddle(uniform_change(data, difference)):.2f}",
+        "The same for a uniform change": f"{saddle(uniform_change(data, variant)):.2f}",
         "Adult: right share, quiet, deep and on two rings, %": ", ".join(
-            f"{100 * analysed(data, name, difference)[2].result()['share']['right']:.0f}"
+            f"{100 * analysed(data, name, variant)[2].result()['share']['right']:.0f}"
             for name in list(CHESTS)[:3]
         ),
         "Reference at either end of a breath, lowest correlation of five": f"{min(ends):.3f}",
@@ -139,7 +143,7 @@ def figures(data, difference, cases):
 
 def sheet(data, cases, path):
     """Six panels a row: the real chests, then the adult outline's diseases above their truth."""
-    summaries = {name: analysed(data, name, "weighted")[2] for name in CHESTS}
+    summaries = {name: analysed(data, name, "default")[2] for name in CHESTS}
     panels = [(name, each.layout, each.tidal.value()) for name, each in summaries.items()]
     shown = [c for c in cases if (c[0].outline, c[0].breath) == ("adult_male", "quiet")][-6:]
     panels += [(f"simulated: {case.disease}", layout, image) for case, layout, image, _ in shown]
@@ -159,10 +163,10 @@ def sheet(data, cases, path):
 
 
 def main(data, picture=None):
-    cases = {difference: list(simulated(data, difference)) for difference in DIFFERENCES}
-    columns = [figures(data, difference, cases[difference]) for difference in DIFFERENCES]
-    print("|", *(f"| `{difference}`" for difference in DIFFERENCES), "|\n|---|---|---|")
+    cases = {variant: list(simulated(data, variant)) for variant in VARIANTS}
+    columns = [figures(data, variant, cases[variant]) for variant in VARIANTS]
+    print("| | `greit`, `normalised` | `greit` | The default |\n|---|---|---|---|")
     for row in columns[0]:
         print("|", row, *(f"| {column[row]}" for column in columns), "|")
     if picture:
-        sheet(data, cases["weighted"], picture)
+        sheet(data, cases["default"], picture)

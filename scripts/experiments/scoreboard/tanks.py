@@ -5,8 +5,9 @@ import json
 import numpy as np
 
 import rtdyn
-from scripts.experiments.scoreboard.images import DIFFERENCES, negative
+from scripts.experiments.scoreboard.images import negative
 
+DIFFERENCES = ("normalised", "weighted")
 BALL = 7 / 15  # radii from the centre
 
 

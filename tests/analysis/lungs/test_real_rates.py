@@ -114,7 +114,8 @@ def test_the_size_of_the_changes_does_not_matter(stream, case):
 def test_a_short_hold_has_the_heart_rate_of_its_ecg(data):
     case = LIFELESS[-1]._replace(options=(("variable", "zc_breathhold"), ("rate", 7)))
     recording, settings = load(data, case)
-    summary = analyse(recording, settings)
+    # In so few frames, only a filter that smooths from the first one brings the beats out.
+    summary = analyse(recording, settings.changed({"method": "greit"}))
     ecg = scipy.io.loadmat(data / "eit" / case.file)["ecg_breathhold"].ravel().astype(float)
     ecg, ecg_hz = np.abs(ecg - np.median(ecg)), 7 * len(ecg) / len(recording)
     beats, _ = scipy.signal.find_peaks(ecg, height=0.6 * ecg.max(), distance=ecg_hz / 4)
