@@ -121,6 +121,13 @@ class AdaptiveFilter:
             self.catch_up()
         return out[max(0, self.lag - first) :]
 
+    def load(self) -> None:
+        """Make ready what learning needs, by a lesson that is thrown away."""
+        if self._keeping_at < math.inf:
+            noise = np.random.default_rng(0).standard_normal((_FIRST, len(self._sensing.basis)))
+            learner = Learner(self._sensing, kernels.PAST, 0)
+            deque(learner.learn(noise, np.arange(_FIRST, dtype=float)), maxlen=0)
+
     def single(self) -> Array:
         """The last row that was given, as the frame alone would have it."""
         frame = self._frames[(self.count - 1 - self.lag) % len(self._times)]

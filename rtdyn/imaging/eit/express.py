@@ -108,7 +108,7 @@ class Express:
             self._kernel = partial(compiled, *arrays)
 
     def load(self) -> None:
-        """Make the single steps' kernels ready, for the usual types of frame."""
+        """Make the other kernels ready, for the usual types of frame."""
         self._values[:] = np.nan
         single = self._values if np.iscomplexobj(self._values) else self._values.astype(np.float32)
         for values in (self._values, single):
@@ -116,6 +116,8 @@ class Express:
             differences(values, *self._inverse.differences.tables, self._y)
         if self._electrodes:
             self._electrodes.load()
+        if self._adaptive:
+            self._adaptive.load()
 
     def image(
         self, frame: Array, number: int, time: float, stamp: float, contact: Array | None

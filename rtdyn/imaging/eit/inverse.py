@@ -18,7 +18,7 @@ from rtdyn.stream.results import Layout
 
 _CACHED_FROM = 1_200  # channels; with more, decomposing takes seconds
 _PIXELS_AT_ONCE = 64
-_KEPT_WEIGHTS = 2**22  # of a blur that is kept for the next reference
+_KEPT_WEIGHTS = 1_600_000  # of a blur that is kept for the next reference
 _TARGET_RADIUS = 0.1  # of the central target that defines the noise figure
 _WEAKEST_MODE = 1e-7  # singular value against the largest; below, float32 data hold only rounding
 _CELL_BLUR = 0.05  # hides a volume's cells; a voxel over twice as far from any is outside the body

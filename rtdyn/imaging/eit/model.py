@@ -98,10 +98,7 @@ def chest_model(body: Body, turns: Array, pairs: Array) -> Model:
     """One belt round a body with organs; a generic one also flatter and deeper."""
     depths = (1 / _DEPTH_STEP, _DEPTH_STEP) if body.name in CHESTS else ()
     model, *others = (belt_model(body, turns, pairs, 3, True, depth) for depth in (1, *depths))
-    model = replace(model, neighbours=tuple(others))
-    for each in (model, *others):
-        _ = each.steady  # now, so that the first frames need not wait for it
-    return model
+    return replace(model, neighbours=tuple(others))
 
 
 def volume_model(volume: Volume, pairs: Array, organs: bool = False) -> Model:
@@ -154,8 +151,10 @@ def candidate_models(info: StreamInfo, settings: Settings, volume: Volume | None
         [settings.dimensions] if settings.dimensions else [3, 2] if body.name == "disc" else [3]
     )
     uniform = [belt_model(body, turns, pairs, count) for count in wanted]
-    chest = weighted and body.lungs and settings.dimensions != 2
-    return [chest_model(body, turns, pairs), *uniform] if chest else uniform
+    if not (weighted and body.lungs and settings.dimensions != 2):
+        return uniform
+    uniform = [replace(each, jacobian=each.jacobian.astype(np.float32)) for each in uniform]
+    return [chest_model(body, turns, pairs), *uniform]
 
 
 def chosen_model(candidates: list[Model], info: StreamInfo, frame: Array) -> Model:

@@ -561,6 +561,8 @@ class Reconstructor(Imager):
         inverse.synthesis.block(z)
         inverse.synthesis.one(z[0])
         self._express_for(inverse, mode_filter).load()
+        for model in (*self._candidates, *self._model.neighbours):
+            _ = model.steady
         self._prepared = inverse
 
     def _use(self, inverse: LinearInverse) -> None:
