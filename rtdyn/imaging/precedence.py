@@ -21,7 +21,10 @@ def after_change(settings: Settings, change: Change) -> Settings:
     """The settings that a change leads to; `RtdynError` if it cannot be made."""
     values = _not_given(settings, change.settings) if change.recorded else change.settings
     result = settings.changed(with_implied(values))
-    if "method" not in values and with_implied(values) != values:
+    sets_prior = "method" not in change.settings and with_implied(values) != values
+    if change.recorded:  # the user's own choices stand
+        sets_prior = "method" not in settings.given and (sets_prior or _gave_prior(settings))
+    if sets_prior:
         result = _unlearned(result)
     if fixed := values.keys() - CHANGEABLE:
         raise RtdynError(f"{flag(min(fixed))} cannot change on a running stream. Start again.")
@@ -41,9 +44,12 @@ def after_state(settings: Settings, state: State, *, running: bool) -> Settings:
     if not state.recorded:
         values |= {name: stated[name] for name in stated.keys() & state.changed}
     result = settings.changed(values)
-    by_hand = "default_method" in settings.given and settings.default_method == "greit"
     chosen = "method" in settings.given or (not state.recorded and "method" in state.changed)
-    return _unlearned(result) if by_hand and not chosen else result
+    return _unlearned(result) if _gave_prior(settings) and not chosen else result
+
+
+def _gave_prior(settings: Settings) -> bool:
+    return "default_method" in settings.given and settings.default_method == "greit"
 
 
 def _unlearned(settings: Settings) -> Settings:

@@ -55,19 +55,21 @@ def main():
         for name, take in contenders.items():
             times = each_frame(take, data[start : start + FRAMES])
             rounds[name].append([np.median(times), times.mean(), np.quantile(times, 0.999)])
-    # The first round takes the reference. Of the others, the median one counts.
+    # The first round takes the reference and learns most. Of the others, the median one counts.
     figures = {name: np.median(found[1:], axis=0) for name, found in rounds.items()}
-    print("| µs a frame (times as fast as the peer) | Median | Mean | 99.9th percentile |")
-    print("|---|---|---|---|")
+    print("| µs a frame (times as fast) | Median | Mean | 99.9th percentile | First mean |")
+    print("|---|---|---|---|---|")
     for name, own in figures.items():
         median, mean, _ = figures[PEER] / own
+        first = rounds[name][0][1]
         print(
-            f"| {name} | {own[0]:.1f} ({median:.2f}) | {own[1]:.1f} ({mean:.2f}) | {own[2]:.0f} |"
+            f"| {name} | {own[0]:.1f} ({median:.2f}) | {own[1]:.1f} ({mean:.2f}) | {own[2]:.0f} "
+            f"| {first:.1f} ({rounds[PEER][0][1] / first:.2f}) |"
         )
     recording = rtdyn.ArrayRecording(info, data)
     for method in ("adaptive", "greit"):
         mean = np.median([offline(recording, method=method) for _ in range(3)])
-        print(f"| `reconstruct`, `{method}` | | {mean:.1f} ({figures[PEER][1] / mean:.2f}) | |")
+        print(f"| `reconstruct`, `{method}` | | {mean:.1f} ({figures[PEER][1] / mean:.2f}) | | |")
 
 
 if __name__ == "__main__":

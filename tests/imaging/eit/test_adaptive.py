@@ -59,9 +59,25 @@ def test_a_prior_set_by_hand_is_not_learned(values, method):
     assert [m.method for m in sent(Tuning, lungs(14), **values)] == [method]
 
 
-def test_a_prior_set_by_hand_wins_over_a_recordings_named_method():
-    recording = lungs(14, [State(settings={"method": "adaptive"}, recorded=True)])
-    assert [m.method for m in sent(Tuning, recording, lam=0.1)] == ["greit"]
+@pytest.mark.parametrize("kind", [State, Change])
+@pytest.mark.parametrize(
+    ("stored", "given", "method"),
+    [
+        ({"method": "adaptive"}, {"lam": 0.1}, "greit"),
+        ({"method": "kalman", "gamma": 0.5}, {"method": "adaptive"}, "adaptive"),
+        ({"lam": 0.1}, {"method": "adaptive"}, "adaptive"),
+    ],
+)
+def test_the_users_choice_wins_over_a_recordings(kind, stored, given, method):
+    mark = kind(index=15 if kind is Change else 0, settings=stored, recorded=True)
+    assert {m.method for m in sent(Tuning, lungs(20, [mark]), **given)} == {method}
+
+
+def test_nothing_is_smoothed_across_a_long_gap():
+    whole, kept = lungs(200), np.r_[0:60, 90:200]  # the gap holds most of an inspiration
+    gapped = rtdyn.ArrayRecording(whole.info, whole.data[kept], whole.time[kept])
+    own, single = (rtdyn.reconstruct(gapped, window=d).images[55:65] for d in (3, 0))
+    assert np.nanmax(np.abs(own - single)) < 0.05 * np.nanmax(np.abs(single[5] - single[4]))
 
 
 @pytest.mark.parametrize("name", ["gamma", "mu"])
