@@ -20,8 +20,9 @@ _PLACING = {"head", "montage"}  # either says where the electrodes are
 def after_change(settings: Settings, change: Change) -> Settings:
     """The settings that a change leads to; `RtdynError` if it cannot be made."""
     values = _not_given(settings, change.settings) if change.recorded else change.settings
-    result = settings.changed(with_implied(values))
-    sets_prior = "method" not in change.settings and with_implied(values) != values
+    implied = with_implied(values)
+    result = settings.changed(implied)
+    sets_prior = "method" not in change.settings and implied != values
     if change.recorded:  # the user's own choices stand
         sets_prior = "method" not in settings.given and (sets_prior or _gave_prior(settings))
     if sets_prior:

@@ -27,10 +27,9 @@ from rtdyn.stream.messages import (
 )
 from rtdyn.stream.pieces import in_pieces
 from rtdyn.stream.publisher import Publisher
-from rtdyn.stream.security import KeyFolder
 from rtdyn.stream.subscriber import Subscriber
 from tests.nodes import faulty_driver
-from tests.stream.test_sockets import ANY_PORT, DESCRIPTION, exchange
+from tests.stream.test_sockets import ANY_PORT, DESCRIPTION, exchange, key_folders
 from tests.support import rtdyn_cli, wait_until
 
 EEG = {"band": (0, 0), "mains": "off"}
@@ -57,10 +56,7 @@ def next_of(subscriber, kind):
 @pytest.fixture
 def keys(tmp_path):
     """Settings of a bed, of a desk that may steer and of a guest that once might."""
-    bed, desk, guest = folders = [KeyFolder(tmp_path / name) for name in "abc"]
-    for folder in folders:
-        folder.create()
-        folder.trust("127.0.0.1", bed.public_file)
+    bed, desk, guest = key_folders(tmp_path, "abc")
     bed.allow(desk.public_file)
     bed.allow(guest.public_file)
     rtdyn_cli("keys", tmp_path / "a", "--watch", guest.public_file)

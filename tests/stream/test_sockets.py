@@ -169,11 +169,17 @@ def test_malformed_and_oversized_requests_are_survived_and_counted(caplog):
     assert "malformed request number 2" in caplog.text
 
 
-def test_only_allowed_keys_receive_or_change_anything(tmp_path):
-    bed, nurse, stranger = folders = [KeyFolder(tmp_path / name) for name in "abc"]
+def key_folders(parent, names):
+    """A new one for each name, all of which trust the first as their server."""
+    folders = [KeyFolder(parent / name) for name in names]
     for folder in folders:
         folder.create()
-        folder.trust("127.0.0.1", bed.public_file)
+        folder.trust("127.0.0.1", folders[0].public_file)
+    return folders
+
+
+def test_only_allowed_keys_receive_or_change_anything(tmp_path):
+    bed, nurse, stranger = key_folders(tmp_path, "abc")
     bed.allow(nurse.public_file)
     assert stranger.pair()[0] not in bed.allowed()
     requests = []

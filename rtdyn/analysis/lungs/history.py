@@ -118,7 +118,7 @@ class History:
         self._values[slots] = values
         both = np.array([slots, slots + self._capacity])
         self._time[both] = time
-        self._patches[both] = values @ self._to_patches
+        self._patches[both] = self.coarse(values)
         self.count += len(time)
         self._number = int(numbers[-1])
 

@@ -29,7 +29,7 @@ def command(
     from rtdyn.formats.reading import read_recording
     from rtdyn.imaging.pipeline import process
     from rtdyn.imaging.study import rows_between
-    from rtdyn.outputs import ImageFile, check_not_input
+    from rtdyn.outputs import ARRAY_SUFFIXES, ImageFile, check_not_input
     from rtdyn.stream.loss_count import LossCounter
     from rtdyn.stream.results import FaultyElectrodes, Tuning
 
@@ -39,7 +39,7 @@ def command(
     rows = rows_between(recording, start, stop)
     faulty = FaultyElectrodes()
     with ImageFile(out) as images, progress("Imaging", len(rows)) as advance:
-        readings = Path(out).suffix.lower() not in (".npz", ".mat")
+        readings = Path(out).suffix.lower() not in ARRAY_SUFFIXES
         for message in process(recording, settings, rows.start, rows.stop, readings=readings):
             images.take(message)
             faulty.take(message)

@@ -89,9 +89,8 @@ class Express:
         self._dtype = (
             dtype if dtype is not None and np.can_cast(dtype, glitches.last.dtype) else None
         )
-        if self._last is not glitches.last or self._state is not getattr(
-            self._filter, "state", None
-        ):
+        restarted = self._adaptive is not None and self._state is not self._adaptive.state
+        if restarted or self._last is not glitches.last:
             self._bind()
 
     def _bind(self) -> None:

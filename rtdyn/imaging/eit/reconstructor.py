@@ -90,7 +90,6 @@ class Reconstructor(Imager):
     inverse: LinearInverse | None = None
     _in_force: Settings
     _method: Method
-    _retunes: bool
     _withheld: Array
     _imputer: Imputer
     _filter: ModeFilter
@@ -578,12 +577,16 @@ class Reconstructor(Imager):
         self.inverse, self._in_force, self._method = inverse, settings, method
         self._withheld = self._exclusions.withheld()
         self._lost = float(self._withheld[inverse.differences.used].mean())
-        self._retunes = settings.gamma == "auto" and method.name != "adaptive"
         if not self._retunes:
             self._gamma.forget()
         if self._lost:
             self._history.forget_latest()
         self._tune()
+
+    @property
+    def _retunes(self) -> bool:
+        """Whether γ follows the stream."""
+        return self._in_force.gamma == "auto" and self._method.name != "adaptive"
 
     def _tune(self) -> None:
         """Choose λ and the filter, and refill that with the latest frames."""
