@@ -15,6 +15,7 @@ from rtdyn.display.widgets.panel import Card
 from rtdyn.figures import palette
 from rtdyn.figures.chest import SIDES, Enlarger, belt, extent, is_chest
 from rtdyn.figures.colours import PULSATILE, to_rgba
+from rtdyn.figures.eit.explanations import explanation
 from rtdyn.stream.results import Layout, Outlines, Quality
 
 _NUMBERED = 16  # of more electrodes than this, only some are numbered
@@ -207,6 +208,8 @@ class StillView(Card):
         self._overlay.renew(self)
         painter.picture(self._overlay.covered, self.shown[0])
         painter.drawImage(area, self._overlay.image)
+        if self.shown[1].corners:
+            painter.explain(area, explanation("quadrants"))
 
 
 class MovingView(GlView):
@@ -239,4 +242,5 @@ def colour_bar(painter: Painter, row: QRectF, scale: Array, full: float) -> None
         painter.text(row, f"{'±' * signed}{full:.2g}", 12, align=RIGHT)
         bar = QRectF(row.right() - COLOUR_BAR + 8, row.center().y() - 4, 66, 8)
         painter.picture(bar, to_rgba(np.linspace(-int(signed), 1, 66)[None], scale, 1.0))
+        painter.explain(row.adjusted(row.width() - COLOUR_BAR, 0, 0, 0), explanation("full_scale"))
         row.setRight(bar.left() - 8)

@@ -181,6 +181,7 @@ class NumberCard(Card):
         colour = reading.colour if known else palette.DIM
         heading = QRectF(cell.left(), cell.top(), cell.width(), 20)
         painter.text(heading, reading.label, SMALL)
+        painter.explain(cell, reading.meaning)
         if reading.size > SMALL:
             painter.text(heading, reading.unit, 13, align=RIGHT)
             below = cell.adjusted(0, 20, 0, 0)

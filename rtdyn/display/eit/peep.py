@@ -9,6 +9,7 @@ from rtdyn.display.widgets.painting import CENTRE, RIGHT, Painter
 from rtdyn.display.widgets.panel import Card, Question
 from rtdyn.errors import RtdynError
 from rtdyn.figures import colours, palette
+from rtdyn.figures.eit.explanations import explanation
 from rtdyn.stream.messages import Event
 from rtdyn.stream.results import Layout, PeepTrial
 
@@ -78,6 +79,7 @@ class PeepView(Card):
             painter.curve(x, y, colour)
             for point in zip(x, y, strict=True):
                 painter.dot(*point, 3.5, colour)
+        painter.explain(area, explanation("collapse", "overdistension"))
         for at, peep, loss in zip(x, steps, trial.maps, strict=True):
             painter.text(QRectF(at - 24, plot.bottom() + 3, 48, 16), f"{peep:g}", 13, align=CENTRE)
             self._map(painter, QRectF(at - side / 2, plot.bottom() + 18, side, side), loss, layout)
@@ -99,6 +101,8 @@ class PeepView(Card):
         crossing = palette.DASHES if trial.crossing is None else f"{trial.crossing:.1f}"
         painter.text(row.adjusted(0, 72, 0, 86), crossing, 34, palette.GREEN, bold=True)
         painter.text(row.translated(0, 106), "cmH₂O PEEP", 13)
+        painter.explain(row.adjusted(0, 52, 0, 106), explanation("crossing"))
         if count := len(trial.left_out):
+            painter.explain(row.translated(0, 128), explanation("left_out"))
             text = f"{count} step{'s' * (count > 1)} left out"
             painter.text(row.translated(0, 128), text, 13, palette.AMBER)

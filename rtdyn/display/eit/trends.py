@@ -12,6 +12,7 @@ from rtdyn.display.widgets.controls import Button
 from rtdyn.display.widgets.painting import RIGHT, Painter
 from rtdyn.display.widgets.panel import Card, TabbedCard
 from rtdyn.figures import palette
+from rtdyn.figures.eit.explanations import explanation
 from rtdyn.figures.eit.state import TREND_SECONDS, EitState
 from rtdyn.figures.feed import Feed
 from rtdyn.stream.messages import host_time
@@ -21,6 +22,7 @@ _CHOICES = (None, 300, 1800, 7200)  # seconds; None picks the shortest span that
 _COLUMNS = 400  # points of a line, at most
 _GAP_SECONDS = 40  # without a breath, which break a line
 _REDRAW_SECONDS = 0.5
+_KEYS = ("respiratory_rate_per_min", "tidal_variation", "eeli", "centre_of_ventilation")
 
 
 class TrendView(Card):
@@ -45,6 +47,7 @@ class TrendView(Card):
             lane = QRectF(plot.left(), plot.top() + k * height, plot.width(), height)
             painter.rule(12, lane.top(), lane.right(), lane.top(), palette.RAISED)
             painter.text(QRectF(12, lane.top(), 88, height), name, 13)
+            painter.explain(QRectF(0, lane.top(), area.width(), height), explanation(_KEYS[k]))
             if np.isfinite(values[:, k]).any():
                 ends = limits(values[:, k], least)
                 colour = colour if trusted else palette.LINE

@@ -13,6 +13,7 @@ from rtdyn.display.widgets.controls import Button
 from rtdyn.display.widgets.painting import RIGHT, Painter, text_width
 from rtdyn.display.widgets.panel import Card, TabbedCard
 from rtdyn.figures import palette
+from rtdyn.figures.eit.explanations import explanation
 from rtdyn.figures.eit.signal_scales import LANES, lane_of
 from rtdyn.figures.eit.state import LAYERS, QUADRANTS, SIGNALS, EitState
 from rtdyn.stream.messages import Change
@@ -141,6 +142,7 @@ class WaveformCard(TabbedCard):
             label = QRectF(12, lane.center().y() - (24 * small if shares else 10), 88, 20 * small)
             painter.text(label, name, 13)
             if shares:
+                painter.explain(lane.adjusted(-lane.left(), 0, 0, 0), explanation(chosen.lower()))
                 below = label.adjusted(0, 20 * small, 0, 26 * small)
                 painter.text(below, shares[k], round(24 * small), colour, bold=True)
         for k, place in enumerate(signals):
@@ -155,6 +157,7 @@ class WaveformCard(TabbedCard):
         waves, trusted = self.shown[0], self.shown[-1]
         colour, total = palette.TEXT if trusted else palette.LINE, waves.values[:, 0]
         painter.text(QRectF(12, lane.top(), 88, lane.height()), "Global", 15, colour)
+        painter.explain(lane.adjusted(-lane.left(), 0, 0, 0), explanation("waveform"))
         ends = limits(total, waves.least)
         axis.trace(lane.adjusted(0, 14, 0, -10), waves.time, total, ends, colour, 2.5)
 

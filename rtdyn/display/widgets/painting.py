@@ -3,17 +3,19 @@
 Everything grows with the window. Text is only ever drawn as plain text.
 """
 
+import html
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
-from PySide6.QtCore import QByteArray, QDataStream, QPoint, QPointF, QRectF, Qt
+from PySide6.QtCore import QByteArray, QDataStream, QEvent, QPoint, QPointF, QRectF, Qt
 from PySide6.QtGui import (
     QColor,
     QFont,
     QFontMetricsF,
+    QHelpEvent,
     QHideEvent,
     QImage,
     QPaintDevice,
@@ -24,7 +26,7 @@ from PySide6.QtGui import (
     QPolygonF,
     QResizeEvent,
 )
-from PySide6.QtWidgets import QWidget
+from PySide6.QtWidgets import QToolTip, QWidget
 
 from rtdyn.arrays import Array
 from rtdyn.figures import palette
@@ -66,8 +68,25 @@ def _line_flags(align: Qt.AlignmentFlag) -> int:
     return align | Qt.AlignmentFlag.AlignVCenter | Qt.TextFlag.TextDontClip
 
 
+def as_markup(explanation: str) -> str:
+    """Plain lines, by turns a heading and its sentences, as rich text that Qt will wrap."""
+    lines = map(html.escape, explanation.split("\n"))
+    return "".join(
+        f"{line}</p>" if k % 2 else f"<p><b>{line}</b><br>" for k, line in enumerate(lines)
+    )
+
+
 class Painter(QPainter):
     """A painter with the few strokes that the screen is made of."""
+
+    def __init__(self, device: QPaintDevice) -> None:
+        super().__init__(device)
+        self.explained: list[tuple[QRectF, str]] = []
+
+    def explain(self, area: QRectF, explanation: str) -> None:
+        """Give what is drawn there a tooltip, as for `as_markup`. A later one lies on top."""
+        if explanation:
+            self.explained.append((QRectF(area), explanation))
 
     def text(
         self,
@@ -191,6 +210,7 @@ class Painted(QWidget):
         super().__init__(parent)
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self.shown: Any = None
+        self.explained: list[tuple[QRectF, str]] = []  # by the last `paint`
 
     @property
     def unit(self) -> float:
@@ -267,6 +287,20 @@ class Painted(QWidget):
             painter.fillRect(self.area.adjusted(-1, -1, 1, 1), QColor(self.background))
             if self.shown is not None:
                 self.paint(painter, self.area)
+            self.explained = painter.explained
+
+    def explanation_at(self, place: QPoint) -> str:
+        """That of what is painted at a pixel; empty if there is none."""
+        point = QPointF(place) / self.unit
+        return next((text for area, text in self.explained[::-1] if area.contains(point)), "")
+
+    def event(self, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.ToolTip and isinstance(event, QHelpEvent):
+            if text := self.explanation_at(event.pos()):
+                QToolTip.showText(event.globalPos(), as_markup(text), self)
+                return True
+            QToolTip.hideText()
+        return super().event(event)
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         self.arrange(self.area)

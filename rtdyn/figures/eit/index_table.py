@@ -136,12 +136,12 @@ _PLACE = (
     _shares(
         *("Layers, ventral to dorsal", "layers"),
         dict(enumerate(["Layer 1, ventral", "Layer 2", "Layer 3", "Layer 4, dorsal"])),
-        "The same for four layers of equal depth, from the sternum to the spine.",
+        "The part of a breath in each of four layers of equal depth, from sternum to spine.",
     ),
     _shares(
         *("Quadrants VR / VL / DR / DL", "quadrants"),
         dict(enumerate(["Ventral right", "Ventral left", "Dorsal right", "Dorsal left"])),
-        "The same for the four quarters of the image.",
+        "The part of a breath in each quarter of the image.",
     ),
     Index(
         "Centre of ventilation (0 ventral)",
@@ -159,17 +159,18 @@ _PLACE = (
     ),
     _one(
         *("Silent spaces, non-dependent", "silent_non_dependent", ".1f", "%"),
-        "Such area before the centre, as in overdistension when supine.",
+        "Lung area before the centre that takes almost no air, as in overdistension when supine.",
     ),
 )
 _SIZE = (
     _one(
         *("Tidal variation", "tidal_variation", ".3g", "a.u."),
-        "The rise of impedance in a breath, which follows its volume. Compare within this report.",
+        "The rise of impedance in a breath, which follows its volume. Compare within one session.",
     ),
     _one(
         *("EELI change since baseline", "delta_eeli", "+.2f", "tidal variations"),
-        "End-expiratory lung impedance of the last five breaths, against a marked baseline.",
+        "End-expiratory lung impedance at the last breaths, against a marked baseline: "
+        "+1 is one breath more of air left in the lung.",
     ),
     _one(
         *("EELI against the first period", "eeli_change", "+.2f", "tidal variations"),
@@ -197,6 +198,7 @@ _ELECTRODES = (
     ),
     _one("Poor, still used", "poor_electrodes", "", "", "Their contact was doubtful at some time."),
 )
+INDICES = (*_VENTILATOR, *_RATES, *_PLACE, *_SIZE, *_ELECTRODES)
 
 
 def indices_for(results: Sequence[Result], *, electrodes: bool = True) -> dict[str, list[Index]]:
