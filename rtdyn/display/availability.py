@@ -66,6 +66,8 @@ def start_qt() -> "QApplication":
     from PySide6.QtCore import QMessageLogContext, QtMsgType, qInstallMessageHandler
     from PySide6.QtWidgets import QApplication
 
+    from rtdyn.display.widgets.controls import dress
+
     def report(kind: QtMsgType, _context: QMessageLogContext, text: str) -> None:
         if kind == QtMsgType.QtFatalMsg:  # Qt aborts on return, so nothing can be raised
             message = NO_OPENGL if "GL" in text else _qt_failure(text)
@@ -76,7 +78,9 @@ def start_qt() -> "QApplication":
     if isinstance(running := QApplication.instance(), QApplication):
         return running
     qInstallMessageHandler(report)
-    return QApplication(["rtdyn"])
+    application = QApplication(["rtdyn"])
+    dress(application)
+    return application
 
 
 def require_opengl() -> str:
