@@ -13,6 +13,7 @@ from rtdyn.stream.messages import BELT, Change, State
 log = logging.getLogger(__name__)
 
 CHANGEABLE = {field.name for field in dataclasses.fields(InverseSettings)} | {"band", "heartbeat"}
+CHANGEABLE |= {"bad_channels", "good_channels", "blinks", "muscle"}
 _REFERENCE_SETTINGS = {"reference", "reference_variable", "reference_seconds"}
 _PLACING = {"head", "montage"}  # either says where the electrodes are
 

@@ -171,6 +171,28 @@ class EegSettings:
         words=("sphere",),
         path=True,
     )
+    clean: bool = option(
+        True,
+        "EEG: deal with noisy channels, blinks, muscle, stretches marked bad and an average's "
+        "baseline. --no-clean turns all five off.",
+    )
+    bad_channels: str | tuple[str, ...] | None = option(
+        None, "EEG channels to leave out, whatever they hold.", "P1,T7,..."
+    )
+    good_channels: str | tuple[str, ...] | None = option(
+        None, "EEG channels to use in full, whatever they hold.", "P1,T7,..."
+    )
+    blinks: str = option("remove", "EEG: what cleaning does with blinks.", words=("remove", "keep"))
+    muscle: str = option(
+        "skip", "EEG: what cleaning does with bursts of muscle.", words=("skip", "keep")
+    )
+    baseline_window: tuple[float, float] | None = option(
+        None,
+        "EEG: the seconds whose mean is subtracted from an average; 0 0 for none.  "
+        "[default: all up to the stimulus]",
+        "A B",
+        arity=2,
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -164,6 +164,11 @@ class Quality(Message, kw_only=True):
     poor: tuple[int, ...] = ()  # doubtful, but still used
     usable: float = 1.0  # fraction of the measurements in use
     enough: bool = True  # false when too few are left for an image
+    # EEG only.
+    reasons: tuple[str, ...] = ()  # of each faulty: flat, jumping, railed, missing, noisy or chosen
+    weights: tuple[float, ...] = ()  # of each poor: the part of its own signal that is imaged
+    kept: tuple[int, ...] = ()  # used whatever they hold, by --good-channels
+    unjudged: tuple[int, ...] = ()  # too far from others for their noise to be told from a source
 
 
 class FaultyElectrodes:
@@ -308,6 +313,7 @@ class SourceLayout(Arrangement, kw_only=True):
     rate_hz: float
     gain: Array | None = None  # (channels, orientations, sources) V/(A m); None for the sphere
     vertices: tuple[Array, ...] = ()  # MNE's numbers of the sources: of a volume, or left and right
+    spellings: tuple[str, ...] = ()  # `labels` as the file or the device has them
 
 
 class SourceInverse(Message, kw_only=True):
@@ -321,11 +327,18 @@ class SourceInverse(Message, kw_only=True):
     # Source g's time course is weights[:, :, g] · gain[:, :, g]ᵀ · mixingᵀ · coefficients.
     mixing: Array  # (modes, channels)
     weights: Array  # (orientations, orientations, sources); 3 orientations are x, y and z
+    blink: Array | None = None  # (channels,): the pattern that is projected out, while one is
+    baseline_window: tuple[float, float] | None = None  # of an average: its mean was subtracted
 
     @property
     def meaning(self) -> tuple[str, tuple[float, float], bool]:
         """What must be the same for two powers to be compared."""
         return self.method, self.band, self.whitened
+
+
+# What a sample held. A blink is removed; the others leave it without an image.
+ARTEFACTS = ("", "blink", "muscle", "marked bad", "too few channels")
+BLINK, MUSCLE, MARKED_BAD, TOO_FEW_CHANNELS = range(1, len(ARTEFACTS))
 
 
 class SourcePower(Block, kw_only=True):
@@ -334,12 +347,22 @@ class SourcePower(Block, kw_only=True):
     power: Array  # (sources,) float32 (A m)²: the mean over the samples with an image, or NaN
     scalp: Array  # (n, channels) float32 volts, filtered, average reference; NaN where dropped
     coefficients: Array  # (n, modes) float32
+    artefacts: Array | None = None  # (n,) uint8, places in `ARTEFACTS`; None if all are 0
+    # `scalp` with its blinks, and with the channels that are noisy or chosen; None if it is equal.
+    uncleaned: Array | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         for values in (self.scalp, self.coefficients):
             if values.ndim != 2 or len(values) != len(self.index):
                 raise ValueError("scalp and coefficients must have one row a sample")
+        if self.uncleaned is not None and self.uncleaned.shape != self.scalp.shape:
+            raise ValueError("uncleaned must have the shape of scalp")
+        if (held := self.artefacts) is not None and (held.shape, held.dtype) != (
+            self.index.shape,
+            np.uint8,
+        ):
+            raise ValueError("artefacts must hold a byte for each sample")
 
     @property
     def imaged(self) -> int:
@@ -377,7 +400,8 @@ class MeanPower:
         """The mean power, (sources,). Raises `RtdynError` if no sample had an image."""
         if not self.samples:
             raise RtdynError(
-                "No sample gave an image: too few channels were neither flat, railed nor missing. "
-                "Check the recording, or give --no-electrode-check."
+                "No sample gave an image: too few channels were neither flat, railed nor missing, "
+                "or all samples were skipped. Check the recording, or give --no-electrode-check "
+                "or --no-clean."
             )
         return self._sum / self.samples
