@@ -29,7 +29,7 @@ COMPARE = "Show the single frame too"
 _FOOTER, _NOISE_ROW = 26, 20  # points of height
 _NOISE_LINE, _COMPARE = 284, 120  # points of width, of the text and of the button beside it
 _SLOW_MOTION = 2.0  # seconds in which the film shows a beat
-_DELAY_SCALE = 25.0  # per cent of inspiration
+DELAY_SCALE = 25.0  # per cent of inspiration
 _OLD_SECONDS = 10  # from this age on, a tidal image says how old it is
 
 
@@ -170,7 +170,7 @@ class LiveCard(Card):
         painter.text(row, summary, 15 if alert else 13, colour, bold=alert)
 
 
-def _lead(delay: Array | None) -> Array | None:
+def lead_of(delay: Array | None) -> Array | None:
     """Per cent of inspiration by which each ventilated pixel fills before the median one."""
     if delay is None or not np.isfinite(delay).any():
         return None
@@ -245,7 +245,7 @@ class TidalCard(TabbedCard):
             image, scale, full = None, colours.VENTILATION, 0.0
             overlay = overlay._replace(message="Waiting for a breath")
         elif self.chosen == "Delay":
-            image, scale, full = _lead(breath.delay), colours.DIFFERENCE, _DELAY_SCALE
+            image, scale, full = lead_of(breath.delay), colours.DIFFERENCE, DELAY_SCALE
             overlay = overlay._replace(
                 message="Too few frames\nin a breath" if image is None else ""
             )

@@ -204,6 +204,11 @@ class StillView(Card):
         super().__init__(parent)
         self._overlay = _CachedOverlay()
 
+    @property
+    def covered(self) -> QRectF:
+        """Where the pixels were last painted, in points."""
+        return self._overlay.covered
+
     def paint(self, painter: Painter, area: QRectF) -> None:
         self._overlay.renew(self)
         painter.picture(self._overlay.covered, self.shown[0])

@@ -148,11 +148,7 @@ class VolumeCard(Card):
             scale = scale if trusted else greyed(scale)
             full = self._scale.fit(colours.largest(voxels), state.time)
             self._view.present(_sheets(voxels, layout.z, scale, full), layout)
-            picked = np.linspace(len(voxels) - 1, 0, min(len(voxels), _MOST_SLICES)).round()
-            picked = picked.astype(int)
-            self.present(
-                colours.to_rgba(voxels[picked], scale, full), layout.z[picked], scale, full
-            )
+            self.present(*slices_of(voxels, layout.z, scale, full), scale, full)
 
     def arrange(self, area: QRectF) -> None:
         self.place(self._view, 0, self.TITLE, 0.42 * area.width(), area.height() - self.TITLE - 24)
@@ -164,20 +160,29 @@ class VolumeCard(Card):
         colour_bar(painter, row, scale, full)
         painter.text(row, "Drag to turn. The green edge is at electrode 1.", 12)
         grid = area.adjusted(0.42 * area.width() + 6, self.TITLE, -8, -24)
+        paint_slices(painter, grid, slices, heights)
 
-        def side(columns: int) -> float:
-            return min(
-                grid.width() / columns, grid.height() / math.ceil(len(slices) / columns) - 14
-            )
 
-        columns = max(range(1, len(slices) + 1), key=side)
-        size, pitch = side(columns), grid.width() / columns
-        grid.translate(0, (grid.height() - math.ceil(len(slices) / columns) * (size + 14)) / 2)
-        for place, (rgba, height) in enumerate(zip(slices, heights, strict=True)):
-            x, y = (
-                grid.left() + place % columns * pitch,
-                grid.top() + place // columns * (size + 14),
-            )
-            painter.picture(QRectF(x + 2 + (pitch - size) / 2, y + 2, size - 4, size - 4), rgba)
-            label = f"{height:+z.2f}".replace("-", "−")
-            painter.text(QRectF(x, y + size - 2, pitch, 14), label, 11, align=CENTRE)
+def slices_of(voxels: Array, z: Array, scale: Array, full: float) -> tuple[Array, Array]:
+    """The colours and the heights of some slices, the highest first."""
+    picked = np.linspace(len(voxels) - 1, 0, min(len(voxels), _MOST_SLICES)).round().astype(int)
+    return colours.to_rgba(voxels[picked], scale, full), z[picked]
+
+
+def paint_slices(painter: Painter, grid: QRectF, slices: Array, heights: Array) -> None:
+    """Draw coloured slices in rows, as large as fits, each above its height."""
+
+    def side(columns: int) -> float:
+        return min(grid.width() / columns, grid.height() / math.ceil(len(slices) / columns) - 14)
+
+    columns = max(range(1, len(slices) + 1), key=side)
+    size, pitch = side(columns), grid.width() / columns
+    grid.translate(0, (grid.height() - math.ceil(len(slices) / columns) * (size + 14)) / 2)
+    for place, (rgba, height) in enumerate(zip(slices, heights, strict=True)):
+        x, y = (
+            grid.left() + place % columns * pitch,
+            grid.top() + place // columns * (size + 14),
+        )
+        painter.picture(QRectF(x + 2 + (pitch - size) / 2, y + 2, size - 4, size - 4), rgba)
+        label = f"{height:+z.2f}".replace("-", "−")
+        painter.text(QRectF(x, y + size - 2, pitch, 14), label, 11, align=CENTRE)

@@ -26,7 +26,7 @@ _LEAST_RANGE = 0.05  # of a sum of pixels; less is rounding and noise
 _COLUMNS = 400  # points of a line, at most
 _HEART_BUTTON = 136  # points of width
 _ROOMY_LANE = 48  # points of height; in a lower one the share is written smaller
-_NAMES = {  # by whether the body is a chest, and by tab
+REGION_NAMES = {  # by whether the body is a chest, and by tab
     (True, "Layers"): ("Ventral", "Mid-ventral", "Mid-dorsal", "Dorsal"),
     (True, "Quadrants"): ("Ventral R", "Ventral L", "Dorsal R", "Dorsal L"),
     (False, "Layers"): ("Top", "Upper", "Lower", "Bottom"),
@@ -133,7 +133,7 @@ class WaveformCard(TabbedCard):
 
         regional = waves.values[:, LAYERS if chosen == "Layers" else QUADRANTS].T
         tallest = max(waves.least / 3, *(np.ptp(limits(wave, 1e-30)) for wave in regional))
-        for k, name in enumerate(_NAMES[bool(shares), chosen]):
+        for k, name in enumerate(REGION_NAMES[bool(shares), chosen]):
             lane = QRectF(plot.left(), plot.top() + (2 + k) * height, plot.width(), height)
             colour = palette.REGIONS[k] if trusted else palette.LINE
             painter.rule(12, lane.top(), lane.right(), lane.top(), palette.RAISED)

@@ -23,13 +23,13 @@ _LABELS = {"Down": "−", "Up": "+", "L": "Loop"}  # of buttons, by key
 
 # Icons as polygons about their centre, in points.
 _Icon = tuple[tuple[tuple[int, int], ...], ...]
-_PLAY = (((-5, -7), (7, 0), (-5, 7)),)
-_PAUSE = (((-6, -7), (-2, -7), (-2, 7), (-6, 7)), ((2, -7), (6, -7), (6, 7), (2, 7)))
-_FORWARD = (((-6, -6), (3, 0), (-6, 6)), ((3, -6), (6, -6), (6, 6), (3, 6)))
-_BACK = tuple(tuple((-x, y) for x, y in shape) for shape in _FORWARD)
+PLAY = (((-5, -7), (7, 0), (-5, 7)),)
+PAUSE = (((-6, -7), (-2, -7), (-2, 7), (-6, 7)), ((2, -7), (6, -7), (6, 7), (2, 7)))
+FORWARD = (((-6, -6), (3, 0), (-6, 6)), ((3, -6), (6, -6), (6, 6), (3, 6)))
+BACK = tuple(tuple((-x, y) for x, y in shape) for shape in FORWARD)
 
 
-def _icon(shapes: _Icon) -> QIcon:
+def icon_of(shapes: _Icon) -> QIcon:
     """An icon 16 points wide, drawn large enough for any window."""
     picture = QPixmap(64, 64)
     picture.fill(Qt.GlobalColor.transparent)
@@ -55,9 +55,9 @@ class ReplayBar(Painted):
 
         self._buttons = {key: button(key) for key in ("Left", "Space", "Right")}
         self._buttons |= {key: button(key, text) for key, text in _LABELS.items()}
-        self._buttons["Left"].setIcon(_icon(_BACK))
-        self._buttons["Right"].setIcon(_icon(_FORWARD))
-        self._play_icon, self._pause_icon = _icon(_PLAY), _icon(_PAUSE)
+        self._buttons["Left"].setIcon(icon_of(BACK))
+        self._buttons["Right"].setIcon(icon_of(FORWARD))
+        self._play_icon, self._pause_icon = icon_of(PLAY), icon_of(PAUSE)
         self._slider = Slider(self, "Position", "Click or drag to seek")
         self._slider.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # its keys are the window's own
         self._slider.sliderPressed.connect(lambda: self._drag(self._slider.sliderPosition()))

@@ -48,6 +48,14 @@ class Index(NamedTuple):
         """Whether any of the results has it."""
         return any(self.parts[0].value(result) is not None for result in results)
 
+    def rows(self, results: Sequence[Result]) -> list[Quantity]:
+        """Those that have a row in a table. One that only qualifies the first needs a value."""
+        return [
+            part
+            for part in self.parts
+            if part.unit == self.parts[0].unit or any(part.value(r) is not None for r in results)
+        ]
+
     def text(self, result: Result) -> str:
         """All its values on one line, with their unit."""
         first, *others = self.parts
@@ -224,6 +232,19 @@ def indices_for(results: Sequence[Result], *, electrodes: bool = True) -> dict[s
         for title, indices in sections.items()
     }
     return {title: indices for title, indices in kept.items() if indices}
+
+
+def tabled_indices(results: Sequence[Result], *, electrodes: bool) -> dict[str, list[Index]]:
+    """Those of a table with a column for each period, or for the whole, which has no `name`."""
+    sections = indices_for(results, electrodes=electrodes)
+    if "name" in results[0]:  # periods have a change of EELI of their own
+        sections = {
+            title: [i for i in indices if i.parts[0].key != ("delta_eeli",) or i.known(results)]
+            for title, indices in sections.items()
+        }
+    if not any(result["breaths"] for result in results):
+        sections = {title: rows for title, rows in sections.items() if title not in OF_BREATHS}
+    return sections
 
 
 def in_groups(count: int, most: int) -> list[slice]:

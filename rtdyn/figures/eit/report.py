@@ -19,6 +19,7 @@ from rtdyn.figures import colours
 from rtdyn.figures.colours import colormap
 from rtdyn.figures.eit import findings, page
 from rtdyn.figures.eit import report_charts as charts
+from rtdyn.figures.eit.change_maps import change_maps
 from rtdyn.figures.eit.index_table import Result, listed, number
 from rtdyn.figures.eit.methods import methods
 from rtdyn.figures.eit.report_indices import index_sections
@@ -28,7 +29,6 @@ from rtdyn.stream.messages import Event
 
 MOST_PERIODS = 48  # that are shown; the tables for statistics have all
 MOST_NAMED = 4  # files in the heading
-LEAST_CHANGE = 25.0  # per cent of the largest pixel: the smallest full scale, or noise looks large
 BEAT_MOMENTS = 8
 
 _SEEN = "Seen from the feet, so the patient's right (R) is on the left. "
@@ -238,27 +238,10 @@ class _Report:
         table = page.pairs(findings.comparison_findings(self.result["comparison"]))
         if (change := compared.change) is None:
             return page.section(title, page.items("ul", compared.notes))
-        # The first period's largest pixel, in the unit of each map.
         tidal = compared.first.summary.tidal.value()
         assert tidal is not None
-        peak = _largest([tidal])
-        share = 100 * peak / (float(np.nansum(np.maximum(tidal, 0))) or 1.0)
-        of_peak = "% of first period's largest tidal pixel"
-        tidal, level = (100 * image / peak for image in (change.tidal_change, change.level_change))
-        panels = (
-            ("Change of tidal variation", tidal, LEAST_CHANGE, of_peak),
-            ("Change of end-expiratory level", level, LEAST_CHANGE, of_peak),
-            (
-                *("Win and loss", change.compliance_change, share * LEAST_CHANGE / 100),
-                "% of first period's total, in a pixel",
-            ),
-        )
-        cells, ends = (
-            [],
-            [("less air moved", "more"), ("less air remains", "more"), ("loss", "win")],
-        )
-        for (name, image, least, unit), words in zip(panels, ends, strict=True):
-            full = max(colours.largest(image), least)
+        panels, cells = change_maps(tidal, *change[:3]), []
+        for name, image, full, unit, words in panels:
             scale = Scale(colormap(colours.DIFFERENCE), -full, full, unit, words)
             drawn = small_map(self.whole.layout, image, scale, self.study.region, len(panels))
             key = colour_key(scale, len(panels))

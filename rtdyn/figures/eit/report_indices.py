@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from html import escape
 
 from rtdyn.figures.eit import page
-from rtdyn.figures.eit.index_table import OF_BREATHS, Index, Result, in_groups, indices_for
+from rtdyn.figures.eit.index_table import Index, Result, in_groups, tabled_indices
 
 MOST_COLUMNS = 8  # of one table
 MOST_BESIDE_MEANINGS = 4  # columns; with more, the meanings follow the tables
@@ -14,14 +14,7 @@ Sections = dict[str, list[Index]]
 
 def index_sections(results: Sequence[Result], *, electrodes: bool) -> str:
     """Markup for the periods of `analyze --json`, or for the whole, which has no `name`."""
-    sections = indices_for(results, electrodes=electrodes)
-    if "name" in results[0]:  # periods have a change of EELI of their own
-        sections = {
-            title: [i for i in indices if i.parts[0].key != ("delta_eeli",) or i.known(results)]
-            for title, indices in sections.items()
-        }
-    if not any(result["breaths"] for result in results):
-        sections = {title: rows for title, rows in sections.items() if title not in OF_BREATHS}
+    sections = tabled_indices(results, electrodes=electrodes)
     beside = len(results) <= MOST_BESIDE_MEANINGS
     tables = [
         _table(sections, results[group], group.start + 1, beside)
@@ -58,13 +51,7 @@ def _table(sections: Sections, results: Sequence[Result], first: int, beside: bo
 
 
 def _rows(index: Index, results: Sequence[Result], with_meaning: bool) -> str:
-    """A row for each of its quantities. One that only qualifies the first needs a value."""
-    first = index.parts[0]
-    parts = [
-        part
-        for part in index.parts
-        if part.unit == first.unit or any(part.value(result) is not None for result in results)
-    ]
+    first, parts = index.parts[0], index.rows(results)
     rows = []
     for part in parts:
         unit = f" {page.element('span', f'({part.unit})', 'unit')}" if part.unit else ""
