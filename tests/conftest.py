@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import subprocess
@@ -16,6 +17,8 @@ os.environ.setdefault("RTDYN_CACHE_DIR", str(ROOT / ".rtdyn_cache"))
 
 settings.register_profile("seeded", derandomize=True, max_examples=50, deadline=None, database=None)
 settings.load_profile("seeded")
+
+gc.set_threshold(20_000)  # with so many libraries loaded, collecting would take 7 % of the time
 
 
 @pytest.fixture(scope="session")

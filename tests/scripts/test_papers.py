@@ -11,7 +11,7 @@ from tests.support import ROOT
 
 
 # `python -m scripts.checks.papers` also runs the slow ones.
-@pytest.mark.parametrize("name", ["adler", "dai", "grebennikov", "schmitt_ct", "schmitt_eeg"])
+@pytest.mark.parametrize("name", ["adler", "dai", "grebennikov", "schmitt_eeg"])
 def test_the_page_gives_the_numbers_and_verdicts_that_are_computed(name):
     assert disagreements(on_the_page(name), computed(name)) == []
 

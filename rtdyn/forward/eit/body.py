@@ -138,12 +138,17 @@ def pixel_centres(rows: int, columns: int) -> Array:
 
 def contains(polygon: Array, points: Array) -> Array:
     """Which points (..., 2) lie inside, by the parity of a ray's crossings."""
-    x, y = points[..., 0], points[..., 1]
-    inside = np.zeros(x.shape, dtype=bool)
-    for (x0, y0), (x1, y1) in zip(polygon.tolist(), np.roll(polygon, -1, 0).tolist(), strict=True):
-        if y0 != y1:
-            inside ^= ((y0 > y) != (y1 > y)) & (x < x0 + (y - y0) * ((x1 - x0) / (y1 - y0)))
-    return inside
+    order = np.argsort(points[..., 1], axis=None)  # so that an edge meets only the points beside it
+    x, y = (points[..., axis].ravel()[order] for axis in (0, 1))
+    corners = np.column_stack([polygon, np.searchsorted(y, polygon[:, 1])]).tolist()
+    odd = np.zeros(len(order), dtype=bool)
+    for (x0, y0, i), (x1, y1, j) in zip(corners, corners[1:] + corners[:1], strict=True):
+        if i != j:
+            beside = slice(int(min(i, j)), int(max(i, j)))
+            odd[beside] ^= x[beside] < x0 + (y[beside] - y0) * ((x1 - x0) / (y1 - y0))
+    inside = np.empty_like(odd)
+    inside[order] = odd
+    return inside.reshape(points.shape[:-1])
 
 
 def signed_area(polygon: Array) -> float:

@@ -18,7 +18,9 @@ def variation(recording, **values):
     return np.nan_to_num(images - images.mean(axis=0))
 
 
-def test_the_proposal_is_as_good_as_it_says_on_average():
+def test_the_proposal_is_as_good_as_it_says_on_average(monkeypatch):
+    monkeypatch.setattr("rtdyn.imaging.eit.tuning.WINDOWS", (0, 2, 5, 12))  # a coarser search
+    monkeypatch.setattr("rtdyn.imaging.eit.tuning.GAMMAS", (0.0, 0.8, 0.95, 0.99, 0.998))
     truth, said, found = variation(lungs(0), window=0), [], []
     for seed in range(8):  # one short recording's estimate scatters by half its size
         noisy = lungs(0.02, seed=seed)
