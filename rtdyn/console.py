@@ -13,6 +13,7 @@ from contextlib import contextmanager, suppress
 
 from rtdyn.errors import one_safe_line
 
+LOG_VARIABLE = "RTDYN_LOG_FILE"  # names a file that takes the place of standard error
 _WAITING_LINES = 1000
 _SIGNS = {"−": "-", "≥": ">=", "≤": "<=", "≈": "~", "×": "x", "°": " deg", "µ": "u", "μ": "u"}
 _SIGNS |= {"–": "-", "±": "+/-", "→": "->", "λ": "lambda", "Ω": "ohm"}
@@ -46,6 +47,9 @@ def log_to_stderr() -> None:
     Commands and nodes call this; the library does not.
     """
     codecs.register_error("rtdyn", _spelt_out)
+    if path := os.environ.get(LOG_VARIABLE):
+        with suppress(OSError):
+            sys.stderr = open(path, "a", buffering=1, encoding="utf-8")  # noqa: PTH123, SIM115
     for name in ("stdout", "stderr"):
         if (stream := getattr(sys, name)) is None:  # Python without a console
             setattr(sys, name, open(os.devnull, "w", encoding="utf-8"))  # noqa: PTH123, SIM115

@@ -8,14 +8,9 @@ from typing import TYPE_CHECKING
 from rtdyn.display.availability import require_opengl, start_qt
 from rtdyn.display.bed import Bed
 from rtdyn.settings import Settings
-from rtdyn.stream.messages import host_time
 
 if TYPE_CHECKING:
     from rtdyn.display.window import Window
-
-FRAME_SECONDS = 1 / 33
-_POLL_MILLISECONDS = 5
-_POLL_SECONDS = 0.015  # spent on messages at a time, so that a flood cannot stop the drawing
 
 
 def show(
@@ -41,39 +36,38 @@ def show(
         # vispy is slow to load. Loaded with the first panel, it would let a fast stream overflow.
         import rtdyn.display.widgets.gl  # noqa: F401
         from rtdyn.display.screen import save_png
+        from rtdyn.display.sizing import fit_screen
         from rtdyn.display.window import Window
 
         def finished() -> bool:
             ended = all(bed.condition in ("ended", "failed") for bed in beds)
             return should_close() or (close_at_end and ended)
 
-        window = Window(beds, settings.size, keep_live=settings.screenshot is not None)
+        window = Window(beds, keep_live=settings.screenshot is not None)
+        fit_screen(window, settings)
         stack.callback(window.close)
         try:
-            _run(window, beds, finished)
+            _run(window, finished)
         finally:
             if settings.screenshot is not None:
                 save_png(window.last_live(), settings.screenshot)
 
 
-def _run(window: "Window", beds: Sequence[Bed], finished: Callable[[], bool]) -> None:
+def _run(window: "Window", finished: Callable[[], bool]) -> None:
     """Poll the streams and redraw until `finished()`, and raise any exception of a Qt callback.
 
     Qt itself would print it and carry on, leaving a dead screen that looks alive.
     """
-    from PySide6.QtCore import QEventLoop, Qt, QTimer
+    from PySide6.QtCore import QEventLoop
 
-    loop, due = QEventLoop(), 0.0
+    from rtdyn.display.window import poll_timer
+
+    loop = QEventLoop()
     failures: list[BaseException] = []
 
     def tick() -> None:
-        nonlocal due
         closing = finished() or not window.isVisible()
-        for bed in beds:
-            bed.poll(_POLL_SECONDS / len(beds))
-        if closing or (now := host_time()) >= due:
-            window.refresh()
-            due = 0.0 if closing else max(due + FRAME_SECONDS, now)
+        window.advance(draw_now=closing)
         if closing:
             loop.quit()
 
@@ -81,8 +75,7 @@ def _run(window: "Window", beds: Sequence[Bed], finished: Callable[[], bool]) ->
         failures.append(error)
         loop.quit()
 
-    timer = QTimer(interval=_POLL_MILLISECONDS, timerType=Qt.TimerType.PreciseTimer)
-    timer.timeout.connect(tick)
+    timer = poll_timer(loop, tick)
     hook, sys.excepthook = sys.excepthook, fail
     try:
         window.refresh()

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import Literal
 
+from rtdyn.display.filing import Filing
 from rtdyn.errors import RtdynError
 from rtdyn.figures.feed import Condition, Feed
 from rtdyn.settings.running import NetworkSettings
@@ -22,6 +23,7 @@ class Bed:
     ) -> None:
         self.endpoint = endpoint
         self.feed = Feed()
+        self.filing = Filing()
         self.condition: Condition = "waiting"  # as the screen shows it
         self._subscriber = Subscriber(endpoint, network)
         self._start_recording = start_recording
@@ -30,8 +32,9 @@ class Bed:
 
     @property
     def name(self) -> str:
-        """The stream's name, or its endpoint."""
-        return (self.feed.description and self.feed.description.info.name) or self.endpoint
+        """The stream's name, or its endpoint; after the study code, if there is one."""
+        name = (self.feed.description and self.feed.description.info.name) or self.endpoint
+        return f"{self.filing.code} · {name}" if self.filing.code else name
 
     @property
     def trusted(self) -> bool:

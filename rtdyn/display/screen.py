@@ -1,7 +1,6 @@
 """A bed's full screen: all that EIT and EEG have in common, around the modality's panel."""
 
 import itertools
-import time
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -191,9 +190,7 @@ class BedScreen(BedView):
         return Question(("Note",), self._mark, "It is stored in recordings.", width=520)
 
     def _snapshot(self) -> None:
-        stem = time.strftime("rtdyn-%Y%m%d-%H%M%S")
-        names = (f"{stem}-{n}.png" if n > 1 else f"{stem}.png" for n in itertools.count(1))
-        path = next(Path(name).absolute() for name in names if not Path(name).exists())
+        path = self.bed.filing.new_path(".png")
         try:
             save_png(self.capture(), path)
         except RtdynError as error:

@@ -1,35 +1,56 @@
 """The window: one bed's screen, or the ward that opens to each."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
-from PySide6.QtCore import QRectF, Qt
+from PySide6.QtCore import QObject, QRectF, Qt, QTimer
 from PySide6.QtGui import QKeyEvent, QKeySequence, QPixmap
+from PySide6.QtWidgets import QWidget
 
 from rtdyn.display.bed import Bed
 from rtdyn.display.screen import BedScreen
+from rtdyn.display.sizing import toggle_full_screen
 from rtdyn.display.ward import Ward
 from rtdyn.display.widgets.controls import style_sheet
 from rtdyn.display.widgets.painting import Painted
 from rtdyn.display.widgets.panel import Action
+from rtdyn.stream.messages import host_time
 
 _REPEATING = ("Left", "Right", "PgUp", "PgDown")  # keys that may be held down
 _RUNNING = ("live", "paused")
+FRAME_SECONDS = 1 / 33
+_POLL_MILLISECONDS = 5
+_POLL_SECONDS = 0.015  # spent on messages at a time, so that a flood cannot stop the drawing
+
+
+def poll_timer(owner: QObject, tick: Callable[[], None]) -> QTimer:
+    """A timer, not yet started, for a `tick` that calls `Window.advance`."""
+    timer = QTimer(owner, interval=_POLL_MILLISECONDS, timerType=Qt.TimerType.PreciseTimer)
+    timer.timeout.connect(tick)
+    return timer
 
 
 class Window(Painted):
-    """The top-level window, which takes the keys. Call `refresh` for each frame.
+    """The monitor, which takes the keys: a window of its own, or all of its `parent`'s.
 
-    With `keep_live` it keeps a picture for `last_live`.
+    With `keep_live` it keeps a picture for `last_live`. `actions` are offered on every screen.
     """
 
-    def __init__(self, beds: Sequence[Bed], size: tuple[int, int], keep_live: bool) -> None:
-        super().__init__(None)
+    def __init__(
+        self,
+        beds: Sequence[Bed],
+        keep_live: bool = False,
+        parent: QWidget | None = None,
+        actions: Sequence[Action] = (),
+    ) -> None:
+        super().__init__(parent)
+        self._due = 0.0  # the time for the next frame
         self.beds, self._keep_live = beds, keep_live
         self._kept: QPixmap | None = None
         self._drawn: list[float | None] = [None] * len(beds)  # `Feed.arrived` at the last refresh
         self._actions = [
-            Action("F11", "Fill the screen", self._toggle_full_screen),
-            Action("Ctrl+Q", "Close the window", self.close),
+            *actions,
+            Action("F11", "Fill the screen", lambda: toggle_full_screen(self.window())),
+            Action("Ctrl+Q", "Close the window", lambda: self.window().close()),
         ]
         self._screens: dict[int, BedScreen] = {}
         self._ward = Ward(self, beds, self._open) if len(beds) > 1 else None
@@ -40,7 +61,14 @@ class Window(Painted):
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.setFocus()
         self.setMinimumSize(320, 320)
-        self.resize(*size)
+
+    def advance(self, draw_now: bool = False) -> None:
+        """Take the streams' messages, and redraw if a frame is due."""
+        for bed in self.beds:
+            bed.poll(_POLL_SECONDS / len(self.beds))
+        if (now := host_time()) >= self._due or draw_now:
+            self.refresh()
+            self._due = max(self._due + FRAME_SECONDS, now)
 
     def refresh(self) -> None:
         """Bring the page up to date with the streams."""
@@ -101,9 +129,6 @@ class Window(Painted):
         page.refresh()
         page.show()
         self.setFocus()
-
-    def _toggle_full_screen(self) -> None:
-        self.setWindowState(self.windowState() ^ Qt.WindowState.WindowFullScreen)
 
     def arrange(self, area: QRectF) -> None:
         if (style := style_sheet(self.unit)) != self.styleSheet():

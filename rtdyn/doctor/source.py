@@ -1,6 +1,6 @@
 """Following a source stage by stage: its link, its rate, its values and its images."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -50,8 +50,13 @@ class Measured:
     line: str | None = None  # one that a `lines:` board printed, shortened and safe to show
 
 
-def examine_source(name: str, settings: Settings, measured: Measured) -> Iterator[Finding]:
-    """Measure for a few seconds, filling in `measured`. A stage that fails is the last."""
+def examine_source(
+    name: str, settings: Settings, measured: Measured, cancelled: Callable[[], bool] = bool
+) -> Iterator[Finding]:
+    """Measure for a few seconds, filling in `measured`. A stage that fails is the last.
+
+    Once it is `cancelled()`, it closes the source and says no more.
+    """
     settings = settings.with_reference_in(name).changed({"speed": "max", "loop": False})
     stage = "open"
     try:
@@ -63,7 +68,9 @@ def examine_source(name: str, settings: Settings, measured: Measured) -> Iterato
             yield Finding(stage, "ok", _summary(info))
             notes = (note for note in info.notes if note not in traffic.stages.values())
             yield from (Finding("note", "ok", note) for note in notes)
-            stage, trouble = "frames", _listen(source, settings, heard)
+            stage, trouble = "frames", _listen(source, settings, heard, cancelled)
+        if cancelled():
+            return
         yield from _link_findings(traffic, heard, measured)
         if trouble or not measured.frames:
             raise RtdynError(trouble or "No frame has come. Check that the source is measuring.")
@@ -94,14 +101,16 @@ def _summary(info: StreamInfo) -> str:
     return f"{info.name or info.format}: EIT, {info.electrodes} electrodes, {values}"
 
 
-def _listen(source: Source, settings: Settings, heard: list[Message]) -> str:
+def _listen(
+    source: Source, settings: Settings, heard: list[Message], cancelled: Callable[[], bool]
+) -> str:
     """Add to `heard` until there is enough; return the error that ended it early, if any."""
     seconds = settings.duration or LISTEN_SECONDS
     patience = FIRST_FRAME_SECONDS + 6 / source.info.rate_hz
     most = settings.frames or max(2, MOST_VALUES // source.info.channels)
     count, first, progress = 0, None, (0, 0)
     deadline = host_time() + patience
-    while host_time() < deadline:
+    while host_time() < deadline and not cancelled():
         try:
             messages = source.read(0.1)
         except RtdynError as error:

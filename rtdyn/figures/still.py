@@ -7,9 +7,9 @@ from rtdyn.errors import RtdynError
 from rtdyn.figures import palette
 from rtdyn.figures.eit.state import EitState
 from rtdyn.figures.feed import Feed
+from rtdyn.figures.wording import DISCLAIMER
 from rtdyn.stream.messages import Message, host_time
 
-DISCLAIMER = "For research only. Not a medical device."
 _INCHES = 12.8  # the figure's width, whatever its pixels
 
 

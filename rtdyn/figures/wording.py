@@ -1,5 +1,6 @@
 """Words that the monitor, the report and the pictures share."""
 
+DISCLAIMER = "For research only. Not a medical device."
 NOT_PERFUSION = "Pulsation and heart motion, not perfusion"
 
 

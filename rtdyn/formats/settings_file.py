@@ -1,5 +1,6 @@
-"""Settings from a TOML file."""
+"""Settings in a TOML file."""
 
+import json
 import logging
 import re
 import tomllib
@@ -7,10 +8,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from rtdyn.errors import RtdynError
+from rtdyn.atomic import atomic_path
+from rtdyn.errors import RtdynError, one_safe_line
 from rtdyn.formats.common.limits import MAX_HEADER_BYTES
 from rtdyn.formats.common.text import in_code_page, read_text
-from rtdyn.settings import FIELDS, Settings, field_named
+from rtdyn.settings import FIELDS, Settings, field_named, with_implied
 
 log = logging.getLogger(__name__)
 
@@ -19,6 +21,38 @@ def load_settings(config: str | Path | None = None, **values: Any) -> Settings:
     """Read the TOML file `config`, if any, and override it with `values` that are not None."""
     stored = _read(Path(config)) if config else Settings()
     return stored.giving({name: value for name, value in values.items() if value is not None})
+
+
+def stated_values(settings: Settings) -> dict[str, Any]:
+    """What the user gave, without what that only implies. Paths are made absolute."""
+    values = {name: getattr(settings, name) for name in FIELDS if name in settings.given}
+    implied = with_implied({k: v for k, v in values.items() if k != "default_method"})
+    if implied.get("default_method") == settings.default_method:
+        del values["default_method"]
+    return {
+        name: _located(name, value, Path.cwd())
+        for name, value in values.items()
+        if value is not None
+    }
+
+
+def save_settings(settings: Settings, path: str | Path, remark: str = "") -> None:
+    """Write the settings that were given, for `--config`, under a line of `remark`."""
+    lines = [f"# {one_safe_line(remark)}"] if remark else []
+    lines += [f"{k.replace('_', '-')} = {_toml(v)}" for k, v in stated_values(settings).items()]
+    try:
+        raw = "".join(f"{line}\n" for line in lines).encode()
+    except UnicodeEncodeError as error:
+        raise RtdynError("A path in these settings is no valid text. Rename that file.") from error
+    with atomic_path(path) as scratch:
+        scratch.write_bytes(raw)
+
+
+def _toml(value: Any) -> str:
+    """JSON's numbers, lists and texts are TOML's too, but for the character DEL."""
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{_toml(k)} = {_toml(v)}" for k, v in value.items()) + " }"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
 def _read(path: Path) -> Settings:

@@ -50,6 +50,7 @@ def phantom(*options):
 def watch(endpoints, size, skip, intervals, seconds=SECONDS, capped=True):
     """For each interval after `skip` seconds of data: new images drawn a second, processor
     milliseconds for each, resident megabytes, and frames lost so far."""
+    from rtdyn.display import window as monitor
     from rtdyn.display.window import Window
 
     refresh, rows, before = Window.refresh, [], None
@@ -76,7 +77,7 @@ def watch(endpoints, size, skip, intervals, seconds=SECONDS, capped=True):
 
     Window.refresh = counted
     if not capped:
-        app.FRAME_SECONDS = 0.0
+        monitor.FRAME_SECONDS = 0.0
     settings = Settings.of(size=size)
     app.show(endpoints, settings, should_close=done, start_recording=print, close_at_end=True)
     return rows

@@ -4,7 +4,19 @@ from weakref import WeakKeyDictionary
 
 from PySide6.QtCore import QPointF, QRectF
 from PySide6.QtGui import QPainter, QPalette
-from PySide6.QtWidgets import QAbstractButton, QApplication, QLabel, QTabBar
+from PySide6.QtWidgets import (
+    QAbstractButton,
+    QAbstractItemView,
+    QApplication,
+    QCheckBox,
+    QComboBox,
+    QHeaderView,
+    QLabel,
+    QLineEdit,
+    QListView,
+    QRadioButton,
+    QTabBar,
+)
 
 from rtdyn.display.eit.image_views import _CachedOverlay
 from rtdyn.display.widgets.painting import Painted, Painter
@@ -60,3 +72,34 @@ def transcript():
         for text, area, colour in _texts_of(widget)
         if text.strip()
     ]
+
+
+def _entries_of(widget):
+    """The texts in fields and lists. An empty field shows its placeholder."""
+    if isinstance(widget, QLineEdit):
+        return [(widget.text() or widget.placeholderText() or "(empty)", widget.rect())]
+    if isinstance(widget, QComboBox) and not widget.isEditable():
+        return [(widget.currentText(), widget.rect())]
+    if not isinstance(widget, QAbstractItemView) or isinstance(widget, QHeaderView):
+        return []
+    model, root, view = widget.model(), widget.rootIndex(), widget.viewport()
+    columns = 1 if isinstance(widget, QListView) else model.columnCount(root)
+    cells = (model.index(r, c, root) for r in range(model.rowCount(root)) for c in range(columns))
+    shown = ((cell.data(), widget.visualRect(cell) & view.rect()) for cell in cells)
+    return [(str(text), area.translated(view.pos())) for text, area in shown if text and area]
+
+
+def on_screen():
+    """As `transcript`, with fields and lists, in the screen's pixels, of what takes input now."""
+    front = QApplication.activePopupWidget() or QApplication.activeModalWidget()
+    found = []
+    for widget in QApplication.allWidgets():
+        if widget.isVisible() and front in (None, widget.window()):
+            for text, area, *colour in (*_texts_of(widget), *_entries_of(widget)):
+                middle = QRectF(area).center()
+                if isinstance(widget, QCheckBox | QRadioButton):  # its far end takes no click
+                    middle.setX(30)
+                x, y = (widget.mapToGlobal(middle) * widget.devicePixelRatioF()).toTuple()
+                if text := text.replace("\u200b", "").strip():
+                    found.append((text, x, y, "".join(colour)))
+    return found

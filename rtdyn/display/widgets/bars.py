@@ -13,7 +13,7 @@ from rtdyn.display.widgets.painting import CENTRE, GAP, RIGHT, Painted, Painter,
 from rtdyn.display.widgets.panel import Action, Question
 from rtdyn.errors import RtdynError
 from rtdyn.figures import palette
-from rtdyn.figures.still import DISCLAIMER
+from rtdyn.figures.wording import DISCLAIMER
 
 _MIDDLE = Qt.AlignmentFlag.AlignVCenter
 _ENTRY_BUTTON = 110  # points of width

@@ -69,7 +69,7 @@ class Dialog(QDialog):
                 then()
             except RtdynError as error:
                 return self.refuse(str(error))
-            return self.accept()
+            return self.accept() if self.isVisible() else None
 
         button = push_button(text, answer, "primary" if default else "")
         self._buttons.addWidget(button)
@@ -115,9 +115,13 @@ def _tidy_after(dialog: QDialog) -> None:
     dialog.finished.connect(tidy)
 
 
+class ErrorDialog(Dialog):
+    """One that only tells, and so may outlast the page that it is about."""
+
+
 def show_error(parent: QWidget, text: str, title: str = "That did not work") -> Dialog:
     """Tell of a failure. The text should name its cause and the remedy."""
-    dialog = Dialog(parent, title, text)
+    dialog = ErrorDialog(parent, title, text)
     dialog.heading.setStyleSheet(f"color: {palette.AMBER}")
     dialog.offer("OK", default=True).setFocus()
     dialog.open()

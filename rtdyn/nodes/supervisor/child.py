@@ -34,20 +34,25 @@ _REFUSED, OUT_OF_MEMORY, _FAILED = 2, 4, 70  # exit codes; on Windows a kill giv
 
 
 class Child:
-    """Runs `rtdyn.nodes.NAME.run(lifetime, **arguments)`. The parent imports none of it."""
+    """Runs `rtdyn.nodes.NAME.run(lifetime, **arguments)`. The parent imports none of it.
+
+    A `name` with dots is that of another module with such a `run`.
+    """
 
     def __init__(self, name: str, **arguments: Any) -> None:
-        self.name = name
+        module = name if "." in name else f"rtdyn.nodes.{name}"
+        self.name = name = module.rpartition(".")[2]
         self.refusal: str | None = None  # the text of the `RtdynError` that ended it
         self.served = 0.0  # seconds for which its loop has turned
         self._pipe, theirs = SPAWN.Pipe()
         # `start` would wait for ever on a child that dies before it has read more than a pipe
-        # holds. So the arguments lie in shared memory, unless they are such already.
-        shared = {k: v for k, v in arguments.items() if isinstance(v, ctypes.Structure)}
+        # holds. So the arguments lie in shared memory, unless they are such already, or pipes.
+        inherited = ctypes.Structure, type(theirs)
+        shared = {k: v for k, v in arguments.items() if isinstance(v, inherited)}
         raw = pickle.dumps({k: v for k, v in arguments.items() if k not in shared})
         self._pickled = SPAWN.RawArray(ctypes.c_char, len(raw))
         ctypes.memmove(self._pickled, raw, len(raw))
-        given = name, theirs, self._pickled, shared
+        given = module, theirs, self._pickled, shared
         self._process = SPAWN.Process(target=_main, args=given, name=name)
         with _interrupts_deferred():
             self._process.start()
@@ -115,7 +120,8 @@ def _interrupts_deferred() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
 
-def _main(name: str, pipe: Connection, pickled: Any, shared: dict[str, Any]) -> None:
+def _main(module: str, pipe: Connection, pickled: Any, shared: dict[str, Any]) -> None:
+    name = module.rpartition(".")[2]
     lifetime, sending = Lifetime(supervised=True), threading.Lock()
     threading.Thread(target=_listen, args=(pipe, sending, lifetime), daemon=True).start()
     with suppress(OSError):  # without a console there is neither
@@ -128,7 +134,7 @@ def _main(name: str, pipe: Connection, pickled: Any, shared: dict[str, Any]) -> 
     with on_signals(lifetime.quit, ignore=("SIGINT",)), logging_aside():
         try:
             arguments = pickle.loads(pickled.raw) | shared
-            import_module(f"rtdyn.nodes.{name}").run(lifetime, **arguments)
+            import_module(module).run(lifetime, **arguments)
             return
         except RtdynError as error:
             refusal, code = str(error), _REFUSED

@@ -36,11 +36,19 @@ _PORTS = range(15_000, 32_000)
 
 
 class Supervisor:
-    """Runs the nodes, subscribes to their images and hands each message to the `sinks`."""
+    """Runs the nodes, subscribes to their images and hands each message to the `sinks`.
+
+    If the run is `watched` by another's window, its images wait for that as for the view node.
+    """
 
     def __init__(
-        self, source: str, settings: Settings, sinks: Sequence[Callable[[Message], None]] = ()
+        self,
+        source: str,
+        settings: Settings,
+        sinks: Sequence[Callable[[Message], None]] = (),
+        watched: bool = False,
     ) -> None:
+        self._watched = watched or not settings.headless
         self._source, self._settings, self._sinks = source, settings, sinks
         self._images = settings.publish or free_endpoint()
         self._frames = free_endpoint(self._images)
@@ -142,7 +150,7 @@ class Supervisor:
             subscribe=self._frames,
             publish=self._images,
             settings=self._settings,
-            consumers=1 if self._settings.headless or restarts else 2,
+            consumers=2 if self._watched and not restarts else 1,
             trial=self._trial if restarts else None,
         )
 
