@@ -15,7 +15,6 @@ log = logging.getLogger(__name__)
 CHANGEABLE = {field.name for field in dataclasses.fields(InverseSettings)} | {"band", "heartbeat"}
 CHANGEABLE |= {"bad_channels", "good_channels", "blinks", "muscle"}
 _REFERENCE_SETTINGS = {"reference", "reference_variable", "reference_seconds"}
-_PLACING = {"head", "montage"}  # either says where the electrodes are
 
 
 def after_change(settings: Settings, change: Change) -> Settings:
@@ -104,6 +103,6 @@ def check_lag(settings: Settings) -> None:
 
 def _not_given(settings: Settings, values: dict[str, Any]) -> dict[str, Any]:
     given = settings.given | {RIVALS[name] for name in settings.given & RIVALS.keys()}
-    if given & _PLACING:
-        given |= _PLACING
+    if "head" in given and _names_a_file("head", settings.head):  # it has its electrodes built in
+        given |= {"montage"}
     return {name: value for name, value in values.items() if name not in given}

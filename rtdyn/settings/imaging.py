@@ -166,9 +166,10 @@ class EegSettings:
     )
     head: str | None = option(
         None,
-        "EEG head model: an MNE forward solution or a lead field.  [default: sphere]",
-        "sphere|F-fwd.fif|F.npz",
-        words=("sphere",),
+        "EEG head model; template is fsaverage, in MNI coordinates. A file is an MNE forward "
+        "solution or a lead field.  [default: sphere]",
+        "sphere|template|F-fwd.fif|F.npz",
+        words=("sphere", "template"),
         path=True,
     )
     clean: bool = option(

@@ -13,6 +13,7 @@ import numpy as np
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.stream.messages import Arrangement, Block, Description, Event, Message, Rewind
+from rtdyn.stream.regions import Regions
 from rtdyn.stream.signals import SignalInfo
 
 log = logging.getLogger(__name__)
@@ -314,6 +315,22 @@ class SourceLayout(Arrangement, kw_only=True):
     gain: Array | None = None  # (channels, orientations, sources) V/(A m); None for the sphere
     vertices: tuple[Array, ...] = ()  # MNE's numbers of the sources: of a volume, or left and right
     spellings: tuple[str, ...] = ()  # `labels` as the file or the device has them
+    # "mni" for --head template: positions, electrodes and orientations are then fsaverage's.
+    space: str = "head"
+    regions: Regions | None = None  # of the template, if the reconstructing host has the extra
+
+    def __post_init__(self) -> None:
+        if self.regions is not None and len(self.regions.nearest) != len(self.positions):
+            raise ValueError("the regions are those of other sources")
+
+    @property
+    def is_template(self) -> bool:
+        """Whether the head is the template, which is nobody's own."""
+        return self.space == "mni"
+
+    def region_at(self, source: int) -> str | None:
+        """Where a source lies, in words; None without regions."""
+        return None if self.regions is None else self.regions.name_at(source)
 
 
 class SourceInverse(Message, kw_only=True):

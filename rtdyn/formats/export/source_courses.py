@@ -26,3 +26,30 @@ class Courses:
     def __call__(self, coefficients: Array) -> Array:
         """Samples x sources x orientations."""
         return np.tensordot(coefficients, self._patterns, 1).transpose(0, 2, 1)
+
+
+class RegionCourses:
+    """Turns mode coefficients into one signed course for each of the layout's regions.
+
+    It is the mean current across the region's cortex, with the sign turned on the walls that face
+    away from most: MNE's mode "mean_flip". Being a fixed sum of the samples, it keeps their phase
+    and never depends on later ones. Tell it of each `SourceInverse` before its coefficients.
+    """
+
+    def __init__(self, layout: SourceLayout) -> None:
+        assert layout.regions is not None
+        self._regions, self._gain = layout.regions, gain_of(layout)
+        self._patterns = np.empty((0, 0), np.float32)
+
+    def use(self, inverse: SourceInverse) -> None:
+        """Follow a new inverse."""
+        region, source = self._regions.terms.T
+        weights = np.einsum("ta,abt->bt", self._regions.directions, inverse.weights[:, :, source])
+        terms = np.einsum("cbt,bt->ct", self._gain[:, :, source], weights)
+        seen = np.array([np.bincount(region, row, len(self._regions.names)) for row in terms])
+        self._patterns = (inverse.mixing @ seen).astype(np.float32)
+
+    def __call__(self, coefficients: Array) -> Array:
+        """Samples x regions; NaN for a sample without an image."""
+        result: Array = coefficients @ self._patterns
+        return result

@@ -1,4 +1,4 @@
-"""The head model of a stream: the layered sphere, or the user's own lead field."""
+"""The head model of a stream: the layered sphere, the template, or the user's own lead field."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,6 +18,7 @@ from rtdyn.imaging.eeg.montage import (
     site_of,
     unlabelled,
 )
+from rtdyn.imaging.eeg.template_head import on_template
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import StreamInfo
 from rtdyn.stream.results import SourceLayout
@@ -38,6 +39,9 @@ def head_of(info: StreamInfo, settings: Settings) -> Head:
     """Build the head model for the channels that can be placed."""
     channels = eeg_channels(info, settings)
     vertices: tuple[Array, ...] = ()
+    if settings.head == "template":
+        channels, layout = on_template(info, channels, settings)
+        return Head(channels, gain_of(layout), layout)
     if (own := lead_field_of(info, settings)) is None:
         channels, directions = on_sphere(info, channels, settings)
         positions, electrodes, gain = source_grid(), Shells().radius * directions, None
@@ -61,10 +65,10 @@ def head_of(info: StreamInfo, settings: Settings) -> Head:
 
 
 def lead_field_of(info: StreamInfo, settings: Settings) -> tuple[str, LeadField] | None:
-    """That of `--head`, or else a recording's, after its name; None for the sphere."""
+    """That of `--head`, or else a recording's, after its name; None for our own heads."""
     if settings.head is None and settings.montage is None and info.models and info.models.head:
         return "the recording's head model", lead_field_from(info.models.head)
-    if settings.head in (None, "sphere"):
+    if settings.head in (None, "sphere", "template"):
         return None
     if settings.montage is not None:
         raise RtdynError("A lead field has its electrodes built in. Leave out --montage.")

@@ -19,6 +19,7 @@ from rtdyn.formats.eeg.channels import why_no_eeg
 from rtdyn.formats.geometry.electrode_positions import MAX_POSITIONS, read_positions
 from rtdyn.forward.eeg.sites import CYTON, cap, site_named, sites
 from rtdyn.forward.eeg.sphere import fit_sphere
+from rtdyn.forward.eeg.surfaces import unit
 from rtdyn.settings import Settings
 from rtdyn.settings.imaging import CAPS
 from rtdyn.stream.messages import StreamInfo
@@ -93,8 +94,25 @@ def eeg_channels(info: StreamInfo, settings: Settings) -> Channels:
     return Channels(np.array(columns, int), tuple(labels[k] for k in columns), tuple(notes))
 
 
+@dataclass(frozen=True)
+class Placed:
+    """Where a stream's channels are, within all the electrodes that came with their positions."""
+
+    channels: Channels
+    rows: Array  # the channels', in the following
+    names: Sequence[str]
+    directions: Array  # (n, 3) from the head's centre: +x right, +y nose, +z up
+    points: Array | None = None  # as they were given; None for the ideal 10-05 sites
+
+
 def on_sphere(info: StreamInfo, channels: Channels, settings: Settings) -> tuple[Channels, Array]:
     """The channels that have a place, and their directions (n, 3) from the head's centre."""
+    found = placed(info, channels, settings)
+    return found.channels, found.directions[found.rows]
+
+
+def placed(info: StreamInfo, channels: Channels, settings: Settings) -> Placed:
+    """Find the channels by their labels, in `--montage`, or among the recording's positions."""
     montage, stored = settings.montage, _stored(info, channels)
     measured = measured_positions(info, settings)
     all_sites = all(site_of(label) for label in stored)
@@ -109,9 +127,9 @@ def on_sphere(info: StreamInfo, channels: Channels, settings: Settings) -> tuple
                 f"write {_LEFT_OUT} to leave the channel out, or give positions with --montage."
             )
         channels, rows = matched(info, channels, list(sites()), "the 10-05 system")
-        directions = np.array(list(sites().values()))[rows]
         labels = tuple(site_of(label) or label for label in channels.labels)
-        return Channels(channels.columns, labels, channels.notes), directions
+        channels = Channels(channels.columns, labels, channels.notes)
+        return Placed(channels, rows, list(sites()), np.array(list(sites().values())))
     names: Sequence[str]
     if measured is not None:
         origin, names, points = measured
@@ -124,7 +142,8 @@ def on_sphere(info: StreamInfo, channels: Channels, settings: Settings) -> tuple
     directions, note = directions_of(names, points, origin)
     channels, rows = matched(info, channels, names, origin)
     notes = (*channels.notes, note) if note and montage not in CAPS else channels.notes
-    return Channels(channels.columns, channels.labels, notes), directions[rows]
+    channels = Channels(channels.columns, channels.labels, notes)
+    return Placed(channels, rows, names, directions, points)
 
 
 def measured_positions(
@@ -279,15 +298,27 @@ def listed(labels: Sequence[str], most: int = 12) -> str:
     return text if len(labels) <= most else f"{text} and {len(labels) - most} more"
 
 
+def fiducial_rows(labels: Sequence[str]) -> list[int | None]:
+    """Those of the nasion, and of the left and the right preauricular point."""
+    return [
+        next((row for row, label in enumerate(labels) if label.lower() in names), None)
+        for names in _LANDMARKS
+    ]
+
+
+def named_sites(labels: Sequence[str]) -> dict[int, str]:
+    """The rows that are 10-05 sites, if they are enough to show how the head lies."""
+    named = {row: site for row, label in enumerate(labels) if (site := site_of(label))}
+    ideal = np.array([sites()[site] for site in named.values()])
+    return named if 2 * len(named) > len(labels) and len(named) >= 4 and _solid(ideal) else {}
+
+
 def directions_of(labels: Sequence[str], points: Array, origin: str) -> tuple[Array, str]:
     """Turn measured positions into unit vectors (n, 3) from the centre of their sphere.
 
     Also returns a note for the user if the axes had to be turned or taken on trust.
     """
-    landmarks = [
-        next((row for row, label in enumerate(labels) if label.lower() in names), None)
-        for names in _LANDMARKS
-    ]
+    landmarks = fiducial_rows(labels)
     scalp = np.delete(points, [row for row in landmarks if row is not None], axis=0)
     if len(scalp) < 4 or not _solid(scalp):
         raise RtdynError(
@@ -302,11 +333,11 @@ def directions_of(labels: Sequence[str], points: Array, origin: str) -> tuple[Ar
             f"The electrodes of {origin} do not lie on anything like a head. Check that the "
             "columns are x, y and z in one unit, and that no row is mistyped."
         )
-    outward = _unit(points - centre)
+    outward = unit(points - centre)
     if None not in landmarks:
         nose, left, right = (points[row] for row in landmarks)
-        across = _unit(right - left)
-        up = _unit(np.cross(across, nose - left))
+        across = unit(right - left)
+        up = unit(np.cross(across, nose - left))
         outward = outward @ np.array([across, np.cross(up, across), up]).T
     return _turned_to_sites(labels, outward, origin, trusted=None not in landmarks)
 
@@ -315,9 +346,7 @@ def _turned_to_sites(
     labels: Sequence[str], outward: Array, origin: str, trusted: bool
 ) -> tuple[Array, str]:
     """Check the axes against the labels that are 10-05 sites, and turn them if they differ."""
-    named = {row: site for row, label in enumerate(labels) if (site := site_of(label))}
-    ideal = np.array([sites()[site] for site in named.values()])
-    if 2 * len(named) <= len(labels) or len(named) < 4 or not _solid(ideal):
+    if not (named := named_sites(labels)):
         if not outward[:, 2].mean() > -0.05:  # nets that cover the cheeks come close to 0
             raise RtdynError(
                 f"The electrodes of {origin} lie below the head, so they are mirrored or upside "
@@ -325,6 +354,7 @@ def _turned_to_sites(
             )
         assumed = f"The axes of {origin} are taken as +x right, +y nose, +z up."
         return outward, "" if trusted else assumed
+    ideal = np.array([sites()[site] for site in named.values()])
     u, _, vt = np.linalg.svd(outward[list(named)].T @ ideal)  # orthogonal Procrustes
     turn = u @ vt
     agreement = np.median((outward[list(named)] @ turn * ideal).sum(axis=1))
@@ -341,8 +371,3 @@ def _turned_to_sites(
 def _solid(points: Array) -> bool:
     extents = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
     return bool(extents[-1] > _FLAT * extents[0])
-
-
-def _unit(vectors: Array) -> Array:
-    result: Array = vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300)
-    return result
