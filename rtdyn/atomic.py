@@ -1,6 +1,7 @@
 """Files that appear whole or not at all."""
 
 import itertools
+import os
 import secrets
 import time
 from collections.abc import Iterator
@@ -36,6 +37,20 @@ def atomic_path(path: str | Path, *, expendable: bool = False) -> Iterator[Path]
             f"Cannot write {target}: {error.strerror or error}. "
             "Choose a folder that exists, is writable and has room."
         ) from error
+
+
+def write_durably(path: Path, content: bytes) -> None:
+    """Replace a file, and return once a cut of the power would leave the new one."""
+    with atomic_path(path, expendable=True) as scratch, scratch.open("wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+    with suppress(OSError):  # Windows opens no folder
+        folder = os.open(path.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
 
 
 def takes_files(folder: Path) -> bool:

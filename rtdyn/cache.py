@@ -36,7 +36,7 @@ def cached(
     all the data that the result depends on. The code that `build` can reach is added to it. A
     damaged entry is rebuilt, and a cache that cannot be written costs only time.
     """
-    digest = _digest((__version__, _code_digest(build.__module__), *key))
+    digest = digest_of((__version__, _code_digest(build.__module__), *key))
     path = cache_folder() / f"{name.replace(' ', '-')}-{digest}.npz"
     if path.is_file():
         try:
@@ -57,7 +57,8 @@ def cached(
     return arrays
 
 
-def _digest(key: Sequence[object]) -> str:
+def digest_of(key: Sequence[object]) -> str:
+    """A name for arrays and values that have a stable repr."""
     digest = hashlib.sha256()
     for part in key:
         if isinstance(part, np.ndarray):
@@ -65,6 +66,15 @@ def _digest(key: Sequence[object]) -> str:
         else:
             digest.update(repr(part).encode() + b"\0")
     return digest.hexdigest()[:24]
+
+
+@functools.cache
+def package_digest() -> str:
+    """Of all of rtdyn's source, whatever its line ends."""
+    package, digest = Path(__file__).parent, hashlib.sha256()
+    for name in sorted(path.relative_to(package).as_posix() for path in package.rglob("*.py")):
+        digest.update((package / name).read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()
 
 
 @functools.cache
@@ -81,7 +91,7 @@ def _code_digest(module: str) -> str:
             imported = (parent or whole).decode()
             inner = [f"{imported}.{each.decode()}" for each in re.findall(rb"\w+", members)]
             waiting += [imported, *inner]
-    return _digest([item for item in sorted(sources.items()) if item[1]])
+    return digest_of([item for item in sorted(sources.items()) if item[1]])
 
 
 def _source(module: str) -> bytes:

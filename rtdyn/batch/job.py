@@ -1,7 +1,6 @@
 """One recording of a batch: its images, its analysis, and the record that says it is done."""
 
 import contextlib
-import functools
 import hashlib
 import json
 import logging
@@ -17,6 +16,7 @@ from rtdyn import __version__
 from rtdyn.analysis.lungs.study import Study
 from rtdyn.analysis.lungs.tables import TABLES
 from rtdyn.atomic import atomic_path
+from rtdyn.cache import package_digest
 from rtdyn.errors import RtdynError
 from rtdyn.formats.marks_file import marks_path
 from rtdyn.formats.reading import SIDECAR_SUFFIXES, read_recording
@@ -97,13 +97,9 @@ def _work(job: Job, settings: Settings, report: Reporter | None) -> Record:
     return known | {"modality": recording.info.modality}
 
 
-@functools.cache
 def release() -> str:
     """The version and a digest of the source, since checkouts of one version can differ."""
-    package, digest = Path(__file__).parents[1], hashlib.sha256()
-    for name in sorted(path.relative_to(package).as_posix() for path in package.rglob("*.py")):
-        digest.update((package / name).read_bytes().replace(b"\r\n", b"\n"))
-    return f"{__version__} ({digest.hexdigest()[:8]})"
+    return f"{__version__} ({package_digest()[:8]})"
 
 
 def named_files(settings: Settings) -> dict[str, str]:

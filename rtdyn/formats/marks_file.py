@@ -19,7 +19,7 @@ from typing import Any, Self
 import msgspec
 import numpy as np
 
-from rtdyn.atomic import atomic_path
+from rtdyn.atomic import write_durably
 from rtdyn.errors import RtdynError
 from rtdyn.formats.common.file_recording import Retimed
 from rtdyn.formats.common.text import in_code_page, read_text
@@ -217,6 +217,20 @@ class Marks:
         if in_code_page(self.path):
             yield f"{name} is not UTF-8, and is read as Windows-1252. Check its accents."
 
+    def as_stored(self) -> "Marks":
+        """As they would be read again from their file. What could not be is refused."""
+        return _marks_in(_table_of(self)).changed(path=self.path, recorded=self.recorded)
+
+    def text(self) -> str:
+        """What their file is to hold."""
+        table = _table_of(self)
+        lines = ['# Marks for rtdyn. Times are seconds, or texts such as "1:30".']
+        lines += _lines({key: table[key] for key in _KEYS if key in table})
+        for name in _TABLES:
+            for entry in table.get(name, ()):
+                lines += ["", f"[[{name}]]", *_lines(entry)]
+        return "\n".join(lines) + "\n"
+
     def save(self) -> None:
         """Write the file, whole or not at all. What could not be read again is refused."""
         if self.path is None:
@@ -224,15 +238,8 @@ class Marks:
                 "These marks cannot be saved: their recording is no file, or was opened without "
                 "the marks that it has. Open it again, without --no-marks."
             )
-        table = _table_of(self)
-        _marks_in(table)
-        lines = ['# Marks for rtdyn. Times are seconds, or texts such as "1:30".']
-        lines += _lines({key: table[key] for key in _KEYS if key in table})
-        for name in _TABLES:
-            for entry in table.get(name, ()):
-                lines += ["", f"[[{name}]]", *_lines(entry)]
-        with atomic_path(self.path) as scratch:
-            scratch.write_text("\n".join(lines) + "\n", encoding="utf-8")
+        self.as_stored()
+        write_durably(self.path, self.text().encode())
 
 
 def with_marks(stored: Recording, marks: Marks | None, rate_hz: float | None) -> Recording:
@@ -275,8 +282,8 @@ def _facts(mark: Event) -> tuple[object, ...]:
 def _most_like(like: Event, marks: Iterable[Event]) -> Event | None:
     """The nearest of its kind, and of its text if it has one."""
     near = [m for m in marks if m.kind == like.kind and abs(m.time - like.time) <= _NEAR]
-    text = _one_line(like.text)
-    near = [mark for mark in near if not mark.breaks and text in ("", _one_line(mark.text))]
+    text = one_line(like.text)
+    near = [mark for mark in near if not mark.breaks and text in ("", one_line(mark.text))]
     return min(near, key=lambda mark: abs(mark.time - like.time), default=None)
 
 
@@ -312,7 +319,7 @@ def _stated(value: Any) -> Any:
         return int(value)
     if isinstance(value, np.generic | np.ndarray):
         return _stated(value.tolist())
-    return _one_line(value) if isinstance(value, str) else value
+    return one_line(value) if isinstance(value, str) else value
 
 
 def _lines(entry: dict[str, Any]) -> list[str]:
@@ -320,7 +327,8 @@ def _lines(entry: dict[str, Any]) -> list[str]:
     return [f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in entry.items()]
 
 
-def _one_line(text: str) -> str:
+def one_line(text: str) -> str:
+    """A text or a name as the file keeps it."""
     kept = (" " if unicodedata.category(each) in ("Cc", "Cs") else each for each in text)
     return " ".join("".join(kept).split())[:_MOST_CHARACTERS].rstrip()
 
@@ -434,7 +442,7 @@ def _region(entry: dict[str, Any]) -> tuple[str, tuple[tuple[float, ...], ...]]:
 def _text(entry: dict[str, Any], key: str) -> str:
     if type(value := entry.get(key, "")) not in (str, int):
         raise RtdynError(f"{key} must be a text in quotes, not {value}.")
-    return _one_line(str(value))
+    return one_line(str(value))
 
 
 def _texts(entry: dict[str, Any], key: str) -> tuple[str, ...]:

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
+from typing import Protocol
 
 import msgspec
 
@@ -12,9 +13,26 @@ from rtdyn.settings import Settings
 from rtdyn.settings.times import Span
 
 
+class Placed(Protocol):
+    """A file on the study's time, as `File` is."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def shift(self) -> float: ...
+    @property
+    def start(self) -> float: ...
+    @property
+    def stop(self) -> float: ...
+
+
 def with_saved(plan: Plan, files: Sequence[File]) -> Plan:
     """The plan, completed by what was saved. Saved marks and steps are the recordings' already."""
-    saved = [file.recording.marks or Marks() for file in files]
+    return completed(plan, files, [file.recording.marks or Marks() for file in files])
+
+
+def completed(plan: Plan, files: Sequence[Placed], saved: Sequence[Marks]) -> Plan:
+    """The plan, completed by these marks of each file."""
     first, last = saved[0], saved[-1]
     notes = [
         f"{file.name}: the start or stop in its marks is not used among several files."
@@ -52,9 +70,9 @@ def with_saved(plan: Plan, files: Sequence[File]) -> Plan:
     )
 
 
-def _periods(files: Sequence[File], saved: Sequence[Marks]) -> list[Span]:
+def _periods(files: Sequence[Placed], saved: Sequence[Marks]) -> list[Span]:
     """A period that is open at a join goes on in the next file's of that name, if that is open."""
-    found: list[tuple[File, Span]] = []
+    found: list[tuple[Placed, Span]] = []
     open_ended: dict[str, int] = {}
     for file, marks in zip(files, saved, strict=True):
         before, open_ended = open_ended, {}
@@ -112,14 +130,19 @@ def _in_file(plan: Plan, file: File, files: Sequence[File]) -> Marks:
             if mark.kind == kind and file.start <= (time := max(mark.time, earliest)) < file.stop
         ]
         marks = marks.replaced(kind, own)
-    for name, start, stop in plan.periods:
-        low = None if start is None or start < file.start else start
-        high = None if stop is None or stop > file.stop else stop
-        if (low is None or low < file.stop) and (high is None or high > file.start):
-            marks = marks.with_period(name, _later(low, -file.shift), _later(high, -file.shift))
-        else:
-            marks = marks.changed(periods=tuple(s for s in marks.periods if s.name != name))
+    for span in plan.periods:
+        marks = with_span(marks, span, file)
     return marks
+
+
+def with_span(marks: Marks, span: Span, file: Placed) -> Marks:
+    """A file's marks with its part of a period of the study, and no other of that name."""
+    name, start, stop = span
+    low = None if start is None or start < file.start else start
+    high = None if stop is None or stop > file.stop else stop
+    if (low is None or low < file.stop) and (high is None or high > file.start):
+        return marks.with_period(name, _later(low, -file.shift), _later(high, -file.shift))
+    return marks.changed(periods=tuple(other for other in marks.periods if other.name != name))
 
 
 def _later(time: float | None, seconds: float) -> float | None:

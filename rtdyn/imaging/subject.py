@@ -2,15 +2,14 @@
 
 import copy
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
 import msgspec
 import numpy as np
 
 from rtdyn.analysis.lungs.periods import File, unique
-from rtdyn.analysis.signal.electrodes import ElectrodeMonitor
-from rtdyn.analysis.signal.glitches import GlitchFilter
+from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.formats.common.file_recording import Retimed
 from rtdyn.formats.reading import read_recording
@@ -18,6 +17,7 @@ from rtdyn.settings import Settings
 from rtdyn.stream.messages import BELT, ImageInfo, State, StreamInfo
 from rtdyn.stream.recording import Recording
 
+Verdict = tuple[float, float, tuple[int, ...]]  # from when to when which electrodes are faulty
 Source = str | os.PathLike[str] | Recording
 
 _ALONE = "Analyse them one by one, or with `rtdyn batch`."
@@ -169,28 +169,29 @@ def _common_body(infos: Sequence[StreamInfo]) -> ImageInfo:
     return msgspec.structs.replace(images[0], levels=levels)
 
 
-def lasting_faults(
-    parts: Sequence[tuple[File, range]], spans: Sequence[tuple[float, float]], settings: Settings
-) -> set[int]:
+def lasting_faults(verdicts: Iterable[Verdict], spans: Sequence[tuple[float, float]]) -> set[int]:
     """The electrodes, from 0, that are faulty for most of any of these spans of the study."""
-    seconds = np.zeros((len(spans), parts[0][0].recording.info.electrodes))
     starts, stops = np.array(spans).T
-    for file, rows in parts:
-        for start, stop, faulty in _verdicts(file, rows, settings):
-            overlap = np.maximum(np.minimum(stop, stops) - np.maximum(start, starts), 0)
-            seconds[:, list(faulty)] += overlap[:, None]
-    return set(np.flatnonzero((seconds > (stops - starts)[:, None] / 2).any(axis=0)).tolist())
+    seconds: dict[int, Array] = {}
+    for start, stop, faulty in verdicts:
+        overlap = np.maximum(np.minimum(stop, stops) - np.maximum(start, starts), 0)
+        seconds |= {number: seconds.get(number, 0) + overlap for number in faulty}
+    return {number for number, each in seconds.items() if (each > (stops - starts) / 2).any()}
 
 
-def _verdicts(
-    file: File, rows: range, settings: Settings
-) -> Iterator[tuple[float, float, tuple[int, ...]]]:
-    """From when to when which electrodes are faulty, as the imaging will find them."""
+def verdicts_on(
+    file: File, rows: range, settings: Settings, advance: Callable[[int], None] = lambda _rows: None
+) -> Iterator[Verdict]:
+    """The faulty electrodes, as the imaging will find them. `advance` is told of frames done."""
+    from rtdyn.analysis.signal.electrodes import ElectrodeMonitor  # numba is slow to import
+    from rtdyn.analysis.signal.glitches import GlitchFilter
+
     recording, edition = file.recording, settings.check_edition
     glitches = GlitchFilter(recording.info, edition)
     electrodes = ElectrodeMonitor(recording.info, edition)
     since, faulty = file.start, tuple[int, ...]()
     for block in recording.blocks(rows.start, rows.stop):
+        advance(len(block))
         if len(frames := glitches.push(block)):
             for quality in electrodes.push(frames):
                 yield since, quality.time + file.shift, faulty

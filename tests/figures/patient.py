@@ -11,12 +11,15 @@ The tidal image is six patches of 3 x 3 pixels, whose heights add up to 50:
 Every expected value below follows from that table by hand.
 """
 
+from unittest import mock
+
 import numpy as np
 from msgspec.structs import replace
 
 from rtdyn.analysis.lungs.archive import Archive
 from rtdyn.analysis.lungs.peep import PeepSteps
 from rtdyn.analysis.lungs.periods import File, Plan
+from rtdyn.analysis.lungs.remarking import Trials
 from rtdyn.analysis.lungs.study import Study
 from rtdyn.analysis.lungs.summary import Summary
 from rtdyn.settings import Settings
@@ -134,7 +137,11 @@ def study(*later):
     opening, _, *messages = stream()
     recording = ArrayRecording(opening.info, np.ones((241, 1)))
     files = [File("Bed 3", recording, 0.0, 0.0, 12.05)]
-    return _studied([*messages, *later], files, Plan(periods_from=["none"]))
+    # Its trial and its changes of EELI are made up too, and do not follow from its three breaths.
+    trial = [each for each in (*messages, *later) if isinstance(each, PeepTrial)][-1]
+    made_up = {"trials_of": lambda *_: Trials(((0.0, trial),)), "eeli_changes": lambda *_: {}}
+    with mock.patch.multiple("rtdyn.analysis.lungs.study", **made_up):
+        return _studied([*messages, *later], files, Plan(periods_from=["none"]))
 
 
 def _studied(messages, files, plan):

@@ -18,6 +18,7 @@ from rtdyn.stream.results import Images, Layout, Quality, Tuning
 FIRST_SECONDS, LATER_SECONDS = 3.0, 10.0  # over which a rate is measured
 FEWEST_PERIODS = 16  # in that time, or else it is longer
 MOST_HELD = 4096  # frames
+RATE_CHANGED = "The frame rate has changed"  # so begins the notice with which all starts again
 
 
 class PacedMonitor:
@@ -121,7 +122,7 @@ class PacedMonitor:
         if not steady or same_rate(rate, self.rate_hz, tolerance=0.1):
             return []
         text = (
-            f"The frame rate has changed from {self.rate_hz:.3g} to {rate:.3g} a second; the "
+            f"{RATE_CHANGED} from {self.rate_hz:.3g} to {rate:.3g} a second; the "
             "analysis, and any PEEP trial, start again."
         )
         readings = [*self._monitor.flush(), Notice(text=text)]

@@ -2,16 +2,14 @@
 
 import bisect
 import copy
-import heapq
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rtdyn.analysis.lungs.archive import Archive
 from rtdyn.analysis.lungs.comparison import Comparison, PeriodMeans, compare
-from rtdyn.analysis.lungs.peep import PeepSteps
 from rtdyn.analysis.lungs.periods import (
     File,
     Period,
@@ -24,6 +22,7 @@ from rtdyn.analysis.lungs.periods import (
     steps_of,
 )
 from rtdyn.analysis.lungs.regions import OwnRegions
+from rtdyn.analysis.lungs.remarking import Trials, eeli_changes, trials_of
 from rtdyn.analysis.lungs.stable import stable_stretch
 from rtdyn.analysis.lungs.steps import eeli_steps, trial_among
 from rtdyn.analysis.lungs.summary import MeanImage, Stated, Summary
@@ -32,8 +31,8 @@ from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.settings import Settings
 from rtdyn.settings.times import Span
-from rtdyn.stream.messages import Event, Message, Notice
-from rtdyn.stream.results import Breath, Conditions, PeepTrial, Rebased
+from rtdyn.stream.messages import Event
+from rtdyn.stream.results import Conditions, Rebased
 
 
 class Compared(NamedTuple):
@@ -85,7 +84,9 @@ class Study:
         self._frame_s = 1 / whole.frame_rate()
         first, last = whole.span()
         self.start, self.stop = first, last + self._frame_s
-        self.steps = self._settle_steps()
+        self._eeli_changes = eeli_changes(whole, archive)
+        whole.set_eeli_changes(self._eeli_changes)
+        self.trials, self.steps = self._settle_steps()
         self.stable = self._stable_in(self.start, self.stop)
         self._conditions = archive.conditions()
         spans = spans_of(plan, files, self.steps, whole.events)
@@ -163,47 +164,23 @@ class Study:
 
     # ---- Steps
 
-    def _settle_steps(self) -> list[Step]:
-        """The plan's, or else the marked ones, or else those found. A mark holds within its file.
-
-        The stream's own trial stands if it is of one file and of these steps.
-        """
+    def _settle_steps(self) -> tuple[Trials, list[Step]]:
+        """The plan's, or else those marked, or else those found. A mark holds within its file."""
         whole = self.whole
-        streamed = [event for event in whole.events if event.kind == "peep"]
-        marked = [event for event in streamed if not event.found]
+        marked = [event for event in whole.events if event.kind == "peep" and not event.found]
         marks = [mark for mark in self.plan.marks if mark.kind == "peep"] or marked
         marks = sorted((mark for mark in marks if mark.time < self.stop), key=_time)
         joins = [Event(kind="peep", time=file.start) for file in self.files[1:] if marks]
-        if len(self.files) > 1 or _pressures(marks) != _pressures(marked):
-            whole.trial, streamed = self._trial(sorted([*joins, *marks], key=_time))
-        marks = marks or [event for event in streamed if event.found]
+        trials = Trials()
+        if marks or not np.isnan(whole.column("peep")).all():
+            trials = trials_of(self._archive, sorted([*joins, *marks], key=_time), self.settings)
+        whole.trial = trials.after[-1][1] if trials.after else None
+        marks = marks or list(trials.found)
         others = [event for event in whole.events if event.kind != "peep"]
         whole.events = sorted([*others, *marks], key=_time)
+        whole.notes += [note for note in trials.notes if note not in whole.notes]
         whole.notes += whole.missed_steps()
-        return steps_of(sorted([*joins, *marks], key=_time), self.stop)
-
-    def _trial(self, marks: Sequence[Event]) -> tuple[PeepTrial | None, list[Event]]:
-        """That of these marks, or without any, that of the steps found, and those."""
-        if not marks and np.isnan(self.whole.column("peep")).all():
-            return None, []
-        breaths = self._archive.breaths(marks[0].time if marks else self.start, self.stop)
-        timed: Iterator[tuple[float, Message]] = heapq.merge(
-            ((breath.end, breath) for breath in breaths),
-            self._archive.changes,
-            ((mark.time, mark) for mark in marks),
-            key=lambda each: each[0],
-        )
-        steps, trial, found = PeepSteps(self.settings), None, []
-        for _, message in timed:
-            for news in steps.add([message]) if isinstance(message, Breath) else ():
-                if isinstance(news, PeepTrial):
-                    trial = news
-                elif isinstance(news, Event):
-                    found.append(news)
-                elif isinstance(news, Notice) and news.text not in self.whole.notes:
-                    self.whole.notes.append(news.text)
-            steps.handle(message)
-        return trial, found
+        return trials, steps_of(sorted([*joins, *marks], key=_time), self.stop)
 
     # ---- Periods
 
@@ -225,6 +202,7 @@ class Study:
             if origin == "stated":
                 self.whole.notes.append(f"No frame was analysed in {span.name!r}; it is left out.")
             return None
+        summary.set_eeli_changes(self._eeli_changes)
         if not summary.breaths and origin == "marks" and start == self.file_at(start).start:
             return None  # the moment before the first mark
         if self.plan.stable and not stable:
@@ -383,7 +361,3 @@ class Study:
 
 def _time(event: Event) -> float:
     return event.time
-
-
-def _pressures(marks: Sequence[Event]) -> list[tuple[float, float | None, float | None]]:
-    return [(mark.time, mark.peep, mark.plateau) for mark in marks]

@@ -124,6 +124,14 @@ class MeanImage:
         return self._total / np.where(self._count >= least, self._count, np.nan)
 
 
+def to_quadrants(layout: Layout) -> Array:
+    """The matrix from the pixels inside the body to their sums over the `QUADRANTS`."""
+    rows, columns = layout.inside.shape
+    quadrants = np.einsum("ar,bc->rcab", indices.bands(rows, 2), indices.bands(columns, 2))
+    matrix: Array = quadrants[layout.inside].reshape(-1, 4).astype(np.float32)
+    return matrix
+
+
 class Summary:
     """Takes every message of a stream. It keeps numbers for each breath and frame, not images."""
 
@@ -152,9 +160,7 @@ class Summary:
         self._blocks: list[_Block] = []
         self._signals: list[tuple[Array, Array]] = []  # times, and a column for each
         self._forget_breaths()
-        rows, columns = layout.inside.shape
-        quadrants = np.einsum("ar,bc->rcab", indices.bands(rows, 2), indices.bands(columns, 2))
-        self._to_quadrants = quadrants[layout.inside].reshape(-1, 4).astype(np.float32)
+        self._to_quadrants = to_quadrants(layout)
 
     def _forget_breaths(self) -> None:
         shape = self.layout.inside.shape
@@ -214,6 +220,16 @@ class Summary:
         self._time_constants.add(breath.time_constants)
         rate = 60 / seconds if seconds else None
         self.breaths.append(tuple(value(breath, rate) for value in BREATH_COLUMNS.values()))
+
+    def set_eeli_changes(self, changes: Mapping[float, float | None]) -> None:
+        """Give the breaths that end at those times another `delta_eeli`. Copies keep theirs."""
+        end, change = map(list(BREATH_COLUMNS).index, ("end_s", "delta_eeli"))
+        self.breaths = [
+            (*row[:change], changes[time], *row[change + 1 :])
+            if (time := row[end]) is not None and time in changes
+            else row
+            for row in self.breaths
+        ]
 
     def between(self, start: float, stop: float, kept: Iterable[Message]) -> "Summary | None":
         """That of a part, from what an `Archive` has `kept` of it; None if it holds no frame."""

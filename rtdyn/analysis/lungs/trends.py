@@ -3,7 +3,7 @@
 import statistics
 from collections import deque
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from rtdyn.analysis.lungs.evidence import ENOUGH, grade
 from rtdyn.stream.results import Breath
@@ -73,12 +73,23 @@ class BreathingRate:
         return 60 / mean if confidence >= ENOUGH else None, confidence
 
 
+class Level(Protocol):
+    """What a baseline needs of a `Breath`."""
+
+    @property
+    def end(self) -> float: ...
+    @property
+    def eeli(self) -> float: ...
+    @property
+    def tidal_variation(self) -> float: ...
+
+
 class Baseline:
     """EELI against the last breaths before a mark, or the first after it if there were none."""
 
     def __init__(self) -> None:
         self._marks: deque[float] = deque(maxlen=16)
-        self._recent: deque[Breath] = deque(maxlen=BASELINE_BREATHS)
+        self._recent: deque[Level] = deque(maxlen=BASELINE_BREATHS)
         self.level: tuple[float, float] | None = None  # EELI and tidal variation
 
     def mark(self, time: float) -> None:
@@ -90,7 +101,7 @@ class Baseline:
         self._recent.clear()
         self.level = None
 
-    def change(self, breath: Breath) -> float | None:
+    def change(self, breath: Level) -> float | None:
         """The next breath's EELI less the baseline's, in the baseline's tidal variations."""
         while self._marks and self._marks[0] < breath.end:
             since = self._marks.popleft() - BASELINE_SECONDS

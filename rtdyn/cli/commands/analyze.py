@@ -87,9 +87,10 @@ def command(
     Several files are one subject's, in order, on one reference; each is a period.
     """
     from rtdyn.figures.eit.findings import terminal_text
+    from rtdyn.imaging.course import parts_between
     from rtdyn.imaging.request import Request, plan_of, typed_plan
     from rtdyn.imaging.saved_plan import marks_for
-    from rtdyn.imaging.study import analyse_study, parts_between
+    from rtdyn.imaging.study import analyse_study
     from rtdyn.imaging.subject import open_subject
     from rtdyn.outputs import check_analysis_path, save_analysis
     from rtdyn.stream.results import Images

@@ -28,8 +28,8 @@ def command(
     """
     from rtdyn.console import progress
     from rtdyn.formats.reading import read_recording
+    from rtdyn.imaging.course import rows_between
     from rtdyn.imaging.pipeline import process
-    from rtdyn.imaging.study import rows_between
     from rtdyn.outputs import ARRAY_SUFFIXES, ImageFile, check_not_input
     from rtdyn.stream.loss_count import LossCounter
     from rtdyn.stream.results import FaultyElectrodes, Tuning

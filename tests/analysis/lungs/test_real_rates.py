@@ -9,7 +9,8 @@ import scipy.signal
 
 from rtdyn.analysis.lungs.monitor import LungMonitor
 from rtdyn.analysis.lungs.trends import interval, rate_per_minute
-from rtdyn.imaging.study import analyse, rows_between
+from rtdyn.imaging.course import rows_between
+from rtdyn.imaging.study import analyse
 from rtdyn.stream.results import Breath, Images, Layout, Vitals
 from scripts.experiments.scoreboard.rates import BREATHING, HOLDS, LIFELESS, heart_rates, load
 from tests.analysis.lungs.chest import only

@@ -1,0 +1,43 @@
+"""The command line that repeats a review's result."""
+
+import dataclasses
+import shlex
+import subprocess
+import sys
+from collections.abc import Iterator, Sequence
+
+from rtdyn.settings import IMAGING, READING, Settings
+from rtdyn.settings.imaging import EegSettings
+from rtdyn.settings.option import flag
+
+
+def arguments(
+    paths: Sequence[str], settings: Settings, outputs: Sequence[str], *, eeg: bool = False
+) -> list[str]:
+    """What follows `rtdyn`. Marks, periods and regions need none: they are beside the files."""
+    groups = [group for group in (*READING, *IMAGING) if eeg or group is not EegSettings]
+    fields = [field for group in groups for field in dataclasses.fields(group)]
+    words = ["image" if eeg else "analyze", *paths]
+    for field in (field for field in fields if field.name in settings.given):
+        words += _flag(field.name, getattr(settings, field.name), field.default)
+    for output in outputs or (["sources.png"] if eeg else []):
+        words += ["-o", output]
+    return words
+
+
+def command_line(
+    paths: Sequence[str], settings: Settings, outputs: Sequence[str], *, eeg: bool = False
+) -> str:
+    """The `arguments` as one line, quoted for this system's terminal."""
+    words = ["rtdyn", *arguments(paths, settings, outputs, eeg=eeg)]
+    return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
+
+
+def _flag(name: str, value: object, default: object) -> Iterator[str]:
+    if value is False:
+        yield from () if default is False else (flag(f"no_{name}"),)
+    elif value is True:
+        yield flag(name)
+    elif value not in (None, ()):
+        yield flag(name)
+        yield from map(str, value if isinstance(value, tuple) else (value,))
