@@ -47,7 +47,8 @@ _TABLES = {
     "volume": ("period", "ml"),
     "region": ("name", "points", "weights"),
 }
-_KEYS = ("version", "study_code", *SETTINGS, "start", "stop", "periods_from", "stable", "compare")
+_FACTS = ("version", "study_code", "body", *SETTINGS)
+_KEYS = (*_FACTS, "start", "stop", "periods_from", "stable", "compare")
 _KINDS: dict[str, Any] = {"mark": "mark", "step": "peep", "baseline": "baseline"}
 
 
@@ -72,6 +73,7 @@ class Marks:
 
     path: Path | None = None
     study_code: str = ""
+    body: str | None = None  # one of the names that `--body` takes
     first_electrode: float | None = None
     counterclockwise: bool | None = None
     rate: float | None = None
@@ -188,6 +190,7 @@ class Marks:
         belt = {name: value for name in BELT if (value := getattr(self, name)) is not None}
         if belt and recording.info.image is not None:
             raise RtdynError(f"Finished images cannot be turned. Take the belt out of {self.path}.")
+        belt |= {"body": self.body} if self.body and recording.info.pairs else {}
         annotations = [
             msgspec.structs.replace(mark, settings=mark.settings | belt)
             if isinstance(mark, State)
@@ -363,9 +366,13 @@ def _marks_in(stored: dict[str, Any]) -> Marks:
         raise RtdynError('compare must name two periods, as in ["supine", "prone"].')
     if not set(origins) <= set(ORIGINS) or not isinstance(table.get("stable", False), bool):
         raise RtdynError(f"periods_from must be of {', '.join(ORIGINS)}, and stable true or false.")
+    bodies = field_named("body").metadata["option"].words
+    if (body := _text(table, "body").lower()) not in ("", *bodies):
+        raise RtdynError(f"body must be one of {', '.join(bodies)}.")
     events = sorted((mark for name in _KINDS for mark in found[name]), key=lambda mark: mark.time)
     return Marks(
         study_code=_text(table, "study_code"),
+        body=body or None,
         **{name: checked(field_named(name), table.get(name)) for name in SETTINGS},
         events=tuple(events),
         hidden=tuple(found["hide"]),

@@ -10,13 +10,25 @@ class StreamSettings:
     """Facts about a stream that its source may not know, or may have wrong."""
 
     rate: float | None = option(
-        None, "Frame rate of a phantom or device; overrides a file's.", "HZ", low=1e-3, high=1e6
+        None,
+        "Frame rate of a phantom or device; overrides a file's.  [default: the source's]",
+        "HZ",
+        low=1e-3,
+        high=1e6,
     )
     electrodes: int | None = option(
-        None, "Electrodes of a phantom, a device or unlabelled values.", "N", low=8, high=256
+        None,
+        "Electrodes of a phantom, a device or unlabelled values.  [default: 16, or by the values]",
+        "N",
+        low=8,
+        high=256,
     )
     skip: int | None = option(
-        None, "Electrodes skipped within a drive or sense pair: 0 is adjacent.", "N", low=0, high=62
+        None,
+        "Electrodes skipped within a drive or sense pair: 0 is adjacent.  [default: 0, or by the values]",
+        "N",
+        low=0,
+        high=62,
     )
     first_electrode: float | None = option(
         None, "Where electrode 1 is, clockwise from the top.", "DEGREES", low=-360, high=360
