@@ -25,7 +25,8 @@ class StreamSettings:
     )
     skip: int | None = option(
         None,
-        "Electrodes skipped within a drive or sense pair: 0 is adjacent.  [default: 0, or by the values]",
+        "Electrodes skipped within a drive or sense pair: 0 is adjacent.  "
+        "[default: 0, or by the values]",
         "N",
         low=0,
         high=62,

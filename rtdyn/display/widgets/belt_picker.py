@@ -32,7 +32,8 @@ from rtdyn.forward.eit.body import CHESTS, Body, belt_turns, disc
 BODIES = {"thorax": "Adult chest", "neonate": "Newborn's chest", "pig": "Pig", "disc": "Round tank"}
 _OWN_BODY = "Own outline"
 _TANK_WAYS = ("clockwise", "counterclockwise")
-_WIDTH, _HEIGHT = 420, 340  # of the picture, in points
+_WIDTH, _HEIGHT = 396, 330  # of the picture, in points
+_LOWEST = 200  # pixels
 _RADIUS = 112  # points to the body's longer half-axis
 _SIDES = {
     "right": ("Patient's", "RIGHT"),
@@ -88,10 +89,20 @@ class BeltPicture(QWidget):
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.setCursor(Qt.CursorShape.PointingHandCursor)
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
-        self.setMinimumSize(280, 230)
+        self.setMinimumSize(280, _LOWEST)
+
+    def likeness(self) -> "BeltPicture":
+        """A copy that only shows."""
+        copy = BeltPicture()
+        copy.body, copy.electrodes = self.body, self.electrodes
+        copy.degrees, copy.counterclockwise = self.degrees, self.counterclockwise
+        copy.setAccessibleDescription(self.accessibleDescription())
+        copy.setToolTip("")
+        copy.setEnabled(False)
+        return copy
 
     def sizeHint(self) -> QSize:
-        return QSize(_WIDTH, _HEIGHT)
+        return QSize(_WIDTH, _LOWEST)  # a page scrolls before it gives less than this
 
     @property
     def _unit(self) -> float:
@@ -150,7 +161,7 @@ class BeltPicture(QWidget):
         painter.drawPolygon(polygon(*(arc[-1] + [8 * along, 4 * across, -4 * across]).T))
 
     def _paint_sides(self, painter: Painter) -> None:
-        reach = np.abs(self.body.boundary).max(axis=0) + np.array([56, 27]) / _RADIUS
+        reach = np.abs(self.body.boundary).max(axis=0) + np.array([46, 27]) / _RADIUS
         for side in SIDES:
             (x, y), lines = self._drawn(reach * [side.x, side.y]), _SIDES[side.name]
             for k, line in enumerate(lines):
@@ -196,7 +207,9 @@ class BeltPicker(QWidget):
         self._angle.setToolTip(
             "Clockwise in the picture, from its top; 90° is a quarter of the belt"
         )
-        self._place.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
+        self._place.setMinimumContentsLength(24)
+        policy = QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+        self._place.setSizeAdjustPolicy(policy)
         self._ways = QRadioButton(), QRadioButton()
         self._question, self.sentence = label(wrap=True), label(look="good", wrap=True)
         names = ("body", "first-electrode", "degrees", "clockwise", "counterclockwise")
@@ -217,13 +230,15 @@ class BeltPicker(QWidget):
     def _lay_out(self) -> None:
         form, words, whole = QFormLayout(), QVBoxLayout(), QHBoxLayout(self)
         form.setRowWrapPolicy(QFormLayout.RowWrapPolicy.WrapAllRows)
+        form.setVerticalSpacing(4)
         form.addRow("Body", self._body)
         form.setRowVisible(0, self._choose_body)
         form.addRow("Electrode 1 is", self._place)
         angle = QHBoxLayout()
-        angle.addWidget(label("or exactly, clockwise from the top", "dim"), 1)
+        angle.addWidget(label("or in degrees from the top", "dim"), 1)
         angle.addWidget(self._angle)
         self._angle.setAccessibleName("Electrode 1, in degrees clockwise from the top")
+        words.setSpacing(4)
         words.addLayout(form)
         words.addLayout(angle)
         words.addSpacing(6)
@@ -290,9 +305,7 @@ class BeltPicker(QWidget):
             self._angle.setSingleStep(half)
             self._angle.setValue(degrees)
             self._ways[picture.counterclockwise].setChecked(True)
-        self._question.setText(
-            "Across the front of the chest, the numbers rise" if chest else "The numbers run"
-        )
+        self._question.setText("Across the front, the numbers rise" if chest else "The numbers run")
         ways = ("towards the patient's left", "towards the patient's right")
         for way, text in zip(self._ways, ways if chest else _TANK_WAYS, strict=True):
             way.setText(text)
@@ -321,6 +334,7 @@ def ask_belt(
     dialog = Dialog(parent, "How does the belt lie?", text, width=800)
     picker = BeltPicker(dialog)
     picker.show_belt(first_electrode, counterclockwise, electrodes, body)
+    picker.picture.setMinimumHeight(_HEIGHT)
     dialog.body.addWidget(picker)
     dialog.offer("Cancel")
     dialog.offer("The belt lies like this", lambda: then(picker.values()), default=True)
