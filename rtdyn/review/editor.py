@@ -91,6 +91,12 @@ class Editor:
         sources = (self.settings, *self._marks())
         return any(getattr(source, name) is not None for source in sources for name in BELT)
 
+    @property
+    def rate_open(self) -> bool:
+        """Whether no file states its frame rate, so that `set_rate` may."""
+        pairs = zip(self._files, self._marks(), strict=False)
+        return self.ready and all(file.info.rate_assumed or own.rate for file, own in pairs)
+
     # ---- Marks, baselines and steps
 
     def add_mark(self, time: float, text: str) -> None:
@@ -415,9 +421,7 @@ class Editor:
         """The frames a second of files that state none. Marks stay with their frames."""
         marks = self._to_edit()
         checked(field_named("rate"), hertz)
-        if not all(
-            f.info.rate_assumed or own.rate for f, own in zip(self._files, marks, strict=True)
-        ):
+        if not self.rate_open:
             raise RtdynError("The file states its frame rate. To override it, open it with --rate.")
         marks = [
             own.stretched(file.info.rate_hz / hertz).changed(rate=hertz)

@@ -209,16 +209,16 @@ _ELECTRODES = (
 INDICES = (*_VENTILATOR, *_RATES, *_PLACE, *_SIZE, *_ELECTRODES)
 
 
+def region_index(name: str) -> Index:
+    """The share of a region that the user has drawn."""
+    share = Quantity(f"Region {name}", ("regions", name, "share"), ".0f", "%", 100)
+    meaning = "The part of a breath that goes to this region of the user's."
+    return Index(share.label, meaning, (share,))
+
+
 def indices_for(results: Sequence[Result], *, electrodes: bool = True) -> dict[str, list[Index]]:
     """The indices by section, without those optional ones that none of the results has."""
-    own = [
-        Index(
-            f"Region {name}",
-            "The part of a breath that goes to this region of the user's.",
-            (Quantity(f"Region {name}", ("regions", name, "share"), ".0f", "%", 100),),
-        )
-        for name in results[0].get("regions", ())
-    ]
+    own = [region_index(name) for name in results[0].get("regions", ())]
     sections = {
         "Ventilator": _VENTILATOR,
         "Rates": _RATES,

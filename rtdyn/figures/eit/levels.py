@@ -13,7 +13,7 @@ from rtdyn.stream.results import Breath
 BREATH_SECONDS = 40.0  # for this long a breath's level and readings hold
 # The least full scales, as relative impedance change. A breath is about 0.01 to 0.1; a small
 # object in a tank may give far less.
-_LEAST_BREATH, _LEAST_CHANGE = 2e-3, 1e-4
+LEAST_BREATH, LEAST_CHANGE = 2e-3, 1e-4
 _HEADROOM = 1.05
 _UNDERUSED = 0.6  # a scale of which only this much is used shrinks
 
@@ -56,7 +56,7 @@ class RecentBest:
 class SteadyScale:
     """A full scale that holds still: it grows at once, and shrinks only if long underused."""
 
-    def __init__(self, seconds: float, least: float = _LEAST_CHANGE) -> None:
+    def __init__(self, seconds: float, least: float = LEAST_CHANGE) -> None:
         self._seconds, self._least = seconds, least
         self._peaks: deque[tuple[float, float]] = deque(maxlen=256)  # (time, magnitude), falling
         self.full = least
@@ -93,7 +93,7 @@ class Levels:
     def __init__(self, period: float, least: float = 1.0) -> None:
         self._least = least
         self._shortest = 3 * period  # some devices take half a minute for a frame
-        self.tidal = SteadyScale(max(15, self._shortest), least * _LEAST_CHANGE)
+        self.tidal = SteadyScale(max(15, self._shortest), least * LEAST_CHANGE)
         self._breath: Breath | None = None
         self.forget_images()
 
@@ -103,7 +103,7 @@ class Levels:
         memory = max(60, self._shortest)
         self._scales = {
             zeroed: SteadyScale(memory, self._least * least)
-            for zeroed, least in ((False, _LEAST_CHANGE), (True, _LEAST_BREATH))
+            for zeroed, least in ((False, LEAST_CHANGE), (True, LEAST_BREATH))
         }
         self._offered = 0
 
