@@ -6,6 +6,7 @@ import subprocess
 import sys
 from collections.abc import Iterator, Sequence
 
+from rtdyn.errors import RtdynError
 from rtdyn.settings import IMAGING, READING, Settings
 from rtdyn.settings.imaging import EegSettings
 from rtdyn.settings.option import flag
@@ -17,7 +18,7 @@ def arguments(
     """What follows `rtdyn`. Marks, periods and regions need none: they are beside the files."""
     groups = [group for group in (*READING, *IMAGING) if eeg or group is not EegSettings]
     fields = [field for group in groups for field in dataclasses.fields(group)]
-    words = ["image" if eeg else "analyze", *paths]
+    words = ["image" if eeg else "analyze", *(f"./{p}" if p.startswith("-") else p for p in paths)]
     for field in (field for field in fields if field.name in settings.given):
         words += _flag(field.name, getattr(settings, field.name), field.default)
     for output in outputs or (["sources.png"] if eeg else []):
@@ -38,6 +39,11 @@ def _flag(name: str, value: object, default: object) -> Iterator[str]:
         yield from () if default is False else (flag(f"no_{name}"),)
     elif value is True:
         yield flag(name)
+    elif isinstance(value, dict) or (isinstance(value, tuple) and tuple in map(type, value)):
+        raise RtdynError(
+            f"{flag(name)} was given as points, which no flag can hold. Add the settings file "
+            "that has them to `rtdyn analyze`, with --config."
+        )
     elif value not in (None, ()):
         yield flag(name)
         yield from map(str, value if isinstance(value, tuple) else (value,))

@@ -54,6 +54,8 @@ class Editor:
 
     def __init__(self, review: _Reviewed, settings: Settings, changed: Callable[[], None]) -> None:
         self._review, self._changed, self._gathering = review, changed, False
+        self.settings: Settings = settings
+        self._saved: tuple[Saved, ...] = ()
         self.reset(settings)
 
     # ---- What there is
@@ -156,8 +158,9 @@ class Editor:
         if mark.origin != "found":
             own = own.removed(mark.event)
         # That may uncover a recorded step, whose place it had taken.
+        before = set(map(id, marks[mark.file].shown()))
         for other in own.shown() if mark.event.kind == "peep" else ():
-            uncovered = other not in marks[mark.file].shown()
+            uncovered = id(other) not in before
             if uncovered or (mark.origin == "found" and other.time == mark.event.time):
                 own = own.removed(other) if other.kind == "peep" else own
         marks[mark.file] = own
@@ -518,8 +521,7 @@ class Editor:
 
     def reset(self, settings: Settings) -> None:
         """Forget the marks and their history, until they have been read again."""
-        self.settings = settings
-        self._saved: tuple[Saved, ...] = ()
+        self.settings, self._saved = settings, ()
         self._retimed = False  # `Review.files` have yet to follow another frame rate
         self._past: list[_Version] = []
         self._future: list[_Version] = []

@@ -26,6 +26,7 @@ class Open(NamedTuple):
     revision: int
     paths: tuple[str, ...]
     settings: Settings
+    folder: str  # the working one, from which relative paths start
 
 
 class Discard(NamedTuple):
@@ -65,6 +66,10 @@ class Progress(NamedTuple):
     fraction: float | None = None
 
 
+class Confirmed(NamedTuple):
+    """The overview that was last sent, and all later ones, are those of these marks."""
+
+
 class Done(NamedTuple):
     """The numbers, and the drawn regions' waveforms. EEG has neither."""
 
@@ -82,7 +87,7 @@ class Failed(NamedTuple):
     error: str
 
 
-Reply = Opened | Progress | Done | Idle | Failed
+Reply = Opened | Confirmed | Progress | Done | Idle | Failed
 
 
 class Answer(NamedTuple):

@@ -44,7 +44,7 @@ class Film:
         """Of the frames' images, and their voxels if there are any. It may gain patterns."""
         flat = np.hstack([part.reshape(len(time), -1) for part in parts], dtype=np.float32)
         shapes, finite = tuple(part.shape[1:] for part in parts), np.isfinite(flat)
-        known, seen = finite.any(axis=0), finite.any(axis=1)
+        known, seen = np.asarray(finite.any(axis=0)), finite.any(axis=1)
         alike = finite.sum() == known.sum() * seen.sum()
         weights = self._weights(np.where(finite, flat, np.float32(0))) if alike else None
         if weights is None:

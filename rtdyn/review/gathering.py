@@ -12,10 +12,11 @@ from rtdyn.analysis.lungs.archive import Archive
 from rtdyn.analysis.lungs.shelf import Shelf
 from rtdyn.analysis.lungs.summary import BREATH_COLUMNS, QUADRANTS, to_quadrants
 from rtdyn.arrays import Array
+from rtdyn.imaging.course import Course
 from rtdyn.review.film import FILM_FILE, Film, Reel
 from rtdyn.review.overview import BREATHS_FILE, LAYERS, RATES, Overview, Piece
 from rtdyn.review.packing import packed
-from rtdyn.stream.messages import Block, Description, Message, Notice, Rewind, StreamInfo
+from rtdyn.stream.messages import Block, Message, Notice, Rewind, State
 from rtdyn.stream.results import (
     Breath,
     Images,
@@ -38,12 +39,14 @@ _SHELVED = {"Breath": "breaths", "Vitals": "pulses"}
 class Gatherer:
     """Takes every message of a stream, after its `archive` has."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, course: Course) -> None:
         self.archive = Archive(Shelf(folder / BREATHS_FILE))
-        self.blank: Overview | None = None  # that the pieces are for; None until the layout comes
+        # What the pieces are for. It has its description and layout before the first image.
+        self.blank = Overview(str(folder), sum(len(rows) for _, rows in course.parts))
         self.frames = 0
         self._folder, self._film, self._shelf = folder, Film(), Shelf(folder / FILM_FILE)
-        self._info: StreamInfo | None = None
+        self._info = msgspec.structs.replace(course.info, notes=(), models=None)
+        self._settings = course.settings
         self._imaged, self._archived, self._patterns = -np.inf, 0, 0
         self._last_rows: dict[str, tuple[float, float]] = {}  # by track: its time and its number
         self._breath: Breath | None = None
@@ -60,15 +63,15 @@ class Gatherer:
     def take(self, message: Message) -> None:
         """Note the next message."""
         match message:
-            case Description():
-                self._info = message.info
-            case Layout() | SourceLayout() if self.blank is None:
-                self.blank = Overview(self._info, _without_gain(message), str(self._folder))
+            case State() if self.blank.info is None:  # a recording has its own belt
+                self.blank.info = self._info.oriented(self._settings.changed(message.settings))
+            case Layout() | SourceLayout() if self.blank.layout is None:
+                self.blank.layout = _without_gain(message)
             case Images():
                 self._take_images(message)
             case SourcePower():
                 self._take_power(message)
-            case Signals() if self._info is not None:
+            case Signals():
                 names = (signal.name for signal in self._info.signals)
                 columns = dict(zip(names, message.values.T, strict=True))
                 self._add("signals", message.time, columns, message.index)
@@ -94,7 +97,6 @@ class Gatherer:
         """What has come since the one before."""
         if last:
             self._close_second()
-            self._shelf.close()
         for name, heads, rows in (
             ("breaths", [*BREATH_COLUMNS], self._breaths),
             ("rates", ["peak_s", *RATES], self._vitals),
@@ -130,7 +132,7 @@ class Gatherer:
         self.archive.shelf.close()
 
     def _take_images(self, images: Images) -> None:
-        layout = self.blank and self.blank.layout
+        layout = self.blank.layout
         assert isinstance(layout, Layout)
         if not self.frames:
             layers = indices.bands(len(layout.inside), 4).T[np.nonzero(layout.inside)[0]]
@@ -140,7 +142,6 @@ class Gatherer:
         self._add(
             "waves", images.time, {"global": sums[:, :4].sum(axis=1), **columns}, images.index
         )
-        assert self._info is not None
         holds = max(_HOLD, 2 / self._info.rate_hz, 1.5 * _usual_step(images))
         for first in range(0, len(images), _REEL):
             part = images.rows(slice(first, first + _REEL))
@@ -161,7 +162,7 @@ class Gatherer:
     def _close_second(self) -> None:
         if not (blocks := self._powers):
             return
-        layout = self.blank and self.blank.layout
+        layout = self.blank.layout
         assert isinstance(layout, SourceLayout)
         self._powers, time = [], blocks[0].time[:1]
         self._imaged = float(blocks[-1].time[-1])

@@ -36,10 +36,10 @@ class Imagery:
         if (entry := Entry.found(key)) is None:
             return None
         imagery = cls(key, entry)
-        imagery.overview, sizes = entry.load(WHOLE) or (None, None)
-        if sizes != imagery._sizes():
+        if (whole := entry.load(WHOLE)) is None or whole[1] != imagery._sizes():
             entry.discard()
             return None
+        imagery.overview = whole[0]
         imagery.overview.folder = str(entry.folder)
         return imagery
 
@@ -51,15 +51,14 @@ class Imagery:
         self, course: Course, send: Callable[[object], None], go_on: Callable[[int], None]
     ) -> None:
         """Image the course, and `send` its overview as it grows. `go_on` is told of frames done."""
-        send(self.overview)
         from rtdyn.imaging.pipeline import process  # numba is slow to import
         from rtdyn.imaging.study import image
         from rtdyn.review.gathering import Gatherer
 
-        gatherer, due = Gatherer(self.entry.folder), 0.0
+        gatherer, due = Gatherer(self.entry.folder, course), 0.0
 
         def publish(*, last: bool = False) -> None:
-            if gatherer.blank is not None and self.overview is not gatherer.blank:
+            if self.overview is not gatherer.blank:
                 self.overview = gatherer.blank
                 send(self.overview)
             send(piece := gatherer.piece(last=last))

@@ -62,16 +62,17 @@ class Overview:
     | `power` | EEG: `total`, the sum over the sources, each second |
 
     Attributes:
+        info: That of all files, with the belt that is in force and without notes.
         layout: A `Layout`, or for EEG a `SourceLayout`; None until imaging has begun.
         imaged: The time up to which there are images.
         rebased: The times at which the reference or the inverse changed, so that levels jump.
         notes: What the imaging has remarked on. For EIT, the results have these and more.
     """
 
-    def __init__(
-        self, info: StreamInfo | None = None, layout: Arrangement | None = None, folder: str = ""
-    ) -> None:
-        self.info, self.layout, self.folder = info, layout, folder
+    def __init__(self, folder: str = "", frames: int = 0) -> None:
+        self.info: StreamInfo | None = None
+        self.layout: Arrangement | None = None
+        self.folder, self._frames = folder, frames
         self.imaged = -np.inf
         self.rebased: list[float] = []
         self.qualities: list[Quality] = []
@@ -118,7 +119,8 @@ class Overview:
     def take(self, piece: Piece) -> None:
         """Grow."""
         for name, (time, columns) in piece.tracks.items():
-            self._tracks.setdefault(name, Track()).extend(time, columns)
+            expected = self._frames * 21 // 20 if name in ("waves", "signals") else 0  # and gaps
+            self._tracks.setdefault(name, Track()).extend(time, columns, expected)
         for name, rows in piece.shelved.items():
             self._shelved[name].extend(rows)
         self._film.add(piece.patterns)
@@ -129,8 +131,10 @@ class Overview:
 
     def trim(self) -> None:
         """Give up the room that was kept for more."""
-        for part in (*self._tracks.values(), *self._shelved.values()):
-            part.trim()
+        for track in self._tracks.values():
+            track.trim()
+        for column in self._shelved.values():
+            column.trim()
         self._reel = None
 
     def show(self, results: Results | None, waves: Mapping[str, Curve]) -> None:

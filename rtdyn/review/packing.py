@@ -42,7 +42,7 @@ def packed(value: object) -> bytes:
         if not kind.__module__.startswith(_OURS):
             raise TypeError(f"{kind} cannot be kept in the cache")
         if isinstance(value, tuple):
-            fields = list(value)
+            fields: object = list(value)
         else:
             fields = (
                 msgspec.structs.asdict(value) if isinstance(value, msgspec.Struct) else vars(value)

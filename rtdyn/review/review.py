@@ -67,9 +67,9 @@ class Review:
     def __init__(
         self, paths: Sequence[str | os.PathLike[str]], settings: Settings | None = None
     ) -> None:
-        self.paths = tuple(map(os.fspath, paths))
+        self.paths = tuple(os.fspath(path) for path in paths)
         self.files: tuple[OpenFile, ...] = ()
-        self.edit = Editor(self, settings or Settings(), self._ask_again)
+        self.edit: Editor = Editor(self, settings or Settings(), self._ask_again)
         self.overview = Overview()
         self.results: Results | None = None
         self.last_results: Results | None = None
@@ -79,6 +79,8 @@ class Review:
         self._link: Link | None = None
         self._closed = False
         self._revision = 0  # counts the requests; answers to earlier ones are outdated
+        self._confirmed = False  # that the overview is that of the marks as they are now
+        self._damaged = ""  # the last folder of the cache that was reported to be
         self._exporting: list[str] = []
         self._changed, self._errors, self._exported = Changed(0), list[RtdynError](), list[Path]()
         self._ask_again()
@@ -122,17 +124,20 @@ class Review:
         return news
 
     def moment(self, time: float) -> Moment:
-        """The frame at or just before that time, and what goes with it. It takes under 1 ms."""
+        """The frame at or just before that time, and what goes with it. It takes under 1 ms.
+
+        Just after an edit it has only its image, until that is known to be of the new marks too.
+        """
         joined = max((file.start for file in self.files if file.start <= time), default=self.start)
         try:
             moment, number = self.overview.moment(time, joined)
         except Damaged:
-            if self._link is not None:
-                self._link.send(exchange.Discard(self.overview.folder))
-            self.overview = Overview()
-            self._changed |= Changed.OVERVIEW
-            self._ask_again()
+            if self._link is not None and self._damaged != self.overview.folder:
+                self._damaged = self.overview.folder
+                self._link.send(exchange.Discard(self._damaged))
             return Moment(time)
+        if not self._confirmed:
+            return Moment(moment.time, moment.image, moment.voxels)
         if (breath := moment.breath) is not None:
             change = np.nan if self.results is None else float(self.results.delta_eeli[number])
             breath = msgspec.structs.replace(
@@ -197,11 +202,11 @@ class Review:
         if self._closed:
             return
         self._link = self._link or Link.started()
-        self._link.send(exchange.Open(self._revision, self.paths, self.settings))
+        self._link.send(exchange.Open(self._revision, self.paths, self.settings, str(Path.cwd())))
         self.progress = Progress("Making the numbers again" if self.files else "Opening")
 
     def _outdate(self) -> None:
-        self.results = self.error = None
+        self.results, self.error, self._confirmed = None, None, False
         self.overview.show(None, {})
         self._changed |= Changed.MARKS | Changed.RESULTS | Changed.PROGRESS | Changed.OVERVIEW
 
@@ -234,6 +239,9 @@ class Review:
                 self.files = files
                 self.edit.take(saved)
                 self.progress = self.progress or Progress("Making the numbers again")
+            case exchange.Confirmed():
+                self._confirmed = True
+                self._changed |= Changed.OVERVIEW
             case Progress():
                 self.progress = answer
             case exchange.Done(results, waves):

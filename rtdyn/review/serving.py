@@ -24,7 +24,14 @@ _NICENESS = 5  # the window comes first
 def serve(orders: Connection, answers: Connection) -> NoReturn:
     """Work until the other end of `orders` closes."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the application
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+    leaving = threading.Event()
+
+    def leave(*_signal: object) -> None:
+        if not leaving.is_set():  # a second time would cut the tidying short
+            leaving.set()
+            sys.exit()
+
+    signal.signal(signal.SIGTERM, leave)
     with suppress(OSError):  # on Linux, the name that `ps` and `top` show
         Path("/proc/self/comm").write_text("rtdyn-review")
     if sys.platform != "win32":
@@ -41,7 +48,7 @@ def serve(orders: Connection, answers: Connection) -> NoReturn:
         try:
             send(answers, message)
         except OSError:
-            sys.exit()
+            leave()
 
     with suppress(SystemExit):
         time.sleep(0.01)  # for the first order to be read
@@ -55,7 +62,7 @@ def _listen(orders: Connection, inbox: queue.SimpleQueue[object]) -> None:
     with suppress(EOFError, OSError):
         while True:
             inbox.put(receive(orders))
-    inbox.put(None)
     signal.raise_signal(signal.SIGTERM)  # unwinds whatever is being written
+    inbox.put(None)
     time.sleep(GRACE_SECONDS)
     os._exit(1)

@@ -22,4 +22,4 @@ def traces_of(recording: Recording, start: float, stop: float, pixels: int) -> T
         times.append(np.insert(block.time[begins], gaps, block.time[begins][gaps]))
         lows.append(np.insert(np.fmin.reduceat(data, begins), gaps, np.nan, axis=0))
         highs.append(np.insert(np.fmax.reduceat(data, begins), gaps, np.nan, axis=0))
-    return Traces(start, stop, info.labels, *map(np.concatenate, (times, lows, highs)))
+    return Traces(start, stop, info.labels, *(np.concatenate(p) for p in (times, lows, highs)))

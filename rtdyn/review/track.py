@@ -29,11 +29,11 @@ class Column:
         """Those so far, not copied."""
         return self._room[: self._count]
 
-    def extend(self, values: Array) -> None:
-        """Add values at the end."""
+    def extend(self, values: Array, expected: int = 0) -> None:
+        """Add values at the end. Room for all that are `expected` spares copying them later."""
         end = self._count + len(values)
         if end > len(self._room):
-            room = np.empty((2 * end, *values.shape[1:]), values.dtype)
+            room = np.empty((max(2 * end, expected), *values.shape[1:]), values.dtype)
             room[: self._count] = self.values
             self._room = room
         self._room[self._count : end] = values
@@ -52,10 +52,10 @@ class Curve(Column):
         self._lows, self._highs = Column(values[:0]), Column(values[:0])
         self.extend(values)
 
-    def extend(self, values: Array) -> None:
-        super().extend(values)
+    def extend(self, values: Array, expected: int = 0) -> None:
+        super().extend(values, expected)
         new = self.values[len(self._lows.values) * _RUN : self._count // _RUN * _RUN]
-        runs = np.ascontiguousarray(new.reshape(-1, _RUN).T)
+        runs = np.ascontiguousarray(new.reshape(-1, _RUN).T)  # several times quicker so
         self._lows.extend(np.fmin.reduce(runs))
         self._highs.extend(np.fmax.reduce(runs))
 
@@ -111,11 +111,11 @@ class Track:
         """Seconds, one a row."""
         return self._time.values
 
-    def extend(self, time: Array, columns: Mapping[str, Array]) -> None:
+    def extend(self, time: Array, columns: Mapping[str, Array], expected: int = 0) -> None:
         """Add rows. The columns are the same each time."""
-        self._time.extend(time)
+        self._time.extend(time, expected)
         for name, values in columns.items():
-            self.curves.setdefault(name, Curve(values[:0])).extend(values)
+            self.curves.setdefault(name, Curve(values[:0])).extend(values, expected)
 
     def trim(self) -> None:
         """Give up the room that was kept for more."""

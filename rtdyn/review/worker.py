@@ -1,5 +1,6 @@
 """The work behind a review: imaging, cutting by the marks, the cache, and the exports."""
 
+import os
 import queue
 import sys
 import time
@@ -22,6 +23,7 @@ from rtdyn.review.exchange import Answer, Done, Progress
 from rtdyn.review.exports import WAVEFORMS, export_for
 from rtdyn.review.identity import course_key, verdicts_key
 from rtdyn.review.imagery import Imagery
+from rtdyn.review.overview import Overview
 from rtdyn.review.store import WHOLE, Entry, make_room
 from rtdyn.review.subject import Subject, results_of
 from rtdyn.review.traces import traces_of
@@ -52,7 +54,7 @@ class Worker:
     def __init__(self, inbox: queue.SimpleQueue[object], send: Callable[[object], None]) -> None:
         self._inbox, self._send = inbox, send
         self._asked: exchange.Open | None = None  # and not yet opened
-        self._order = exchange.Open(0, (), Settings())  # the last that was
+        self._order = exchange.Open(0, (), Settings(), "")  # the last that was
         self._subject: Subject | None = None
         self._course: Course | None = None  # None after an error
         self._key, self._error = "", ""
@@ -74,7 +76,7 @@ class Worker:
                 elif self._subject is not None and self._subject.marks_changed():
                     self._asked = self._order
         finally:
-            self._drop_imagery()
+            self._drop_imagery(tell=False)
 
     def _attend(self, *, wait: bool = False) -> None:
         """Take the orders that have come, and answer those that are quick."""
@@ -89,7 +91,7 @@ class Worker:
                 elif isinstance(order, exchange.AskTraces):
                     traces = order
                 elif self._imagery and order == exchange.Discard(str(self._imagery.entry.folder)):
-                    self._imagery.damaged = True
+                    self._imagery.damaged, self._asked = True, self._asked or self._order
             sys.exit()
         except queue.Empty:
             pass
@@ -129,6 +131,8 @@ class Worker:
         except _Superseded:
             self._asked = self._asked or self._order
         except Exception as error:
+            if self._course is None:  # the images may not be those of these marks
+                self._drop_imagery()
             self._course, self._error = None, _in_words(error)
             self._answer(exchange.Failed(self._error))
 
@@ -136,7 +140,8 @@ class Worker:
         """Read the files with the marks that are saved now, and see how they must be imaged."""
         assert self._asked is not None
         self._order, self._asked, self._study = self._asked, None, None
-        before, self._subject = self._subject, None
+        before, self._subject, self._course = self._subject, None, None
+        os.chdir(self._order.folder)
         try:
             self._subject = subject = Subject.open(self._order.paths, self._order.settings)
         except RtdynError:
@@ -152,6 +157,9 @@ class Worker:
             plan = plan_of(Request(), subject.files)
             course = course_of(subject.files, subject.settings, plan, self._judge)
         self._course, self._key = course, course_key(subject.key, course)
+        if self._imagery is not None and (self._imagery.key != self._key or self._imagery.damaged):
+            self._send(Overview())
+        self._answer(exchange.Confirmed())
 
     def _judge(self, file: File, rows: range, settings: Settings) -> Iterable[Verdict]:
         assert self._subject is not None
@@ -187,12 +195,14 @@ class Worker:
             return
         self._answer(Progress("Making the numbers"))
         results = results_of(self._cut())
-        self._answer(done := Done(results, imagery.waves(results.regions)))
+        done = Done(results, imagery.waves(results.regions))
         imagery.entry.save(_RESULTS, (marks, done))
+        self._answer(done)
 
     def _image(self) -> Imagery:
         assert self._course is not None
         self._answer(Progress("Preparing the model"))
+        make_room()
         self._imagery = imagery = Imagery(self._key, Entry.begun(self._key))
         advance = self._progress("Imaging", sum(len(rows) for _, rows in self._course.parts))
 
@@ -205,15 +215,17 @@ class Worker:
 
         try:
             imagery.make(self._course, self._send, go_on)
-        except BaseException:
-            self._drop_imagery(damaged=True)
+        except BaseException as error:
+            self._drop_imagery(damaged=True, tell=not isinstance(error, SystemExit))
             raise
         make_room()
         return imagery
 
-    def _drop_imagery(self, *, damaged: bool = False) -> None:
+    def _drop_imagery(self, *, damaged: bool = False, tell: bool = True) -> None:
         imagery, self._imagery, self._study = self._imagery, None, None
         if imagery is not None:
+            if tell:
+                self._send(Overview())
             imagery.damaged |= damaged
             imagery.close()
 
