@@ -36,7 +36,7 @@ def cached(
     all the data that the result depends on. The code that `build` can reach is added to it. A
     damaged entry is rebuilt, and a cache that cannot be written costs only time.
     """
-    digest = digest_of((__version__, _code_digest(build.__module__), *key))
+    digest = digest_of((__version__, code_digest(build.__module__), *key))
     path = cache_folder() / f"{name.replace(' ', '-')}-{digest}.npz"
     if path.is_file():
         try:
@@ -78,7 +78,7 @@ def package_digest() -> str:
 
 
 @functools.cache
-def _code_digest(module: str) -> str:
+def code_digest(module: str) -> str:
     """Of a module's source, and of all that it imports, early or late, from its package or ours."""
     sources: dict[str, bytes] = {}
     packages, waiting = {"rtdyn", module.partition(".")[0]}, [module]

@@ -49,7 +49,7 @@ def test_a_change_of_code_that_the_builder_imports_late_builds_anew(tmp_path):
 def test_the_key_of_a_belt_model_holds_the_finite_elements(monkeypatch):
     read, source = [], cache._source
     monkeypatch.setattr(cache, "_source", lambda name: read.append(source(name)) or read[-1])
-    cache._code_digest.__wrapped__("rtdyn.imaging.eit.model")
+    cache.code_digest.__wrapped__("rtdyn.imaging.eit.model")
     assert all(any(word in text for text in read) for word in (b"def jacobian", b"def mesh_body"))
 
 

@@ -28,7 +28,7 @@ from rtdyn.settings import field_named
 from rtdyn.settings.imaging import DrawnRegion
 from rtdyn.settings.option import checked
 from rtdyn.settings.times import MOST_PRESSURE, ORIGINS, TIDAL_VOLUMES, Span, number_in, seconds_of
-from rtdyn.stream.messages import BELT, Event, State
+from rtdyn.stream.messages import BELT, Annotation, Event, State
 from rtdyn.stream.recording import Recording
 
 ENDING = ".marks.toml"  # after the recording's whole name
@@ -203,7 +203,7 @@ class Marks:
             row = recording.row_at(mark.time)
             index = recording.index_of(row) if row < len(recording) else end
             annotations.append(msgspec.structs.replace(mark, index=index, recorded=True))
-        marked.annotations = sorted(annotations, key=lambda mark: mark.index)
+        marked.annotations = sorted(annotations, key=_order)
         marked.info, marked.marks = msgspec.structs.replace(recording.info, **belt), self
         return marked
 
@@ -276,6 +276,11 @@ def read_marks(recording: Path) -> Marks | None:
     except (ValueError, RecursionError) as error:
         advice = toml_advice(text, error, 'Put texts and m:ss in quotes, as in time = "1:30".')
         raise RtdynError(f"{path} is not valid TOML: {error}. {advice} Or {remedy}.") from error
+
+
+def _order(mark: Annotation) -> tuple[int, bool, float]:
+    """A recording that was begun late has all earlier marks at its first frame."""
+    return (mark.index, True, mark.time) if isinstance(mark, Event) else (mark.index, False, 0.0)
 
 
 def _facts(mark: Event) -> tuple[object, ...]:

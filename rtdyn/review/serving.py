@@ -15,8 +15,10 @@ from typing import NoReturn
 
 from threadpoolctl import threadpool_limits
 
+from rtdyn.errors import RtdynError
 from rtdyn.review.link import GRACE_SECONDS, receive, send
-from rtdyn.review.worker import Worker, warm_up
+from rtdyn.review.warming import warming
+from rtdyn.review.worker import Worker
 
 _NICENESS = 5  # the window comes first
 
@@ -51,9 +53,10 @@ def serve(orders: Connection, answers: Connection) -> NoReturn:
             leave()
 
     with suppress(SystemExit):
-        time.sleep(0.01)  # for the first order to be read
-        if inbox.empty():
-            warm_up()
+        with suppress(RtdynError):  # a review meets it again, and tells the user
+            for _ in warming():
+                if not inbox.empty():
+                    break
         Worker(inbox, answer).run()
     os._exit(0)
 

@@ -7,13 +7,12 @@ import time
 import traceback
 from collections import deque
 from collections.abc import Callable, Iterable
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rtdyn.analysis.lungs.periods import File, Plan
 from rtdyn.analysis.lungs.shelf import Damaged
-from rtdyn.cache import digest_of, package_digest
+from rtdyn.cache import digest_of
 from rtdyn.errors import RtdynError, is_out_of_memory
 from rtdyn.imaging.course import Course, course_of
 from rtdyn.imaging.request import Request, plan_of
@@ -40,12 +39,6 @@ _RESULTS = "results"
 
 class _Superseded(Exception):
     """The images that are being made are no longer wanted."""
-
-
-def warm_up() -> None:
-    """Do beforehand what every review needs."""
-    import_module("rtdyn.imaging.study")
-    package_digest()
 
 
 class Worker:

@@ -1,0 +1,218 @@
+"""A review shows what `analyze` gives, whatever was edited, and keeps it for next time."""
+
+import os
+import random
+import shlex
+from contextlib import suppress
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+import rtdyn
+from rtdyn.cli.commands.analyze import command as analyze_command
+from rtdyn.errors import RtdynError
+from rtdyn.imaging.study import analyse, analyse_study
+from rtdyn.imaging.subject import open_subject
+from rtdyn.outputs import save_recording
+from rtdyn.review import store
+from rtdyn.review.film import TOLERANCE
+from rtdyn.settings import Settings
+from rtdyn.stream.results import Breath, Images
+from tests.review.rig import TRIANGLE, chest, eventful, settled, until
+
+
+def random_edit(review, rng):
+    edit, time = review.edit, rng.uniform(review.start, review.stop - 8)
+    names = [period.name for period in review.last_results.periods] or ["none"]
+    mark, name = rng.choice(edit.marks or [None]), rng.choice(names)
+    choices = [
+        lambda: edit.add_mark(time, rng.choice(["prone", "supine"])),
+        lambda: edit.add_baseline(time),
+        lambda: edit.add_step(time, rng.choice([None, 5, 10, 15])),
+        lambda: edit.set_file_step(rng.randrange(len(review.files)), rng.choice([8, 16]), 30),
+        lambda: mark and edit.remove(mark),
+        lambda: mark and edit.change(mark, time=time),
+        lambda: edit.add_period(edit.unused_name(), time, time + rng.uniform(8, 20)),
+        lambda: edit.change_period(name, new_name=edit.unused_name("new"), start=time),
+        lambda: edit.remove_period(name),
+        lambda: edit.take_stable(rng.choice([None, name])),
+        lambda: edit.set_stable(rng.random() < 0.5),
+        lambda: edit.compare((name, rng.choice(names))),
+        lambda: edit.set_tidal_volume(name, 420),
+        lambda: edit.set_region("base", TRIANGLE),
+        lambda: edit.set_belt(rng.choice([0, 90]), rng.random() < 0.5),
+        lambda: edit.set_analysed(rng.choice([None, 3.0]), rng.choice([None, review.stop - 4])),
+        edit.undo,
+        edit.redo,
+    ]
+    with suppress(RtdynError):
+        rng.choice(choices)()
+
+
+def assert_as_analyze(review, folder, endings=()):
+    fresh = rtdyn.analyze(review.paths)
+    assert review.results.summary == fresh.summary
+    np.testing.assert_equal(review.results.maps, fresh.maps)
+    for ending in endings:
+        review.export(ours := folder / f"ours{ending}")
+        fresh.save(theirs := folder / f"theirs{ending}")
+        settled(review)
+        assert ours.read_bytes() == theirs.read_bytes()
+
+
+def subject(folder, several):
+    if not several:
+        return [eventful(folder / "a.mcap")]
+    ards = {"scene": "ards", "seconds": 24}  # its steps are found in its pressure
+    return [
+        chest(folder / f"{name}.mcap", first=first, **ards)
+        for name, first in (("a", 10), ("b", 34))
+    ]
+
+
+@pytest.mark.parametrize("several", [False, True])
+@pytest.mark.parametrize("seed", range(int(os.environ.get("RTDYN_REVIEW_SEEDS", "1"))))
+def test_after_any_edits_it_is_what_analyze_gives(opened, tmp_path, several, seed):
+    review, rng = opened(*subject(tmp_path, several)), random.Random(seed)
+    for _ in range(4):
+        for _ in range(5):
+            random_edit(review, rng)
+            if rng.random() < 0.6:  # or else the next edit overtakes this one
+                settled(review)
+        assert_as_analyze(settled(review), tmp_path)
+    review.edit.set_region("base", TRIANGLE)
+    tables = (".periods.csv", ".breaths.csv", ".steps.csv", ".waveforms.csv")
+    assert_as_analyze(settled(review), tmp_path, tables)
+
+
+def test_marks_applied_afterwards_do_what_they_do_in_the_monitor(opened, tmp_path):
+    path = eventful(tmp_path / "a.mcap")
+    review = opened(path)
+    review.edit.add_baseline(30.0)
+    results, live = settled(review).results, analyse(rtdyn.read(path), Settings())
+    assert np.isfinite(results.delta_eeli).sum() > 3 < np.isnan(results.delta_eeli).sum() + 2
+    np.testing.assert_allclose(results.delta_eeli, live.column("delta_eeli"), atol=1e-3)
+    assert (results.trial.peep, results.trial.left_out) == (live.trial.peep, live.trial.left_out)
+    np.testing.assert_allclose(results.trial.maps, live.trial.maps, atol=1e-3)
+    assert sorted(results.summary["notes"]) == sorted(live.notes)
+    assert review.moment(8).trial.peep == (14,) and review.moment(20).trial.peep == (14, 100)
+    assert review.moment(0.5).trial is None and review.moment(20).step.peep == 100
+
+
+def test_each_moment_is_that_of_the_analysis(opened, tmp_path):
+    review, seen = opened(path := eventful(tmp_path / "a.mcap")), []
+    review.edit.set_region("base", TRIANGLE)
+    assert review.results is None and review.moment(18).breath is None
+    settled(review)
+    whole = analyse_study(open_subject([path], Settings()), Settings(), None, seen.append).whole
+    blocks = [message for message in seen if isinstance(message, Images)]
+    pixels = np.concatenate([block.pixels for block in blocks])
+    time, quadrants = whole.waveforms()
+    for when, image in zip(time, pixels, strict=True):
+        moment = review.moment(when + 0.04)
+        assert moment.time == when
+        scale = np.abs(np.nan_to_num(image)).max()
+        np.testing.assert_allclose(moment.image, image, rtol=0, atol=1.1 * TOLERANCE * scale)
+    assert review.moment(-1).image is review.moment(60).image is None
+    for breath in (message for message in seen if isinstance(message, Breath)):
+        np.testing.assert_array_equal(review.moment(breath.peak).breath.tidal, breath.tidal)
+    assert review.moment(22.3).breath is None  # the last was on another reference
+    assert review.moment(45).quality.faulty == review.overview.faults()[-1].faulty == (6,)
+    samples = review.overview.samples
+    np.testing.assert_allclose(samples("waves", "dorsal_left")[1], quadrants[:, 3], atol=1e-4)
+    region = np.nansum(pixels * review.results.regions["base"], axis=(1, 2))
+    np.testing.assert_allclose(np.nan_to_num(samples("regions", "base")[1]), region, atol=1e-3)
+
+
+def test_only_what_changes_the_images_images_again(opened, tmp_path, imagings):
+    review = opened(path := eventful(tmp_path / "a.mcap"))
+    review.edit.change(review.edit.marks[2], peep=10)
+    review.edit.add_baseline(30)
+    review.edit.set_region("base", TRIANGLE)
+    review.close()  # before the numbers have been made
+    again = opened(path)
+    assert again.results.summary["steps"][1]["peep"] == 10 and len(imagings) == 1
+    again.edit.add_period("late", 10, 30)  # which is put on one reference
+    assert "are not used" in str(settled(again).results.summary["notes"]) and len(imagings) == 2
+    again.edit.undo()
+    assert settled(again).overview.rebased and len(imagings) == 2
+    assert opened(path).results.summary == again.results.summary
+    again.reopen(Settings.of(method="greit"))
+    assert settled(again).results.summary["denoising"] is None and len(imagings) == 3
+
+
+def test_a_file_that_was_replaced_is_not_served_from_the_cache(opened, tmp_path):
+    before = opened(path := chest(tmp_path / "a.npz", 12)).results.summary
+    times = path.stat()
+    chest(path, 12, first=1)
+    os.utime(path, ns=(times.st_atime_ns, times.st_mtime_ns))
+    assert before != opened(path).results.summary == rtdyn.analyze(path).summary
+
+
+@pytest.mark.parametrize("name", ["film", "breaths", "summary", "whole", "results"])
+def test_a_damaged_cache_is_made_again(opened, reviews, tmp_path, name):
+    first = opened(path := chest(tmp_path / "a.npz", 12))
+    image = first.moment(5).image
+    first.close()
+    (file,) = reviews.glob(f"*/{name}")
+    raw = np.frombuffer(file.read_bytes(), np.uint8).copy()
+    raw[100::997] ^= 1
+    file.write_bytes(raw.tobytes())
+    review = opened(path)
+    assert until(review, lambda: review.moment(5).image is not None) == []
+    np.testing.assert_array_equal(review.moment(5).image, image)
+    review.edit.add_step(0, 5)
+    assert_as_analyze(settled(review), tmp_path)
+
+
+def test_the_cache_is_private_and_bounded(reviews):
+    entries = [store.Entry.begun(name) for name in ("old", "new", "unfinished", "open")]
+    for entry, age in zip(entries, (9000, 8000, 500, 0), strict=True):
+        entry.save("film" if age == 500 else store.WHOLE, np.zeros(1000))
+        os.utime(entry.folder, (then := entry.folder.stat().st_mtime - age, then))
+    assert reviews.stat().st_mode & 0o077 == 0
+    for room, left in ((40_000, "new old open"), (20_000, "new open"), (0, "open")):
+        store.make_room(room)
+        assert sorted(each.name.split("-")[0] for each in reviews.iterdir()) == left.split()
+
+
+def test_the_command_line_repeats_it(opened, tmp_path):
+    settings = Settings.of(lam=0.1, electrode_check=False, counterclockwise=True, leave_out="3,4")
+    review = opened(chest(tmp_path / "it's a.npz", 12), settings=settings)
+    review.export(tmp_path / "ours.csv")
+    words = shlex.split(review.command_line(str(tmp_path / "theirs.csv")))
+    assert CliRunner().invoke(analyze_command, words[2:]).exit_code == 0
+    settled(review)
+    assert (tmp_path / "ours.csv").read_bytes() == (tmp_path / "theirs.csv").read_bytes()
+
+
+def test_errors_come_once_with_their_remedy(opened, tmp_path):
+    review = opened(tmp_path / "none.npz", wait=False)
+    (error,) = until(review, lambda: not review.busy)
+    assert "none.npz" in str(error) and review.error is error
+    with pytest.raises(RtdynError, match="not open"):
+        review.edit.add_mark(1, "x")
+    chest(tmp_path / "none.npz", 12)
+    review.reopen()
+    review.export(tmp_path / "none.npz")
+    (error,) = until(review, lambda: not review.busy)
+    assert "also an input" in str(error) and review.results and review.error is None
+
+
+def test_eeg_has_an_overview_marks_traces_and_exports(opened, tmp_path):
+    phantom = rtdyn.read("sim:eeg")
+    data = phantom.frames(0, round(6 * phantom.info.rate_hz)).data
+    save_recording(rtdyn.ArrayRecording(phantom.info, data), path := tmp_path / "a.npz")
+    review = opened(path)
+    review.edit.add_mark(2, "eyes closed")
+    review.ask_traces(1, 5, 50)
+    review.export(tmp_path / "sources.npz")
+    until(settled(review), lambda: review.traces)
+    assert rtdyn.read(path).annotations[0].text == "eyes closed"
+    shown = data[round(phantom.info.rate_hz) : round(5 * phantom.info.rate_hz)]
+    np.testing.assert_allclose(review.traces.high.max(axis=0), shown.max(axis=0), rtol=1e-6)
+    assert review.overview.names("amplitudes") == list(review.overview.layout.labels)
+    power = np.load(tmp_path / "sources.npz")["power"]
+    mean = np.nanmean([review.moment(t + 0.5).image for t in range(6)], axis=0)
+    assert np.corrcoef(power, mean)[0, 1] > 0.99
