@@ -13,7 +13,7 @@ import numpy as np
 
 _OURS = ("rtdyn.analysis.lungs.", "rtdyn.review.", "rtdyn.settings", "rtdyn.stream.")
 _PLAIN = frozenset({type(None), bool, int, float, str, bytes})
-_COLLECTIONS = {kind.__name__: kind for kind in (list, tuple, frozenset)}
+_COLLECTIONS = {kind.__name__: kind for kind in (list, tuple, set, frozenset)}
 _LENGTH = struct.Struct("<Q")
 _ALIGNED = 16  # bytes
 
@@ -35,7 +35,7 @@ def packed(value: object) -> bytes:
             parts.append(bytes(-value.nbytes % _ALIGNED))
             offset, size = size, size + value.nbytes + len(parts[-1])
             return ["array", value.dtype.str, value.shape, offset]
-        if kind in (list, tuple, frozenset):
+        if kind in (list, tuple, set, frozenset):
             return [kind.__name__, *map(tree, value)]
         if kind is dict:
             return ["dict", *([tree(key), tree(each)] for key, each in value.items())]

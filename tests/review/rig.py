@@ -40,7 +40,7 @@ def eventful(path):
 
 def until(review, condition):
     """Poll until that holds. Returns the errors that came."""
-    errors, deadline = [], time.monotonic() + 120
+    errors, deadline = [], time.monotonic() + 25
     while True:
         errors += review.poll().errors
         if condition():
