@@ -1,6 +1,7 @@
 """An EEG stream of the Lab Streaming Layer, found by its name."""
 
 import re
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,16 @@ from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError, import_extra
 from rtdyn.formats.eeg.channels import volts_in
 from rtdyn.settings import Settings
-from rtdyn.stream.messages import StreamInfo, host_time
+from rtdyn.stream.messages import Frames, MeasuredAt, Message, StreamInfo, host_time
+from rtdyn.stream.sample_clock import clock_offset
 from rtdyn_drivers.device import Device, LinkLost
 from rtdyn_drivers.eeg_size import SizeWatch
-from rtdyn_drivers.numbering import Batch, StampCounter
+from rtdyn_drivers.numbering import Batch, StampCounter, StampLine
 
 SEARCH_SECONDS = 5.0
 LARGEST_CHUNK = 4096  # samples
+CLOCK_SECONDS = 2.0  # for the first measurement of the sender's clock
+STATEMENT_SECONDS = 0.25  # between two of `MeasuredAt`
 
 
 def open_device(address: str, settings: Settings) -> "Inlet":
@@ -39,6 +43,8 @@ class Inlet(Device):
         self._inlet = self._lsl.StreamInlet(self._find(), max_buflen=30, recover=False)
         try:
             info, scales = _describe(self._inlet.info(SEARCH_SECONDS), self._settings)
+            with suppress(RuntimeError):  # the samples' arrival then tells their time
+                self._inlet.time_correction(CLOCK_SECONDS)
             self._inlet.open_stream(SEARCH_SECONDS)
         except RuntimeError as error:  # all of pylsl's own errors
             raise RtdynError(
@@ -70,10 +76,23 @@ class Inlet(Device):
         return matches[0]
 
     def _start(self) -> None:
-        self._counter = StampCounter(self.info.rate_hz)
+        self._counter, self._line = StampCounter(self.info.rate_hz), StampLine(self.info.rate_hz)
+        self._number, self._stated = -1, -np.inf  # of the newest sample, and of the last statement
 
     def _disconnect(self) -> None:
         self._inlet = None  # pylsl closes an inlet when it is let go
+
+    def _measure(self, timeout: float) -> list[Message]:
+        messages = super()._measure(timeout)
+        due = self._number - self._stated >= STATEMENT_SECONDS * self.info.rate_hz
+        if due and messages and (line := self._line.at(self._number)):
+            (frames,) = messages
+            assert isinstance(frames, Frames)
+            self._stated, (stamp, period) = self._number, line
+            with suppress(RuntimeError):
+                stamp += self._inlet.time_correction(0.0) - clock_offset(self._lsl.local_clock)
+                return [MeasuredAt(index=frames.index.item(-1), taken=stamp, period=period), frames]
+        return messages
 
     def _receive(self, timeout: float) -> Batch | None:
         try:  # asking for a chunk would wait for a full one
@@ -83,7 +102,9 @@ class Inlet(Device):
             rest, stamps = self._inlet.pull_chunk(0.0, LARGEST_CHUNK)
         except RuntimeError as error:
             raise LinkLost("Its outlet has closed.") from error
-        numbers = self._counter.number(np.array([stamp, *stamps]))
+        numbers = self._counter.number(np.array(stamps := [stamp, *stamps]))
+        self._number = numbers.item(-1)
+        self._line.add(self._number, stamps[-1])
         volts = np.array([first, *rest], dtype=np.float64) * self._scales
         self._notices += self._size.push(volts)
         return Batch(volts, numbers, numbers / self.info.rate_hz)
@@ -95,7 +116,7 @@ def _describe(stream: Any, settings: Settings) -> tuple[StreamInfo, Array]:
     if stream.channel_format() == 3 or not rate:  # 3 is liblsl's code for text
         raise RtdynError(
             f"The LSL stream {stream.name()!r} holds markers or has no regular rate. "
-            "Name the amplifier's stream, or give --rate."
+            "Name the amplifier's stream, and markers with --lsl-markers; or give --rate."
         )
     labels, kinds, scales, assumed = [], [], [], False
     channel = stream.desc().child("channels").child("channel")

@@ -17,6 +17,7 @@ from rtdyn.stream.messages import Frames
 SETTLING = 0.3  # seconds for which late packets are watched
 CATCHING_UP = 0.05  # seconds of lateness made up in that time that show a backlog
 LONGEST_JITTER = 0.5  # seconds; a longer step between timestamps is a gap
+LINE_SECONDS, _LINE_STEP = 10.0, 0.02  # of the timestamps that a line is fitted to; between them
 
 CLOCK_TOLERANCE = 0.03  # beyond this a device's clock is not drifting but running at another rate
 RATE_TOLERANCE = 0.05
@@ -94,6 +95,39 @@ class StampCounter:
         numbers: Array = self._number + np.cumsum(steps)
         self._number, self._stamp = int(numbers[-1]), float(stamps[-1])
         return numbers
+
+
+class StampLine:
+    """The straight line through the latest timestamps, which takes out a sender's jitter.
+
+    Medians give its slope and its height, so that a sender's stall does not move it.
+    """
+
+    def __init__(self, rate_hz: float) -> None:
+        self._rate = rate_hz
+        self._points: deque[tuple[int, float]] = deque(maxlen=round(LINE_SECONDS / _LINE_STEP))
+
+    def add(self, number: int, stamp: float) -> None:
+        """Take the last sample of a batch."""
+        points = self._points
+        if math.isfinite(stamp) and (
+            not points or number - points[-1][0] >= _LINE_STEP * self._rate
+        ):
+            points.append((number, stamp))
+            while points[0][0] < number - LINE_SECONDS * self._rate:
+                points.popleft()
+
+    def at(self, number: int) -> tuple[float, float] | None:
+        """The stamp of a sample, and the period; None without any stamp."""
+        if not self._points:
+            return None
+        points, period = np.array(self._points), 1 / self._rate
+        if points[-1, 0] - points[0, 0] > LINE_SECONDS / 5 * self._rate:
+            half = len(points) // 2
+            samples, seconds = (points[-half:] - points[:half]).T
+            slope = float(np.median(seconds / samples))
+            period = slope if slope > 0 else period
+        return float(np.median(points[:, 1] + (number - points[:, 0]) * period)), period
 
 
 @dataclass

@@ -37,6 +37,7 @@ def settings_options(*wanted: type | str) -> Callable[[Command], Command]:
             from rtdyn.formats.settings_file import load_settings
 
             flags = {field.name: arguments.pop(field.name) for field in fields}
+            flags = {name: value for name, value in flags.items() if value != ()}
             return command(settings=load_settings(config, **flags), **arguments)
 
         result: Command = click.option(
@@ -61,6 +62,7 @@ def _flag_of(field: dataclasses.Field[Any]) -> Callable[[Command], Command]:
         name,
         field.name,
         nargs=spec.arity,
+        multiple=spec.repeats,
         metavar=spec.metavar or "|".join(spec.words) or None,
         help=spec.help if default in (None, ()) else f"{spec.help}  [default: {shown}]",
     )

@@ -3,14 +3,18 @@
 import gc
 import logging
 import secrets
+from contextlib import ExitStack, closing
 
 import msgspec
 import numpy as np
 
 from rtdyn.errors import RtdynError
 from rtdyn.imaging import precedence
+from rtdyn.imaging.imager import log_notice
 from rtdyn.nodes.counters import SentCounters
 from rtdyn.nodes.lifetime import DRAIN_SECONDS, STARTING_SECONDS, Lifetime
+from rtdyn.nodes.live_marks import LiveMarks
+from rtdyn.nodes.lsl.markers import Marker, MarkerStreams, marker_names
 from rtdyn.nodes.requests import Steering, admitted, in_words
 from rtdyn.settings import Settings
 from rtdyn.settings.imaging import MAX_WINDOW
@@ -23,6 +27,7 @@ from rtdyn.stream.messages import (
     Event,
     Frames,
     LatestStep,
+    MeasuredAt,
     Message,
     ModelsUsed,
     Notice,
@@ -63,9 +68,12 @@ def run(
     It starts when that many `consumers` are ready: by default one for a file and none for a
     device. With the `stream` id, `counters` and `state` of a predecessor, it continues that stream.
     """
+    names = marker_names(source, settings)
     with Publisher(publish, settings) as publisher:
-        with open_source(source, settings) as opened:
-            node = _Acquisition(opened, publisher, settings, counters or SentCounters())
+        with ExitStack() as inputs:
+            markers = inputs.enter_context(closing(MarkerStreams(names))) if names else None
+            opened = inputs.enter_context(open_source(source, settings))
+            node = _Acquisition(opened, publisher, settings, counters or SentCounters(), markers)
             publisher.on_request = node.answer
             node.describe(stream or secrets.token_hex(8), state)
             try:
@@ -89,10 +97,18 @@ class _Acquisition:
     """Sends a source's messages within the limits, and puts requests between its frames."""
 
     def __init__(
-        self, source: Source, publisher: Publisher, settings: Settings, counters: SentCounters
+        self,
+        source: Source,
+        publisher: Publisher,
+        settings: Settings,
+        counters: SentCounters,
+        markers: MarkerStreams | None = None,
     ) -> None:
         self._source, self._publisher, self._settings = source, publisher, settings
-        self._counters = counters
+        self._counters, self._markers = counters, markers
+        marks = LiveMarks(source.info, triggers=not isinstance(source, Player))
+        self._marks = marks if markers or marks.has_triggers else None
+        self._measured: MeasuredAt | None = None  # it waits for the frames that it speaks of
         self._period = 1 / source.info.rate_hz
         self._consumers = 0
         self._anyone = True  # or no key that only watches stands in for an awaited consumer
@@ -158,6 +174,7 @@ class _Acquisition:
                 continue
             for message in source.read(_READ_SECONDS):
                 self._emit(message)
+            self._take_markers()
             may_wait, started = usual_wait, min(started, host_time())
             if publisher.due:
                 publisher.serve()
@@ -168,6 +185,12 @@ class _Acquisition:
             # It ended while the device was away or no node listened: the rest is lost.
             missed = min((duration or np.inf) - counters.seconds, silence)
             self._skip_to(self.next_index + round(missed / self._period))
+
+    def _take_markers(self) -> None:
+        if self._markers and self._marks and (news := self._markers.news()):
+            notices = [notice for notice in news if isinstance(notice, Notice)]
+            for message in (*notices, *self._marks.add(m for m in news if isinstance(m, Marker))):
+                self._pass_on(message)
 
     def _skip_to(self, index: int) -> None:
         if (lost := index - self.next_index) > 0:
@@ -208,7 +231,6 @@ class _Acquisition:
         self._publish(request)
 
     def _publish(self, message: Message) -> None:
-        """Send anything but frames."""
         self._publisher.publish(message)
         if isinstance(message, Event) and message.kind == "peep":
             self._publisher.publish(LatestStep(mark=message))
@@ -256,13 +278,17 @@ class _Acquisition:
                 raise RtdynError(message.error)
             self._skip_to(message.next_index)
             self._finished = True
+        elif isinstance(message, MeasuredAt):
+            self._measured = message
         else:
             if isinstance(message, Rewind):
                 self._follows, self._counters.jumped = False, True
-            elif isinstance(message, Notice):
-                level = logging.INFO if message.level == "info" else logging.WARNING
-                log.log(level, "%s", message.text)
-            self._publish(message)
+            self._pass_on(message)
+
+    def _pass_on(self, message: Message) -> None:
+        if isinstance(message, Notice):
+            log_notice(message)
+        self._publish(message)
 
     def _emit_frames(self, frames: Frames) -> None:
         counters = self._counters
@@ -290,7 +316,16 @@ class _Acquisition:
         counters.seconds += time - start
         counters.next_index, counters.last_time, counters.last_stamp = last + 1, time, stamp
         self._follows = True
-        self._publisher.publish(frames)
+        if measured := self._measured:
+            measured.index, self._measured = measured.index + self._shift[0], None
+            self._publisher.publish(measured)
+        if self._marks is None:
+            self._publisher.publish(frames)
+            return
+        if measured:
+            self._marks.clock.take(measured)
+        for message in self._marks.among(frames):
+            self._pass_on(message)
 
     def _shift_after_restart(self, frames: Frames) -> tuple[int, float]:
         """What makes a device's fresh numbers and times continue those of the predecessor.

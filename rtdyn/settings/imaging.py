@@ -194,6 +194,12 @@ class EegSettings:
         "A B",
         arity=2,
     )
+    average: tuple[str, ...] | None = option(
+        None, "EEG: average on the marks with this text. Repeat it for more.", "MARK", repeats=True
+    )
+    epoch: tuple[float, float] = option(
+        (-0.2, 0.5), "EEG: the seconds from a mark that are averaged.", "A B", arity=2
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import os
+from numbers import Integral
 from typing import Any, TypeVar
 
 import msgspec
@@ -18,7 +19,8 @@ class Option:
     """What users are told about a setting, and the values it takes.
 
     `low` and `high` bound numbers, inclusively. `words` are the only texts allowed, if any are
-    listed. A flag takes `arity` values. A `path` in a TOML file is relative to that file.
+    listed. A flag takes `arity` values; one that `repeats` gathers a text each time that it is
+    given. A `path` in a TOML file is relative to that file.
     """
 
     help: str
@@ -28,6 +30,7 @@ class Option:
     words: tuple[str, ...] = ()
     arity: int = 1
     path: bool = False
+    repeats: bool = False
 
     def allowed(self, kind: object) -> str:
         """The values that this setting takes, in words."""
@@ -61,6 +64,9 @@ def checked(field: dataclasses.Field[Any], value: Any) -> Any:
         value = os.fspath(value)
     elif hasattr(value, "tolist"):
         value = value.tolist()
+    if spec.repeats and value is not None:
+        texts = value if isinstance(value, list | tuple) else [value]
+        value = [str(text) if isinstance(text, Integral) else text for text in texts]
     if isinstance(value, str) and value.lower() in spec.words:
         return value.lower()
     if isinstance(value, str) and spec.metavar == "S" and (time := seconds_in(value)) is not None:

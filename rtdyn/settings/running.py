@@ -24,6 +24,9 @@ class RunSettings:
     publish: str | None = option(
         None, "Where others can subscribe to the images.  [default: a free local port]", "ENDPOINT"
     )
+    lsl_out: str | None = option(
+        None, "Publish the regions' values to LSL under this name.", "NAME"
+    )
     track: bool = option(False, "Track the outlines of objects beside the image.")
 
 

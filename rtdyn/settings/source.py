@@ -142,3 +142,10 @@ class DeviceSettings:
         None, "Amplifier gain.  [default: Sciospec 1, Cyton 24]", "G", low=1, high=1000
     )
     baud: int = option(115200, "Speed of a serial port.", "N", low=300, high=12_000_000)
+    lsl_markers: tuple[str, ...] | None = option(
+        None,
+        "Take marks from this LSL stream; repeat it for more. auto takes every marker stream.  "
+        "[default: auto for lsl:, else off]",
+        "NAME|auto|off",
+        repeats=True,
+    )

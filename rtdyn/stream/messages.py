@@ -148,6 +148,11 @@ class Message(msgspec.Struct, kw_only=True, omit_defaults=True, eq=False):
     bulk: ClassVar[bool] = False  # dropped for a subscriber whose queue is full
     retained: ClassVar[bool] = False  # the latest is repeated to each new subscriber
 
+    @property
+    def subject(self) -> str:
+        """Of a retained kind, the latest on each subject is repeated."""
+        return ""
+
 
 class Description(Message, kw_only=True):
     """Opens a stream. One with another `stream` id starts everything afresh."""
@@ -253,6 +258,14 @@ class Frames(Block, kw_only=True):
             contact=np.concatenate(contacts) if len(contacts) == len(blocks) else None,
             signals=np.concatenate([b.signal_values(count) for b in blocks]) if count else None,
         )
+
+
+class MeasuredAt(Message, kw_only=True):
+    """When frames were measured, from a source that knows better than their arrival shows."""
+
+    index: int
+    taken: float  # the `host_time` at which frame `index` was measured
+    period: float  # from one frame to the next, on that clock
 
 
 class Annotation(Message, kw_only=True):

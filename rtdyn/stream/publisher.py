@@ -85,7 +85,7 @@ class Publisher:
         self._refused = 0
         self.on_request = on_request
         self._peers: dict[bytes, _Peer] = {}
-        self._retained: dict[type, bytes] = {}
+        self._retained: dict[tuple[type, str], bytes] = {}
         self._stream = ""
         self._sequence = 0
         self._next_beat = self._next_serve = 0.0
@@ -127,7 +127,7 @@ class Publisher:
         self._sequence += 1
         raw = codec.encode(message, self._stream, self._sequence, host_time())
         if message.retained:
-            self._retained[type(message)] = raw
+            self._retained[type(message), message.subject] = raw
         for identity, peer in list(self._peers.items()):
             room = not peer.full
             if not (room or message.bulk):
@@ -142,12 +142,11 @@ class Publisher:
     def retain(self, message: Message) -> None:
         """Keep a message for those who subscribe later, without sending it now."""
         raw = codec.encode(message, self._stream, self._sequence, host_time())
-        self._retained[type(message)] = raw
+        self._retained[type(message), message.subject] = raw
 
     def forget(self, *kinds: type[Message]) -> None:
         """Stop repeating retained messages that no longer hold."""
-        for kind in kinds:
-            self._retained.pop(kind, None)
+        self._retained = {key: raw for key, raw in self._retained.items() if key[0] not in kinds}
 
     @property
     def due(self) -> bool:

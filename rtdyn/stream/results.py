@@ -387,6 +387,60 @@ class SourcePower(Block, kw_only=True):
         return int(np.isfinite(self.coefficients[:, :1]).sum())
 
 
+class Average(Message, kw_only=True):
+    """The average so far on one mark, and its sources. It replaces the last on that mark.
+
+    While `count` is 0 it has no arrays but `time`.
+    """
+
+    bulk: ClassVar[bool] = True
+    retained: ClassVar[bool] = True
+    mark: str
+    count: int  # epochs in the average
+    rejected: dict[str, int]  # the other epochs, by the reason
+    time: Array  # (n,) seconds from the mark
+    # (channels, n) float32 volts, against the average of the channels; NaN for one left out.
+    scalp: Array | None = None
+    counts: Array | None = None  # (channels,) the epochs in which each was in use
+    # The sources, as those of a `SourcePower` are given, but with an inverse of their own.
+    inverse: SourceInverse | None = None
+    coefficients: Array | None = None  # (n, modes) float32
+    power: Array | None = None  # (sources,) float32, the mean over `time`
+
+    def __post_init__(self) -> None:
+        scalp, counts, coefficients = self.scalp, self.counts, self.coefficients
+        if self.time.ndim != 1 or self.time.dtype.kind != "f":
+            raise ValueError("time must be a vector of floats")
+        if self.count and not (
+            scalp is not None
+            and counts is not None
+            and coefficients is not None
+            and self.inverse is not None
+            and self.power is not None
+            and scalp.shape == (counts.size, len(self.time))
+            and coefficients.shape == (len(self.time), *self.inverse.mixing.shape[:1])
+        ):
+            raise ValueError("the arrays of an average do not fit each other")
+
+    @property
+    def subject(self) -> str:
+        return self.mark
+
+    def as_stream(self) -> tuple[SourceInverse, SourcePower]:
+        """The sources as the messages that would carry them, for all that takes those."""
+        if self.inverse is None or self.scalp is None:
+            raise RtdynError(f"The average on {self.mark!r} holds no epoch yet.")
+        assert self.power is not None and self.coefficients is not None
+        return self.inverse, SourcePower(
+            index=np.arange(len(self.time)),
+            time=self.time,
+            stamp=np.zeros(len(self.time)),
+            power=self.power,
+            scalp=self.scalp.T,
+            coefficients=self.coefficients,
+        )
+
+
 class MeanPower:
     """The mean of `SourcePower.power` in which every sample counts alike.
 

@@ -14,6 +14,7 @@ from rtdyn.stream.messages import (
     Description,
     End,
     Hello,
+    MeasuredAt,
     Message,
     Notice,
     Reply,
@@ -145,6 +146,8 @@ class Subscriber:
         if isinstance(message, Block):
             if self._clock_offset:
                 message.stamp = message.stamp - self._clock_offset
+        elif isinstance(message, MeasuredAt):
+            message.taken -= self._clock_offset
         elif isinstance(message, Description):
             self._replay = message.waits
         elif isinstance(message, End):

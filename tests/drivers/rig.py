@@ -86,7 +86,7 @@ class Listener:
             for message in self.source.read(0.05):
                 if isinstance(message, Notice):
                     self.notices.append(message.text)
-                else:
+                elif isinstance(message, Frames):
                     self.blocks.append(message)
                     self.count += len(message)
         return self

@@ -71,12 +71,18 @@ def _marks(
         for column in samples.T:
             yield from _pulses(stamps, column)
         return
-    lasting = next((k for k, x in enumerate(labels) if x.lower().startswith("duration")), None)
     for stamp, sample in zip(stamps, samples, strict=True):
-        values = [value for k, value in enumerate(sample) if k != lasting or len(sample) == 1]
-        text = code_text(*map(float, values)) if numeric else " ".join(values)
+        duration, text = duration_and_text(sample, labels, numeric)
         if text.strip() or not rate:
-            yield stamp, 0.0 if len(values) == len(sample) else _seconds(sample[lasting]), text
+            yield stamp, duration, text
+
+
+def duration_and_text(sample: Any, labels: Sequence[str], numeric: bool) -> tuple[float, str]:
+    """What a sample of a marker stream says, whose channels have these `labels`."""
+    lasting = next((k for k, x in enumerate(labels) if x.lower().startswith("duration")), None)
+    values = [value for k, value in enumerate(sample) if k != lasting or len(sample) == 1]
+    text = code_text(*map(float, values)) if numeric else " ".join(values)
+    return 0.0 if len(values) == len(sample) else _seconds(sample[lasting]), text
 
 
 def _pulses(stamps: Array, codes: Array) -> Iterator[tuple[float, float, str]]:
