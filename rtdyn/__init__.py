@@ -14,6 +14,9 @@ if TYPE_CHECKING:
     from rtdyn.api import analyze as analyze
     from rtdyn.api import read as read
     from rtdyn.api import reconstruct as reconstruct
+    from rtdyn.client import Image as Image
+    from rtdyn.client import control as control
+    from rtdyn.client import subscribe as subscribe
     from rtdyn.errors import RtdynError as RtdynError
     from rtdyn.formats.marks_file import Marks as Marks
     from rtdyn.forward.eit.patterns import ring_pattern as ring_pattern
@@ -37,9 +40,6 @@ if TYPE_CHECKING:
     from rtdyn.shapes.radon import invert_radon as invert_radon
     from rtdyn.shapes.segmentation import Segmentation as Segmentation
     from rtdyn.shapes.segmentation import segment as segment
-    from rtdyn.stream.client import Image as Image
-    from rtdyn.stream.client import control as control
-    from rtdyn.stream.client import subscribe as subscribe
     from rtdyn.stream.messages import End as End
     from rtdyn.stream.messages import Event as Event
     from rtdyn.stream.messages import Frames as Frames
@@ -56,7 +56,7 @@ _HOMES = {
     "End": "rtdyn.stream.messages",
     "Event": "rtdyn.stream.messages",
     "Frames": "rtdyn.stream.messages",
-    "Image": "rtdyn.stream.client",
+    "Image": "rtdyn.client",
     "ImageSeries": "rtdyn.imaging.eit.series",
     "KalmanSolver": "rtdyn.inverse.kalman",
     "Marks": "rtdyn.formats.marks_file",
@@ -73,7 +73,7 @@ _HOMES = {
     "TemporalSolver": "rtdyn.inverse.window",
     "TwoStageSolver": "rtdyn.inverse.postfilter",
     "analyze": "rtdyn.api",
-    "control": "rtdyn.stream.client",
+    "control": "rtdyn.client",
     "estimate_gamma": "rtdyn.inverse.parameters",
     "interslice_prior": "rtdyn.inverse.priors",
     "invert_abel": "rtdyn.shapes.radon",
@@ -89,7 +89,7 @@ _HOMES = {
     "solve_dynamic_eit": "rtdyn.imaging.eit.dynamic",
     "solve_kalman": "rtdyn.inverse.kalman",
     "solve_str": "rtdyn.inverse.spacetime",
-    "subscribe": "rtdyn.stream.client",
+    "subscribe": "rtdyn.client",
 }
 __all__ = list(_HOMES)
 

@@ -12,6 +12,9 @@ from contextlib import chdir, contextmanager
 from pathlib import Path
 
 import psutil
+import pytest
+
+from scripts import without_network as namespace
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
@@ -99,6 +102,17 @@ def started(*arguments, env=None, **options):
                 for child in children:
                     if child.is_running():
                         child.kill()
+
+
+def without_network(*arguments):
+    """What Python prints with these arguments, where LSL can reach nothing but loopback."""
+    if not namespace.is_possible():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs root, unshare and ip")
+    command = [sys.executable, *arguments]
+    done = namespace.run(command, environment(), cwd=ROOT, capture_output=True, text=True)
+    assert not done.returncode and "Traceback" not in done.stderr, done.stderr
+    assert "Configuration loaded from" in done.stderr
+    return done.stdout
 
 
 def wait_until(condition, timeout=60):

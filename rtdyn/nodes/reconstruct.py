@@ -1,14 +1,16 @@
 """The reconstruct node: raw frames in, images out."""
 
 import gc
-import logging
 from collections.abc import Iterable
+from contextlib import closing, nullcontext
+from typing import TYPE_CHECKING
 
 import msgspec
 from threadpoolctl import threadpool_limits
 
 from rtdyn.analysis.lungs.peep import PeepSteps
 from rtdyn.errors import RtdynError
+from rtdyn.imaging.imager import log_notice
 from rtdyn.imaging.model_files import models_in_force
 from rtdyn.imaging.pipeline import Pipeline
 from rtdyn.nodes.deposit import TrialDeposit
@@ -36,7 +38,8 @@ from rtdyn.stream.results import Breath, Layout, Outlines, Rebased, TrialSoFar, 
 from rtdyn.stream.source import NOT_SEEKABLE
 from rtdyn.stream.subscriber import Subscriber
 
-log = logging.getLogger(__name__)
+if TYPE_CHECKING:
+    from rtdyn.nodes.lsl.outlets import Outlets
 
 _FRESH_SECONDS = 0.004  # frames younger than this go singly, which for a few is quicker
 _QUIET_SECONDS = 0.3  # when stopping, this much silence means that nothing more is on its way
@@ -60,11 +63,12 @@ def run(
     pipeline = Pipeline(settings, defers=True, trial=trial)
     with (
         threadpool_limits(1),
+        nullcontext() if settings.lsl_out is None else closing(_outlets(settings.lsl_out)) as lsl,
         Publisher(publish, settings) as publisher,
         Subscriber(subscribe, settings, lossless=True, ready=False) as upstream,
     ):
         alone = None if lifetime.supervised else settings
-        node = _Reconstruction(pipeline, upstream, publisher, consumers, alone)
+        node = _Reconstruction(pipeline, upstream, publisher, consumers, alone, lsl)
         publisher.on_request = node.answer
         try:
             node.work(lifetime)
@@ -74,6 +78,12 @@ def run(
             if not lifetime.supervised:
                 publisher.publish(End(error=str(error)))
             raise
+
+
+def _outlets(name: str) -> "Outlets":
+    from rtdyn.nodes.lsl.outlets import Outlets
+
+    return Outlets(name)
 
 
 class _Reconstruction:
@@ -86,7 +96,9 @@ class _Reconstruction:
         publisher: Publisher,
         consumers: int | None,
         alone: Settings | None = None,
+        lsl: "Outlets | None" = None,
     ) -> None:
+        self._lsl = lsl
         self._alone = alone  # the node's settings, if it has no supervisor
         self._deposit: TrialDeposit | None = None
         self._pipeline, self._upstream, self._publisher = pipeline, upstream, publisher
@@ -121,6 +133,8 @@ class _Reconstruction:
                 last_input = host_time()
         for message in self._pipeline.flush():
             publisher.publish(message)
+            if self._lsl:
+                self._lsl.take(message)
 
     def cut_short(self) -> None:
         """End the stream, if its source has not."""
@@ -146,6 +160,8 @@ class _Reconstruction:
     def _attend(self, timeout: float = 0.0) -> None:
         """What need not be done for every frame: the subscribers, and a slice of the analysis."""
         self._publish(self._pipeline.analyse())
+        if self._lsl:
+            self._publish(self._lsl.news())
         self._publisher.serve(timeout)
         self._report_readiness()
 
@@ -184,6 +200,8 @@ class _Reconstruction:
             if self._deposit:
                 self._deposit.found = message
             return
+        if self._lsl:
+            self._lsl.hear(message)
         if isinstance(message, Frames):
             self._next_index = message.index.item(-1) + 1 if len(message) else self._next_index
         elif isinstance(message, End):
@@ -239,6 +257,8 @@ class _Reconstruction:
         publisher = self._publisher
         for result in results:
             publisher.publish(result)
+            if self._lsl:
+                self._lsl.take(result)
             if isinstance(result, Block):
                 self._imaged = True
                 continue
@@ -252,7 +272,7 @@ class _Reconstruction:
             elif isinstance(result, Rewind | Rebased):
                 publisher.forget(Breath, Vitals)
             elif isinstance(result, Notice) and result is not cause:
-                log.warning("%s", result.text)
+                log_notice(result)
 
 
 def _is_fresh(frames: Frames) -> bool:

@@ -1,8 +1,5 @@
 """The drivers that need an extra: Lab Streaming Layer and BrainFlow."""
 
-import os
-import shutil
-import subprocess
 import sys
 
 import numpy as np
@@ -13,40 +10,11 @@ from rtdyn.settings import Settings
 from rtdyn.stream.source import open_source
 from rtdyn_firmware_sim.cyton import Cyton
 from tests.drivers import rig
-from tests.support import ROOT
-
-LOOPBACK_ONLY = """
-[ports]
-IPv6 = disable
-[multicast]
-ResolveScope = machine
-ListenAddress = 127.0.0.1
-MachineAddresses = {127.0.0.1}
-LinkAddresses = {}
-SiteAddresses = {}
-OrganizationAddresses = {}
-GlobalAddresses = {}
-Interfaces = {127.0.0.1}
-[lab]
-KnownPeers = {127.0.0.1}
-SessionID = rtdyn-test
-"""
+from tests.support import without_network
 
 
-def test_lsl_from_a_real_outlet_inside_a_network_namespace(tmp_path):
-    isolated = ["unshare", "--net", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
-    if not shutil.which("unshare") or subprocess.run([*isolated, "true"]).returncode:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs root, unshare and ip")
-    (tmp_path / "lsl_api.cfg").write_text(LOOPBACK_ONLY)
-    done = subprocess.run(
-        [*isolated, sys.executable, "-m", "tests.drivers.lsl_scenario"],
-        env=os.environ | {"LSLAPICFG": str(tmp_path / "lsl_api.cfg")},
-        cwd=ROOT,
-        capture_output=True,
-        text=True,
-    )
-    assert done.stdout == "passed\n" and not done.returncode, done.stderr
-    assert "Configuration loaded from" in done.stderr
+def test_lsl_from_a_real_outlet_inside_a_network_namespace():
+    assert without_network("-m", "tests.drivers.lsl_scenario") == "passed\n"
 
 
 def test_brainflow_gives_a_boards_volts_and_counts_its_losses(tmp_path):

@@ -122,3 +122,15 @@ def pendelluft(curves: Array) -> float | None:
     if together <= 0:
         return None
     return max(0.0, 100 * (float(np.ptp(curves, axis=0).sum()) / together - 1))
+
+
+def waveform_weights(inside: Array) -> Array:
+    """Pixels inside x 9: each pixel's weight in the whole body, four layers and four quadrants."""
+    rows, columns = inside.shape
+    parts = [
+        np.outer(down, across)[inside]
+        for strips, halves in ((bands(rows, 1), 1), (layer_bands(inside), 1), (bands(rows, 2), 2))
+        for down in strips
+        for across in bands(columns, halves)
+    ]
+    return np.array(parts, dtype=np.float32).T

@@ -18,7 +18,7 @@ def command(
     endpoint: str, retake: bool, mark: str | None, settings: Settings, as_json: bool
 ) -> None:
     """Change the settings of a running stream, at its reconstruct node."""
-    from rtdyn.stream.client import control
+    from rtdyn.client import control
 
     values = {name: getattr(settings, name) for name in sorted(CHANGEABLE)}
     changes = {name: value for name, value in values.items() if name in settings.given}

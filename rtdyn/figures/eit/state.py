@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from rtdyn.analysis.lungs.indices import bands, layer_bands
+from rtdyn.analysis.lungs.indices import waveform_weights
 from rtdyn.analysis.lungs.pulse import HARMONICS
 from rtdyn.arrays import Array
 from rtdyn.figures.chest import is_chest
@@ -159,7 +159,7 @@ class EitState:
             self.newest = self._with_single = None
         self.layout = layout
         self._inside = np.flatnonzero(layout.inside)
-        self._regions = _region_weights(layout.inside)
+        self._regions = waveform_weights(layout.inside)
 
     def _add_breath(self, breath: Breath) -> None:
         if breath.start < self._levels_since or (self.troughs and breath.end <= self.troughs[-1]):
@@ -250,18 +250,6 @@ class EitState:
             return None
         single: Array = block.single + (live - newest.pixels[-1])
         return single
-
-
-def _region_weights(inside: Array) -> Array:
-    """Pixels inside x 9: each pixel's weight in the whole body, four layers and four quadrants."""
-    rows, columns = inside.shape
-    parts = [
-        np.outer(down, across)[inside]
-        for strips, halves in ((bands(rows, 1), 1), (layer_bands(inside), 1), (bands(rows, 2), 2))
-        for down in strips
-        for across in bands(columns, halves)
-    ]
-    return np.array(parts, dtype=np.float32).T
 
 
 def _fits(message: Message, layout: Layout | None) -> bool:

@@ -36,11 +36,16 @@ _LOWEST_EDGE = 1e-6  # of the rate; below it the poles round to 1
 _NO_OFFSET = 100e-6  # volts; a first sample within this is signal, not an electrode's offset
 
 
+def block_size(rate_hz: float) -> int:
+    """The samples in a whole block."""
+    return max(1, round(rate_hz / BLOCKS_PER_SECOND))
+
+
 class Blocks:
     """Cuts some `columns` into blocks, which end at a multiple of `size`, a gap or `rest`."""
 
     def __init__(self, columns: Array, rate_hz: float) -> None:
-        self.size = max(1, round(rate_hz / BLOCKS_PER_SECOND))
+        self.size = block_size(rate_hz)
         self._columns = columns
         self._held: list[Frames] = []
 
