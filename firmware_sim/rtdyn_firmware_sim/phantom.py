@@ -90,6 +90,7 @@ class EitPhantom(Recording):
             pairs=as_pairs(pairs),
             electrodes=electrodes,
             rings=settings.rings or scene.rings,
+            belt_stated=True,
             body=None if body.name == "outline" else body.name,
         ).oriented(settings)
         self._scene, self._settings, self._pairs = scene, settings, pairs

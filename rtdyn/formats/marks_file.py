@@ -204,6 +204,7 @@ class Marks:
             index = recording.index_of(row) if row < len(recording) else end
             annotations.append(msgspec.structs.replace(mark, index=index, recorded=True))
         marked.annotations = sorted(annotations, key=_order)
+        belt |= {"belt_stated": True} if belt else {}
         marked.info, marked.marks = msgspec.structs.replace(recording.info, **belt), self
         return marked
 

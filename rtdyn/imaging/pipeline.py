@@ -16,7 +16,7 @@ from rtdyn.errors import RtdynError
 from rtdyn.formats.images.unsuited import refuse_settings
 from rtdyn.imaging import precedence
 from rtdyn.imaging.eit.finished import FinishedImages
-from rtdyn.imaging.eit.geometry import with_outline_read
+from rtdyn.imaging.eit.geometry import has_mesh, with_outline_read
 from rtdyn.imaging.eit.methods import awaited
 from rtdyn.imaging.eit.reconstructor import Reconstructor
 from rtdyn.imaging.imager import Imager, log_notice
@@ -29,9 +29,11 @@ from rtdyn.stream.messages import (
     Event,
     Frames,
     LatestStep,
+    MarksSoFar,
     Message,
     ModelsUsed,
     Notice,
+    Orientation,
     Retake,
     Rewind,
     State,
@@ -43,6 +45,10 @@ from rtdyn.stream.results import Denoising, Images, Layout, Rebased, Signals
 log = logging.getLogger(__name__)
 
 _DEFERRED_BYTES = 2**21  # of images; when more wait for the analysis, it is put off no longer
+_NO_BASELINE = (
+    "The baseline was marked before the recording began, and holds only for the settings, belt and "
+    "reference of that time. Mark one within the recording to get a change of EELI."
+)
 
 
 class Pipeline:
@@ -81,6 +87,9 @@ class Pipeline:
         self._trial = trial
         self._step: Event | None = None  # the last mark of a PEEP trial that was taken
         self._missed_step: Event | None = None
+        self._so_far: MarksSoFar | None = None
+        self._stated: State | None = None  # the last that came in
+        self._earlier_baseline = False  # the one in force was marked before the first frame
         self.rejected = 0
         self._misfits = 0  # messages of frames whose signals are not those described
 
@@ -109,6 +118,16 @@ class Pipeline:
         elif isinstance(message, State):
             if self._last_index is None:
                 self._join(self._imager, message)
+            self._stated = message
+            if self._earlier_baseline and self._layout_sent:
+                self._borrow_baseline()
+        elif isinstance(message, MarksSoFar):
+            self._so_far = message
+            if message.belt is not None and not self._layout_sent:  # it was set before we came
+                yield from self._orient(self._imager, message.belt)
+            yield from self._analysed([message])
+        elif isinstance(message, Orientation):
+            yield from self._orient(self._imager, message)
         elif isinstance(message, LatestStep | ModelsUsed):
             if isinstance(message, LatestStep) and not self._layout_sent:
                 self._missed_step = message.mark
@@ -119,11 +138,16 @@ class Pipeline:
                 self._changed.add("reference")
             elif isinstance(message, Event) and message.kind == "peep":
                 self._step = message
+            elif isinstance(message, Event) and (
+                message.kind == "baseline" or message.earlier_baseline
+            ):
+                self._earlier_baseline = message.earlier_baseline
             yield from self._analysed(self._imager.annotate(message))
             yield from self._analysed([message])
         elif isinstance(message, Rewind | End):
             yield from self.flush()
             self._trial = self._missed_step = None
+            self._earlier_baseline = False
             yield from self._analysed([message]) if isinstance(message, Rewind) else [message]
         else:
             yield message
@@ -146,6 +170,16 @@ class Pipeline:
             self._imager.check(settings)
         return settings
 
+    def check_orientation(self) -> None:
+        """Raise `RtdynError` if the belt of this stream cannot be turned."""
+        if self._description is not None and has_mesh(self._description.info, self.settings):
+            raise RtdynError("The mesh holds the places of the electrodes. Turn them there.")
+        if self.settings.output or self.settings.track:
+            raise RtdynError(
+                "The belt cannot be turned while images are saved or tracked. Start again with "
+                "--first-electrode and --counterclockwise."
+            )
+
     def state(self, index: int, time: float = 0.0) -> State:
         """What another pipeline needs to carry on from frame `index`."""
         self._reference = self._imager.reference if self._imager else None
@@ -158,6 +192,8 @@ class Pipeline:
             reference=self._reference,
             noise=self._imager.noise if self._imager else None,
             baseline=self._baseline,
+            baseline_belt=self._baseline
+            and (self._info.first_electrode, self._info.counterclockwise),
         )
 
     def _describe(self, description: Description) -> Iterator[Message]:
@@ -165,18 +201,57 @@ class Pipeline:
             yield from self.flush()
             self._forget_settings()
             if self._description is not None:
-                self._trial = self._step = self._missed_step = None
+                self._trial = self._step = self._missed_step = self._so_far = self._stated = None
+                self._earlier_baseline = False
             if models := description.info.models:
                 placing = State(settings=models.settings, recorded=True)
                 self.settings = precedence.after_state(self.settings, placing, running=False)
-            info = description.info.oriented(self.settings)
-            description = msgspec.structs.replace(description, info=info)
-            self._description, self._layout_sent, self._monitor = description, False, None
-            self._heart = None
-            yield msgspec.structs.replace(
-                description, info=msgspec.structs.replace(info, models=None)
-            )
-            self._create(description.info)
+            yield self._start(description)
+            self._create(self._info)
+
+    @property
+    def _info(self) -> StreamInfo:
+        assert self._description is not None
+        return self._description.info
+
+    def _start(self, description: Description) -> Description:
+        """Take it with the belt of the settings, and return it as it is passed on."""
+        info = description.info.oriented(self.settings)
+        self._description = msgspec.structs.replace(description, info=info)
+        self._layout_sent, self._monitor, self._heart = False, None, None
+        stated = info.belt_stated or has_mesh(info, self.settings)
+        info = msgspec.structs.replace(info, models=None, belt_stated=stated)
+        return msgspec.structs.replace(description, info=info)
+
+    def _orient(self, imager: Imager, belt: Orientation) -> Iterator[Message]:
+        """Go on with another model and the same reference, unless the belt lies as thought."""
+        info, running = self._info, self._layout_sent
+        if has_mesh(info, self.settings) or not info.pairs:
+            return
+        self.settings = self.settings.changed(belt.settings)
+        turned = (belt.first_electrode - info.first_electrode) % 360
+        if not turned and belt.counterclockwise == info.counterclockwise:
+            return
+        if running:
+            yield from self.flush()
+            self._trial, self._earlier_baseline = None, False
+            yield belt
+        assert self._description is not None
+        yield self._start(self._description)
+        fresh = self._create(self._info)
+        if imager.reference is not None:
+            fresh.adopt(imager.reference, imager.noise)
+
+    def _borrow_baseline(self) -> bool:
+        """Take the level of a baseline whose breaths were not recorded, if our images are alike."""
+        state, imager = self._stated, self._imager
+        if state is None or state.reference is None or imager is None or imager.reference is None:
+            return False
+        same_reference = np.array_equal(state.reference, imager.reference, equal_nan=True)
+        alike = same_reference and precedence.made_alike(self.settings, self._info, state)
+        if self._monitor is not None:
+            self._monitor.baseline.level = state.baseline if alike else None
+        return alike or state.baseline is None
 
     def _forget_settings(self) -> None:
         """Of what the last stream set, only the operator's changes to a live one stay."""
@@ -204,12 +279,17 @@ class Pipeline:
         if not _follows(frames, last) or frames.data.shape[1] != info.channels:
             self.rejected += 1
             if self.rejected.bit_count() == 1:
-                yield Notice(text=f"{self.rejected} messages of frames did not fit the stream.")
+                yield Notice(
+                    text=f"{self.rejected} messages of frames did not fit the stream.",
+                    topic="misfits",
+                )
             return
         if not self._layout_sent:
             self._layout_sent = True
             yield imager.layout
             yield from self._resume_trial(imager)
+            if self._earlier_baseline and not self._borrow_baseline():
+                yield Notice(text=_NO_BASELINE)
         if last is None:
             yield self.state(int(frames.index[0]), float(frames.time[0]))
         self._last_index = frames.index.item(-1)
@@ -239,6 +319,8 @@ class Pipeline:
             taken = taken or self._trial.last_mark
         if latest and not (taken and (taken.time, taken.peep) == (latest.time, latest.peep)):
             yield from self._analysed([latest])
+        if self._so_far is not None and self._monitor is not None:
+            yield from self._monitor.handle(self._so_far)
 
     def _change(self, imager: Imager, change: Change) -> Iterator[Message]:
         before = self.settings
@@ -273,6 +355,8 @@ class Pipeline:
             if self._layout_sent:
                 list(imager.configure(settings))  # no frame waits, and the next brings the tuning
                 self._switch_heart_filter(imager)
+                if self._monitor is not None:  # steps from before the jump were imaged otherwise
+                    self._monitor.steps.handle(Rebased(index=state.index, time=-np.inf))
             else:
                 imager = self._create(self._description.info)
         if state.reference is not None and precedence.takes_reference(self.settings, state):

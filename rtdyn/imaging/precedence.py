@@ -8,7 +8,7 @@ from rtdyn.errors import RtdynError
 from rtdyn.settings import FIELDS, IMAGING, RIVALS, Settings, with_implied
 from rtdyn.settings.imaging import InverseSettings
 from rtdyn.settings.option import flag
-from rtdyn.stream.messages import BELT, Change, State
+from rtdyn.stream.messages import BELT, Change, State, StreamInfo
 
 log = logging.getLogger(__name__)
 
@@ -70,6 +70,14 @@ def is_continued(settings: Settings, state: State) -> bool:
     """Whether these settings make the same images as the live node that sent the state did."""
     stated = {name: value for name, value in state.settings.items() if name in FIELDS}
     return not state.recorded and settings.changed(stated) == settings
+
+
+def made_alike(settings: Settings, info: StreamInfo, state: State) -> bool:
+    """Whether these settings and this belt make the images that a recorded state was made with."""
+    belt = {name: getattr(info, name) for name in BELT}
+    then = {name: value for name, value in state.settings.items() if name in FIELDS}
+    now = settings.changed(belt | {"heartbeat": then.get("heartbeat", "keep")})  # changes no level
+    return state.baseline_belt == tuple(belt.values()) and now.changed(then | belt) == now
 
 
 def portable(settings: Settings) -> dict[str, Any]:

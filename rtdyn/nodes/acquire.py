@@ -12,6 +12,7 @@ from rtdyn.errors import RtdynError
 from rtdyn.imaging import precedence
 from rtdyn.imaging.imager import log_notice
 from rtdyn.nodes.counters import SentCounters
+from rtdyn.nodes.ledger import Ledger, MarksFile
 from rtdyn.nodes.lifetime import DRAIN_SECONDS, STARTING_SECONDS, Lifetime
 from rtdyn.nodes.live_marks import LiveMarks
 from rtdyn.nodes.lsl.markers import Marker, MarkerStreams, marker_names
@@ -19,6 +20,7 @@ from rtdyn.nodes.requests import Steering, admitted, in_words
 from rtdyn.settings import Settings
 from rtdyn.settings.imaging import MAX_WINDOW
 from rtdyn.stream.loss_count import frame_steps
+from rtdyn.stream.marks import is_step, steps_among
 from rtdyn.stream.messages import (
     Annotation,
     Change,
@@ -27,10 +29,12 @@ from rtdyn.stream.messages import (
     Event,
     Frames,
     LatestStep,
+    MarksSoFar,
     MeasuredAt,
     Message,
     ModelsUsed,
     Notice,
+    Orientation,
     Piece,
     RecorderStatus,
     Rewind,
@@ -62,18 +66,22 @@ def run(
     stream: str | None = None,
     counters: SentCounters | None = None,
     state: State | None = None,
+    marks: MarksSoFar | None = None,
 ) -> None:
     """Publish a source until it ends, reaches a limit, or `lifetime` stops.
 
     It starts when that many `consumers` are ready: by default one for a file and none for a
-    device. With the `stream` id, `counters` and `state` of a predecessor, it continues that stream.
+    device. With the `stream` id, `counters`, `state` and `marks` of a predecessor, it continues
+    that stream.
     """
     names = marker_names(source, settings)
     with Publisher(publish, settings) as publisher:
         with ExitStack() as inputs:
             markers = inputs.enter_context(closing(MarkerStreams(names))) if names else None
             opened = inputs.enter_context(open_source(source, settings))
-            node = _Acquisition(opened, publisher, settings, counters or SentCounters(), markers)
+            node = _Acquisition(
+                opened, publisher, settings, counters or SentCounters(), markers, marks
+            )
             publisher.on_request = node.answer
             node.describe(stream or secrets.token_hex(8), state)
             try:
@@ -103,12 +111,18 @@ class _Acquisition:
         settings: Settings,
         counters: SentCounters,
         markers: MarkerStreams | None = None,
+        so_far: MarksSoFar | None = None,
     ) -> None:
         self._source, self._publisher, self._settings = source, publisher, settings
         self._counters, self._markers = counters, markers
         marks = LiveMarks(source.info, triggers=not isinstance(source, Player))
         self._marks = marks if markers or marks.has_triggers else None
         self._measured: MeasuredAt | None = None  # it waits for the frames that it speaks of
+        origin = source.recording.origin if isinstance(source, Player) else None
+        file = (
+            MarksFile(source, origin, settings) if isinstance(source, Player) and origin else None
+        )
+        self._ledger = Ledger(so_far, file)
         self._period = 1 / source.info.rate_hz
         self._consumers = 0
         self._anyone = True  # or no key that only watches stands in for an awaited consumer
@@ -141,6 +155,7 @@ class _Acquisition:
                 takes_pieces=True,
             )
         )
+        publisher.publish(self._ledger.so_far)
         if state is not None:
             publisher.publish(state)
             self._stated = True
@@ -212,6 +227,8 @@ class _Acquisition:
         self._publisher.publish(End(next_index=self.next_index))
 
     def answer(self, request: Message) -> None:
+        if isinstance(request, Event) and self._ledger.knows(request):
+            return
         if isinstance(request, Steering):
             request = self._steer(admitted(request, self._publisher.sender))
         elif isinstance(request, State):
@@ -229,13 +246,16 @@ class _Acquisition:
         elif not isinstance(request, Notice):
             raise RtdynError(f"An acquire node takes no {type(request).__name__} request.")
         self._publish(request)
+        if isinstance(request, Event | Orientation):
+            self._publisher.publish(self._ledger.so_far)
 
     def _publish(self, message: Message) -> None:
-        self._publisher.publish(message)
-        if isinstance(message, Event) and message.kind == "peep":
-            self._publisher.publish(LatestStep(mark=message))
+        publisher, so_far = self._publisher, self._ledger.so_far
+        publisher.publish(message)
+        if isinstance(message, Event) and (is_step(message) or message.corrects is not None):
+            publisher.publish(LatestStep(mark=steps_among(so_far.marks)[-1]))
         elif isinstance(message, Rewind):
-            self._publisher.forget(LatestStep, TrialSoFar)
+            publisher.forget(LatestStep, TrialSoFar)
 
     def _steer(self, request: Steering) -> Steering:
         """Check and log a request, and return it as it goes into the stream."""
@@ -247,9 +267,22 @@ class _Acquisition:
             self._imaging = precedence.after_change(self._imaging, request)
         if isinstance(request, Annotation):
             time = self._counters.last_time + self._period if self._counters.sent else 0.0
+            if isinstance(request, Event) and request.timed:
+                time = max(0.0, min(time, request.time))
             request = msgspec.structs.replace(request, index=self.next_index, time=time)
+        if isinstance(request, Event):
+            request = self._ledger.enter(msgspec.structs.replace(request, timed=False, found=False))
+        elif isinstance(request, Orientation):
+            self._orient(request)
         log.info("%s", in_words(request))
         return request
+
+    def _orient(self, belt: Orientation) -> None:
+        if not self._source.info.pairs:
+            raise RtdynError("Only EIT voltages have a belt that can be turned.")
+        self._ledger.orient(belt)
+        if isinstance(self._source, Player):
+            self._source.show_again()
 
     def _check_identity(self) -> None:
         """Refuse another device than the predecessor's, before the first `read` starts it."""
@@ -280,6 +313,13 @@ class _Acquisition:
             self._finished = True
         elif isinstance(message, MeasuredAt):
             self._measured = message
+        elif isinstance(message, MarksSoFar):
+            self._ledger.restart(message.marks)
+            self._publisher.publish(self._ledger.so_far)
+        elif isinstance(message, Event) and is_step(message):
+            self._ledger.note(message)
+            self._publish(message)
+            self._publisher.publish(self._ledger.so_far)
         else:
             if isinstance(message, Rewind):
                 self._follows, self._counters.jumped = False, True

@@ -8,7 +8,7 @@ from rtdyn.analysis.lungs.peep import PeepSteps
 from rtdyn.errors import RtdynError
 from rtdyn.settings import IMAGING, Settings
 from rtdyn.stream import codec
-from rtdyn.stream.messages import Event, Message, Piece, Rewind
+from rtdyn.stream.messages import Event, Message, Orientation, Piece, Rewind
 from rtdyn.stream.pieces import in_pieces
 from rtdyn.stream.results import Layout, PeepTrial, Rebased, TrialSoFar, Tuning
 
@@ -39,7 +39,9 @@ class TrialDeposit:
         """The requests that bring the deposit up to date, if this result changes the trial."""
         begun = self._copy.last_mark is not None
         self._copy.follow(result)
-        changes = isinstance(result, PeepTrial | Rebased | Tuning | Event | Rewind)
+        if isinstance(result, Orientation):
+            self.found = None
+        changes = isinstance(result, PeepTrial | Rebased | Tuning | Event | Orientation | Rewind)
         if not (changes and (begun or self._copy.last_mark)):
             return []
         try:

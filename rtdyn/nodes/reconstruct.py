@@ -26,6 +26,7 @@ from rtdyn.stream.messages import (
     Message,
     ModelsUsed,
     Notice,
+    Orientation,
     Piece,
     Rewind,
     Seek,
@@ -34,7 +35,7 @@ from rtdyn.stream.messages import (
 )
 from rtdyn.stream.pieces import in_pieces
 from rtdyn.stream.publisher import SERVE_SECONDS, Publisher
-from rtdyn.stream.results import Breath, Layout, Outlines, Rebased, TrialSoFar, Vitals
+from rtdyn.stream.results import Breath, Layout, Outlines, PeepTrial, Rebased, TrialSoFar, Vitals
 from rtdyn.stream.source import NOT_SEEKABLE
 from rtdyn.stream.subscriber import Subscriber
 
@@ -127,7 +128,7 @@ class _Reconstruction:
                 self._attend(SERVE_SECONDS)
             elif (message := upstream.receive(SERVE_SECONDS)) is not None:
                 for each in self._bunched(message):
-                    if not self._imaged or isinstance(each, Description | Change):
+                    if not self._imaged or isinstance(each, Description | Change | Orientation):
                         lifetime.turn(STARTING_SECONDS)  # models and kernels come from the disk
                     self._handle(each)
                 last_input = host_time()
@@ -153,6 +154,8 @@ class _Reconstruction:
             self._pipeline.settings_after(request)
         elif isinstance(request, Seek) and self._description and not self._description.waits:
             raise RtdynError(NOT_SEEKABLE)
+        elif isinstance(request, Orientation):
+            self._pipeline.check_orientation()
         # It comes back among the frames, so that a recorder sees it take effect at the same one.
         if self._ended or not self._upstream.send(request):
             raise RtdynError("No frames are coming in. Start the acquire node, then ask again.")
@@ -270,7 +273,7 @@ class _Reconstruction:
                 self._state = result
                 self._upstream.send(result)
             elif isinstance(result, Rewind | Rebased):
-                publisher.forget(Breath, Vitals)
+                publisher.forget(Breath, Vitals, *[PeepTrial] * isinstance(result, Rewind))
             elif isinstance(result, Notice) and result is not cause:
                 log_notice(result)
 

@@ -4,20 +4,27 @@ import logging
 from pathlib import Path
 from typing import Literal
 
+import msgspec
+
 from rtdyn.atomic import free_name
 from rtdyn.errors import RtdynError
 from rtdyn.formats.mcap.reader import McapRecording
 from rtdyn.formats.mcap.writer import McapWriter
+from rtdyn.nodes.ledger import MOST_IDS
 from rtdyn.nodes.lifetime import DRAIN_SECONDS, Lifetime
 from rtdyn.nodes.requests import in_words
 from rtdyn.settings import Settings
 from rtdyn.stream.loss_count import LossCounter
+from rtdyn.stream.marks import is_step
 from rtdyn.stream.messages import (
     Description,
     End,
+    Event,
     Frames,
+    MarksSoFar,
     Message,
     Notice,
+    Orientation,
     RecorderStatus,
     Seek,
     StopRecording,
@@ -29,6 +36,7 @@ from rtdyn.stream.subscriber import Subscriber
 log = logging.getLogger(__name__)
 
 FLUSH_SECONDS = 0.4
+_MARK_SECONDS = 0.02  # between the syncs that marks cause
 _QUIET_SECONDS = 0.3
 
 
@@ -79,6 +87,11 @@ class _Recorder:
         self._early: list[Message] = []
         self._writer: McapWriter | None = None
         self._frames = 0
+        self._first = 0  # the number of the file's first frame
+        self._marks: dict[object, str] = {}  # the ids of those in the file, by `_identity`
+        self._on_disk: tuple[str, ...] = ()  # the latest of those that have been synced
+        self._belt: Orientation | None = None  # the last in the file
+        self._urgent = False  # something was marked since the last sync
 
     def work(self, lifetime: Lifetime) -> None:
         due = last_input = host_time()
@@ -99,17 +112,20 @@ class _Recorder:
                 last_input = now
             elif lifetime.stopping and now - last_input > _QUIET_SECONDS:
                 break
-            if now >= due:
-                due = now + FLUSH_SECONDS
+            if now >= due or (self._urgent and now >= due - FLUSH_SECONDS + _MARK_SECONDS):
+                due, self._urgent = now + FLUSH_SECONDS, False
                 if self._writer is not None:
                     self._writer.flush()
+                    self._note_synced()
                 self.report("recording")
         self._close()
 
     def report(self, state: Literal["recording", "finished", "failed"], error: str = "") -> None:
         name = self.path.name.encode(errors="replace").decode()
         self._upstream.send(
-            RecorderStatus(path=name, frames=self._frames, state=state, error=error)
+            RecorderStatus(
+                path=name, frames=self._frames, state=state, error=error, marks=self._on_disk
+            )
         )
 
     def abandon(self) -> None:
@@ -124,11 +140,14 @@ class _Recorder:
                 self._description, self._early = message, []
         elif self._description is not None:
             if self._writer is None and isinstance(message, Frames):
-                self._writer = self._open(self._description)
-                for early in self._early:
-                    self._writer.write(early)
+                self._begin(self._description, message)
             if self._writer is None:  # no file is made, or replaced, until there is a frame for it
                 self._early = [*self._early[-999:], message]
+            elif isinstance(message, MarksSoFar):
+                if not self._description.waits:  # a replay's tells of what it has jumped over
+                    self._catch_up(self._writer, message)
+            elif isinstance(message, Event | Orientation):
+                self._write_once(self._writer, message)
             elif (
                 not isinstance(message, Frames)
                 or message.data.shape[1] == self._description.info.channels
@@ -138,10 +157,57 @@ class _Recorder:
                     self._writer.flush()  # so that the file opens from the start
                 self._frames = self._writer.frames
 
+    def _begin(self, description: Description, frames: Frames) -> None:
+        """Open the file, and write what came before these frames."""
+        self._first = int(frames.index[0]) if len(frames) else 0
+        self._marks, self._belt = {}, None
+        self._writer = writer = self._open(description)
+        accounts = [early for early in self._early if isinstance(early, MarksSoFar)]
+        if accounts and not (description.waits and writer.frames):
+            self._catch_up(writer, accounts[-1])
+        for early in self._early:
+            if isinstance(early, Event | Orientation):
+                self._write_once(writer, early)
+            else:
+                writer.write(early)
+
+    def _catch_up(self, writer: McapWriter, so_far: MarksSoFar) -> None:
+        """Write what was marked before we came, or while we were away."""
+        for mark in so_far.marks:
+            self._write_once(writer, mark)
+        if so_far.belt is not None:
+            self._write_once(writer, so_far.belt)
+
+    def _write_once(self, writer: McapWriter, mark: Event | Orientation) -> None:
+        """One from before the first frame keeps its time, and takes effect with that frame."""
+        assert self._description is not None
+        replaying = self._description.waits and writer.frames  # so it may have jumped back
+        if isinstance(mark, Orientation):
+            if self._belt is not None and self._belt.settings == mark.settings:
+                return
+            self._belt = mark
+        elif mark.id or (is_step(mark) and not replaying):
+            if _identity(mark) in self._marks:
+                return
+            self._marks[_identity(mark)] = mark.id
+        self._urgent |= isinstance(mark, Orientation) or bool(mark.id)
+        if mark.index < self._first and not replaying:
+            mark = msgspec.structs.replace(mark, index=self._first)
+            if isinstance(mark, Event) and mark.kind == "baseline":
+                # Its breaths are not in the file, and a reader would take the first that is.
+                text = "Baseline, before the recording began"
+                mark = msgspec.structs.replace(mark, kind="mark", text=text, earlier_baseline=True)
+        writer.write(mark)
+
+    def _note_synced(self) -> None:
+        self._on_disk = tuple(filter(None, self._marks.values()))[-MOST_IDS:]
+
     def _open(self, description: Description) -> McapWriter:
         mode, self._mode = self._mode, "new"
-        if self._resume and _stream_in(self.path) == description.stream:
-            mode = "continue"
+        left = _recording_in(self.path) if self._resume else None
+        if left is not None and left.stream == description.stream:
+            mode, self._first = "continue", left.index_of(0)
+            self._marks = {_identity(mark): mark.id for mark in left.stored_marks}
         elif mode == "new" and self.path.exists():
             self.path = free_name(self.path)
             log.warning("Recording goes on in %s.", self.path)
@@ -150,11 +216,16 @@ class _Recorder:
     def _close(self) -> None:
         if self._writer is not None:
             self._writer.close()
+            self._note_synced()
             self._writer = None
 
 
-def _stream_in(path: Path) -> str | None:
+def _identity(mark: Event) -> object:
+    return mark.id or (mark.time, mark.kind)
+
+
+def _recording_in(path: Path) -> McapRecording | None:
     try:
-        return McapRecording(path).stream
+        return McapRecording(path)
     except RtdynError:
         return None

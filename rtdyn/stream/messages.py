@@ -68,6 +68,7 @@ class StreamInfo(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     rings: int = 1  # of electrodes, where the source knows
     first_electrode: float = 0.0  # degrees, clockwise from the top
     counterclockwise: bool = False
+    belt_stated: bool = False  # somebody said so, although those two may have their defaults
     reciprocals_copied: bool = False  # half the values are copies, so reciprocity proves nothing
     body: str | None = None  # a name of --body, where the source knows
     image: ImageInfo | None = None  # in place of `pairs`, for frames that are images already
@@ -117,6 +118,12 @@ class StreamInfo(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
         """`pairs` as an array, channels x 4."""
         return np.array(self.pairs, dtype=np.int64).reshape(-1, 4)
 
+    @property
+    def belt_assumed(self) -> bool:
+        """Whether its images need the belt's orientation, and nobody has given that."""
+        given = self.belt_stated or self.first_electrode or self.counterclockwise
+        return bool(self.pairs) and not (given or (self.models and self.models.mesh))
+
     def belt_in_words(self) -> str:
         """A sentence on the belt's orientation, which decides the sides of an EIT image."""
         if self.image is not None:
@@ -128,8 +135,8 @@ class StreamInfo(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
 
     def oriented(self, settings: StreamSettings) -> Self:
         """A copy with `--first-electrode` and `--counterclockwise` put in, where they are given."""
-        stated = {name: getattr(settings, name) for name in BELT}
-        return msgspec.structs.replace(self, **{k: v for k, v in stated.items() if v is not None})
+        stated = {name: value for name in BELT if (value := getattr(settings, name)) is not None}
+        return msgspec.structs.replace(self, **stated, belt_stated=self.belt_stated or bool(stated))
 
 
 def as_pairs(table: Array) -> tuple[Pair, ...]:
@@ -291,6 +298,24 @@ class Event(Annotation, kw_only=True):
     duration: float = 0.0  # seconds, where a file gives one
     breaks: bool = False  # a pause or a join: the frames from here on do not continue those before
     found: bool = False  # a step of PEEP that the analysis saw in the pressure; never recorded
+    id: str = ""  # of a request: one that is sent again with it is carried out once
+    timed: bool = False  # a request that is late, and brings its own `time`
+    # It is no mark, but gives the step at this time its `peep` and `plateau`. See `stream.marks`.
+    corrects: float | None = None
+    # A baseline from before a recording's first frame. Its level is that of the recorded `State`.
+    earlier_baseline: bool = False
+
+
+class Orientation(Annotation, kw_only=True):
+    """How the belt lies, and has lain all along."""
+
+    first_electrode: float  # as in `StreamInfo`
+    counterclockwise: bool
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The same, as settings."""
+        return {name: getattr(self, name) for name in BELT}
 
 
 class Change(Annotation, kw_only=True):
@@ -311,6 +336,7 @@ class State(Annotation, kw_only=True):
     changed: tuple[str, ...] = ()  # those changed on the running stream; "reference" if retaken
     reference: Array | None = None  # (channels,); for EEG the noise covariance
     baseline: tuple[float, float] | None = None  # the marked EELI and its tidal variation
+    baseline_belt: tuple[float, bool] | None = None  # the orientation of the images that gave it
     noise: Array | None = None  # (channels,) in the frames of an EIT reference, up to one factor
 
 
@@ -337,6 +363,17 @@ class LatestStep(Message, kw_only=True):
     mark: Event
 
 
+class MarksSoFar(Message, kw_only=True):
+    """All that was marked, for those who join late or were away. Sent whenever it changes."""
+
+    retained: ClassVar[bool] = True
+    marks: tuple[Event, ...] = ()  # requests and the source's steps, with corrections, as they came
+    taken: tuple[str, ...] = ()  # the `id` of the latest requests
+    belt: Orientation | None = None  # if it was set on the running stream
+    saved_in: str = ""  # of a replay: the name of its file of marks
+    unsaved: str = ""  # why they are not saved there
+
+
 class Rewind(Message, kw_only=True):
     """A replay jumps: the frames that follow do not continue those before."""
 
@@ -349,6 +386,7 @@ class Notice(Message, kw_only=True):
     text: str
     level: Literal["info", "warning", "error"] = "warning"
     topic: str = ""  # it outdates the earlier notices on this, if it is not empty
+    electrodes: tuple[int, ...] = ()  # it holds while any of these is in `Quality.faulty`
 
     def __post_init__(self) -> None:
         self.text = one_safe_line(self.text)
@@ -398,6 +436,7 @@ class RecorderStatus(Message, kw_only=True):
     frames: int
     state: Literal["recording", "finished", "failed"]
     error: str = ""
+    marks: tuple[str, ...] | None = None  # the `id` of the latest marks that are on the disk
 
 
 class StopRecording(Message, kw_only=True):

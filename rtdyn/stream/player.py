@@ -4,10 +4,12 @@ import math
 import time
 
 from rtdyn.settings import Settings
+from rtdyn.stream.marks import steps_among
 from rtdyn.stream.messages import (
     End,
     Event,
     Frames,
+    MarksSoFar,
     Message,
     Playback,
     Rewind,
@@ -50,8 +52,23 @@ class Player(Source):
         self._next_status = 0.0
         self._span = recording.time_of(0), recording.time_of(len(recording) - 1)
         self._position = self._span[0]
-        events = (mark for mark in recording.annotations if isinstance(mark, Event))
-        self._marks = tuple(events)[:_MOST_MARKS]
+        self.remark(recording)
+
+    @property
+    def recording(self) -> Recording:
+        """What is being played."""
+        return self._recording
+
+    def remark(self, recording: Recording) -> None:
+        """Go on with a copy of the recording that has other marks."""
+        self._recording, self._next_status = recording, 0.0
+        self._events = [mark for mark in recording.annotations if isinstance(mark, Event)]
+        self._marks = tuple(self._events[:_MOST_MARKS])
+
+    def show_again(self) -> None:
+        """If it is paused, play the frame that it stopped at once more."""
+        if self._paused:
+            self._show(max(0, self._row + self._steps - 1))
 
     def read(self, timeout: float) -> list[Message]:
         messages, self._notices = self._notices, []
@@ -156,6 +173,10 @@ class Player(Source):
         self._ahead, self._given, self._anchor = [], 0, None
         self._position = self._recording.time_of(row)
         self._notices += [Rewind(), *self._recording.state_at(row)]
+        if not self._live:
+            passed = self._recording.index_of(row - 1) if row else -math.inf
+            steps = steps_among(mark for mark in self._events if mark.index <= passed)
+            self._notices.append(MarksSoFar(marks=tuple(steps)))
 
     def _status(self) -> Playback:
         return Playback(

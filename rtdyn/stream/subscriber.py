@@ -1,6 +1,7 @@
 """The receiving end of a stream, which is also its control socket."""
 
 import logging
+import math
 from collections import deque
 from typing import Self
 
@@ -23,6 +24,7 @@ from rtdyn.stream.messages import (
 
 log = logging.getLogger(__name__)
 
+REFUSAL = "refusal"  # the topic of the notice that a request was refused
 HELLO_SECONDS = 0.25
 _JOIN_SECONDS = 0.02  # between hellos until one gets through
 _ACKNOWLEDGE_MESSAGES = 16  # of a replay, which waits for that
@@ -56,6 +58,7 @@ class Subscriber:
         self._replay = True  # until the stream says otherwise
         self._clock_bounds: deque[tuple[float, float]] = deque(maxlen=_CLOCK_SAMPLES)
         self._clock_offset = 0.0  # the publisher's clock less ours
+        self._quickest = math.inf  # round trip
         self._replies: dict[int, str | None] = {}
         self._connection = Connection(endpoint, network or NetworkSettings())
 
@@ -139,7 +142,9 @@ class Subscriber:
             if message.request in self._replies:
                 self._replies[message.request] = message.error
                 return None
-            return Notice(text=message.error, level="error") if message.error else None
+            return (
+                Notice(text=message.error, level="error", topic=REFUSAL) if message.error else None
+            )
         self._received = sequence
         self._unacknowledged += 1
         self._unacknowledged_bytes += len(raw)
@@ -155,13 +160,20 @@ class Subscriber:
         return message
 
     def _compare_clocks(self, low: float, high: float) -> None:
-        """Each round trip brackets the offset. Zero within all brackets means one shared clock."""
+        """Each round trip brackets the offset. Zero within all brackets means one shared clock.
+
+        An answer waits behind our unread messages and a question does not, so the upper bound is
+        the near one.
+        """
         bounds = self._clock_bounds
         if any(low > old_high or high < old_low for old_low, old_high in bounds):
             bounds.clear()  # drift, or another publisher
+            self._quickest = math.inf
         bounds.append((low, high))
         low, high = max(bound[0] for bound in bounds), min(bound[1] for bound in bounds)
-        self._clock_offset = 0.0 if low <= 0 <= high else (low + high) / 2
+        self._quickest = min(self._quickest, high - low)
+        shared = low <= 0 <= high <= max(self._quickest, HELLO_SECONDS)
+        self._clock_offset = 0.0 if shared else high - self._quickest / 2
 
     def _hello(self, clock: float | None = None) -> bool:
         self._unacknowledged = self._unacknowledged_bytes = 0

@@ -169,4 +169,4 @@ class HeartFilter:
     def _tell(self, text: str) -> Iterator[Message]:
         if text not in self._told:
             self._told.add(text)
-            yield Notice(text=text)
+            yield Notice(text=text, topic="heartbeat" * (text == _NONE_FOUND))

@@ -29,6 +29,7 @@ class LungMonitor:
         self._layout, self._frame_rate = layout, info.rate_hz
         self._settings, self._signals = settings, info.signals
         self._faulty: tuple[int, ...] = ()
+        self.steps = PeepSteps(settings)
         self._start()
 
     def _start(self) -> None:
@@ -37,7 +38,6 @@ class LungMonitor:
         self._history = History(self._layout.inside, self._sample_rate)
         self._rhythms = Rhythms(self._layout, self._history, self._settings)
         self._rate, self.baseline = BreathingRate(), Baseline()
-        self.steps = PeepSteps(self._settings)
         self.ventilator = Ventilator(self._signals)
         self._second = max(1, round(self._sample_rate))  # samples
         self._due = -1  # the number of the sample that completes the second in hand

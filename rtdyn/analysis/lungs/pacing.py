@@ -12,7 +12,7 @@ from rtdyn.analysis.lungs.peep import MOST_STEPS, PeepSteps
 from rtdyn.analysis.lungs.trends import Baseline
 from rtdyn.settings.imaging import AnalysisSettings
 from rtdyn.stream.loss_count import measured_rate, same_rate
-from rtdyn.stream.messages import Event, Message, Notice, Rewind, StreamInfo
+from rtdyn.stream.messages import Event, MarksSoFar, Message, Notice, Rewind, StreamInfo
 from rtdyn.stream.results import Images, Layout, Quality, Tuning
 
 FIRST_SECONDS, LATER_SECONDS = 3.0, 10.0  # over which a rate is measured
@@ -36,7 +36,7 @@ class PacedMonitor:
         self._start: tuple[int, float] | None = None  # number and time at which a stretch began
         self._first_step = True
         self._previous_hz = info.rate_hz  # of the stretch before
-        self._marks: deque[Event] = deque(maxlen=MOST_STEPS)
+        self._marks: deque[Message] = deque(maxlen=MOST_STEPS)
         self._latest: dict[type, Message] = {}
 
     @property
@@ -84,7 +84,9 @@ class PacedMonitor:
         """Keep what another monitor would have to be told."""
         if isinstance(message, Quality | Tuning):
             self._latest[type(message)] = message
-        elif isinstance(message, Event) and message.kind == "peep":
+        elif isinstance(message, MarksSoFar) or (
+            isinstance(message, Event) and message.kind == "peep"
+        ):
             self._marks.append(message)
         elif isinstance(message, Rewind):
             self._marks.clear()

@@ -1,8 +1,10 @@
 """The PEEP trial of Costa et al. 2009: compliance lost to collapse and to overdistension."""
 
+import bisect
+import math
 import statistics
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -12,7 +14,8 @@ from rtdyn.analysis.lungs.indices import ventilated
 from rtdyn.analysis.lungs.steps import StepFinder, is_at, trial_among
 from rtdyn.arrays import Array
 from rtdyn.settings.imaging import AnalysisSettings
-from rtdyn.stream.messages import Event, Message, Notice, Rewind
+from rtdyn.stream.marks import is_step, steps_among
+from rtdyn.stream.messages import Event, MarksSoFar, Message, Notice, Orientation, Rewind
 from rtdyn.stream.results import (
     Breath,
     Conditions,
@@ -93,7 +96,7 @@ def _standard_error(steps: list[Array]) -> Array | None:
 class _Step:
     start: float
     stop: float
-    peep: float
+    peep: float  # NaN after a mark that begins no step; its breaths are kept for a correction
     driving: float | None  # plateau pressure less PEEP, as it was typed
     tidals: dict[Conditions, deque[Array]] = field(default_factory=dict)
     # Of the last breaths: the ventilator's rise above PEEP, and whether that was to a plateau.
@@ -111,7 +114,7 @@ class _Step:
         own = [
             (breath, conditions)
             for breath, conditions in recent
-            if self.start <= breath.start and breath.end <= self.stop and is_at(breath, self.peep)
+            if self.holds(breath) and is_at(breath, self.peep)
         ]
         if own:
             self.tidals.clear()
@@ -120,6 +123,13 @@ class _Step:
             for breath, conditions in own:
                 if abs(_rise(breath) - usual) <= SIGH * abs(usual):
                     self.keep(breath, conditions)
+
+    def holds(self, breath: Breath) -> bool:
+        return self.start <= breath.start and breath.end <= self.stop
+
+    def count(self) -> int:
+        """The most breaths that it has kept under the same conditions."""
+        return max(map(len, self.tidals.values()), default=0)
 
     def rise(self) -> float | None:
         """End-inspiratory pressure less PEEP, if it was measured."""
@@ -147,27 +157,54 @@ def _drivings(steps: list[_Step]) -> list[float | None]:
     return known
 
 
+def _pressures(mark: Event) -> tuple[float, float | None]:
+    """Its PEEP and driving pressure. The PEEP is NaN unless they are possible."""
+    if mark.peep is None or not math.isfinite(mark.peep):
+        return math.nan, None
+    driving = None if mark.plateau is None else mark.plateau - mark.peep
+    return (mark.peep, driving) if driving is None or 0 < driving < np.inf else (math.nan, None)
+
+
+def _trial_start(steps: Sequence[tuple[float, float]]) -> int:
+    """The place at which the last trial begins, among the (time, PEEP) of marks."""
+    first, began = 0, math.inf
+    for place, (time, peep) in enumerate(steps):
+        if time - began > NEW_TRIAL:
+            first, began = place, math.inf
+        began = began if math.isnan(peep) else time
+    return first
+
+
+def last_trial(marks: Iterable[Event]) -> list[Event]:
+    """The steps and ends of the latest trial among those marks, corrected and in order."""
+    steps = steps_among(marks)[-MOST_STEPS:]
+    return steps[_trial_start([(step.time, _pressures(step)[0]) for step in steps]) :]
+
+
 class PeepSteps:
     """Sorts breaths into the steps that the operator marks, or until then those that are found.
 
     Only breaths under one reference, one inverse and the same electrodes are compared: those under
-    which most steps were measured, or else the latest.
+    which most steps were measured, or else the latest. A replay's steps that were played to their
+    end outlast its jumps.
     """
 
     def __init__(self, settings: AnalysisSettings) -> None:
         self._threshold = settings.lung_threshold
+        self._conditions = Conditions()
+        self._played: dict[tuple[float, float], _Step] = {}  # by start and stop
         self._start()
 
     def _start(self) -> None:
         self.last_mark: Event | None = None
         self._steps: deque[_Step] = deque(maxlen=MOST_STEPS)
-        self._conditions = Conditions()
         self._since: float | None = -np.inf  # when they began; None if only the breaths can tell
         self._breathed = False  # since then
         self._counted: Conditions | None = None  # those of the last breath in the trial
         self._finder = StepFinder()
         self._recent: deque[tuple[Breath, Conditions]] = deque(maxlen=RECALLED)
         self._told = False  # that plateaus are lacking
+        self._revised = False  # by a mark that came late, and not yet reported
 
     @property
     def _typed(self) -> bool:
@@ -177,8 +214,6 @@ class PeepSteps:
         """Keep up with another's trial by what it publishes, so that a third can `take_over`."""
         if isinstance(message, Breath):
             self._counted = self._conditions if self._sort([message])[1] else self._counted
-        elif isinstance(message, Rewind):
-            self._start()
         else:
             self.handle(message)
 
@@ -217,12 +252,26 @@ class PeepSteps:
         # Faulty electrodes have to be found again.
         self._conditions = other._conditions._replace(rebases=rebases, faulty=())
         self._since, self._finder, self._recent = other._since, other._finder, other._recent
+        self._played = other._played
 
     def handle(self, message: Message) -> list[Message]:
         """Take any message but images, after the breaths that came before it."""
         now = self._conditions
-        if isinstance(message, Event) and message.kind == "peep" and not message.found:
-            self._mark(message)
+        if isinstance(message, Event) and is_step(message):
+            self._revised |= self._mark(message)
+        elif isinstance(message, MarksSoFar):
+            changed, self._revised = (
+                self._catch_up(last_trial(message.marks)) | self._revised,
+                False,
+            )
+            if changed:
+                return [self._trial(self._compared())]
+        elif isinstance(message, Rewind):
+            self._put_by()
+            self._start()
+        elif isinstance(message, Orientation):  # the images so far lie another way
+            self._played = {}
+            self._start()
         elif isinstance(message, Rebased):
             self._change(now._replace(rebases=now.rebases + 1), message.time)
         elif isinstance(message, Quality):
@@ -236,22 +285,66 @@ class PeepSteps:
         if conditions != self._conditions:
             self._conditions, self._since, self._breathed = conditions, time, False
 
-    def _mark(self, event: Event) -> None:
-        """End the present step, and begin one if the event states possible pressures."""
+    def _mark(self, event: Event) -> bool:
+        """Begin a step at the mark's time, which may be past, or restate the one that is there.
+
+        Returns whether that changes what is known from the breaths so far.
+        """
         if not self._typed:
             self._steps.clear()
             self._counted = None
-        steps, self.last_mark = self._steps, event
-        if steps:
-            steps[-1].stop = min(steps[-1].stop, event.time)
-            if event.time - steps[-1].start > NEW_TRIAL:
+        steps, (peep, driving) = self._steps, _pressures(event)
+        place = bisect.bisect_left(steps, event.time, key=lambda step: step.start)
+        if not steps or event.time >= steps[-1].start:
+            self.last_mark = event
+        if place < len(steps) and (step := steps[place]).start == event.time:
+            same = (step.peep, step.driving) == (peep, driving)
+            same |= math.isnan(step.peep) and math.isnan(peep)
+            step.peep, step.driving = peep, driving
+            return not same
+        stop = min(event.time + LONGEST_STEP, steps[place].start if place < len(steps) else np.inf)
+        around = [_Step(event.time, stop, peep, driving)]
+        if place:
+            around.append(before := steps[place - 1])
+            before.stop = min(before.stop, event.time)
+        late = any(breath.end > event.time for breath, _ in self._recent)
+        for step in around if late else ():
+            self._sort_again(step)
+        if place == len(steps):
+            if steps and event.time - steps[-1].start > NEW_TRIAL:
                 steps.clear()
+            steps.append(around[0])
+            if len(self._compared()) <= 1:
                 self._counted = None
-        if event.peep is None or not np.isfinite(event.peep):
-            return
-        driving = None if event.plateau is None else event.plateau - event.peep
-        if driving is None or 0 < driving < np.inf:
-            steps.append(_Step(event.time, event.time + LONGEST_STEP, event.peep, driving))
+        elif len(steps) < MOST_STEPS:
+            steps.insert(place, around[0])
+        return late
+
+    def _sort_again(self, step: _Step) -> None:
+        """A mark came late, so the step has other breaths than it seemed to."""
+        step.tidals.clear()
+        step.pressures.clear()
+        for breath, conditions in self._recent:
+            if step.holds(breath):
+                step.keep(breath, conditions)
+
+    def _catch_up(self, marks: list[Event]) -> bool:
+        """Take the marks that were missed or corrected. Returns whether the trial has changed."""
+        changed = any([self._mark(mark) for mark in marks])  # noqa: C419  (each must be taken)
+        for step in self._steps if marks else ():
+            played = self._played.get((step.start, step.stop))
+            if played and step is not self._steps[-1] and played.count() > step.count():
+                step.tidals, step.pressures, changed = played.tidals, played.pressures, True
+        return changed
+
+    def _put_by(self) -> None:
+        """Before a jump: keep the marked steps whose end has been played."""
+        for step in list(self._steps)[:-1] if self._typed else ():
+            known = self._played.get(span := (step.start, step.stop))
+            if step.count() >= (known.count() if known else 1):
+                self._played[span] = step
+        while len(self._played) > MOST_STEPS:
+            del self._played[next(iter(self._played))]
 
     def _found(self, event: Event) -> None:
         """Begin a step that the pressure shows. It lasts until the next, however long that is."""
@@ -271,18 +364,18 @@ class PeepSteps:
             self._since = 2 * breaths[-1].end - breaths[-1].peak
         found: list[Event] = []
         for breath in breaths:
+            if alike := self._since <= breath.start:
+                self._recent.append((breath, self._conditions))
             if self._typed:
                 for step in self._steps:
-                    if max(step.start, self._since) <= breath.start and breath.end <= step.stop:
+                    if alike and step.holds(breath):
                         step.keep(breath, self._conditions)
-                        counted = counted or breath
+                        counted = counted or (None if math.isnan(step.peep) else breath)
             elif breath.peep is not None:
-                if self._since <= breath.start:
-                    self._recent.append((breath, self._conditions))
                 for event in self._finder.take(breath):
                     found.append(event)
                     self._found(event)
-                if self._since <= breath.start and self._steps:
+                if alike and self._steps:
                     step = self._steps[-1]
                     step.refill(self._recent)
                     if is_at(breath, step.peep) and any(s is step for s in self._compared()):
@@ -303,11 +396,11 @@ class PeepSteps:
                 f"during the PEEP trial, before {counted.start:.1f} s. Steps are not compared "
                 "across a change; those that the trial leaves out must be repeated."
             )
-            readings.append(Notice(text=text))
+            readings.append(Notice(text=text, topic="trial"))
         steps = self._compared()
         measured = [step for step in steps if step.pressures]
         if measured and not all(_drivings(measured)):
-            readings += [] if self._told else [Notice(text=_NO_PLATEAU)]
+            readings += [] if self._told else [Notice(text=_NO_PLATEAU, topic="plateau")]
             self._told = True
             if not self._typed:
                 return readings
@@ -316,7 +409,8 @@ class PeepSteps:
     def _compared(self) -> list[_Step]:
         """The steps of the trial: all that were typed, or a run of those that were found."""
         if self._typed:
-            return list(self._steps)
+            first = _trial_start([(step.start, step.peep) for step in self._steps])
+            return [step for step in list(self._steps)[first:] if not math.isnan(step.peep)]
         steps = [step for step in self._steps if step.tidals]
         return steps[trial_among([step.peep for step in steps])]
 
@@ -334,6 +428,14 @@ class PeepSteps:
                 trials[conditions] = trials.pop(conditions, {})  # the latest go last
                 # A later try replaces an earlier one.
                 trials[conditions][step.peep] = np.array(tidals) / driving, *used
+        if not trials:
+            return PeepTrial(
+                peep=(),
+                collapse=(),
+                overdistension=(),
+                crossing=None,
+                maps=np.empty((0, 0, 0), np.float32),
+            )
         steps = max(reversed(trials.values()), key=len)
         peep = sorted(steps)
         breaths, starts, owns = zip(*(steps[pressure] for pressure in peep), strict=True)

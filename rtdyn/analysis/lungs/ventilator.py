@@ -87,7 +87,9 @@ class Ventilator:
         if self._without_plateau >= TOLD_AFTER:
             return []
         self._without_plateau = self._without_plateau + 1 if found.plateau is None else 0
-        return [Notice(text=_NO_PLATEAU, level="info")] * (self._without_plateau == TOLD_AFTER)
+        return [Notice(text=_NO_PLATEAU, level="info", topic="plateau")] * (
+            self._without_plateau == TOLD_AFTER
+        )
 
     def _since(self, peep: float, breath: Breath) -> float | None:
         """When the pressure first rested at this PEEP, after it had last rested lower."""

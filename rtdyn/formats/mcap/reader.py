@@ -18,7 +18,18 @@ from rtdyn.formats.mcap import index as layout
 from rtdyn.formats.mcap.container import MAGIC, messages_in, record_at, records_in, walk
 from rtdyn.settings import Settings
 from rtdyn.stream.codec import MAX_MESSAGE_BYTES
-from rtdyn.stream.messages import BELT, Annotation, Description, Frames, Message, ModelsUsed, State
+from rtdyn.stream.marks import in_force
+from rtdyn.stream.messages import (
+    BELT,
+    Annotation,
+    Description,
+    Event,
+    Frames,
+    Message,
+    ModelsUsed,
+    Orientation,
+    State,
+)
 from rtdyn.stream.models import Models
 from rtdyn.stream.recording import Recording
 
@@ -63,14 +74,15 @@ class McapRecording(Recording):
         self.info = msgspec.structs.replace(
             description.info, format="rtdyn-mcap", notes=tuple(notes)
         )
-        marks = (m for m in messages if isinstance(m, Annotation))
-        self.annotations = sorted(
-            (msgspec.structs.replace(mark, recorded=True) for mark in marks),
-            key=lambda mark: mark.index,
-        )
+        stored = [m for m in messages if isinstance(m, Annotation)]
+        self.stored_marks = [mark for mark in stored if isinstance(mark, Event)]  # uncorrected
+        belts = (mark.settings for mark in reversed(stored) if isinstance(mark, Orientation))
+        belt = next(belts, {})  # it did not move, so the last word holds from the start
+        self.annotations = _settled(stored, belt)
         # A reconstruct node may have been told where the belt lies, although the source was not.
         told = next((mark.settings for mark in self.annotations if isinstance(mark, State)), {})
-        self.info = self.info.oriented(Settings.of(**{name: told.get(name) for name in BELT}))
+        belt = belt or {name: told.get(name) for name in BELT}
+        self.info = self.info.oriented(Settings.of(**belt))
         used = (message.models for message in messages if isinstance(message, ModelsUsed))
         models = next(used, self.info.models)
         if placing := {name: told[name] for name in ("channels", "montage") if told.get(name)}:
@@ -119,6 +131,19 @@ class McapRecording(Recording):
 def read(path: Path, settings: Settings) -> Recording:
     """Open a recording, whether it was closed or cut short."""
     return McapRecording(path)
+
+
+def _settled(stored: Sequence[Annotation], belt: dict[str, object]) -> list[Annotation]:
+    """In order, and as if the steps and the belt had been stated rightly at first."""
+    settled = [
+        msgspec.structs.replace(mark, settings=mark.settings | belt)
+        if isinstance(mark, State)
+        else mark
+        for mark in in_force(stored)
+        if not isinstance(mark, Orientation)
+    ]
+    recorded = (msgspec.structs.replace(mark, recorded=True) for mark in settled)
+    return sorted(recorded, key=lambda mark: mark.index)
 
 
 def _with_defaults(

@@ -28,6 +28,7 @@ from rtdyn.stream import codec
 from rtdyn.stream.messages import (
     Annotation,
     Description,
+    Event,
     Frames,
     Message,
     ModelsUsed,
@@ -129,7 +130,10 @@ class McapWriter:
         elif isinstance(message, Annotation | ModelsUsed | Notice):
             if isinstance(message, Annotation) and self._shift != (0, 0.0):
                 index, seconds = self._shifted(message.index, message.time)
+                later = seconds - message.time
                 message = msgspec.structs.replace(message, index=index, time=seconds)
+                if isinstance(message, Event) and message.corrects is not None:
+                    message.corrects += self._shift[1] if self._shift else later
             self._write_frames()
             self._chunk(message)
 

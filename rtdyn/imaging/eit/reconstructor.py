@@ -219,7 +219,7 @@ class Reconstructor(Imager):
         if len(frames):
             self._take(frames)
         if (blanked := self._glitches.blanked).bit_length() > before.bit_length():
-            self._tell(f"Frames left out as empty or as lone jumps: {blanked} so far.")
+            self._tell(f"Frames left out as empty or as lone jumps: {blanked} so far.", "blanked")
         return self._results()
 
     def finish(self) -> Iterator[Message]:
@@ -472,7 +472,8 @@ class Reconstructor(Imager):
             self._tell(
                 f"The reference fits the model poorly (correlation {fit:.2f}). Unless the "
                 "device's channels have unequal gains, the measurement pattern or the order of the "
-                "electrodes is wrong, and so are the images."
+                "electrodes is wrong, and so are the images.",
+                "fit",
             )
         if exclusions.electrodes != self._quality.faulty:  # those of the reference alone
             now = {"index": int(frames.index[0]), "time": float(frames.time[0])}
@@ -493,7 +494,10 @@ class Reconstructor(Imager):
         if exclusions.faulty_in_reference - faulty and not self._from_file:
             exclusions.faulty_in_reference = set()
             if self._phase is not _Phase.TAKING:
-                self._tell("An electrode that was loose in the reference is back: retaking it.")
+                self._tell(
+                    "An electrode that was loose in the reference is back: retaking it.",
+                    "reference",
+                )
                 self._retake()
         self._announce(quality)
         if changed and self._phase is _Phase.IMAGING:
@@ -510,7 +514,9 @@ class Reconstructor(Imager):
         self._ready.append(self._quality)
         if new := {number + 1 for number in faulty} - self._left_out:
             self._left_out |= new
-            self._tell(left_out_text(new))
+            self._ready.append(
+                Notice(text=left_out_text(new), electrodes=tuple(n - 1 for n in sorted(new)))
+            )
 
     def _inverse_for(self, reference: Array | None) -> LinearInverse:
         """The inverse for the latest settings; its decomposition is new only if it must be."""
@@ -607,7 +613,7 @@ class Reconstructor(Imager):
         self._adaptive = self._filter if isinstance(self._filter, AdaptiveFilter) else None
         wanted, reached = settings.noise_figure, tuning.noise_figure
         if wanted and reached and max(wanted / reached, reached / wanted) > _NOISE_FIGURE_TOLERANCE:
-            self._tell(f"No λ gives a noise figure of {wanted:g}; using {reached:.2g}.")
+            self._tell(f"No λ gives a noise figure of {wanted:g}; using {reached:.2g}.", "tuning")
         self._ready.append(tuning)
         self._queue(self._backlog.refill(self._filter, self._projected))
         self._express = None
@@ -620,8 +626,8 @@ class Reconstructor(Imager):
         stages = self._glitches, electrodes, self._history, self._backlog
         return Express(self.layout, *stages, inverse, mode_filter)
 
-    def _tell(self, text: str) -> None:
-        self._ready.append(Notice(text=text))
+    def _tell(self, text: str, topic: str) -> None:
+        self._ready.append(Notice(text=text, topic=topic))
 
 
 def _user_arguments(

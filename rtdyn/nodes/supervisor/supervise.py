@@ -16,7 +16,7 @@ from rtdyn.nodes.supervisor.child import SPAWN, Child
 from rtdyn.nodes.supervisor.restart import RestartPolicy
 from rtdyn.nodes.supervisor.summary import RunSummary
 from rtdyn.settings import Settings
-from rtdyn.stream.messages import End, Message, Notice, State, StopRecording, host_time
+from rtdyn.stream.messages import End, MarksSoFar, Message, Notice, State, StopRecording, host_time
 from rtdyn.stream.security import reachable
 from rtdyn.stream.source import split_source
 from rtdyn.stream.subscriber import Subscriber
@@ -59,6 +59,7 @@ class Supervisor:
             self._counters, device=self._device, paced=settings.speed != "max"
         )
         self._state: State | None = None
+        self._marks: MarksSoFar | None = None
         self._trial = PeepSteps(settings)  # a copy of the reconstruct node's, for its successor
         self._nodes: dict[str, RestartPolicy] = {}
         self._restarts = 0
@@ -142,6 +143,7 @@ class Supervisor:
             stream=self._stream,
             counters=self._counters,
             state=self._state,
+            marks=self._marks,
         )
 
     def _reconstruct(self, restarts: int) -> Child:
@@ -177,6 +179,8 @@ class Supervisor:
                     return not message.error  # which is the reconstruct node's, leaving early
                 if isinstance(message, State):
                     self._state = message
+                elif isinstance(message, MarksSoFar):
+                    self._marks = message
                 elif isinstance(message, StopRecording):
                     self._stop_request = self._stop_request or message
             if lifetime.stopping and not told:
