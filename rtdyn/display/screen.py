@@ -7,16 +7,19 @@ from pathlib import Path
 
 from PySide6.QtCore import QRectF
 from PySide6.QtGui import QPixmap
-from PySide6.QtWidgets import QWidget
+from PySide6.QtWidgets import QDialog, QWidget
 
 from rtdyn.atomic import atomic_path
 from rtdyn.display import status
 from rtdyn.display.bed import Bed
+from rtdyn.display.eit.steps import StepList
+from rtdyn.display.questions import at_stake, carefully
 from rtdyn.display.widgets.bars import ButtonRow, Entry, Header, StatusLine
+from rtdyn.display.widgets.dialogs import show_error
 from rtdyn.display.widgets.painting import GAP, Painted, Painter
 from rtdyn.display.widgets.panel import Action, Panel, Question
 from rtdyn.display.widgets.replay_bar import ReplayBar
-from rtdyn.display.widgets.side_panels import KeyList, NoticeList, TuningPanel
+from rtdyn.display.widgets.side_panels import KeyList, Meanings, NoticeList, TuningPanel
 from rtdyn.errors import RtdynError
 from rtdyn.figures import palette
 from rtdyn.figures.eeg.state import EegState
@@ -89,26 +92,32 @@ class BedScreen(BedView):
         self._entry = Entry(self)
         self._status = StatusLine(self)
         self._tuning, self._keys = TuningPanel(self, bed), KeyList(self)
-        self._notices = NoticeList(self)
+        self._notices, self._meanings = NoticeList(self), Meanings(self)
+        self._steps = StepList(self, bed, self._ask)
+        self._sides = self._tuning, self._keys, self._notices, self._meanings, self._steps
         self._side: Painted | None = None
-        self._figures, self._figures_due = status.figures(bed), 0.0
+        self._picture = status.Picture.newest(bed)  # the one on the screen
+        self._figures, self._figures_due = status.figures(bed, self._picture), 0.0
         self._marks = itertools.count(1)
-        for widget in (self._replay, self._tuning, self._keys, self._notices):
+        for widget in (self._replay, *self._sides):
             widget.hide()
 
     def operations(self) -> list[Action]:
         """Everything that the operator can do now, in the order of the buttons."""
         bed, recording = self.bed, bool(status.recording(self.bed))
+        chest = isinstance(bed.feed.state, EitState) and bed.feed.state.breathing
         return [
             Action("F", "Freeze the screen", self._freeze, "Freeze", self.frozen),
             Action("R", "Retake the reference", self._retake, "Reference"),
             Action("M", "Mark this moment", self._mark, "Mark"),
             Action("N", "Mark with a note", self._ask_note, "Note"),
             *(self.panel.operations() if self.panel else ()),
+            *[self._side_action("U", "Correct a step of the trial", self._steps, "Steps")] * chest,
             Action("C", "Start or stop recording", bed.toggle_recording, "Record", recording),
             Action("S", "Save a snapshot", self._snapshot, "Snapshot"),
             self._side_action("T", "Tune the image", self._tuning, "Tuning"),
             self._side_action("K", "List the keys", self._keys, "Keys"),
+            self._side_action("F1", "Explain the numbers", self._meanings, ""),
             self._side_action("I", "List the notices", self._notices, ""),
             Action("A", "Acknowledge the notices", lambda: bed.feed.acknowledge(host_time())),
             *(self._replay.operations() if bed.feed.playback else ()),
@@ -119,8 +128,11 @@ class BedScreen(BedView):
         """Carry out the action of a key, if it has one."""
         for action in self.operations():
             if action.key == key and isinstance(question := action.run(), Question):
-                self._buttons.hide()
-                self._entry.ask(question)
+                self._ask(question)
+
+    def _ask(self, question: Question) -> None:
+        self._buttons.hide()
+        self._entry.ask(question)
 
     def refresh(self) -> None:
         super().refresh()
@@ -135,16 +147,25 @@ class BedScreen(BedView):
         self._buttons.offer(actions)
         self._buttons.setVisible(self._entry.isHidden())
         self._keys.present(tuple((action.key, action.help) for action in actions))
+        if not self.frozen:
+            self._picture = status.Picture.newest(bed)
         if host_time() >= self._figures_due or bed.feed.end is not None:
-            self._figures, self._figures_due = status.figures(bed), host_time() + _FIGURES_SECONDS
+            self._figures = status.figures(bed, self._picture)
+            self._figures_due = host_time() + _FIGURES_SECONDS
+            if self._side is self._meanings:
+                self._meanings.refresh()
         headline, notice = status.headline(bed, self.frozen), status.notice(bed)
         remark = headline.detail, palette.DIM
         if notice[0] and not headline.loud:
             remark, notice = notice, status.NOTHING
         self.header.present(headline, bed.name, status.recording(bed), remark)
-        self._status.present((*self._figures, status.reminder(bed)), notice)
+        self._status.present((*self._figures, status.keeping(bed), status.reminder(bed)), notice)
         if self._side is self._notices:
             self._notices.present(status.warnings(bed))
+        elif self._side is self._steps:
+            self._steps.refresh()
+        if bed.failures and not any(d.isVisible() for d in self.window().findChildren(QDialog)):
+            show_error(self, bed.failures.popleft())
         self.present(self.panel is None)
 
     def paint(self, painter: Painter, area: QRectF) -> None:
@@ -172,28 +193,37 @@ class BedScreen(BedView):
 
     def _toggle(self, side: Painted) -> None:
         self._side = None if self._side is side else side
-        for widget in (self._tuning, self._keys, self._notices):
+        for widget in self._sides:
             widget.setVisible(widget is self._side)
         self.arrange(self.area)
+        self._figures_due = 0.0
+        if self._side is not None and self._side.focusProxy() is not None:
+            self._side.setFocus()
 
     def _freeze(self) -> None:
         self.frozen = not self.frozen
 
     def _retake(self) -> None:
-        if self.bed.send(Retake()):
-            self.bed.tell("Taking a new reference.")
+        def retake() -> None:
+            if self.bed.send(Retake()):
+                self.bed.tell("Taking a new reference.", topic="reference")
+
+        carefully(self, "Retake the reference", at_stake(self.bed), retake)
 
     def _mark(self, text: str = "") -> None:
-        self.bed.send(Event(text=text or f"Mark {next(self._marks)}"))
+        playback, feed = self.bed.feed.playback, self.bed.feed
+        used = {mark.text for mark in (*feed.events, *(playback.marks if playback else ()))}
+        names = (f"Mark {number}" for number in self._marks)
+        self.bed.send(Event(text=text or next(name for name in names if name not in used)))
 
     def _ask_note(self) -> Question:
-        return Question(("Note",), self._mark, "It is stored in recordings.", width=520)
+        return Question(("Note",), self._mark, "It is marked on Enter.", width=520)
 
     def _snapshot(self) -> None:
         path = self.bed.filing.new_path(".png")
         try:
             save_png(self.capture(), path)
         except RtdynError as error:
-            self.bed.tell(str(error), "error")
+            self.bed.fail(str(error))
         else:
             self.bed.tell(f"Saved {path}")

@@ -1,5 +1,6 @@
 """What a screen or a tile says about its stream, in words. No Qt."""
 
+import math
 from typing import NamedTuple
 
 from rtdyn.display.bed import Bed
@@ -8,11 +9,47 @@ from rtdyn.figures.feed import STALE_SECONDS
 from rtdyn.figures.wording import duration
 from rtdyn.stream.loss_count import same_rate
 from rtdyn.stream.messages import host_time
+from rtdyn.stream.results import PeepTrial
 
 NOTHING = ("", palette.DIM)  # a text and its colour
 _TURN_SECONDS = 6.0
 _NOTICE_SECONDS = {"info": 6.0, "warning": 24.0, "error": 60.0}
 _NOTICE_COLOURS = {"info": palette.TEXT, "warning": palette.AMBER, "error": palette.RED}
+_RATE = "Frame rate, per second\nThe frames that have reached this window lately."
+_LOST = (
+    "Lost frames\nThose that did not reach this window, whether the device, the network or the "
+    "window dropped them. A recording lacks only the device's."
+)
+_LATENCY = (
+    "Latency, in ms\nFrom the driver having the newest frame to the drawing of an image; lower is "
+    "better. The wait for later frames comes on top."
+)
+_AGE = (
+    "The image's age\nThe time since the driver had the frame that is on the screen. It includes "
+    "the wait for later frames (T), and grows while the screen is frozen or nothing comes."
+)
+_RECORDED = "The image's time, in m:ss\nIts place in the recording."
+_ASSUMED = (
+    "Assumed frame rate\nThe file states none. Breathing and heart rates are only as right as it "
+    "is; --rate gives another."
+)
+_UNRECORDED = (
+    "Marks\nThey are gone when the stream ends, unless you record (C). A recording that starts "
+    "later gets the earlier marks too."
+)
+NOISE = (
+    "Noise and delay\nThe part of a single frame's noise that the method estimates it has removed, "
+    "and the wait for later frames that this costs. It learns after a start, a seek or a new "
+    "reference."
+)
+
+
+class Figure(NamedTuple):
+    """A part of the status line, with its explanation."""
+
+    text: str
+    colour: str
+    meaning: str = ""
 
 
 class Headline(NamedTuple):
@@ -47,8 +84,8 @@ def _news(bed: Bed) -> Headline:
         return Headline("STOPPED", palette.RED, feed.end.error, loud=True)
     if bed.condition == "stale":
         cause = "The source sends nothing." if bed.connected else "The connection is lost."
-        age = clock(now - (feed.arrived or now))
-        return Headline("NO DATA", palette.AMBER, f"{cause} Last image {age} ago.", loud=True)
+        since = clock(now - (feed.stamp if feed.playback else bed.measured or now))
+        return Headline("NO DATA", palette.AMBER, f"{cause} Last image {since} ago.", loud=True)
     if failure := feed.recording_failure(now):
         return Headline("RECORDING FAILED", palette.RED, failure, loud=True)
     if bed.condition == "waiting":
@@ -61,10 +98,11 @@ def _news(bed: Bed) -> Headline:
     if feed.playback is not None:
         return Headline("REPLAY", palette.BLUE)
     if (latency := bed.latency or 0) > STALE_SECONDS:
-        behind = f"Images are {latency:.0f} s old: the computer or the network cannot keep up."
+        old = latency + bed.wait
+        behind = f"Images are {old:.0f} s old: the computer or the network cannot keep up."
         return Headline("DELAYED", palette.AMBER, behind)
-    if feed.delay > STALE_SECONDS:
-        waits = f"Images are {duration(latency + feed.delay)} old: each waits for later frames (T)."
+    if (wait := bed.wait) > STALE_SECONDS:
+        waits = f"Images are {duration(latency + wait)} old: each waits for later frames (T)."
         return Headline("LIVE", palette.GREEN, waits)
     return Headline("LIVE", palette.GREEN)
 
@@ -87,12 +125,10 @@ def recording(bed: Bed) -> str:
 def notice(bed: Bed) -> tuple[str, str]:
     """The text and colour of a recent notice. Several take turns."""
     now, notices = host_time(), bed.feed.notices
-    latest = {message.topic: message for _, message in notices if message.topic}
     current = {
         message.text: _NOTICE_COLOURS[message.level]
         for since, message in reversed(notices)
         if now - since < _NOTICE_SECONDS[message.level]
-        and latest.get(message.topic, message) is message
     }
     if not current:
         return NOTHING
@@ -109,33 +145,90 @@ def warnings(bed: Bed) -> tuple[tuple[str, str, str], ...]:
     )
 
 
-def reminder(bed: Bed) -> tuple[str, str]:
+def reminder(bed: Bed) -> Figure:
     """The count of unacknowledged warnings, for an operator who was away when they came."""
     count = sum(message.level != "info" for _, message in bed.feed.notices)
-    return (f"{count} notice{'s' * (count > 1)} (I)", palette.AMBER) if count else NOTHING
+    meaning = "Notices\nWarnings that still hold. I lists them, and A acknowledges them."
+    return Figure(f"{count} notice{'s' * (count > 1)} (I)" * bool(count), palette.AMBER, meaning)
 
 
-def figures(bed: Bed) -> tuple[tuple[str, str], ...]:
-    """Rate, losses, latency and age, each with its colour, and a rate that is only assumed."""
+def keeping(bed: Bed) -> Figure:
+    """Whether marks are being kept, where the header's badge does not say that they are."""
+    feed = bed.feed
+    if feed.so_far is not None and feed.so_far.saved_in:
+        if feed.so_far.unsaved:
+            return Figure("marks are not saved", palette.AMBER, f"Marks\n{feed.so_far.unsaved}")
+        where = f"Marks\nThey are saved in {feed.so_far.saved_in}, beside the recording."
+        return Figure("marks are saved", palette.DIM, where)
+    if not bed.unrecorded:
+        return Figure(*NOTHING)
+    colour = palette.AMBER if feed.unkept else palette.DIM
+    return Figure("not recording: marks are not kept", colour, _UNRECORDED)
+
+
+class Picture(NamedTuple):
+    """The image that is on the screen: when it was measured, and its time in the stream."""
+
+    measured: float | None  # `host_time`
+    time: float
+
+    @classmethod
+    def newest(cls, bed: Bed) -> "Picture":
+        """The last that has come."""
+        return cls(bed.measured, bed.feed.time)
+
+
+def age(bed: Bed, shown: Picture) -> Figure:
+    """How old that image is now; for a replay, whose images are all old, its time in the file."""
+    if shown.measured is None:
+        return Figure(*NOTHING)
+    if bed.feed.playback is not None:
+        return Figure(f"recorded image, at {clock(shown.time)}", palette.DIM, _RECORDED)
+    seconds = max(0.0, host_time() - shown.measured)
+    words = duration(seconds) if seconds < 60 else clock(seconds)
+    colour = palette.AMBER if seconds > STALE_SECONDS else palette.DIM
+    return Figure(f"image {words} old", colour, _AGE)
+
+
+def figures(bed: Bed, shown: Picture) -> tuple[Figure, ...]:
+    """Rate, losses, latency, the age of the image `shown`, and a rate that is only assumed."""
     described = bed.feed.description
     info = described.info if described and described.waits else None  # a device times its frames
     assumed = ""
     if info and info.rate_assumed and same_rate(bed.feed.period, 1 / info.rate_hz):
         assumed = f"{info.rate_hz:g} Hz assumed"
     rate, latency, lost = bed.rate, bed.latency, bed.feed.arrivals.lost
-    age = bed.age
-    old = age is not None and age > STALE_SECONDS
     speed = "–" if rate is None else f"{rate:,.0f}" if rate >= 100 else f"{rate:.3g}"
+    late = "latency –" if latency is None else f"latency {1000 * latency:,.0f} ms"
     return (
-        (f"{speed} frames/s", palette.DIM),
-        (f"{lost:,} lost", palette.AMBER if lost else palette.DIM),
-        ("latency –" if latency is None else f"latency {1000 * latency:,.0f} ms", palette.DIM),
-        (
-            "" if age is None else f"image {duration(age)} old",
-            palette.AMBER if old else palette.DIM,
-        ),
-        (assumed, palette.AMBER),
+        Figure(f"{speed} frames/s", palette.DIM, _RATE),
+        Figure(f"{lost:,} lost", palette.AMBER if lost else palette.DIM, _LOST),
+        Figure(late, palette.DIM, _LATENCY),
+        age(bed, shown),
+        Figure(assumed, palette.AMBER, _ASSUMED),
     )
+
+
+def trial_gaps(bed: Bed, trial: PeepTrial | None) -> str:
+    """What a seek has cost the PEEP trial; empty if nothing."""
+    feed = bed.feed
+    landed, playback = feed.jumped_to, feed.playback
+    if landed is None or playback is None or landed <= playback.start:
+        return ""
+    if not feed.steps:
+        signals = feed.description.info.signals if feed.description else ()
+        return "Steps before the seek are missing" * any(s.name == "pressure" for s in signals)
+    ends = [step.time for step in feed.steps[1:]] + [math.inf]
+    # Of a PEEP that was tried twice, the later try counts.
+    tried = {
+        s.peep: s.time for s, end in zip(feed.steps, ends, strict=False) if end > playback.start
+    }
+    count = sum(
+        not (trial and (time in trial.start or peep in trial.left_out))
+        for peep, time in tried.items()
+        if peep is not None and time < landed
+    )
+    return f"{count} step{'s' * (count > 1)} not played" * bool(count)
 
 
 def denoising(bed: Bed) -> tuple[str, str]:

@@ -78,6 +78,9 @@ class Window(Painted):
         for bed, condition in zip(self.beds, conditions, strict=True):
             if condition != bed.condition and condition in ("stale", "failed"):
                 self._tell_of(bed, condition)
+            elif condition != bed.condition and condition in _RUNNING:
+                for other in self.beds:
+                    other.feed.notices.settle(bed.endpoint)
             bed.condition = condition
         self._draw()
 
@@ -106,7 +109,7 @@ class Window(Painted):
         if isinstance(self.page, BedScreen) and self.page.bed is not bed:
             trouble = "sends no data" if condition == "stale" else "has stopped"
             number = self.beds.index(bed) + 1
-            self.page.bed.tell(f"Bed {number} ({bed.name}) {trouble}.", "warning")
+            self.page.bed.tell(f"Bed {number} ({bed.name}) {trouble}.", "warning", bed.endpoint)
 
     def _screen(self, place: int) -> BedScreen:
         if place not in self._screens:

@@ -3,12 +3,19 @@
 import logging
 import math
 import statistics
+import sys
 from collections import deque
+from collections.abc import Sequence
 from typing import Literal
 
+import msgspec
+
+from rtdyn.analysis.lungs.peep import last_trial
 from rtdyn.figures.eeg.state import EegState
 from rtdyn.figures.eit.state import EitState
+from rtdyn.figures.notices import Notices
 from rtdyn.stream.loss_count import LossCounter
+from rtdyn.stream.marks import in_force, is_step
 from rtdyn.stream.messages import (
     Block,
     Change,
@@ -16,6 +23,7 @@ from rtdyn.stream.messages import (
     End,
     Event,
     Frames,
+    MarksSoFar,
     Message,
     Notice,
     Playback,
@@ -37,6 +45,11 @@ _BURST_SECONDS = 0.1  # blocks closer together than this came as one delivery
 _RAW = Notice(
     text="These are raw frames. View the endpoint that `rtdyn reconstruct` publishes.",
     level="error",
+    topic="raw",
+)
+_NO_BASELINE = Notice(
+    text="The baseline ended with the new reference, tuning or belt. B marks another.",
+    topic="baseline",
 )
 
 
@@ -52,8 +65,14 @@ class Feed:
         self.heart_filter = False  # whether the stream is set to remove the heartbeat
         self.playback: Playback | None = None
         self.end: End | None = None
-        self.events: deque[Event] = deque(maxlen=1000)
-        self.notices: deque[tuple[float, Notice]] = deque(maxlen=100)
+        self._events: deque[Event] = deque(maxlen=1000)
+        self.so_far: MarksSoFar | None = None  # None if the nodes are of an earlier release
+        self.steps: list[Event] = []  # and ends, of the latest PEEP trial that was marked
+        self.last_step = -math.inf  # the time of the last of those, or of one that was found
+        self.has_baseline = False
+        self.on_disk: set[str] = set()  # the ids of the marks that a recorder has written
+        self.jumped_to: float | None = None  # the time at which a replay's last seek landed
+        self.notices = Notices()
         self.recorders: dict[str, tuple[float, RecorderStatus]] = {}  # by path
         self.recorder_asked: float | None = None  # when one was started that has not yet spoken
         self.opened = math.nan  # when the stream was first described
@@ -69,7 +88,7 @@ class Feed:
         """Take note of any message."""
         if isinstance(message, Frames):
             if not self.notices or self.notices[-1][1] is not _RAW:
-                self.notices.append((now, _RAW))
+                self.notices.add(_RAW, now)
             return
         if self.state is not None and not isinstance(message, Description):
             try:
@@ -78,6 +97,7 @@ class Feed:
                 self._refuse(message, error, now)
                 return
         self.arrivals.count(message)
+        self.notices.follow(message)
         if isinstance(message, Block):
             self._note_arrival(message, now)
         elif isinstance(message, Description):
@@ -90,7 +110,7 @@ class Feed:
         if self._malformed.bit_count() == 1:  # the 1st, 2nd, 4th, ...: a flood stays readable
             text = f"Ignored {type(message).__name__} ({self._malformed} so far): {error}."
             log.warning("%s", text)
-            self.notices.append((now, Notice(text=text)))
+            self.notices.add(Notice(text=text, topic="malformed"), now)
 
     def _note_arrival(self, block: Block, now: float) -> None:
         if len(block):
@@ -98,6 +118,8 @@ class Feed:
                 interval = now - self.arrived
                 self._intervals.append(interval if interval > _BURST_SECONDS else 0.0)
             self.arrived, self.stamp, self.end = now, block.stamp[-1], None
+            if self._first is None and self.jumped_to is not None:
+                self.jumped_to = float(block.time[0])
             self._first, self._last = self._first or block, block
 
     def _open(self, description: Description, now: float) -> None:
@@ -108,13 +130,28 @@ class Feed:
             self.state = EegState(info) if info.modality == "eeg" else EitState(info)
             self.tuning = self.playback = self.end = self.arrived = self._first = None
             self._denoising, self.heart_filter, self.opened = None, False, now
-            self.events.clear()
             self._intervals.clear()
-            self.notices.extend((now, Notice(text=note)) for note in info.notes)
+            if known is not None and known.stream == description.stream:  # the belt was turned
+                self.notices.drop(lambda old: old.topic in ("fit", "trial"))
+                self._end_baseline(now)
+                return
+            self._events.clear()
+            self.so_far = self.jumped_to = self._last = None
+            self.steps, self.last_step, self.has_baseline = [], -math.inf, False
+            self.on_disk.clear()
+            self.notices.drop(lambda old: known is not None and old.level != "error")
+            for note in info.notes:
+                self.notices.add(Notice(text=note), now)
+
+    def _end_baseline(self, now: float) -> None:
+        if self.has_baseline:
+            self.has_baseline = False
+            self.notices.add(_NO_BASELINE, now)
 
     def _note(self, message: Message, now: float) -> None:
         if isinstance(message, RecorderStatus):
             self.recorder_asked = None
+            self.on_disk.update(message.marks or ())
         elif isinstance(message, Rebased | Rewind):
             self._denoising = None
         match message:
@@ -124,31 +161,91 @@ class Feed:
                 self._denoising = message
             case State():
                 self.heart_filter = message.settings.get("heartbeat") == "remove"
+                self.has_baseline |= message.baseline is not None
+            case Rebased():
+                self._end_baseline(now)
+            case MarksSoFar():
+                self.so_far, self.steps = message, last_trial(message.marks)
+                self.last_step = self.steps[-1].time if self.steps else self.last_step
+                for mark in in_force(message.marks):
+                    self._add_event(mark)
             case Playback():
                 if self.playback is not None and self.playback.paused:
                     self._resumed = now
                 self.playback = message
-            case Event():
+            case Event(corrects=None):
                 self._add_event(message)
+                self.has_baseline |= message.kind == "baseline" and isinstance(self.state, EitState)
+                if message.kind == "peep":
+                    self.last_step = message.time
+                if is_step(message):
+                    self.steps = last_trial([*self.steps, message])
             case Change():
                 text = "Heart filter" if message.settings.keys() == {"heartbeat"} else "Tuning"
                 self._add_event(Event(time=message.time, text=text))
             case Notice():
-                self.notices.append((now, message))
+                self.notices.add(message, now)
             case RecorderStatus(state="finished"):
                 self.recorders.pop(message.path, None)
-                self.notices.append((now, Notice(text=f"Saved {message.path}", level="info")))
+                self.notices.add(Notice(text=f"Saved {message.path}", level="info"), now)
             case RecorderStatus():
                 self.recorders[message.path] = now, message
             case Rewind():
                 self.end, self._first, self._resumed = None, None, now
+                self.steps, self.last_step, self.has_baseline = [], -math.inf, False
+                self.jumped_to = -math.inf  # until an image tells
             case End():
                 self.end = message
 
     def _add_event(self, event: Event) -> None:
-        """Keep a mark once, although a replay meets it again after a rewind."""
-        if all((event.time, event.text) != (old.time, old.text) for old in self.events):
-            self.events.append(event)
+        """Keep a mark once, although a replay meets it again after a rewind. A step may be new."""
+        for place, old in enumerate(self._events):
+            if old.time == event.time and (
+                old.text == event.text or (is_step(old) and is_step(event))
+            ):
+                self._events[place] = event
+                return
+        self._events.append(event)
+
+    @property
+    def saving(self) -> bool:
+        """Whether a recorder is expected to report the marks that it has written."""
+        reports = (status.marks is not None for _, status in self.recorders.values())
+        return self.recorder_asked is not None or any(reports)
+
+    @property
+    def unkept(self) -> set[str]:
+        """The ids of the latest marks that are on no disk."""
+        if self.so_far is None or (self.so_far.saved_in and not self.so_far.unsaved):
+            return set()
+        return set(self.so_far.taken) - self.on_disk
+
+    @property
+    def events(self) -> Sequence[Event]:
+        """The marks to be drawn. One that a recorder has yet to write says so."""
+        if not (self.saving and (unkept := self.unkept)):
+            return self._events
+        return [
+            msgspec.structs.replace(e, text=f"{e.text} (not saved yet)") if e.id in unkept else e
+            for e in self._events
+        ]
+
+    @property
+    def belt_assumed(self) -> bool:
+        """Whether nobody has said how the belt lies."""
+        stated = self.so_far is not None and self.so_far.belt is not None
+        return self.description is not None and self.description.info.belt_assumed and not stated
+
+    @property
+    def time(self) -> float:
+        """The stream's time of the newest image."""
+        return float(self._last.time[-1]) if self._last else 0.0
+
+    def moment(self, now: float) -> float:
+        """The time of the next frame at the source, as far as the newest image tells."""
+        if self._last is None:
+            return sys.float_info.max  # the source takes its own time if that is earlier
+        return self.time + self.delay + (self.period if self.playback else now - self.stamp)
 
     @staticmethod
     def answers(now: float, heard: float | None) -> bool:
@@ -209,12 +306,12 @@ class Feed:
             if self.arrived is not None and min(now, self.arrived) - heard > RECORDER_SECONDS:
                 return f"The recorder of {status.path} no longer answers."
         if self.recorder_asked is not None and now - self.recorder_asked > RECORDER_START_SECONDS:
-            return "The recorder did not start. The terminal says why."
+            return "The recorder did not start. Check the folder, then try again (C)."
         return ""
 
     def acknowledge(self, now: float) -> None:
         """Clear the notices and any failure of a recording, once the operator has seen them."""
-        self.notices.clear()
+        self.notices.drop()
         self.forget_failed_recorders(now)
 
     def forget_failed_recorders(self, now: float) -> None:

@@ -229,8 +229,7 @@ class Pipeline:
         if has_mesh(info, self.settings) or not info.pairs:
             return
         self.settings = self.settings.changed(belt.settings)
-        turned = (belt.first_electrode - info.first_electrode) % 360
-        if not turned and belt.counterclockwise == info.counterclockwise:
+        if belt.is_that_of(info):
             return
         if running:
             yield from self.flush()

@@ -317,6 +317,11 @@ class Orientation(Annotation, kw_only=True):
         """The same, as settings."""
         return {name: getattr(self, name) for name in BELT}
 
+    def is_that_of(self, info: StreamInfo) -> bool:
+        """Whether it changes nothing for a stream that is described so."""
+        turned = (self.first_electrode - info.first_electrode) % 360
+        return not turned and self.counterclockwise == info.counterclockwise
+
 
 class Change(Annotation, kw_only=True):
     """New values of some imaging settings."""

@@ -16,16 +16,24 @@ from rtdyn.display.eit.image_views import (
     StillView,
     colour_bar,
 )
+from rtdyn.display.questions import ask_orientation
 from rtdyn.display.widgets.controls import Button
 from rtdyn.display.widgets.painting import CENTRE, RIGHT, Painter, text_width
 from rtdyn.display.widgets.panel import Card, TabbedCard
 from rtdyn.figures import colours, palette
+from rtdyn.figures.eit.explanations import explanation
 from rtdyn.figures.eit.state import EitState
 from rtdyn.figures.wording import NOT_PERFUSION
 from rtdyn.stream.messages import host_time
 from rtdyn.stream.results import Layout, Quality
 
 COMPARE = "Show the single frame too"
+ORIENT = "Say how the belt lies"
+_BELT_ROW = 20  # points of height
+_ASSUMED = {  # by whether the body is a chest
+    True: "Assumed: electrode 1 at the sternum, 2 to the patient's left",
+    False: "Assumed: electrode 1 at the top, numbers clockwise",
+}
 _FOOTER, _NOISE_ROW = 26, 20  # points of height
 _NOISE_LINE, _COMPARE = 284, 120  # points of width, of the text and of the button beside it
 _SLOW_MOTION = 2.0  # seconds in which the film shows a beat
@@ -107,6 +115,9 @@ class LiveCard(Card):
         meaning = "Compare with end-expiration or with the reference"
         self._zero = Button(self, "", meaning, self.switch_zero, "Z", look="remark")
         self._compare = Button(self, "", COMPARE, self.switch_single, "D", look="remark")
+        self._belt = Button(self, "", ORIENT, self.orient, "O", look="remark")
+        self._belt.setStyleSheet(f"color: {palette.AMBER}; text-align: center")
+        self._belt.hide()
         self._picture: LivePicture | None = None
         self._wanted = False  # the single frame
         self._learned = self.comparing = False  # as the card is laid out
@@ -119,6 +130,10 @@ class LiveCard(Card):
         """Switch what the image is compared with: end-expiration or the reference."""
         if self._picture is not None:
             self._picture.zeroed = not self._picture.zeroed
+
+    def orient(self) -> None:
+        """Ask how the belt lies."""
+        ask_orientation(self, self._bed, self._state)
 
     def switch_single(self) -> None:
         """Show the single frame beside the image, or hide it."""
@@ -136,6 +151,10 @@ class LiveCard(Card):
         if (self._learned, self.comparing) != (learned, learned and self._wanted):
             self._learned, self.comparing = learned, learned and self._wanted
             self.arrange(self.area)
+        if self._belt.isHidden() == self._bed.feed.belt_assumed:
+            self._belt.setText(f"{_ASSUMED[self._state.breathing]} (O)")
+            self._belt.setVisible(self._bed.feed.belt_assumed)
+            self.arrange(self.area)
         image, overlay = picture(trusted)
         self._view.present(image, overlay)
         if self.comparing:
@@ -151,8 +170,10 @@ class LiveCard(Card):
     def arrange(self, area: QRectF) -> None:
         bottom = area.height() - _FOOTER - _NOISE_ROW * self._learned
         width = area.width() / (1 + self.comparing)
-        self.place(self._view, 0, self.TITLE, width, bottom - self.TITLE)
-        self.place(self._single, width, self.TITLE, width, bottom - self.TITLE)
+        top = self.TITLE + _BELT_ROW * (not self._belt.isHidden())
+        self.place(self._belt, 4, self.TITLE, area.width() - 8, _BELT_ROW)
+        self.place(self._view, 0, top, width, bottom - top)
+        self.place(self._single, width, top, width, bottom - top)
         self.place(self._compare, area.width() - 6 - _COMPARE, bottom, _COMPARE, _NOISE_ROW)
         self._single.setVisible(self.comparing)
         self._compare.setVisible(self._learned and area.width() > _NOISE_LINE + _COMPARE)
@@ -164,9 +185,11 @@ class LiveCard(Card):
         row = QRectF(12, area.height() - _FOOTER, area.width() - 24, _FOOTER - 4)
         above = QRectF(12, row.top() - _NOISE_ROW, _NOISE_LINE, _NOISE_ROW)
         painter.text(above, noise, 13, ink)
+        painter.explain(above, status.NOISE * bool(noise))
         alert = colour != palette.DIM
         if not alert or text_width(summary, 15, bold=True) < row.width() - COLOUR_BAR:
             colour_bar(painter, row, scale, full)
+        painter.explain(row, explanation("faulty_electrodes", "poor_electrodes") * bool(summary))
         painter.text(row, summary, 15 if alert else 13, colour, bold=alert)
 
 

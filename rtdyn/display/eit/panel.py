@@ -6,9 +6,9 @@ from PySide6.QtCore import QRectF
 from PySide6.QtWidgets import QWidget
 
 from rtdyn.display.bed import Bed
-from rtdyn.display.eit.image_cards import COMPARE, LiveCard, LivePicture, TidalCard
+from rtdyn.display.eit.image_cards import COMPARE, ORIENT, LiveCard, LivePicture, TidalCard
 from rtdyn.display.eit.image_views import StillView
-from rtdyn.display.eit.peep import ask_step
+from rtdyn.display.eit.steps import ask_step
 from rtdyn.display.eit.trends import HistoryCard
 from rtdyn.display.eit.volume import VolumeCard
 from rtdyn.display.eit.waveforms import (
@@ -38,7 +38,7 @@ class EitPanel(Panel[EitState]):
         super().__init__(parent, bed, state)
         self._live, self._tidal = LiveCard(self, self.state, bed), TidalCard(self, self.state)
         self._waveforms = WaveformCard(self, self.state, bed)
-        self._history = HistoryCard(self, self.state, bed.feed)
+        self._history = HistoryCard(self, self.state, bed)
         self._numbers = NumberCard(self)
         self._volume: VolumeCard | None = None
         self._layout: Layout | None = None
@@ -46,15 +46,18 @@ class EitPanel(Panel[EitState]):
     def operations(self) -> list[Action]:
         chest = [
             Action("B", "Mark the baseline of ΔEELI", self._mark_baseline, "Baseline"),
-            Action("P", "Mark a step of a PEEP trial", partial(ask_step, self.bed), "PEEP"),
+            Action("P", "Mark a step of a PEEP trial", partial(ask_step, self, self.bed), "PEEP"),
             Action("E", HEART_FILTER, self._waveforms.switch_heart_filter),
             Action("H", "Tidal, delay or pulsatile image", self._tidal.turn),
             Action("V", "Trends or PEEP trial", self._history.turn),
             Action("W", "Length of the trends", self._history.next_span),
         ]
         further = [Action("X", "Further signals", self._waveforms.turn_signals)]
+        described = self.bed.feed.description
+        belt = [Action("O", ORIENT, self._live.orient)] * bool(described and described.info.pairs)
         return [
             *(chest if self.state.breathing else ()),
+            *belt,
             Action("Z", "End-expiration or reference", self._live.switch_zero),
             Action("D", COMPARE, self._live.switch_single),
             Action("G", "Layers or quadrants", self._waveforms.turn),

@@ -1,15 +1,15 @@
-"""The PEEP trial: entering a step's pressures, and the curves and maps so far."""
+"""The PEEP trial: a step's pressures as they are typed, and the curves and maps so far."""
 
 import numpy as np
 from PySide6.QtCore import QRectF
 
 from rtdyn.arrays import Array
-from rtdyn.display.bed import Bed
 from rtdyn.display.widgets.painting import CENTRE, RIGHT, Painter
-from rtdyn.display.widgets.panel import Card, Question
+from rtdyn.display.widgets.panel import Card
 from rtdyn.errors import RtdynError
 from rtdyn.figures import colours, palette
 from rtdyn.figures.eit.explanations import explanation
+from rtdyn.stream.marks import step_mark
 from rtdyn.stream.messages import Event
 from rtdyn.stream.results import Layout, PeepTrial
 
@@ -21,11 +21,12 @@ _INVITATION = "At the start of each step, press P and enter its PEEP and plateau
 def step_event(peep_text: str, plateau_text: str) -> Event:
     """The mark of a step, from what the operator typed; without pressures, the end of the trial."""
     if not peep_text and not plateau_text:
-        return Event(kind="peep", text="Trial ends")
-    peep, plateau = _pressure(peep_text, "PEEP"), _pressure(plateau_text, "The plateau pressure")
-    if plateau <= peep:
+        return step_mark(None)
+    peep = _pressure(peep_text, "PEEP")
+    plateau = _pressure(plateau_text, "The plateau pressure") if plateau_text else None
+    if plateau is not None and plateau <= peep:
         raise RtdynError("The plateau pressure must be above the PEEP.")
-    return Event(kind="peep", text=f"PEEP {peep:g}", peep=peep, plateau=plateau)
+    return step_mark(peep, plateau)
 
 
 def _pressure(text: str, name: str) -> float:
@@ -35,12 +36,6 @@ def _pressure(text: str, name: str) -> float:
     except ValueError:
         pass
     raise RtdynError(f"{name} must be a number from 0 to {_HIGHEST:g} cmH₂O.")
-
-
-def ask_step(bed: Bed) -> Question:
-    """Ask for the pressures of a step."""
-    hint = "In cmH₂O, from now on. Leave both empty to end the trial."
-    return Question(("PEEP", "Plateau"), lambda *texts: bed.send(step_event(*texts)), hint)
 
 
 class PeepView(Card):

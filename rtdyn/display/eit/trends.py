@@ -2,10 +2,13 @@
 
 import math
 
+import msgspec
 import numpy as np
 from PySide6.QtCore import QRectF
 from PySide6.QtWidgets import QWidget
 
+from rtdyn.display import status
+from rtdyn.display.bed import Bed
 from rtdyn.display.eit.peep import PeepView
 from rtdyn.display.eit.time_axis import AXIS, TimeAxis, duration, limits, marks_of
 from rtdyn.display.widgets.controls import Button
@@ -14,14 +17,18 @@ from rtdyn.display.widgets.panel import Card, TabbedCard
 from rtdyn.figures import palette
 from rtdyn.figures.eit.explanations import explanation
 from rtdyn.figures.eit.state import TREND_SECONDS, EitState
-from rtdyn.figures.feed import Feed
 from rtdyn.stream.messages import host_time
+from rtdyn.stream.results import PeepTrial
 
 _SPANS = (30, 60, 120, 300, 900, 1800, 3600, 7200, 14400, 28800, TREND_SECONDS)
 _CHOICES = (None, 300, 1800, 7200)  # seconds; None picks the shortest span that fits all
 _COLUMNS = 400  # points of a line, at most
 _GAP_SECONDS = 40  # without a breath, which break a line
 _REDRAW_SECONDS = 0.5
+_SKIPPED = (
+    "A replay knows only the breaths that it has played, so no crossing is given. Play the end of "
+    "each step, or open the recording with `rtdyn app FILE`."
+)
 _KEYS = ("respiratory_rate_per_min", "tidal_variation", "eeli", "centre_of_ventilation")
 
 
@@ -58,18 +65,23 @@ class TrendView(Card):
 
 
 class HistoryCard(TabbedCard):
-    """The trends or the PEEP trial. It turns to the trial by itself when one begins."""
+    """The trends or the PEEP trial. It turns to the trial by itself when one begins.
+
+    Shows (what a seek has cost the trial,).
+    """
 
     names = ("Trends", "PEEP trial")
     key = "V"
 
-    def __init__(self, parent: QWidget, state: EitState, feed: Feed) -> None:
+    def __init__(self, parent: QWidget, state: EitState, bed: Bed) -> None:
         super().__init__(parent)
-        self._state, self._feed = state, feed
+        self._state, self._bed, self._feed = state, bed, bed.feed
         self._trends, self._peep = TrendView(self), PeepView(self)
         self._length = Button(self, "", "Length of the trends", self.next_span, "W", look="remark")
         self._span: int | None = None
         self._had_trial = False
+        self._trial: PeepTrial | None = None  # as it is shown
+        self._made_from: object = None
         self._drawn, self._due = (math.nan, 0, False), 0.0
 
     def next_span(self) -> None:
@@ -82,10 +94,17 @@ class HistoryCard(TabbedCard):
         state = self._state
         if state.trial is not None and not self._had_trial:
             self.chosen = "PEEP trial"
-        self._had_trial = state.trial is not None
+        self._had_trial = state.trial is not None or (
+            self._had_trial and self._feed.jumped_to is not None
+        )
         self._trends.setVisible(self.chosen == "Trends")
         self._peep.setVisible(self.chosen == "PEEP trial")
-        self._peep.present(state.trial, state.layout)
+        gaps = status.trial_gaps(self._bed, state.trial)
+        if self._made_from != (state.trial, gaps):  # where part of a trial crosses would mislead
+            self._made_from, trial = (state.trial, gaps), state.trial
+            self._trial = msgspec.structs.replace(trial, crossing=None) if trial and gaps else trial
+        self._peep.present(self._trial, state.layout)
+        self.present(gaps * (self.chosen == "PEEP trial"))
         self.tabs.mark(self.chosen)
         self._length.setVisible(self.chosen == "Trends")
         self._length.setText(
@@ -105,6 +124,12 @@ class HistoryCard(TabbedCard):
         line = stretch.merged(span / _COLUMNS).line(max(_GAP_SECONDS, 2.5 * span / _COLUMNS))
         marks = marks_of(self._feed.events, state.rebases, state.time - span)
         self._trends.present(state.time, span, *line, marks, trusted)
+
+    def paint(self, painter: Painter, area: QRectF) -> None:
+        if gaps := self.shown[0]:
+            row = self.beside_tabs()
+            painter.text(row, f"{gaps}; rtdyn app FILE has all", 13, palette.AMBER, RIGHT)
+            painter.explain(row, f"{gaps}\n{_SKIPPED}")
 
     def arrange(self, area: QRectF) -> None:
         super().arrange(area)

@@ -169,6 +169,7 @@ class WaveformCard(TabbedCard):
         room = 88 - max((text_width(tick, 10) + 2 for tick in drawn.ticks), default=0)
         painter.text(QRectF(12, middle - 15, room, 16), drawn.label, 13, colour)
         painter.text(QRectF(12, middle, room, 14), drawn.unit, 11)
+        painter.explain(lane.adjusted(-lane.left(), 0, 0, 0), explanation("signal"))
         if drawn.ends is None:
             return
         for tick, top in zip(drawn.ticks, (lane.bottom() - 13, lane.top() + 1), strict=True):

@@ -10,13 +10,13 @@ from PySide6.QtWidgets import QLineEdit, QWidget
 
 from rtdyn.display.widgets.controls import Button
 from rtdyn.display.widgets.painting import CENTRE, GAP, RIGHT, Painted, Painter, font, text_width
-from rtdyn.display.widgets.panel import Action, Question
+from rtdyn.display.widgets.panel import Action, Doubt, Question
 from rtdyn.errors import RtdynError
 from rtdyn.figures import palette
 from rtdyn.figures.wording import DISCLAIMER
 
 _MIDDLE = Qt.AlignmentFlag.AlignVCenter
-_ENTRY_BUTTON = 110  # points of width
+_ENTRY_BUTTON = 120  # points of width
 
 
 class Header(Painted):
@@ -84,15 +84,17 @@ class ButtonRow(Painted):
 
 
 class StatusLine(Painted):
-    """The bottom line. Shows (figures, notice); each figure and the notice is (text, colour)."""
+    """The bottom line. Shows (figures, notice); the notice is (text, colour)."""
 
     def paint(self, painter: Painter, area: QRectF) -> None:
         figures, (notice, colour) = self.shown
         row = area.adjusted(GAP + 4, 0, -GAP - 4, 0)
         row.setRight(row.right() - painter.text(row, DISCLAIMER, 13, align=RIGHT) - 24)
-        for text, ink in figures:
+        for text, ink, meaning in figures:
             if text:
-                row.setLeft(row.left() + max(painter.text(row, text, 13, ink) + 18, 84))
+                width = max(painter.text(row, text, 13, ink) + 18, 84)
+                painter.explain(QRectF(row.left(), row.top(), width, row.height()), meaning)
+                row.setLeft(row.left() + width)
         painter.text(row, notice, 14, colour)
 
 
@@ -105,27 +107,37 @@ class Entry(Painted):
         super().__init__(parent)
         self._question = Question((), bool)
         self._fields: list[QLineEdit] = []
-        self._buttons = (
-            Button(self, "Mark (Enter)", "Put it into the stream", self._submit, look="raised"),
-            Button(self, "Cancel (Esc)", "Close without a mark", self.hide, look="raised"),
-        )
+        self._buttons: list[Button] = []
+        self._doubted: list[str] | None = None
         self.hide()
 
     def ask(self, question: Question) -> None:
         """Open the row."""
-        self.discard(self._fields)
-        self._question = question
+        self.discard([*self._fields, *self._buttons])
+        self._question, self._doubted = question, None
+        answers = [
+            (f"{question.verb} (Enter)", "Put it into the stream", self._submit),
+            ("Cancel (Esc)", "Close without a change", self.hide),
+        ]
+        if question.other is not None:
+            answers.insert(1, (question.other[0], question.other[0], self._other))
+        self._buttons = [Button(self, *answer, look="raised") for answer in answers]
         self._fields = [QLineEdit(self, maxLength=200) for _ in question.labels]
         for field, label in zip(self._fields, question.labels, strict=True):
             field.setFont(font(16))
             field.setAccessibleName(label)
             field.setAccessibleDescription(question.hint)
+        for field, text in zip(self._fields, question.texts, strict=False):
+            field.setText(text)
         for first, second in pairwise([*self._fields, *self._buttons]):
             QWidget.setTabOrder(first, second)
+        for control in (*self._fields, *self._buttons):
+            control.show()
         self.present(question.hint, palette.DIM)
         self.arrange(self.area)
         self.show()
         self._fields[0].setFocus()
+        self._fields[0].selectAll()
 
     def _slots(self) -> list[QRectF]:
         """Where each field is; its label stands before it."""
@@ -144,7 +156,7 @@ class Entry(Painted):
             self.place(button, left, 4, _ENTRY_BUTTON - 4, area.height() - 8)
 
     def paint(self, painter: Painter, area: QRectF) -> None:
-        row = area.adjusted(14, 0, -2 * _ENTRY_BUTTON - 12, 0)
+        row = area.adjusted(14, 0, -len(self._buttons) * _ENTRY_BUTTON - 12, 0)
         for label, slot in zip(self._question.labels, self._slots(), strict=True):
             painter.text(row, label, 15, palette.TEXT)
             row.setLeft(slot.right() + 14)
@@ -157,9 +169,19 @@ class Entry(Painted):
         elif event.key() == Qt.Key.Key_Escape:
             self.hide()
 
+    def _other(self) -> None:
+        assert self._question.other is not None
+        self._question.other[1]()
+        self.hide()
+
     def _submit(self) -> None:
+        texts = [field.text().strip() for field in self._fields]
+        sure = [texts == self._doubted] * self._question.doubts
         try:
-            self._question.answer(*(field.text().strip() for field in self._fields))
+            self._question.answer(*texts, *sure)
+        except Doubt as doubt:
+            self._doubted = texts
+            self.present(f"{doubt} Enter again keeps it.", palette.AMBER)
         except RtdynError as error:
             self.present(str(error), palette.AMBER)
         else:

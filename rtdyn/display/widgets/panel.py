@@ -10,22 +10,32 @@ from PySide6.QtWidgets import QWidget
 from rtdyn.display.bed import Bed
 from rtdyn.display.widgets.controls import Tabs
 from rtdyn.display.widgets.painting import RIGHT, Painted, Painter
+from rtdyn.errors import RtdynError
 from rtdyn.figures import palette
 
 State = TypeVar("State")
+
+
+class Doubt(RtdynError):
+    """An answer that is possible, but unlikely. The operator may give it again."""
 
 
 @dataclass(frozen=True)
 class Question:
     """Text fields for the operator to fill in.
 
-    `answer` gets one text for each label, and may refuse them with `RtdynError`.
+    `answer` gets one text for each label, and may refuse them with `RtdynError`. If it `doubts`,
+    it may raise `Doubt`, and also gets whether these very texts have been doubted before.
     """
 
     labels: tuple[str, ...]
     answer: Callable[..., object]
     hint: str = ""
     width: int = 90  # of a field, in points
+    texts: tuple[str, ...] = ()  # in the fields at first
+    verb: str = "Mark"
+    other: tuple[str, Callable[[], object]] | None = None  # a further button, and what it does
+    doubts: bool = False
 
 
 @dataclass(frozen=True)

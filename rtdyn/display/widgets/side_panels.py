@@ -1,14 +1,16 @@
-"""The panels that open at the side of a screen: tuning, keys and notices."""
+"""The panels that open at the side of a screen: tuning, keys, meanings and notices."""
 
 import math
+from collections.abc import Mapping
 from functools import partial
 
 from PySide6.QtCore import QRectF, Qt
-from PySide6.QtWidgets import QWidget
+from PySide6.QtWidgets import QTextBrowser, QWidget
 
 from rtdyn.display.bed import Bed
+from rtdyn.display.questions import at_stake, carefully
 from rtdyn.display.widgets.controls import KNOB, Button, Slider
-from rtdyn.display.widgets.painting import RIGHT, Painter
+from rtdyn.display.widgets.painting import RIGHT, Painted, Painter, as_markup, font
 from rtdyn.display.widgets.panel import Card
 from rtdyn.figures import palette
 from rtdyn.figures.eit.state import EitState
@@ -96,10 +98,14 @@ class TuningPanel(Card):
     def _switch_method(self) -> None:
         if self._first is not None:
             method = "greit" if self._first.learns else "adaptive"
-            self._bed.send(Change(settings={"method": method}))
+            self._change({"method": method})
+
+    def _change(self, settings: Mapping[str, object]) -> None:
+        request = Change(settings=dict(settings))
+        carefully(self, "Change the tuning", at_stake(self._bed), lambda: self._bed.send(request))
 
     def _drag(self, setting: str, step: int) -> None:
-        if host_time() - self._sent > _SEND_SECONDS:
+        if host_time() - self._sent > _SEND_SECONDS and not at_stake(self._bed):
             self._send(setting, step)
 
     def _send(self, setting: str, step: int) -> None:
@@ -115,12 +121,12 @@ class TuningPanel(Card):
         elif setting == "window" and step < self._sliders["lag"].value():
             change["lag"] = step
         self._sent = host_time()
-        self._bed.send(Change(settings=change))
+        self._change(change)
 
     def _undo(self) -> None:
         if (first := self._first) is not None:
             names = ("noise_figure", "window", "lag") if first.learns else _SETTINGS
-            self._bed.send(Change(settings={name: getattr(first, name) for name in names}))
+            self._change({name: getattr(first, name) for name in names})
 
     def _row(self, place: int) -> QRectF:
         """Where a slider is. Its label is above it, and its meaning below."""
@@ -171,6 +177,34 @@ class KeyList(Card):
             row = QRectF(12, self.TITLE + place * height, area.width() - 20, height)
             painter.text(row, key, 13, palette.BLUE, bold=True)
             painter.text(row.adjusted(62, 0, 0, 0), meaning, 13, palette.TEXT)
+
+
+class Meanings(Card):
+    """The explanations that hovering gives, for reading by the keyboard."""
+
+    def __init__(self, parent: Painted) -> None:
+        super().__init__(parent)
+        self._screen, self._text = parent, QTextBrowser(self)
+        self._text.setFont(font(14))
+        self._text.setAccessibleName("What the numbers mean")
+        self._text.setTextInteractionFlags(Qt.TextInteractionFlag.NoTextInteraction)
+        self.setFocusProxy(self._text)
+
+    def refresh(self) -> None:
+        """List those of all that is on the screen."""
+        parts = (part for part in self._screen.findChildren(Painted) if part.isVisible())
+        texts = {text for part in parts for _, text in part.explained}
+        if self.shown != (listed := ("\n".join(sorted(texts)),)):
+            place = self._text.verticalScrollBar().value()
+            self._text.setHtml(as_markup(listed[0]))
+            self._text.verticalScrollBar().setValue(place)
+            self.present(*listed)
+
+    def arrange(self, area: QRectF) -> None:
+        self.place(self._text, 4, self.TITLE, area.width() - 8, area.height() - self.TITLE - 4)
+
+    def paint(self, painter: Painter, area: QRectF) -> None:
+        self.title(painter, "What the numbers mean")
 
 
 class NoticeList(Card):

@@ -35,6 +35,11 @@ _TABLE = {
         *("Global waveform", "a.u."),
         "The sum of the image. It rises as air comes in.",
     ),
+    "signal": (
+        *("Signal", ""),
+        "A waveform that came with the frames, in the unit under its name. The small numbers are "
+        "its values at the bottom and the top of the lane.",
+    ),
     "full_scale": (
         *("Full scale", ""),
         "The change of impedance that has the brightest colour. It follows the recent images.",

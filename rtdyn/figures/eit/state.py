@@ -109,7 +109,7 @@ class EitState:
             case Vitals():
                 self._vitals = message
             case PeepTrial():
-                self.trial = message
+                self.trial = message if message.peep else None
             case Outlines():
                 self._outlines = message
             case State(reference=reference) if reference is not None:
@@ -123,7 +123,7 @@ class EitState:
             case Rewind():
                 self._forget_readings()
                 self._queue.take(message)
-                self._rewound = True
+                self._rewound, self.trial = True, None
 
     def _refer_to(self, reference: Array) -> bool:
         """Take the reference of a stream of finished images; false if it is none, or not new."""

@@ -63,6 +63,7 @@ class Supervisor:
         self._trial = PeepSteps(settings)  # a copy of the reconstruct node's, for its successor
         self._nodes: dict[str, RestartPolicy] = {}
         self._restarts = 0
+        self._away: dict[str, int] = {}  # the nodes that have died, with their restarts by then
         self._wall_clock = WallClockWatch()
         self._news: list[Notice] = []
         self._failure: str | None = None  # of a node without which the images went on
@@ -205,9 +206,9 @@ class Supervisor:
             return False
         return bool(host_time() > counters.first_stamp + duration)
 
-    def _announce(self, news: str) -> None:
+    def _announce(self, news: str, topic: str = "") -> None:
         log.warning("%s", news)
-        self._news = [*self._news[-9:], Notice(text=news)]
+        self._news = [*self._news[-9:], Notice(text=news, topic=topic)]
 
     def _check(self, lifetime: Lifetime) -> None:
         if step := self._wall_clock.check():
@@ -216,7 +217,8 @@ class Supervisor:
             try:
                 if news := node.check():
                     self._restarts += 1
-                    self._announce(news)
+                    self._announce(news, f"{name} node")
+                    self._away[name] = node.restarts
                     if name == "acquire" and node.child.refusal and self._overdue:
                         raise RtdynError(node.child.refusal)
             except RtdynError as error:
@@ -229,6 +231,10 @@ class Supervisor:
                     del self._nodes[name]
                 else:
                     lifetime.stop()
+            if node.restarts > self._away.get(name, node.restarts) and node.child.served:
+                del self._away[name]
+                text = f"The {name} node was restarted at {time.strftime('%H:%M')}, and runs again."
+                self._news.append(Notice(text=text, topic=f"{name} node"))
             if node.done and name == "record":
                 del self._nodes[name]
                 self._recorder_left = not self._counters.ended
