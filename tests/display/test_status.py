@@ -32,7 +32,8 @@ def test_a_device_that_is_back_is_no_longer_said_to_be_away(tmp_path, monkeypatc
     for later in range(20):
         monkeypatch.setattr(status, "host_time", lambda later=later: now + later)
         assert not any(words in status.notice(bed)[0] for words in ("away", "out of reach"))
-    assert any("away" in text for _, text, _ in status.warnings(bed))
+    (kept,) = (text for _, text, _ in status.warnings(bed) if "back" in text or "away" in text)
+    assert "is back after" in kept
 
 
 def test_a_slow_device_says_why_there_is_no_image_yet():
