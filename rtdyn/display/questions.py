@@ -47,7 +47,7 @@ def offer_recording(parent: QWidget, bed: Bed) -> None:
     if bed.unrecorded:
         text = (
             "The step is marked, but nothing is being recorded: when this window closes, the trial "
-            "is gone. A recording begins now, and gets this step and all earlier marks."
+            "is gone. A recording that starts now also gets this step and all earlier marks."
         )
         answers = {"Go on without": None, "Start recording": bed.start_recording}
         choose(parent, "Record this PEEP trial?", text, answers, "Start recording")

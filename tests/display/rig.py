@@ -18,6 +18,7 @@ import numpy as np
 import pytest
 from PIL import ImageColor, ImageGrab
 
+from rtdyn.errors import RtdynError
 from rtdyn.stream.publisher import Publisher
 from tests.display import made_up
 from tests.support import ROOT, environment, wait_until
@@ -108,9 +109,10 @@ class Stream:
 
     def __init__(self, *opening):
         self.requests, self.image, self.fields, self.count = [], None, {}, 0
+        self.refusal = ""  # given to every request
         self._outbox, self._open = queue.SimpleQueue(), True
         self._publisher = Publisher("tcp://127.0.0.1:0")
-        self._publisher.on_request = self.requests.append
+        self._publisher.on_request = self._answer
         self.endpoint = self._publisher.endpoint
         self.send(*opening)
         self._thread = threading.Thread(target=self._serve, daemon=True)
@@ -119,6 +121,11 @@ class Stream:
     def send(self, *messages):
         for message in messages:
             self._outbox.put(message)
+
+    def _answer(self, request):
+        self.requests.append(request)
+        if self.refusal:
+            raise RtdynError(self.refusal)
 
     def _serve(self):
         due = 0.0

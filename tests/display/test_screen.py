@@ -28,6 +28,7 @@ def test_marks_and_the_peep_trial(bedside):
     viewer.enter("8")
     step = stream.request()
     assert (step.kind, step.peep, step.plateau) == ("peep", 12.5, 18)
+    viewer.choose("Go on without")
     assert not stream.requests
 
     curves = {"collapse": (30.0, 0.0), "overdistension": (0.0, 10.0), "crossing": 12.5}

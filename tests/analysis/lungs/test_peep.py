@@ -86,3 +86,24 @@ def test_scatter_seldom_gives_a_crossing_and_does_not_hide_a_real_one(shape):
 def test_one_breath_a_step_tells_no_scatter_and_so_no_crossing():
     trial, _ = trial_of(np.array([[[[1.0, 3]]], [[[3, 1]]]]))
     assert trial.collapse[0] > 30 and trial.noise is trial.crossing is None
+
+
+@pytest.mark.parametrize("late", [1, 7])
+def test_a_mark_that_comes_breaths_late_gives_the_trial_of_one_in_time(late):
+    tidals = np.random.default_rng(0).uniform(1, 2, (24, 2, 2))
+
+    def trial(delay):
+        steps = PeepSteps(rtdyn.Settings())
+        marks = {
+            8 * k + delay * (k == 1): Event(kind="peep", time=32.0 * k, peep=20 - k)
+            for k in range(3)
+        }
+        for number, image in enumerate(tidals):
+            if number in marks:
+                steps.handle(marks[number])
+            breath = patient.breath(number)
+            breath.tidal = image
+            results = steps.add([breath])
+        return results[-1].collapse, results[-1].overdistension
+
+    assert trial(late) == trial(0)

@@ -5,7 +5,7 @@ from msgspec.structs import replace
 
 from rtdyn.stream.messages import State
 from rtdyn.stream.results import Denoising, Rebased
-from tests.display.made_up import BREATH, RATES, RIGHT_LUNG, TUNING, chest, images, playback, spot
+from tests.display.made_up import BREATH, RATES, RIGHT_LUNG, TUNING, chest, images, spot
 from tests.display.rig import blue, middle
 
 LEARNED = replace(TUNING, method="adaptive")
@@ -77,10 +77,6 @@ def test_no_slider_leaves_the_learned_prior_and_a_button_returns_to_it(monitor):
     viewer.press("t")
 
 
-def test_the_age_of_an_image_counts_the_frames_that_it_waited_for(monitor):
-    stream, viewer = monitor(*chest(), replace(TUNING, window=50, lag=50))
-    stream.send(playback(speed=0.5))
-    stream.count, stream.image = 201, RIGHT_LUNG
-    ages = {f"image 5.{tenth} s old" for tenth in range(10)}
-    viewer.shows(lambda _: ages & set(viewer.page().words))
-    stream.image = None
+def test_a_replayed_image_has_its_time_and_no_age(monitor):
+    _, viewer = monitor(*chest(), replace(TUNING, window=50, lag=50))
+    viewer.reads("recorded image, at 0:10")
