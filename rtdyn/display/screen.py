@@ -197,6 +197,7 @@ class BedScreen(BedView):
             widget.setVisible(widget is self._side)
         self.arrange(self.area)
         self._figures_due = 0.0
+        self._steps.refresh()  # a key may come before the next frame
         if self._side is not None and self._side.focusProxy() is not None:
             self._side.setFocus()
 

@@ -122,6 +122,10 @@ class Stream:
         for message in messages:
             self._outbox.put(message)
 
+    @property
+    def waiting(self):
+        return not self._outbox.empty()
+
     def _answer(self, request):
         self.requests.append(request)
         if self.refusal:

@@ -43,9 +43,11 @@ def test_a_trial_from_its_first_step_to_a_correction(bedside):
     assert viewer.process.stdout.readline() == stream.endpoint + "\n"
     viewer.reads("Starting a recording ...")
 
-    second = replace(step_mark(12, 26), time=2.0, id="b")
+    second = replace(step_mark(12, 26), time=1.9, id="b")
     so_far = replace(so_far, marks=(*so_far.marks, second))
     stream.send(so_far, State(settings={}, baseline=(1.0, 1.0)))
+    wait_until(lambda: not stream.waiting)
+    viewer.page()
     viewer.press("u", "Up", "Return")
     viewer.reads("In cmH₂O, for the step that began at 0:01.")
     viewer.enter("14,5\t28")
@@ -54,7 +56,7 @@ def test_a_trial_from_its_first_step_to_a_correction(bedside):
     viewer.click(1100, 171)  # the second row
     viewer.choose("Withdraw")
     withdrawn = taken()
-    assert (withdrawn.corrects, withdrawn.peep) == (2.0, None)
+    assert (withdrawn.corrects, withdrawn.peep) == (1.9, None)
 
     viewer.press("u", "r")
     viewer.reads(RETAKE)
