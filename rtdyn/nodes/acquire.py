@@ -253,7 +253,8 @@ class _Acquisition:
         publisher, so_far = self._publisher, self._ledger.so_far
         publisher.publish(message)
         if isinstance(message, Event) and (is_step(message) or message.corrects is not None):
-            publisher.publish(LatestStep(mark=steps_among(so_far.marks)[-1]))
+            for step in steps_among(so_far.marks)[-1:]:
+                publisher.publish(LatestStep(mark=step))
         elif isinstance(message, Rewind):
             publisher.forget(LatestStep, TrialSoFar)
 

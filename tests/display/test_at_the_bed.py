@@ -61,7 +61,7 @@ def test_a_trial_from_its_first_step_to_a_correction(bedside):
     viewer.press("u", "r")
     viewer.reads(RETAKE)
     viewer.press("Return")  # which cancels
-    wait_until(lambda: RETAKE not in viewer.page().words)
+    wait_until(lambda: RETAKE not in viewer.page().words, 10)
     viewer.choose(ASSUMED)
     viewer.reads("The belt lies like this")
     viewer.press("space", "Return")

@@ -10,6 +10,7 @@ from PySide6.QtWidgets import (
     QApplication,
     QCheckBox,
     QComboBox,
+    QDialog,
     QHeaderView,
     QLabel,
     QLineEdit,
@@ -63,12 +64,17 @@ def _texts_of(widget):
     return _painted.get(widget, []) + _overlays.get(widget, [])
 
 
+def _takes_keys(window):
+    """A dialog counts once it has the keyboard, so that a test's answer reaches it."""
+    return window.isActiveWindow() or not isinstance(window, QDialog)
+
+
 def transcript():
-    """(text, x, y, colour) of each visible text; x and y are its middle, in the window's pixels."""
+    """(text, x, y, colour) of each visible text; x and y are its middle, in the screen's pixels."""
     return [
-        (text, *widget.mapTo(widget.window(), QPointF(QRectF(area).center())).toTuple(), colour)
+        (text, *widget.mapToGlobal(QPointF(QRectF(area).center())).toTuple(), colour)
         for widget in QApplication.allWidgets()
-        if widget.isVisible()
+        if widget.isVisible() and _takes_keys(widget.window())
         for text, area, colour in _texts_of(widget)
         if text.strip()
     ]

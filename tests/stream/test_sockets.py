@@ -240,3 +240,11 @@ def test_open_or_misspelt_endpoints_are_refused_before_binding(endpoint, cause):
 def test_another_hosts_loopback_is_reached_through_that_host():
     assert seen_from("tcp://127.0.0.1:1", "tcp://bed:2") == "tcp://bed:1"
     assert seen_from("tcp://device:1", "tcp://bed:2") == "tcp://device:1"
+
+
+@pytest.mark.parametrize("offset", [5_000.0, 2.0])
+def test_a_foreign_clock_is_still_known_after_a_long_backlog(offset):
+    with Publisher(ANY_PORT) as publisher, Subscriber(publisher.endpoint) as subscriber:
+        for waited in [0.001] + [5.0] * 100:  # seconds that each answer is on its way
+            subscriber._compare_clocks(offset - waited, offset + 0.001)
+        assert subscriber._clock_offset == pytest.approx(offset, abs=0.002)
