@@ -24,6 +24,7 @@ from rtdyn.stream.results import (
     Quality,
     Rebased,
     Signals,
+    SourceInverse,
     SourceLayout,
     SourcePower,
     Vitals,
@@ -51,12 +52,14 @@ class Gatherer:
         self._last_rows: dict[str, tuple[float, float]] = {}  # by track: its time and its number
         self._breath: Breath | None = None
         self._powers: list[SourcePower] = []
+        self._inverse: SourceInverse | None = None  # that has yet to give a power
         self._begin_piece()
 
     def _begin_piece(self) -> None:
         self._rows: dict[str, list[tuple[Array, Mapping[str, Array]]]] = defaultdict(list)
         self._shelved: dict[str, list[tuple[float, ...]]] = defaultdict(list)
         self._qualities, self._jumps, self._notes = list[Quality](), list[float](), list[str]()
+        self._inverses: list[tuple[float, SourceInverse]] = []
         self._breaths: list[list[float | None]] = []
         self._vitals: list[list[float | None]] = []
 
@@ -69,6 +72,10 @@ class Gatherer:
                 self.blank.layout = _without_gain(message)
             case Images():
                 self._take_images(message)
+            case SourceInverse():
+                self._close_second()
+                nothing = np.empty(0, np.float32)
+                self._inverse = msgspec.structs.replace(message, mixing=nothing, weights=nothing)
             case SourcePower():
                 self._take_power(message)
             case Signals():
@@ -120,7 +127,14 @@ class Gatherer:
         shelved = {name: np.array(rows, float) for name, rows in self._shelved.items()}
         patterns = self._film.patterns[self._patterns :]
         piece = Piece(
-            self._imaged, tracks, shelved, patterns, self._qualities, self._jumps, self._notes
+            self._imaged,
+            tracks,
+            shelved,
+            patterns,
+            self._qualities,
+            self._jumps,
+            self._notes,
+            self._inverses,
         )
         self._archived, self._patterns = len(self.archive.kept), len(self._film.patterns)
         self._begin_piece()
@@ -156,6 +170,9 @@ class Gatherer:
     def _take_power(self, power: SourcePower) -> None:
         if self._powers and power.time[0] >= self._powers[0].time[0] + _EEG_SECONDS:
             self._close_second()
+        if self._inverse is not None:
+            self._inverses.append((float(power.time[0]), self._inverse))
+            self._inverse = None
         self._powers.append(power)
         self.frames += len(power)
 

@@ -15,7 +15,7 @@ from rtdyn.review.results import Moment, Results
 from rtdyn.review.track import Column, Curve, Envelope, Track
 from rtdyn.stream.codec import decode
 from rtdyn.stream.messages import Arrangement, Message, StreamInfo
-from rtdyn.stream.results import Breath, Quality, Vitals
+from rtdyn.stream.results import Breath, Quality, SourceInverse, Vitals
 
 BREATHS_FILE = "breaths"
 LAYERS = ("layer_1", "layer_2", "layer_3", "layer_4")  # ventral first
@@ -46,6 +46,7 @@ class Piece(NamedTuple):
     qualities: list[Quality]
     rebased: list[float]
     notes: list[str]
+    inverses: list[tuple[float, SourceInverse]]  # each from that time on
 
 
 class Overview:
@@ -77,6 +78,7 @@ class Overview:
         self.rebased: list[float] = []
         self.qualities: list[Quality] = []
         self.notes: list[str] = []
+        self._inverses: list[tuple[float, SourceInverse]] = []
         self._film = Film()
         self._reel: tuple[Place, Reel] | None = None  # the last that was read
         self._tracks: dict[str, Track] = {}
@@ -125,6 +127,7 @@ class Overview:
             self._shelved[name].extend(rows)
         self._film.add(piece.patterns)
         self.notes += piece.notes
+        self._inverses += piece.inverses
         self.qualities += piece.qualities
         self.rebased += piece.rebased
         self.imaged = piece.imaged
@@ -170,7 +173,9 @@ class Overview:
         jumps = bisect.bisect_right(self.rebased, frame.time)
         since = max([since, *self.rebased[max(0, jumps - 1) : jumps]]) - _ROUNDING
         known = bisect.bisect_right(self.qualities, frame.time, key=lambda quality: quality.time)
+        meant = bisect.bisect_right(self._inverses, frame.time, key=lambda each: each[0])
         return frame._replace(
+            inverse=self._inverses[meant - 1][1] if meant else None,
             breath=breath if isinstance(breath, Breath) and breath.peak >= since else None,
             vitals=vitals if vitals is not None and vitals.time >= since else None,
             quality=self.qualities[known - 1] if known else None,

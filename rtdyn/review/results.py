@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from rtdyn.analysis.lungs.periods import Step, Stretch
 from rtdyn.arrays import Array
 from rtdyn.stream.messages import Event, StreamInfo
-from rtdyn.stream.results import Breath, PeepTrial, Quality, Vitals
+from rtdyn.stream.results import Breath, PeepTrial, Quality, SourceInverse, Vitals
 
 
 class OpenFile(NamedTuple):
@@ -34,6 +34,7 @@ class Moment(NamedTuple):
     quality: Quality | None = None
     step: Step | None = None  # this and the trial only while there are `Review.results`
     trial: PeepTrial | None = None  # of the steps begun by then, each with all its breaths
+    inverse: SourceInverse | None = None  # EEG: what `image` means; its arrays are empty
 
 
 class Traces(NamedTuple):

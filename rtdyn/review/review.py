@@ -137,7 +137,7 @@ class Review:
                 self._link.send(exchange.Discard(self._damaged))
             return Moment(time)
         if not self._confirmed:
-            return Moment(moment.time, moment.image, moment.voxels)
+            return Moment(moment.time, moment.image, moment.voxels, inverse=moment.inverse)
         if (breath := moment.breath) is not None:
             change = np.nan if self.results is None else float(self.results.delta_eeli[number])
             breath = msgspec.structs.replace(

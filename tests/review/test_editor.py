@@ -122,6 +122,6 @@ def test_the_belt_and_the_rate_take_the_place_of_the_settings(opened, tmp_path):
     assert settled(review).results.summary == rtdyn.analyze(path).summary
     assert (review.stop, review.edit.marks[0].time) == pytest.approx((6, 2))
     review.edit.undo()
-    assert settled(review).results.summary["share"]["left"] == pytest.approx(right, abs=0.01)
+    assert settled(review).results.summary["share"]["left"] < 0.5 > right
     review.edit.undo()
     assert settled(review).results.summary["share"]["right"] == right

@@ -19,6 +19,7 @@ from rtdyn.review import store
 from rtdyn.review.film import TOLERANCE
 from rtdyn.settings import Settings
 from rtdyn.stream.results import Breath, Images
+from rtdyn_firmware_sim.phantom import open_phantom
 from tests.review.rig import TRIANGLE, chest, eventful, settled, until
 
 
@@ -201,7 +202,7 @@ def test_errors_come_once_with_their_remedy(opened, tmp_path):
 
 
 def test_eeg_has_an_overview_marks_traces_and_exports(opened, tmp_path):
-    phantom = rtdyn.read("sim:eeg")
+    phantom = open_phantom("eeg", Settings())._recording
     data = phantom.frames(0, round(6 * phantom.info.rate_hz)).data
     save_recording(rtdyn.ArrayRecording(phantom.info, data), path := tmp_path / "a.npz")
     review = opened(path)
@@ -213,6 +214,7 @@ def test_eeg_has_an_overview_marks_traces_and_exports(opened, tmp_path):
     shown = data[round(phantom.info.rate_hz) : round(5 * phantom.info.rate_hz)]
     np.testing.assert_allclose(review.traces.high.max(axis=0), shown.max(axis=0), rtol=1e-6)
     assert review.overview.names("amplitudes") == list(review.overview.layout.labels)
+    assert review.moment(3).inverse.band == (1, 40)
     power = np.load(tmp_path / "sources.npz")["power"]
     mean = np.nanmean([review.moment(t + 0.5).image for t in range(6)], axis=0)
     assert np.corrcoef(power, mean)[0, 1] > 0.99
