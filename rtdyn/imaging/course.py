@@ -21,7 +21,7 @@ _MOST_LEFT_OUT = 0.2  # of the electrodes; more would spoil the good periods for
 
 
 class Course(NamedTuple):
-    """The images and breaths follow from the first three, whatever their notes and `Event`s."""
+    """The images and breaths follow from the first three, notes and most marks aside."""
 
     parts: Sequence[Part]
     info: StreamInfo
@@ -44,6 +44,11 @@ def course_of(
         parts = _on_one_reference(parts, min(begins for begins, _ in spans), notes)
         settings = _with_same_electrodes(parts, spans, settings, notes, judge)
     return Course(parts, msgspec.structs.replace(info, notes=(*info.notes, *notes)), settings, plan)
+
+
+def steers(mark: Annotation) -> bool:
+    """Whether the imaging must meet it. Other marks can be applied afterwards."""
+    return not isinstance(mark, Event) or mark.breaks or mark.earlier_baseline
 
 
 def marks_on(course: Course) -> Iterator[Event]:

@@ -17,7 +17,7 @@ from rtdyn.analysis.lungs.study import Study
 from rtdyn.analysis.lungs.summary import Summary
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
-from rtdyn.imaging.course import Course, check_in_time, course_of, marked, marks_on
+from rtdyn.imaging.course import Course, check_in_time, course_of, marked, marks_on, steers
 from rtdyn.imaging.pipeline import process
 from rtdyn.imaging.subject import check_eit
 from rtdyn.settings import Settings
@@ -200,7 +200,9 @@ def _joined(course: Course, reference: Array | None) -> Iterator[Message]:
     shared = {name: getattr(info, name) for name in (*BELT, "body", "models")}
     for place, (file, rows) in enumerate(parts):
         # A mark that ends the steps spares the monitor its trial, which `cut` makes.
-        recording = marked(file.recording, [_NO_STEPS], ("mark", "baseline", "peep"), rows)
+        recording = copy.copy(file.recording)
+        recording.annotations = list(filter(steers, recording.annotations))
+        recording = marked(recording, [_NO_STEPS], (), rows)
         notes = () if place else info.notes
         recording.info = msgspec.structs.replace(recording.info, notes=notes, **shared)
         if (grid := recording.info.image) and info.image:

@@ -13,10 +13,10 @@ from rtdyn import __version__
 from rtdyn.analysis.lungs.periods import File
 from rtdyn.cache import digest_of, package_digest
 from rtdyn.formats.reading import SIDECAR_SUFFIXES
-from rtdyn.imaging.course import Course
+from rtdyn.imaging.course import Course, steers
 from rtdyn.settings import FIELDS, IMAGING, READING, Settings
 from rtdyn.stream.codec import encode
-from rtdyn.stream.messages import Description, Event, StreamInfo
+from rtdyn.stream.messages import Description, StreamInfo
 
 _SAMPLES = 9  # frames that are compared, beside what the file system says
 
@@ -52,7 +52,7 @@ def course_key(source: str, course: Course) -> str:
     """Of all that decides the images and the breaths. Marks and notes do not."""
     parts: list[object] = [source, "course", _described(course.info), _said(course.settings)]
     for file, rows in course.parts:
-        steering = [mark for mark in file.recording.annotations if not _is_plain(mark)]
+        steering = filter(steers, file.recording.annotations)
         parts += [*_timed(file, rows), _described(file.recording.info), *map(encode, steering)]
     return digest_of(parts)
 
@@ -60,10 +60,6 @@ def course_key(source: str, course: Course) -> str:
 def verdicts_key(source: str, file: File, rows: range, settings: Settings) -> str:
     """Of all that decides which of a file's electrodes are faulty."""
     return digest_of([source, "verdicts", *_timed(file, rows), _said(settings)])
-
-
-def _is_plain(mark: object) -> bool:
-    return isinstance(mark, Event) and not mark.breaks
 
 
 def _timed(file: File, rows: range) -> list[object]:

@@ -148,16 +148,23 @@ def soak(minutes):
     print(f"Memory changed by {100 * (rows[-1][2] / rows[0][2] - 1):+.1f} %")
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--soak", type=float, metavar="MINUTES")
-    minutes = parser.parse_args().soak
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as in the nodes
+@contextmanager
+def screen():
+    """Whether one had to be started."""
     with ExitStack() as stack:
         if own_screen := not has_screen():
             xvfb = "Xvfb", "-displayfd", 1, "-screen", 0, "1920x1080x24", "-nolisten", "tcp"
             server = stack.enter_context(running(*xvfb, "-noreset", stdout=subprocess.PIPE))
             os.environ["DISPLAY"] = f":{int(server.stdout.readline())}"
+        yield own_screen
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--soak", type=float, metavar="MINUTES")
+    minutes = parser.parse_args().soak
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as in the nodes
+    with screen() as own_screen:
         print(opengl_renderer())
         if minutes:
             soak(minutes)

@@ -1,7 +1,7 @@
 """The review of an eight-hour recording: its first image, its filling, edits, and reopening.
 
-It needs 6 GB of disk, and a screen or Xvfb for --window. FILE is made if it is not there; marks
-beside it are left out of nothing, so begin without any.
+It needs 5 GB of disk. FILE is made if it is not there, and should have no marks beside it. With
+--window the real screen is scrubbed and zoomed, on Xvfb if there is no other.
 
 python -m scripts.benchmarks.review FILE.mcap [--hours 8] [--window] [--keep-cache]
 """
@@ -18,6 +18,7 @@ import numpy as np
 from rtdyn.review.review import Review, warm_up
 
 TICK = 1 / 60  # seconds between polls
+FRAMES = 160
 
 
 def make(path, hours):
@@ -98,6 +99,35 @@ def edits(review):
     wait(review, time.perf_counter())
 
 
+def in_window(path):
+    """Frames a second of the review's screen, each at another moment or zoom."""
+    from rtdyn.display.availability import start_qt
+    from rtdyn.display.review.page import ReviewPage
+
+    application, rng = start_qt(), np.random.default_rng(0)
+    page = ReviewPage(None, review := Review([path]))
+    page.resize(1920, 1080)
+    page.show()
+    while review.busy:
+        application.processEvents()
+        time.sleep(TICK)
+    cursor, view = page.session.cursor, page.session.view
+    for name, move in {
+        "scrubbing": lambda _: cursor.go_to(rng.uniform(0, review.stop)),
+        "zooming": lambda k: view.zoom(1.25 if k % 80 < 40 else 0.8, cursor.time),
+        "playing": lambda k: cursor.go_to(100 + k / 30),
+    }.items():
+        began, used = time.perf_counter(), time.process_time()
+        for k in range(FRAMES):
+            move(k)
+            page.refresh()
+            application.processEvents()
+        rate, cost = FRAMES / (time.perf_counter() - began), (time.process_time() - used) / FRAMES
+        print(f"  {name}: {rate:.0f} frames/s, {1e3 * cost:.0f} ms of processor time each")
+    print(f"  peak MB {peak_megabytes()}")
+    page.shut()
+
+
 def main():
     parser = argparse.ArgumentParser()
     parser.add_argument("file", type=Path)
@@ -120,6 +150,11 @@ def main():
     opened(asked.file, "opened again, the worker not yet started", warm=False).close()
     with opened(asked.file, "opened again", warm=True) as review:
         edits(review)
+    if asked.window:
+        from scripts.benchmarks.display import screen
+
+        with screen():
+            in_window(asked.file)
 
 
 if __name__ == "__main__":

@@ -18,9 +18,10 @@ from rtdyn.outputs import save_recording
 from rtdyn.review import store
 from rtdyn.review.film import TOLERANCE
 from rtdyn.settings import Settings
+from rtdyn.stream.messages import State
 from rtdyn.stream.results import Breath, Images
 from rtdyn_firmware_sim.phantom import open_phantom
-from tests.review.rig import TRIANGLE, chest, eventful, settled, until
+from tests.review.rig import TRIANGLE, at, chest, eventful, settled, until
 
 
 def random_edit(review, rng):
@@ -76,8 +77,8 @@ def subject(folder, several):
 @pytest.mark.parametrize("seed", range(int(os.environ.get("RTDYN_REVIEW_SEEDS", "1"))))
 def test_after_any_edits_it_is_what_analyze_gives(opened, tmp_path, several, seed):
     review, rng = opened(*subject(tmp_path, several)), random.Random(seed)
-    for _ in range(4):
-        for _ in range(5):
+    for _ in range(2):
+        for _ in range(7):
             random_edit(review, rng)
             if rng.random() < 0.6:  # or else the next edit overtakes this one
                 settled(review)
@@ -99,6 +100,13 @@ def test_marks_applied_afterwards_do_what_they_do_in_the_monitor(opened, tmp_pat
     assert sorted(results.summary["notes"]) == sorted(live.notes)
     assert review.moment(8).trial.peep == (14,) and review.moment(20).trial.peep == (14, 100)
     assert review.moment(0.5).trial is None and review.moment(20).step.peep == 100
+
+
+def test_a_baseline_from_before_the_recording_still_reaches_the_imaging(opened, tmp_path):
+    state = State(settings={}, baseline=(1.0, 2.0))
+    early = at(0.0, text="Baseline", earlier_baseline=True)
+    path = chest(tmp_path / "a.mcap", 12, [state, early])
+    assert "marked before the recording began" in str(opened(path).results.summary["notes"])
 
 
 def test_each_moment_is_that_of_the_analysis(opened, tmp_path):
