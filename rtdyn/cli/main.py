@@ -1,7 +1,9 @@
 """The `rtdyn` command: finds the subcommand, and turns users' mistakes into one message."""
 
+import os
 import sys
 from importlib import import_module
+from pathlib import Path
 from pkgutil import iter_modules
 
 import click
@@ -24,6 +26,21 @@ class _Commands(click.Group):
         command: click.Command = import_module(f"rtdyn.cli.commands.{cmd_name}").command
         return command
 
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        """A file in place of a command is for `app`."""
+        if args[0] not in self.list_commands(ctx) and _is_meant_as_file(args[0]):
+            args = ["app", *args]
+        return super().resolve_command(ctx, args)
+
+
+def _is_meant_as_file(word: str) -> bool:
+    """Whether it exists, or has an extension or a folder, as no mistyped command has."""
+    if word.startswith("-"):
+        return False
+    return os.path.exists(word) or bool(Path(word).suffix) or Path(word).name != word  # noqa: PTH110
+
 
 @click.group(
     cls=_Commands,
@@ -33,7 +50,8 @@ class _Commands(click.Group):
 def rtdyn_command() -> None:
     """Live images from EIT and EEG. Research software, not a medical device.
 
-    Start with `rtdyn demo`.
+    Start with `rtdyn demo`, or with `rtdyn app`, which needs no further commands.
+    `rtdyn FILE` opens a recording there.
     """
 
 

@@ -100,7 +100,7 @@ def on_screen():
     front = QApplication.activePopupWidget() or QApplication.activeModalWidget()
     found = []
     for widget in QApplication.allWidgets():
-        if widget.isVisible() and front in (None, widget.window()):
+        if widget.isVisible() and front in (None, widget.window()) and _takes_keys(widget.window()):
             for text, area, *colour in (*_texts_of(widget), *_entries_of(widget)):
                 middle = QRectF(area).center()
                 if isinstance(widget, QCheckBox | QRadioButton):  # its far end takes no click

@@ -1,7 +1,8 @@
 import pytest
 
 from rtdyn.errors import RtdynError
-from rtdyn.formats.settings_file import load_settings
+from rtdyn.formats.settings_file import load_settings, save_settings
+from rtdyn.settings import Settings
 from tests.formats.samples import ENCODINGS, saved
 
 
@@ -32,3 +33,24 @@ def test_settings_file(tmp_path, encoding, caplog):
 def test_slips_in_a_settings_file(tmp_path, text, message):
     with pytest.raises(RtdynError, match=message):
         load_settings(saved(tmp_path / "a.toml", text))
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        {},
+        {"first_electrode": 11.25, "counterclockwise": False, "lam": 1e-7, "band": (0.5, 40)},
+        {"gamma": "auto", "default_method": "adaptive", "channels": ("Fp1", "-")},
+        {"body": {"boundary": ((0, 1), (1, 0), (-1, 0))}, "reference": '/a\\b/"Łódź" 😀.mcap'},
+    ],
+)
+def test_saved_settings_load_as_they_were(tmp_path, values):
+    save_settings(Settings.of(**values), path := tmp_path / "a.toml", "two\nlines")
+    assert load_settings(path) == Settings.of(**values)
+
+
+def test_a_saved_path_does_not_depend_on_the_files_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "other").mkdir()
+    save_settings(Settings.of(body="chest.csv"), "other/a.toml")
+    assert load_settings("other/a.toml").body == str(tmp_path / "chest.csv")

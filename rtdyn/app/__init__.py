@@ -1,0 +1,1 @@
+"""The application: a start screen, and the pages that lead from it to the monitor and to Review."""
