@@ -29,13 +29,13 @@ def read(path: str | Path, *, config: str | Path | None = None, **settings: Any)
 
 
 def reconstruct(
-    recording: Recording | str | Path,
+    recording: Recording | str | Path | Any,
     *,
     reference: Any = None,
     config: str | Path | None = None,
     **settings: Any,
 ) -> Any:
-    """Image a recording, exactly as the live pipeline would.
+    """Image a recording, a file, or MNE's `Raw`, `Epochs` or `Evoked`, as the live pipeline would.
 
     Keywords are the command line's flags, such as `window=3` or `body="disc"`. `reference` is a
     file, a recording or one frame. EIT gives an `ImageSeries`, and EEG a `SourceEstimate`.
@@ -46,8 +46,17 @@ def reconstruct(
     chosen = load_settings(config, **settings)
     if isinstance(recording, str | os.PathLike):
         recording = read(recording, config=config, **settings)
+    elif _is_of_mne(recording):
+        from rtdyn.formats.eeg.in_memory import object_recording
+
+        recording = object_recording(recording, chosen)
     elif not isinstance(recording, Recording):
         raise RtdynError("Give a file, or a recording from rtdyn.read or rtdyn.ArrayRecording.")
+    if _is_of_mne(reference):
+        raise RtdynError(
+            "For EEG, `reference` is a baseline's file, or a noise covariance as an array. "
+            "Save the baseline, and give its name."
+        )
     chosen, frame = given_reference(chosen, reference, recording.info)
     if recording.origin is not None:
         chosen = chosen.with_reference_in(recording.origin)
@@ -59,6 +68,11 @@ def reconstruct(
         return collect(process(recording, chosen, reference=frame))
     messages = process(recording, chosen, reference=frame, readings=False)
     return ImageSeries.collect(messages, len(recording))
+
+
+def _is_of_mne(value: object) -> bool:
+    """Told without importing MNE, which is slow."""
+    return any(kind.__module__.partition(".")[0] == "mne" for kind in type(value).__mro__)
 
 
 class Table(Sequence[dict[str, Any]]):

@@ -341,9 +341,9 @@ def _source_writer(path: Path, layout: SourceLayout) -> Iterator[ImageWriter]:
     arrays = power.arrays()
     with atomic_path(path) as scratch:
         if _suffix(path) == ".png":
-            from rtdyn.figures.eeg.slices import save_slices
+            from rtdyn.figures.eeg.slice_sheet import save_slices
 
-            save_slices(scratch, arrays)
+            save_slices(scratch, layout, arrays)
         else:
             _write_arrays(scratch, arrays)
 

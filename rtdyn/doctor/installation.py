@@ -23,7 +23,7 @@ NEEDED = {
     "pyserial": "serial",
     "mcap": "mcap",
 }
-EXTRAS = {"lsl": "pylsl", "brainflow": "brainflow", "batch": "distributed"}
+EXTRAS = {"lsl": "pylsl", "brainflow": "brainflow", "batch": "distributed", "brain": "nilearn"}
 BRIDGES = {
     (0x0403, 0x6015): "the chip of a Cyton's dongle, among others",
     (0x0403, 0x6014): "if this is a Sciospec, use its USB-FS socket instead",

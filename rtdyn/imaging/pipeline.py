@@ -117,7 +117,7 @@ class Pipeline:
                 yield message
         elif isinstance(message, State):
             if self._last_index is None:
-                self._join(self._imager, message)
+                yield from self._join(self._imager, message)
             self._stated = message
             if self._earlier_baseline and self._layout_sent:
                 self._borrow_baseline()
@@ -207,6 +207,7 @@ class Pipeline:
                 placing = State(settings=models.settings, recorded=True)
                 self.settings = precedence.after_state(self.settings, placing, running=False)
             yield self._start(description)
+            yield from self._prepare()
             self._create(self._info)
 
     @property
@@ -251,6 +252,12 @@ class Pipeline:
         if self._monitor is not None:
             self._monitor.baseline.level = state.baseline if alike else None
         return alike or state.baseline is None
+
+    def _prepare(self) -> Iterator[Message]:
+        if self._info.modality == "eeg" and self.settings.head == "template":
+            from rtdyn.imaging.eeg.template_head import building_news
+
+            yield from building_news()
 
     def _forget_settings(self) -> None:
         """Of what the last stream set, only the operator's changes to a live one stay."""
@@ -344,7 +351,7 @@ class Pipeline:
         yield from self._analysed(imager.configure(self.settings))
         yield self.state(change.index, change.time)
 
-    def _join(self, imager: Imager, state: State) -> None:
+    def _join(self, imager: Imager, state: State) -> Iterator[Message]:
         assert self._description is not None
         if not state.recorded:
             self._changed |= set(state.changed)
@@ -357,6 +364,7 @@ class Pipeline:
                 if self._monitor is not None:  # steps from before the jump were imaged otherwise
                     self._monitor.steps.handle(Rebased(index=state.index, time=-np.inf))
             else:
+                yield from self._prepare()
                 imager = self._create(self._description.info)
         if state.reference is not None and precedence.takes_reference(self.settings, state):
             imager.adopt(state.reference, state.noise)

@@ -18,6 +18,7 @@ from rtdyn.nodes.lifetime import DRAIN_SECONDS, STARTING_SECONDS, Lifetime
 from rtdyn.nodes.requests import Steering, admitted
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import (
+    BUILDING,
     Block,
     Change,
     Description,
@@ -276,6 +277,9 @@ class _Reconstruction:
                 publisher.forget(Breath, Vitals, *[PeepTrial] * isinstance(result, Rewind))
             elif isinstance(result, Notice) and result is not cause:
                 log_notice(result)
+                if result.topic == BUILDING:  # or a window that opens meanwhile would hear nothing
+                    self._upstream.keep_alive()
+                    publisher.serve()
 
 
 def _is_fresh(frames: Frames) -> bool:

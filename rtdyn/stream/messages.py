@@ -78,6 +78,9 @@ class StreamInfo(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     labels: tuple[str, ...] = ()  # as the source spells them; empty texts where it names none
     kinds: tuple[str, ...] = ()  # "eeg", "eog", "stim", "misc", ... a channel, if known
     positions: tuple[tuple[float, float, float], ...] = ()  # metres, NaN if unknown
+    # MNE's projectors: patterns, with a value a channel, that no image may rest on.
+    projectors: tuple[tuple[float, ...], ...] = ()
+    epochs: tuple[float, int] | None = None  # laid end to end: each one's first time, and samples
 
     def __post_init__(self) -> None:
         if not isinstance(self.pairs, tuple):
@@ -383,6 +386,9 @@ class Rewind(Message, kw_only=True):
     """A replay jumps: the frames that follow do not continue those before."""
 
     shift: tuple[int, float] | None = None  # in a recording: added to their numbers and times
+
+
+BUILDING = "building"  # the topic of notices that tell how far a model is
 
 
 class Notice(Message, kw_only=True):

@@ -447,8 +447,8 @@ class MeanPower:
     It starts afresh when the power changes its meaning: a mean over two bands would be neither's.
     """
 
-    def __init__(self) -> None:
-        self.samples = 0
+    def __init__(self, *, warns: bool = True) -> None:
+        self.samples, self._warns = 0, warns
         self.inverse: SourceInverse | None = None  # that of the last sample in the mean
         self._announced: SourceInverse | None = None
         self._sum = np.zeros(1)
@@ -459,7 +459,8 @@ class MeanPower:
             self._announced = message
         elif isinstance(message, SourcePower) and self._announced and (count := message.imaged):
             if self.inverse is not None and self.inverse.meaning != self._announced.meaning:
-                log.warning(
+                log.log(
+                    logging.WARNING if self._warns else logging.DEBUG,
                     "The mean power starts at %.2f s, with the new band, method or baseline.",
                     message.time[0],
                 )

@@ -27,6 +27,10 @@ def command(modality: str, settings: Settings, as_json: bool) -> None:
     """
     from rtdyn.display.availability import has_screen
 
+    if modality == "eeg":
+        from rtdyn.imaging.eeg.template_head import with_best_head
+
+        settings = with_best_head(settings)
     if settings.headless or not has_screen():
         picture = settings.screenshot or _unused_name()
         seconds = settings.duration or (None if settings.frames else _SECONDS_UNSEEN)

@@ -1,23 +1,17 @@
 """Three slices through the sources of any head model, as pictures."""
 
-from collections.abc import Mapping
-from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from rtdyn.arrays import Array
-from rtdyn.figures import palette
-from rtdyn.figures.colours import POWER, colormap, to_rgba
+from rtdyn.figures.colours import POWER, to_rgba
+from rtdyn.stream.results import SourceLayout
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+TEMPLATE_CAVEAT = "A template head (fsaverage), not this person's anatomy"
 
 _CELLS = 40  # the most along the head; closer sources share a cell
-_ZOOM = 5  # pixels to a cell; odd, so that one lies at its centre
 _RIM = (70, 85, 106, 200)  # RGBA
-
-Box = tuple[float, float, float, float]  # left, bottom, width and height, as fractions
 
 
 class View(NamedTuple):
@@ -40,6 +34,8 @@ VIEWS = (
 class Slices:
     """Cuts planes through sources (n, 3), which it sorts once into a cube of cells."""
 
+    zoom = 5  # pixels to a cell; odd, so that one lies at its centre
+
     def __init__(self, positions: Array) -> None:
         low, high = positions.min(axis=0), positions.max(axis=0)
         step = max(_spacing(positions), (high - low).max() / _CELLS)
@@ -47,11 +43,19 @@ class Slices:
         self._first = low - step * np.floor((cells - 1 - np.rint((high - low) / step)) / 2)
         self._step, self._cells, self._positions = step, cells, positions
         self._where = np.rint((positions - self._first) / step).astype(np.intp)
-        self._enlarge = _enlarging(cells, 0.65)
+        self._enlarge = _enlarging(cells, self.zoom, 0.65)
         self._rims = {view: self._rim(view) for view in VIEWS}
 
     def picture(self, view: View, values: Array, source: int, full: float) -> Array:
         """RGBA of the plane through a `source`, with row 0 on top; clear outside the sources."""
+        level, cover = self.plane(view, values, source, full)
+        rgba = to_rgba(level, POWER, 1.0)
+        rgba[..., 3] = np.clip((cover - 0.25) * 2000, 0, 255)
+        rgba[self._rims[view] & (rgba[..., 3] < 255)] = _RIM
+        return rgba
+
+    def plane(self, view: View, values: Array, source: int, full: float) -> tuple[Array, Array]:
+        """Each pixel's value as a part of `full`, and how far sources cover it, from 0 to 1."""
         inside = self._where[:, view.normal] == self._where[source, view.normal]
         cell = self._where[inside, view.up] * self._cells + self._where[inside, view.across]
         planes = np.array(
@@ -59,16 +63,13 @@ class Slices:
         )
         planes = (planes / np.maximum(planes[1], 1)).reshape(2, self._cells, -1).astype(np.float32)
         total, cover = self._enlarge @ planes @ self._enlarge.T
-        rgba = to_rgba(total[::-1] / np.maximum(cover[::-1], 0.01), POWER, 1.0)
-        rgba[..., 3] = np.clip((cover[::-1] - 0.25) * 2000, 0, 255)
-        rgba[self._rims[view] & (rgba[..., 3] < 255)] = _RIM
-        return rgba
+        return total[::-1] / np.maximum(cover[::-1], 0.01), cover[::-1]
 
     def _rim(self, view: View) -> Array:
         """The outline of all the sources, which shows where in the head a small slice lies."""
         shadow = np.zeros((self._cells, self._cells), np.float32)
         shadow[self._where[:, view.up], self._where[:, view.across]] = 1
-        soft = _enlarging(self._cells, 1.4)
+        soft = _enlarging(self._cells, self.zoom, 1.4)
         rim: Array = np.abs((soft @ shadow @ soft.T)[::-1] - 0.33) < 0.035
         return rim
 
@@ -78,44 +79,16 @@ class Slices:
         return float(at[view.across]), float(1 - at[view.up])
 
 
-def draw_slices(figure: "Figure", box: Box, positions: Array, values: Array, legend: str) -> None:
-    """Three labelled slices and a colour bar, on a dark figure."""
-    left, bottom, width, height = box
-    slices, peak = Slices(positions), int(np.abs(values).argmax())
-    for column, view in enumerate(VIEWS):
-        axes = figure.add_axes(
-            (left + column * width / 3, bottom + 0.17 * height, width / 3, 0.74 * height)
-        )
-        axes.imshow(slices.picture(view, values, peak, abs(values[peak])), extent=(0, 1, 1, 0))
-        axes.plot(*slices.mark(view, peak), "+", color=palette.BACKGROUND, markersize=11)
-        for x, side, align in zip((0.06, 0.94), view.sides, ("left", "right"), strict=True):
-            axes.text(x, 0.0, side, color=palette.TEXT, size=12, weight="bold", ha=align, va="top")
-        axes.set_title(view.name, color=palette.TEXT, size=11)
-        axes.set_axis_off()
-    lowest = -1 if (values < 0).any() else 0
-    bar = figure.add_axes((left + 0.7 * width, bottom + 0.09 * height, 0.27 * width, 0.04 * height))
-    colours = colormap(POWER)
-    bar.imshow([np.linspace(lowest, 1)], colours, vmin=-1, aspect="auto", extent=(lowest, 1, 0, 1))
-    bar.set_yticks([])
-    bar.set_xticks([lowest, 1], ["−peak" if lowest else "0", "peak"], color=palette.TEXT, size=10)
-    caption = f"{legend}\nPeak at {place_of(positions[peak])}"
-    figure.text(left + 0.02 * width, bottom + 0.02 * height, caption, color=palette.TEXT, size=11)
-
-
-def save_slices(path: Path, arrays: Mapping[str, Array]) -> None:
-    """A PNG of the arrays of a source `.npz`."""
-    from matplotlib.figure import Figure
-
-    figure = Figure((10, 4.2), dpi=100, facecolor=palette.BACKGROUND)
-    band = band_name(tuple(arrays["band"])) + (", whitened" if arrays["whitened"] else "")
-    legend = f"Mean power, {band}, {arrays['method']}, {len(arrays['labels'])} electrodes"
-    draw_slices(figure, (0.01, 0.02, 0.98, 0.96), arrays["positions"], arrays["power"], legend)
-    figure.savefig(path, format="png")
-
-
 def place_of(position: Array) -> str:
     """A position in metres as text, in millimetres."""
     return "x {:+d}, y {:+d}, z {:+d} mm".format(*np.rint(1000 * position).astype(int).tolist())
+
+
+def peak_in_words(layout: SourceLayout, source: int) -> str:
+    """Where the peak is: its position, and its region if that is known."""
+    region = layout.region_at(source)
+    place = ("MNI " if layout.is_template else "") + place_of(layout.positions[source])
+    return f"Peak at {place}: {region}" if region else f"Peak at {place}"
 
 
 def band_name(band: tuple[float, ...]) -> str:
@@ -126,9 +99,9 @@ def band_name(band: tuple[float, ...]) -> str:
     return f"above {low:g} Hz" if low else f"below {high:g} Hz" if high else "no band-pass"
 
 
-def _enlarging(cells: int, width: float) -> Array:
+def _enlarging(cells: int, zoom: int, width: float) -> Array:
     """Pixels x cells: a Gaussian of `width` cells round each. Importing SciPy stalls the window."""
-    at = (np.arange(cells * _ZOOM) + 0.5) / _ZOOM - 0.5
+    at = (np.arange(cells * zoom) + 0.5) / zoom - 0.5
     weights = np.exp(-0.5 * ((at[:, None] - np.arange(cells)) / width) ** 2)
     weights[weights < 1e-6] = 0
     return np.asarray(weights / (width * np.sqrt(2 * np.pi)), np.float32)

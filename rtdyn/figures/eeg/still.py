@@ -7,7 +7,7 @@ from rtdyn.figures import palette
 from rtdyn.figures.eeg.head import FIRST_VIEW, GlassHead, Scene
 from rtdyn.figures.eeg.lanes import Lanes, lanes_of, microvolts
 from rtdyn.figures.eeg.scalp import OUTLINE, ScalpMap
-from rtdyn.figures.eeg.slices import Box, draw_slices
+from rtdyn.figures.eeg.slice_sheet import Box, draw_slices
 from rtdyn.figures.eeg.state import TRACE_SECONDS, EegState, Maps
 
 
@@ -23,7 +23,7 @@ def draw_eeg(figure: Figure, state: EegState) -> None:
     _draw_scalp(scalp, ScalpMap(layout), maps, state.faulty)
     head = _head_axes(figure, (0.7, 0.5, 0.29, 0.36), "Sources")
     _draw_head(head, GlassHead(layout).scene(maps.sources, FIRST_VIEW))
-    draw_slices(figure, (0.45, 0.07, 0.54, 0.42), layout.positions, maps.sources, state.legend())
+    draw_slices(figure, (0.45, 0.07, 0.54, 0.42), layout, maps.sources, state.legend())
     if state.inverse is not None:
         figure.text(0.98, 0.025, state.inverse.caveat, color=palette.AMBER, size=11, ha="right")
 

@@ -60,6 +60,7 @@ class Traits:
     step: int = 1  # MNE reads correctly only from multiples of this row
     cuts: Sequence[int] = ()  # and not across these rows
     notes: Sequence[str] = ()
+    epochs: tuple[float, int] | None = None  # as in `StreamInfo`
 
 
 def _unread(path: Path, why: str) -> RtdynError:
@@ -133,6 +134,7 @@ def epochs_recording(
         zero = float(np.clip(-epochs.times[0], 0, (size - 1) / rate))
         codes = enumerate(epochs.events[:, 2].tolist())
         marks = [(k * size / rate + zero, 0, str(names.get(code, code))) for k, code in codes]
+    traits = replace(traits, epochs=(float(epochs.times[0]), size))
     return pieces_recording(path, epochs.info, [size] * count, rows, marks, settings, traits)
 
 
@@ -183,6 +185,19 @@ def _rows_present(rows: Rows, claimed: int) -> int:
     return bisect.bisect_left(range(claimed), True, key=absent)
 
 
+def _projectors(source: Any) -> tuple[tuple[float, ...], ...]:
+    """Those that touch the EEG, applied or not, but for the average reference: that is ours too."""
+    eeg = np.array(source.get_channel_types()) == "eeg"
+    patterns = []
+    for projector in source["projs"]:
+        for vector in projector["data"]["data"]:
+            values = dict(zip(projector["data"]["col_names"], vector.tolist(), strict=True))
+            pattern = eeg * np.array([values.get(name, 0.0) for name in source.ch_names])
+            if np.isfinite(pattern).all() and pattern.any() and np.ptp(vector):
+                patterns.append(tuple(pattern.tolist()))
+    return tuple(patterns)
+
+
 def _recording(
     path: Path,
     source: Any,
@@ -222,6 +237,8 @@ def _recording(
         labels=labels,
         kinds=tuple("bad" if a in bad else kind for a, kind in zip(labels, types, strict=True)),
         positions=tuple((x, y, z) for x, y, z in places.tolist()) if known.any() else (),
+        projectors=_projectors(source),
+        epochs=traits.epochs,
         notes=(*filter(None, [why_no_eeg(types)]), *notes, *traits.notes),
     )
     timeline = FileTimeline(count, info.rate_hz, times=(average_from or 0.0,))

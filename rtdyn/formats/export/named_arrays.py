@@ -138,4 +138,16 @@ class SourceArrays:
             "samples": np.array(self._mean.samples),
             "labels": np.array(self._layout.labels),
             "electrodes": self._layout.electrodes,
+            "space": np.array(self._layout.space),
+        } | self._of_regions(power)
+
+    def _of_regions(self, power: Array) -> dict[str, Array]:
+        if (regions := self._layout.regions) is None:
+            return {}
+        return {
+            "peak_region": np.array(regions.name_at(int(power.argmax()))),
+            "region_names": np.array(regions.names),
+            "region_positions": regions.positions,
+            "region_power": regions.power(power),
+            "source_regions": regions.of_sources,
         }

@@ -53,3 +53,11 @@ class RegionCourses:
         """Samples x regions; NaN for a sample without an image."""
         result: Array = coefficients @ self._patterns
         return result
+
+
+def amplitudes(courses: Array) -> Array:
+    """Samples x sources: each one's magnitude, or its signed value if its orientation is fixed."""
+    if courses.shape[2] == 1:
+        return courses[:, :, 0]
+    magnitudes: Array = np.sqrt(np.einsum("tsa,tsa->ts", courses, courses))
+    return magnitudes

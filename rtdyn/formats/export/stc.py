@@ -15,7 +15,7 @@ import numpy as np
 from rtdyn.arrays import Array
 from rtdyn.atomic import atomic_path
 from rtdyn.errors import RtdynError
-from rtdyn.formats.export.source_courses import Courses
+from rtdyn.formats.export.source_courses import Courses, amplitudes
 from rtdyn.stream.messages import Message
 from rtdyn.stream.results import MeanPower, SourceInverse, SourceLayout, SourcePower
 
@@ -55,11 +55,7 @@ class StcWriter:
             if self._start is None:
                 self._start, self._next = float(message.time[0]), int(message.index[0])
                 self._write_headers()
-            courses = self._courses(np.nan_to_num(message.coefficients))
-            fixed = courses.shape[2] == 1
-            values = (
-                courses[:, :, 0] if fixed else np.sqrt(np.einsum("tsa,tsa->ts", *[courses] * 2))
-            )
+            values = amplitudes(self._courses(np.nan_to_num(message.coefficients)))
             self._blank += len(message) - message.imaged
             cuts = np.flatnonzero(np.diff(message.index) != 1) + 1
             for index, part in zip(
@@ -73,7 +69,7 @@ class StcWriter:
         self._write_headers()
         if self._blank:
             log.warning("%d samples were lost or gave no image; they are zero.", self._blank)
-        if not self._layout.vertices:
+        if self._layout.is_template or not self._layout.vertices:
             self._write_positions()
 
     def _append(self, index: int, values: Array) -> None:
@@ -100,10 +96,7 @@ class StcWriter:
             file.write(numbers.astype(">u4").tobytes() + struct.pack(">I", self._samples))
 
     def _write_positions(self) -> None:
-        import mne
+        from rtdyn.formats.export.mne_spaces import source_space
 
-        points = np.array(self._layout.positions)
-        upright = np.tile([0.0, 0.0, 1.0], (len(points), 1))
         scratch = self._stack.enter_context(atomic_path(f"{self._stem}-src.fif"))
-        space = mne.setup_volume_source_space(pos={"rr": points, "nn": upright}, verbose="CRITICAL")
-        space.save(scratch, overwrite=True, verbose="CRITICAL")
+        source_space(self._layout).save(scratch, overwrite=True, verbose="CRITICAL")

@@ -18,7 +18,7 @@ from rtdyn.forward.eeg.surfaces import Surface, unit
 
 _PAIRS = 2**15  # of points and triangles, integrated together to stay in the cache
 _DIPOLES = 128  # likewise
-_ASSEMBLY_SHARE = 0.7  # of the time
+_ASSEMBLY_SHARE, _SOLVED_SHARE = 0.65, 0.9  # of the time
 
 
 def transfer_matrix(
@@ -46,6 +46,7 @@ def transfer_matrix(
     system[np.diag_indices_from(system)] += 1
     scalp = np.eye(ends[-1], ends[1], dtype=np.float32)
     rows: Array = solve(system.T, scalp, overwrite_a=True, assume_a="gen").T
+    report(_SOLVED_SHARE)
     # The potential inside an insulating skull is taken out first: little of it gets through, and
     # its error would swamp what does. `angles` are still those of the brain on itself.
     isolated = (np.eye(len(angles)) + 1 / len(angles) - angles).astype(np.float32)

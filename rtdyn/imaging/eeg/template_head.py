@@ -1,21 +1,56 @@
 """`--head template` for a stream: its electrodes on fsaverage, and word of the first build."""
 
+import threading
+from collections.abc import Iterator
+from concurrent.futures import Future, wait
+
 import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.forward.eeg import fitting, template
-from rtdyn.forward.eeg.anatomy import regions_of
+from rtdyn.forward.eeg.anatomy import has_anatomy, regions_of
 from rtdyn.forward.eeg.sites import sites
 from rtdyn.forward.eeg.sphere import fit_sphere
 from rtdyn.imaging.eeg.montage import Channels, Placed, fiducial_rows, named_sites, placed
 from rtdyn.settings import Settings
-from rtdyn.stream.messages import StreamInfo
+from rtdyn.stream.messages import BUILDING, Notice, StreamInfo
 from rtdyn.stream.results import SourceLayout
 
+_NEWS_SECONDS = 1.0
 _ROUND = 0.01  # of the radius: the scatter below which positions are ideal ones, on a sphere
 # Where the point between the ears lies from the centre of a cap's sphere, in its radii.
 _EARS_BELOW, _EARS_ASIDE = (0.15, 0.75), 0.35
 _SHAPED_CAPS = {"egi_256": "gsn-hydrocel-256"}  # the same net, before it was put on a sphere
+
+
+def with_best_head(settings: Settings) -> Settings:
+    """For the demo and the start screen: the template, if none is named and the extra is here."""
+    chosen = settings.head is not None or not has_anatomy()
+    return settings if chosen else settings.giving({"head": "template"})
+
+
+def building_news() -> Iterator[Notice]:
+    """Have the template ready. If it must be built, a thread does so while this tells how far."""
+    done: list[float] = []
+    finished: Future[None] = Future()
+
+    def build() -> None:
+        try:
+            template.solved(done.append)
+            regions_of(template.sources()[1])
+        except BaseException as error:
+            finished.set_exception(error)
+        else:
+            finished.set_result(None)
+
+    threading.Thread(target=build, name="template", daemon=True).start()
+    while wait([finished], _NEWS_SECONDS).not_done:
+        if done:
+            text = f"Building the template head, once: {100 * done[-1]:.0f} %"
+            yield Notice(text=text, level="info", topic=BUILDING)
+    finished.result()
+    if done:
+        yield Notice(text="The template head is ready.", level="info", topic=BUILDING)
 
 
 def on_template(
