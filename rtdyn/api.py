@@ -35,7 +35,7 @@ def reconstruct(
     config: str | Path | None = None,
     **settings: Any,
 ) -> Any:
-    """Image a recording, a file, or MNE's `Raw`, `Epochs` or `Evoked`, as the live pipeline would.
+    """Image a recording, a file, or MNE's `Raw`, `Epochs` or `Evoked`, as a live run would.
 
     Keywords are the command line's flags, such as `window=3` or `body="disc"`. `reference` is a
     file, a recording or one frame. EIT gives an `ImageSeries`, and EEG a `SourceEstimate`.

@@ -29,6 +29,7 @@ def command(
     from rtdyn.console import progress
     from rtdyn.formats.reading import read_recording
     from rtdyn.imaging.course import rows_between
+    from rtdyn.imaging.eeg.peak import TemplatePeak
     from rtdyn.imaging.pipeline import process
     from rtdyn.outputs import ARRAY_SUFFIXES, ImageFile, check_not_input
     from rtdyn.stream.loss_count import LossCounter
@@ -43,18 +44,23 @@ def command(
         None if stop is None else seconds_of(stop, "--stop"),
     )
     faulty = FaultyElectrodes()
+    peak = TemplatePeak()
     with ImageFile(out) as images, progress("Imaging", len(rows)) as advance:
         readings = Path(out).suffix.lower() not in ARRAY_SUFFIXES
         for message in process(recording, settings, rows.start, rows.stop, readings=readings):
             images.take(message)
             faulty.take(message)
+            peak.take(message)
             before = arrivals.received
             arrivals.count(message)
             advance(arrivals.received - before)
             tuning = message if isinstance(message, Tuning) else tuning
+    where = peak.fields()
     if as_json:
         chosen = {name: getattr(tuning, name, None) for name in Tuning.__struct_fields__}
         counts = {"frames": arrivals.received, "frames_lost": arrivals.lost}
-        print_json({"output": out} | counts | chosen | {"faulty_electrodes": faulty.labels()})
+        print_json(
+            {"output": out} | counts | chosen | where | {"faulty_electrodes": faulty.labels()}
+        )
     else:
         click.echo(f"Imaged {arrivals.received:,} frames to {click.format_filename(out)}")

@@ -1,7 +1,7 @@
 """The slices through the peak on a matplotlib figure, with their labels."""
 
-from pathlib import Path
 from collections.abc import Mapping
+from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure

@@ -9,17 +9,8 @@ from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.formats.export.mne_spaces import SUBJECT
 from rtdyn.formats.export.source_courses import amplitudes
-from rtdyn.forward.eeg.anatomy import WITHOUT_EXTRA, Cortex, cortex_of
+from rtdyn.forward.eeg.anatomy import required_cortex
 from rtdyn.stream.results import SourceLayout
-
-
-def required_cortex(layout: SourceLayout) -> Cortex:
-    """The template's, or an `RtdynError` that says what is lacking."""
-    if not layout.is_template:
-        raise RtdynError('Only the template has a cortex and regions. Give head="template".')
-    if (cortex := cortex_of(layout.positions)) is None:
-        raise RtdynError(WITHOUT_EXTRA)
-    return cortex
 
 
 class Estimates:

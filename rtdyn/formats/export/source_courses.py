@@ -17,9 +17,13 @@ class Courses:
     def __init__(self, layout: SourceLayout, sources: Array | slice = slice(None)) -> None:
         self._gain, self._sources = gain_of(layout)[:, :, sources], sources
         self._patterns = np.empty((0, 0, 0), np.float32)
+        self._inverse: SourceInverse | None = None
 
     def use(self, inverse: SourceInverse) -> None:
         """Follow a new inverse."""
+        if inverse is self._inverse:
+            return
+        self._inverse = inverse
         seen = np.tensordot(inverse.mixing, self._gain, 1)
         self._patterns = weighted(seen, inverse.weights[:, :, self._sources]).astype(np.float32)
 

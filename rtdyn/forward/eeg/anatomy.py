@@ -14,11 +14,13 @@ import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.cache import cached
+from rtdyn.errors import RtdynError
 from rtdyn.forward.eeg import template
 from rtdyn.forward.eeg.surfaces import Surface
 from rtdyn.stream.regions import Regions
+from rtdyn.stream.results import SourceLayout
 
-WITHOUT_EXTRA = "The cortex and its named regions need an extra: pip install 'rtdyn[brain]'"
+WITHOUT_EXTRA = 'The cortex and its named regions need an extra: pip install ".[brain]"'
 
 _NEIGHBOURS = 4  # the sources that a vertex has its value from
 # FreeSurfer's transform between the two spaces, for millimetres.
@@ -138,6 +140,19 @@ def cortex_of(positions: Array) -> Cortex | None:
     if not has_anatomy():
         return None
     return Cortex(**cached("cortex", (*_stamps(), positions), lambda: _read_cortex(positions)))
+
+
+def required_cortex(layout: SourceLayout) -> Cortex:
+    """That of a layout's sources, or the error of `lacking_cortex`."""
+    if (cortex := cortex_of(layout.positions) if layout.is_template else None) is None:
+        raise lacking_cortex(layout)
+    return cortex
+
+
+def lacking_cortex(layout: SourceLayout) -> RtdynError:
+    """The error for asking a layout for a cortex or regions that it has not."""
+    other = 'Only the template has a cortex and regions. Give head="template".'
+    return RtdynError(WITHOUT_EXTRA if layout.is_template else other)
 
 
 def mri() -> Mri | None:

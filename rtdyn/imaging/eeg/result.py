@@ -1,13 +1,22 @@
 """A whole recording's sources, in memory."""
 
+import logging
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
 from rtdyn.arrays import Array
-from rtdyn.formats.export.source_courses import Courses
-from rtdyn.stream.messages import Message
+from rtdyn.errors import RtdynError
+from rtdyn.formats.export.source_courses import Courses, RegionCourses
+from rtdyn.forward.eeg.anatomy import lacking_cortex, required_cortex
+from rtdyn.stream.messages import Description, Message
 from rtdyn.stream.results import MeanPower, SourceInverse, SourceLayout, SourcePower
+
+log = logging.getLogger(__name__)
+
+_ROWS_AT_ONCE = 256  # of an estimate for MNE
+_LONGEST_GAP_SECONDS = 60  # that is filled with zeros there
 
 Run = tuple[SourceInverse, list[Array]]  # an inverse, and the blocks of coefficients that it gave
 
@@ -17,15 +26,35 @@ class SourceEstimate:
 
     Attributes:
         positions: (sources, 3) metres; +x right, +y nose, +z up.
+        space: "mni" for the template, whose positions are MNI coordinates; otherwise "head".
         power: (sources,) the mean square over the recording.
         time: (samples,) seconds.
         labels: the channels that were imaged.
+        region_names, region_positions, region_power: of the template's regions; None without.
     """
 
-    def __init__(self, layout: SourceLayout, power: Array, time: Array, runs: list[Run]) -> None:
-        self.positions, self.labels = layout.positions, layout.labels
+    def __init__(
+        self,
+        layout: SourceLayout,
+        power: Array,
+        time: Array,
+        runs: list[Run],
+        index: Array | None = None,
+        epochs: tuple[float, int] | None = None,
+    ) -> None:
+        self.positions, self.space, self.labels = layout.positions, layout.space, layout.labels
         self.power, self.time = power, time
-        self._layout, self._runs = layout, runs
+        regions = layout.regions
+        self.region_names = None if regions is None else regions.names
+        self.region_positions = None if regions is None else regions.positions
+        self.region_power = None if regions is None else regions.power(power)
+        self._layout, self._runs, self._epochs = layout, runs, epochs
+        self._index = np.arange(len(time)) if index is None else index
+
+    @property
+    def peak_region(self) -> str | None:
+        """Where the greatest power lies, in words; None without the template's regions."""
+        return self._layout.region_at(int(np.argmax(self.power)))
 
     @property
     def peak(self) -> Array:
@@ -42,14 +71,75 @@ class SourceEstimate:
         sources take 60 kB a sample.
         """
         chosen = np.atleast_1d(np.arange(len(self.positions))[sources])
-        courses, wanted = Courses(self._layout, chosen), np.arange(len(self.time))[rows]
-        result = np.empty((len(wanted), len(chosen), len(self._runs[0][0].weights)), np.float32)
-        first = 0
+        shape = len(chosen), len(self._runs[0][0].weights)
+        return self._through(Courses(self._layout, chosen), shape, np.arange(len(self.time))[rows])
+
+    def region_courses(self, rows: slice = slice(None)) -> Array:
+        """Each region's signed course at `time[rows]`: (samples, regions), NaN without an image."""
+        if self.region_names is None:
+            raise lacking_cortex(self._layout)
+        wanted = np.arange(len(self.time))[rows]
+        return self._through(RegionCourses(self._layout), (len(self.region_names),), wanted)
+
+    def to_mne(
+        self, *, vector: bool = False, surface: bool = False, rows: slice = slice(None)
+    ) -> Any:
+        """MNE's source estimate of `time[rows]`, for `source_space`; for epochs, a list of them.
+
+        It holds each source's magnitude, or with `vector` its x, y and z. With `surface` it lies
+        on the template's cortex, and the one value is the signed part along the normal. Samples
+        that were lost or have no image are zero.
+        """
+        from rtdyn.formats.export.mne_estimates import Estimates
+
+        maker, courses = Estimates(self._layout, vector, surface), Courses(self._layout)
+        shape, rate = (len(self.positions), len(self._runs[0][0].weights)), self._layout.rate_hz
+        wanted = np.arange(len(self.time))[rows]
+        steps = np.diff(self._index[wanted])
+        if not len(wanted) or (steps < 1).any() or (steps > _LONGEST_GAP_SECONDS * rate).any():
+            raise RtdynError(
+                "MNE needs even samples. Choose `rows` that are in order, without a gap of more "
+                f"than {_LONGEST_GAP_SECONDS} s."
+            )
+        begins, size = self._epochs or (0.0, 0)
+        cuts = np.flatnonzero(np.diff(self._index[wanted] // size)) + 1 if size else []
+        estimates, blank = [], 0
+        for piece in np.split(wanted, cuts):
+            first = int(self._index[piece[0]])
+            start = begins + first % size / rate if size else float(self.time[piece[0]])
+            estimates.append(maker.blank(self._index[piece[-1]] - first + 1, start))
+            blank += len(estimates[-1].times)
+            for part in np.split(piece, range(_ROWS_AT_ONCE, len(piece), _ROWS_AT_ONCE)):
+                values = self._through(courses, shape, part)
+                blank -= int(np.isfinite(values[:, 0, 0]).sum())
+                slots = self._index[part] - first
+                estimates[-1].data[..., slots] = maker.values(np.nan_to_num(values))
+        if blank:
+            log.warning("%d samples were lost or gave no image; they are zero.", blank)
+        return estimates if size else estimates[0]
+
+    def source_space(self, *, surface: bool = False) -> Any:
+        """MNE's `SourceSpaces` for `to_mne`; for the template, of the subject "fsaverage"."""
+        from rtdyn.formats.export.mne_spaces import cortex_space, source_space
+
+        if surface:
+            return cortex_space(required_cortex(self._layout))
+        if self._layout.vertices and not self._layout.is_template:
+            raise RtdynError('These sources are a forward solution\'s. Use its own, `fwd["src"]`.')
+        return source_space(self._layout)
+
+    def _through(
+        self, courses: Courses | RegionCourses, shape: tuple[int, ...], wanted: Array
+    ) -> Array:
+        """What `courses` makes of those rows, each with the inverse that was in force."""
+        result, first = np.empty((len(wanted), *shape), np.float32), 0
         for inverse, blocks in self._runs:
             count = sum(map(len, blocks))
             if (inside := (first <= wanted) & (wanted < first + count)).any():
+                if len(blocks) > 1:
+                    blocks[:] = [np.concatenate(blocks)]
                 courses.use(inverse)
-                result[inside] = courses(np.concatenate(blocks)[wanted[inside] - first])
+                result[inside] = courses(blocks[0][wanted[inside] - first])
             first += count
         return result
 
@@ -60,7 +150,9 @@ class SourceEstimate:
 def collect(messages: Iterable[Message]) -> SourceEstimate:
     """Gather a stream of source messages into one estimate."""
     messages = iter(messages)
-    layout = next(message for message in messages if isinstance(message, SourceLayout))
+    epochs, indices = None, []
+    while not isinstance(layout := next(messages), SourceLayout):
+        epochs = layout.info.epochs if isinstance(layout, Description) else epochs
     mean, times = MeanPower(), []
     runs: list[Run] = []
     for message in messages:
@@ -69,5 +161,8 @@ def collect(messages: Iterable[Message]) -> SourceEstimate:
             runs.append((message, []))
         elif isinstance(message, SourcePower):
             times.append(message.time)
+            indices.append(message.index)
             runs[-1][1].append(message.coefficients)
-    return SourceEstimate(layout, mean.value(), np.concatenate(times), runs)
+    return SourceEstimate(
+        layout, mean.value(), np.concatenate(times), runs, np.concatenate(indices), epochs
+    )
