@@ -38,3 +38,27 @@ def kernel_for(info, operator, lam, method):
     """Sources x 3 x channels."""
     units = mne.EvokedArray(np.eye(info["nchan"]), info)
     return mne.minimum_norm.apply_inverse(units, operator, lam**2, method, pick_ori="vector").data
+
+
+def bem_gain(layers, conductivities, electrodes, dipoles):
+    """Electrodes x 3 x dipoles by MNE's boundary elements, with one frame for head and MRI."""
+    surfaces = [
+        mne.surface.complete_surface_info(
+            {
+                "id": kind,
+                "sigma": sigma,
+                "coord_frame": 5,
+                "rr": layer.vertices,
+                "tris": layer.faces,
+            }
+            | {"np": len(layer.vertices), "ntri": len(layer.faces)}
+        )
+        for kind, sigma, layer in zip((4, 3, 1), conductivities, layers, strict=True)
+    ]
+    places = {f"E{row}": point for row, point in enumerate(electrodes)}
+    info = mne.create_info(list(places), 250.0, "eeg")
+    info.set_montage(mne.channels.make_dig_montage(places, coord_frame="head"))
+    upright = np.tile([0.0, 0.0, 1.0], (len(dipoles), 1))
+    space = mne.setup_volume_source_space(pos={"rr": dipoles, "nn": upright})
+    forward = mne.make_forward_solution(info, None, space, mne.make_bem_solution(surfaces))
+    return forward["sol"]["data"].reshape(len(electrodes), -1, 3).transpose(0, 2, 1)
