@@ -5,7 +5,7 @@ import numpy as np
 
 from rtdyn.arrays import Array
 
-_DEEP = 0.01  # metres from the cortex, beyond which a source lies in no region
+_DEEP = 0.01  # metres from the cortex, beyond which a source is called deep
 
 
 class Regions(msgspec.Struct, frozen=True, kw_only=True, eq=False):
@@ -32,11 +32,6 @@ class Regions(msgspec.Struct, frozen=True, kw_only=True, eq=False):
         for rows, limit in ((self.nearest, count), (self.terms, (count, self.nearest.size))):
             if rows.dtype.kind != "i" or not ((rows >= 0) & (rows < limit)).all():
                 raise ValueError("the regions name a region or a source that there is not")
-
-    @property
-    def of_sources(self) -> Array:
-        """(sources,) the region that each lies in; −1 for a deep one."""
-        return np.where(self.depth <= _DEEP, self.nearest, -1)
 
     def name_at(self, source: int) -> str:
         """Where a source lies, in words."""

@@ -149,5 +149,6 @@ class SourceArrays:
             "region_names": np.array(regions.names),
             "region_positions": regions.positions,
             "region_power": regions.power(power),
-            "source_regions": regions.of_sources,
+            "source_regions": regions.nearest,
+            "source_depth": regions.depth,
         }

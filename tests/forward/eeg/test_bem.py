@@ -9,16 +9,21 @@ from scripts.experiments.eeg_peer import bem_gain
 DIPOLES = np.array([[-0.04, -0.03, 0.03], [0.02, 0.03, 0.01], [0.01, -0.05, 0.0]])
 
 
-def test_concentric_spheres_give_the_series():
+def test_concentric_spheres_converge_to_the_series():
+    """The error falls with the square of the edges, so two meshes tell the limit."""
     shells = Shells(radii=(0.87, 0.92, 1.0), conductivities=(0.3, 0.01, 0.4))
-    rays, faces = even_sphere(400)
-    head = [Surface(MIDDLE + shells.radius * part * rays, faces) for part in shells.radii[::-1]]
-    transfer = transfer_matrix(head, shells.conductivities[::-1])
     electrodes = even_sphere(50)[0]
-    ours = template.at_electrodes(head, transfer, MIDDLE + electrodes, MIDDLE + DIPOLES)
+
+    def gain(vertices):
+        rays, faces = even_sphere(vertices)
+        head = [Surface(MIDDLE + shells.radius * part * rays, faces) for part in shells.radii[::-1]]
+        transfer = transfer_matrix(head, shells.conductivities[::-1])
+        return template.at_electrodes(head, transfer, MIDDLE + electrodes, MIDDLE + DIPOLES)
+
+    limit = 2 * gain(400) - gain(200)
     exact = lead_field(electrodes, DIPOLES, shells).transpose(0, 2, 1)
-    ours, exact = ours - ours.mean(axis=0), exact - exact.mean(axis=0)
-    assert np.linalg.norm(ours - exact) < 0.05 * np.linalg.norm(exact)
+    limit, exact = limit - limit.mean(axis=0), exact - exact.mean(axis=0)
+    assert np.linalg.norm(limit - exact) < 0.05 * np.linalg.norm(exact)
 
 
 def test_the_templates_surfaces_give_the_lead_field_of_mne():
