@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtdyn.arrays import Array
+from rtdyn.cache import cached
 from rtdyn.errors import RtdynError
 from rtdyn.forward.eeg.sites import CYTON, site_named, sites
 from rtdyn.forward.eeg.sphere import Shells, lead_field
@@ -42,6 +43,9 @@ DIPOLES = (
     Dipole((0.024, -0.054, 0.026), (30e-9, -110e-9, 40e-9), 10.0, 2.0),  # alpha, right occipital
     Dipole((-0.040, 0.004, 0.046), (-45e-9, 35e-9, 50e-9), 21.0, 8.0),  # beta, left central
 )
+# With --head template they lie in fsaverage's cortex, in MNI metres, under another skull.
+MNI_POSITIONS = ((0.027, -0.09, 0.012), (-0.04, -0.014, 0.058))
+_MNI_MESH, _MNI_SKULL, _MNI_CONDUCTIVITIES = 500, 0.005, (0.33, 0.008, 0.33)
 
 
 def eeg_phantom(settings: Settings, labels: Sequence[str] | None = None) -> Recording:
@@ -81,6 +85,8 @@ class EegPhantom(Recording):
         self._loose = settings.loose
         electrodes = np.array([sites()[site_named(label) or ""] for label in labels])
         gain = lead_field(electrodes, np.array([each.position for each in DIPOLES]), HEAD)
+        if settings.head == "template":
+            gain = _gain_in_fsaverage(electrodes)
         self._maps = np.einsum("eda,da->de", gain, [each.moment for each in DIPOLES])
         rng = np.random.default_rng(settings.seed)
         level = DEFAULT_NOISE if settings.noise is None else settings.noise
@@ -109,6 +115,19 @@ def activity(times: Array) -> Array:
     swing = 0.6 + 0.4 * np.cos(2 * np.pi * (times[:, None] - strongest) / CYCLE_SECONDS)
     result: Array = swing * np.sin(2 * np.pi * frequency * times[:, None])
     return result
+
+
+def _gain_in_fsaverage(directions: Array) -> Array:
+    """Electrodes x dipoles x 3, from a mesh of its own that is quick to solve."""
+    from rtdyn.forward.eeg import bem, fitting, template
+
+    def build() -> dict[str, Array]:
+        head = template.layers(_MNI_MESH, _MNI_SKULL)
+        transfer = bem.transfer_matrix(head, _MNI_CONDUCTIVITIES)
+        electrodes, dipoles = fitting.from_sphere(directions), np.array(MNI_POSITIONS)
+        return {"gain": template.at_electrodes(head, transfer, electrodes, dipoles)}
+
+    return cached("head of the EEG phantom", (directions,), build)["gain"].transpose(0, 2, 1)
 
 
 def _background(electrodes: Array, rate_hz: float, rng: np.random.Generator) -> Array:

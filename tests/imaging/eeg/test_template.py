@@ -20,12 +20,13 @@ from rtdyn.imaging.eeg import template_head
 from rtdyn.imaging.eeg.montage import eeg_channels, placed
 from rtdyn.imaging.eeg.peak import TemplatePeak
 from rtdyn.imaging.eeg.result import collect
+from rtdyn.imaging.pipeline import process
 from rtdyn.outputs import ImageFile
 from rtdyn.settings import Settings
 from rtdyn.stream import codec
 from rtdyn.stream.messages import State
 from rtdyn.stream.results import SourceLayout
-from rtdyn_firmware_sim.eeg import spread_sites
+from rtdyn_firmware_sim.eeg import DIPOLES, MNI_POSITIONS, eeg_phantom, spread_sites
 from tests.imaging.eeg.heads import (
     UNFILTERED,
     dipole,
@@ -111,6 +112,14 @@ def test_a_dipole_comes_back_in_its_place_region_and_direction():
     assert found.power.argmax() == source and found.peak_region == "right postcentral gyrus"
     assert found.region_names[found.region_power.argmax()].startswith("right p")
     assert np.corrcoef(found.time_courses(source)[15, 0], moment)[0, 1] > 0.95
+
+
+@pytest.mark.parametrize(("which", "region"), [(0, "right lateral occ"), (1, "left precentral")])
+def test_the_phantoms_dipoles_show_in_their_regions(which, region):
+    settings, start = Settings.of(head="template"), int(250 * (DIPOLES[which].strongest - 1))
+    found = collect(process(eeg_phantom(settings), settings, start, start + 400))
+    assert millimetres(found.peak, MNI_POSITIONS[which]) < 12
+    assert found.peak_region.startswith(region)
 
 
 def test_regions_are_the_label_time_courses_of_mne(messages):
