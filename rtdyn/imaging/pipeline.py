@@ -120,7 +120,7 @@ class Pipeline:
                 yield from self._join(self._imager, message)
             self._stated = message
             if self._earlier_baseline and self._layout_sent:
-                self._borrow_baseline()
+                yield from self._borrow_baseline()
         elif isinstance(message, MarksSoFar):
             self._so_far = message
             if message.belt is not None and not self._layout_sent:  # it was set before we came
@@ -242,16 +242,18 @@ class Pipeline:
         if imager.reference is not None:
             fresh.adopt(imager.reference, imager.noise)
 
-    def _borrow_baseline(self) -> bool:
+    def _borrow_baseline(self) -> Iterator[Message]:
         """Take the level of a baseline whose breaths were not recorded, if our images are alike."""
         state, imager = self._stated, self._imager
         if state is None or state.reference is None or imager is None or imager.reference is None:
-            return False
+            return
         same_reference = np.array_equal(state.reference, imager.reference, equal_nan=True)
         alike = same_reference and precedence.made_alike(self.settings, self._info, state)
         if self._monitor is not None:
             self._monitor.baseline.level = state.baseline if alike else None
-        return alike or state.baseline is None
+        if state.baseline is not None and not alike:
+            self._earlier_baseline = False
+            yield Notice(text=_NO_BASELINE)
 
     def _prepare(self) -> Iterator[Message]:
         if self._info.modality == "eeg" and self.settings.head == "template":
@@ -294,8 +296,8 @@ class Pipeline:
             self._layout_sent = True
             yield imager.layout
             yield from self._resume_trial(imager)
-            if self._earlier_baseline and not self._borrow_baseline():
-                yield Notice(text=_NO_BASELINE)
+            if self._earlier_baseline:
+                yield from self._borrow_baseline()
         if last is None:
             yield self.state(int(frames.index[0]), float(frames.time[0]))
         self._last_index = frames.index.item(-1)

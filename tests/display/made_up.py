@@ -10,8 +10,8 @@ X = (2 * np.arange(32) + 1) / 32 - 1
 TUNING = Tuning(method="greit", lam=0.1, noise_figure=0.5, gamma=0.8, window=3, lag=3)
 
 
-def description(rate=20.0, stream="one", name="Bed", signals=(), **fields):
-    belt = {"pairs": ((0, 1, 2, 3),), "electrodes": 16}
+def description(rate=20.0, stream="one", name="Bed", signals=(), stated=True, **fields):
+    belt = {"pairs": ((0, 1, 2, 3),), "electrodes": 16, "belt_stated": stated}
     info = StreamInfo(modality="eit", rate_hz=rate, name=name, signals=signals, **belt)
     return Description(stream=stream, info=info, **fields)
 

@@ -5,7 +5,7 @@ from msgspec.structs import replace
 from rtdyn.figures.eit.explanations import explanation
 from rtdyn.stream.marks import step_mark
 from rtdyn.stream.messages import Event, MarksSoFar, Orientation, Retake, State
-from tests.display.made_up import LUNG
+from tests.display.made_up import LUNG, description, layout
 from tests.support import wait_until
 
 ASSUMED = "Assumed: electrode 1 at the sternum, 2 to the patient's left (O)"
@@ -15,7 +15,7 @@ RETAKE = "Retake the reference, and end the baseline and the PEEP trial?"
 def test_a_trial_from_its_first_step_to_a_correction(bedside):
     stream, viewer = bedside
     so_far = MarksSoFar()
-    stream.send(so_far)
+    stream.send(description(stream="two", stated=False), layout(), so_far)
 
     def taken(**stamp):
         """The next request, which is put into the stream as an acquire node would."""

@@ -183,7 +183,7 @@ def test_a_corrected_trial_that_was_recorded_late_is_the_one_typed_rightly(monke
     assert "No whole breath was found at PEEP 20; it is left out." in recorded.notes
     changes = recorded.column("delta_eeli")
     assert np.isclose(changes, change, atol=1e-5).any()
-    otherwise = analyse(recording, settings.giving({"window": 0}), range(20 * RATE))
+    otherwise = analyse(recording, settings.giving({"window": 0}), range(60 * RATE))
     assert np.isnan(otherwise.column("delta_eeli")).all()
     assert any("baseline was marked before" in note for note in otherwise.notes)
 
