@@ -23,8 +23,6 @@ from rtdyn.figures.wording import DISCLAIMER
 
 T = TypeVar("T")
 
-_WIDEST, _HIGHEST = 1240, 740  # points; a larger window has margins
-
 
 class Page(QWidget):
     """All that the window shows at one time. `back` asks for the page before."""
@@ -86,6 +84,8 @@ class Page(QWidget):
 class FormPage(Page):
     """A `header` row, a `body` that scrolls if it must, and a `footer` row with the disclaimer."""
 
+    largest = 1240, 740  # points; a larger window has margins
+
     def __init__(self, parent: QWidget, heading: str, back: str = "Back") -> None:
         super().__init__(parent)
         self.header, self.footer, self._whole = QHBoxLayout(), QHBoxLayout(), QVBoxLayout(self)
@@ -119,8 +119,8 @@ class FormPage(Page):
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         unit = form_unit(self)
-        across = max(12, round(self.width() - _WIDEST * unit) // 2)
-        down = max(8, round(self.height() - _HIGHEST * unit) // 2)
+        across = max(12, round(self.width() - self.largest[0] * unit) // 2)
+        down = max(8, round(self.height() - self.largest[1] * unit) // 2)
         self._whole.setContentsMargins(across, down, across, down)
 
     def keyPressEvent(self, event: QKeyEvent) -> None:

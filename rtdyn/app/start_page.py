@@ -46,6 +46,7 @@ class StartPage(FormPage):
     device_wanted = Signal()
     demo_chosen = Signal(object)  # a `Measurement`
     takes_files = True
+    largest = 1100, 580
 
     def __init__(self, parent: QWidget) -> None:
         super().__init__(parent, "rtdyn", back="")

@@ -21,7 +21,7 @@ from rtdyn.app.start_page import StartPage
 from rtdyn.display.setting_words import for_window
 from rtdyn.display.sizing import fit_screen, toggle_full_screen
 from rtdyn.display.widgets.controls import form_unit, style_sheet
-from rtdyn.display.widgets.dialogs import ErrorDialog, choose, show_error
+from rtdyn.display.widgets.dialogs import ErrorDialog, breakable, choose, show_error
 from rtdyn.errors import RtdynError
 from rtdyn.formats.settings_file import stated_values
 from rtdyn.settings import Settings
@@ -179,10 +179,14 @@ class AppWindow(QWidget):
     def _fail(self, error: BaseException) -> None:
         """A page that may have stopped drawing must not stay: it would look alive."""
         text = for_window(described(error))
-        if not isinstance(error, RtdynError) and self.page.recover(text):
+        told = [dialog for dialog in self.findChildren(ErrorDialog) if dialog.isVisible()]
+        again = any(dialog.text.text() == breakable(text) for dialog in told)  # so, from a timer
+        if (again or not isinstance(error, RtdynError)) and self.page.recover(text):
             return
-        if not any(dialog.isVisible() for dialog in self.findChildren(ErrorDialog)):
-            show_error(self, text)  # once, although a timer repeats its failure
+        if again and self.page is not self._start:
+            self._home()
+        elif not told:
+            show_error(self, text)
 
     # ---- Qt's events
 

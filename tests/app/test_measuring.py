@@ -56,8 +56,6 @@ def test_connect_record_stop_and_review(screen, tmp_path, port):
         application.fill("Frame rate (Hz)", "500")
         application.fill("Study code", "P07")
         application.fill("Folder", str(study))
-        application.choose("towards the patient's right")
-        application.mentions("Electrode 5 is under the patient's right arm")
         application.choose("Connect")
         application.reads("Try again")
         assert application.mentions("at most 100 frames/s").text.endswith("Lower “Frame rate”.")
@@ -87,7 +85,7 @@ def test_connect_record_stop_and_review(screen, tmp_path, port):
         application.choose("Open in Review")
         application.mentions("after it")
     assert notes_in(recording) == ["before the fault", "after it"]
-    assert (recording.info.rate_hz, recording.info.counterclockwise) == (12.5, True)
+    assert recording.info.rate_hz == 12.5 and not recording.info.belt_assumed
     assert "in fail\n" in (application.config / "app.log").read_text()
     memory = json.loads((application.config / "app.json").read_text())
     assert memory.pop("recent")[0]["files"] == [recording.origin]
