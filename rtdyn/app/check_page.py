@@ -6,8 +6,8 @@ from contextlib import suppress
 from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtWidgets import QGridLayout, QWidget
 
+from rtdyn.app.failures import where_nodes_tell
 from rtdyn.app.measurement import Measurement
-from rtdyn.app.memory import log_path
 from rtdyn.app.page import FormPage, busy_bar, card
 from rtdyn.display.setting_words import for_window
 from rtdyn.display.widgets.controls import label, push_button, set_look
@@ -107,7 +107,7 @@ class CheckPage(FormPage):
             self._after()
             return
         if probe.exit_code:
-            cause = f"The check itself failed. Try again; {log_path()} may say why."
+            cause = f"The check itself failed. Try again. {where_nodes_tell()}"
             self._add(Finding("check", "failed", probe.refusal or cause))
         self._conclude()
 

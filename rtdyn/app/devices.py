@@ -31,11 +31,11 @@ _KNOWN = (
     ),
     Kind("openeit", "OpenEIT Spectra or ABI EIT", ("electrodes", "pattern")),
     Kind("lines", "Own EIT board, a frame a line", ("electrodes", "skip", "rate", "baud")),
-    Kind("cyton", "OpenBCI Cyton EEG", ("channels", "gain", "mains"), eit=False),
+    Kind("cyton", "OpenBCI Cyton EEG", ("channels", "gain", "mains", "head"), eit=False),
     Kind(
         "lsl",
         "EEG by Lab Streaming Layer",
-        ("channels", "eeg_unit", "mains"),
+        ("channels", "eeg_unit", "mains", "head"),
         eit=False,
         address="Stream",
         hint="Type the name that the amplifier's program gives its stream.",
@@ -44,7 +44,7 @@ _KNOWN = (
     Kind(
         "brainflow",
         "EEG by BrainFlow",
-        ("channels", "eeg_unit", "mains"),
+        ("channels", "eeg_unit", "mains", "head"),
         eit=False,
         address="Board",
         hint="Type BrainFlow's name for it, and any parameters: ganglion,serial_port=COM3",

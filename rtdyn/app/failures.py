@@ -29,6 +29,11 @@ def described(error: BaseException) -> str:
     )
 
 
+def where_nodes_tell() -> str:
+    """A sentence on where a process that has failed leaves its details."""
+    return f"{os.environ.get(LOG_VARIABLE) or 'The terminal'} may say why."
+
+
 def _log(details: str) -> None:
     if details in _logged:
         return

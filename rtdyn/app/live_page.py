@@ -8,9 +8,9 @@ from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QWidget
 from threadpoolctl import threadpool_limits
 
-from rtdyn.app.failures import described
+from rtdyn.app.failures import described, where_nodes_tell
 from rtdyn.app.measurement import Measurement
-from rtdyn.app.memory import log_path, remembering
+from rtdyn.app.memory import remembering
 from rtdyn.app.page import FormPage, Page, busy_bar, card, row
 from rtdyn.display.availability import require_opengl
 from rtdyn.display.bed import Bed
@@ -168,9 +168,7 @@ class LivePage(Page):
         if self._after is not None:
             self._after()
         elif self._run.exit_code:
-            unknown = (
-                f"The measurement ended unexpectedly. Connect again; {log_path()} may say why."
-            )
+            unknown = f"The measurement ended unexpectedly. Start it again. {where_nodes_tell()}"
             self.ended.emit(self._run.refusal or unknown)
         else:
             self.ended.emit(_TOO_SOON if len(self.recordings) < self._begun else "")

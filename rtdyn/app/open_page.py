@@ -30,6 +30,7 @@ from rtdyn.stream.messages import BELT
 
 _UNSTATED = "Say how the belt lay: it decides left and right in the images. You are asked once."
 _STATED = "As it is stored with the recording. Change it only if it is wrong."
+_IN_ORDER = "They follow one another in this order, as one subject's."
 _MOST_NOTES = 4
 
 
@@ -64,7 +65,7 @@ class OpenPage(FormPage):
 
     def _files_card(self) -> QWidget:
         frame, layout = card("Files")
-        self._order = label("They follow one another in this order, as one subject's.", "dim", True)
+        self._order = label(wrap=True)
         self._list = QListWidget()
         self._list.setTextElideMode(Qt.TextElideMode.ElideMiddle)
         self._list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
@@ -207,8 +208,12 @@ class OpenPage(FormPage):
         self._tell("Body and belt", _UNSTATED if asked else _STATED, "warning" if asked else "dim")
 
     def _show_facts(self, files: Sequence[Examined]) -> None:
+        codes = list(dict.fromkeys(file.study_code for file in files if file.study_code))
+        mixed = f"Their study codes differ ({', '.join(codes)}). Are they one subject's?"
+        self._order.setText(mixed if codes[1:] else _IN_ORDER)
+        set_look(self._order, "warning" if codes[1:] else "dim")
         if not self._code.isModified():
-            self._code.setText(next((file.study_code for file in files if file.study_code), ""))
+            self._code.setText(codes[0] if len(codes) == 1 else "")
         assumed = next((file.info.rate_hz for file in files if file.info.rate_assumed), None)
         self._rate.setPlaceholderText(f"not stated; {assumed:g} assumed" if assumed else "")
         for widget in (self._rate_title, self._rate):

@@ -24,6 +24,8 @@ from rtdyn.display.filing import Filing
 from rtdyn.display.widgets import dialogs
 from rtdyn.display.widgets.controls import label, plain_tip, push_button
 from rtdyn.figures import palette
+from rtdyn.formats.settings_file import stated_values
+from rtdyn.settings import Settings
 
 _DEMOS = {
     "Breathing chest": ("sim:lungs", "An adult who breathes 15 times a minute"),
@@ -178,8 +180,14 @@ class StartPage(FormPage):
         dialogs.choose_folder(self, "Open a folder", take, recalled().files_folder)
 
     def _demo(self, name: str) -> None:
-        filing = Filing(usual_folder(), "demo")
-        self.demo_chosen.emit(Measurement(_DEMOS[name][0], name, {}, filing))
+        source = _DEMOS[name][0]
+        if source == "sim:eeg":
+            from rtdyn.imaging.eeg.template_head import with_best_head
+
+            values = stated_values(with_best_head(Settings()))
+        else:  # a phantom's belt is known, so its recordings need not ask
+            values = {"first_electrode": 0.0, "body": "disc" if source == "sim:orbit" else "thorax"}
+        self.demo_chosen.emit(Measurement(source, name, values, Filing(usual_folder(), "demo")))
 
 
 def _changed(entry: Recent) -> float | None:
