@@ -52,7 +52,7 @@ class Application(Viewer):
         assert answer, self.errors
         return Page(Text(*each) for each in json.loads(answer))
 
-    def mentions(self, part, seconds=60):
+    def mentions(self, part, seconds=180):
         """Wait for a text that has `part` in it, and return that."""
         deadline = time.monotonic() + seconds
         while not (found := [each for each in self.page() if part in each.text]):

@@ -61,7 +61,7 @@ def test_connect_record_stop_and_review(screen, tmp_path, port):
         assert application.mentions("at most 100 frames/s").text.endswith("Lower “Frame rate”.")
         application.press("ctrl+a")
         application.enter("12,5")
-        application.mentions("The device works", seconds=180)
+        application.mentions("The device works")
         application.reads("12.5 frames/s")
         application.press("Return")
         application.mentions("LIVE")
