@@ -147,8 +147,9 @@ class OpenPage(FormPage):
         if self._hasty and settled:
             self.ready.emit(self._paths, self._values, "")
             return
-        self._show()
-        if len(files) < len(found):
+        refusal = self._refusal()
+        self._show(self._paths.index(refusal[0]) if refusal else 0)
+        if refusal is not None:
             self._show_refusal()
         else:
             (self._belt.picture if self._belt.isVisible() else self._review).setFocus()
@@ -163,7 +164,7 @@ class OpenPage(FormPage):
     def _show_refusal(self) -> None:
         if (refusal := self._refusal()) is not None:
             path, why = refusal
-            title = f"{path.name} cannot be opened yet"
+            title = f"{path.name} does not open"
             show_refusal(self, title, why, FILE_TABS, self._values, self._retry)
 
     # ---- Showing

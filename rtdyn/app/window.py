@@ -117,7 +117,7 @@ class AppWindow(QWidget):
         with remembering() as memory:
             memory.files_folder = str(paths[0].parent)
         if unsaved:
-            remedy = "They hold for now. To keep them, copy the recording to a folder of your own."
+            remedy = "The belt, the body and the rate hold for now, but not the study code."
             show_error(self, f"{for_window(unsaved)} {remedy}", "Your answers were not saved")
 
     # ---- Devices and demos

@@ -90,6 +90,8 @@ def _news(bed: Bed) -> Headline:
         return Headline("RECORDING FAILED", palette.RED, failure, loud=True)
     if bed.condition == "waiting":
         silent = f"No answer yet from {bed.endpoint}."
+        if feed.description is not None:  # a node that builds its model is silent meanwhile
+            silent = "No image yet. A new model can take a minute to build."
         return Headline("WAITING", palette.DIM, _no_image(bed) if bed.connected else silent)
     if bed.condition == "ended":
         return Headline("ENDED", palette.DIM, "", loud=not bed.trusted)
