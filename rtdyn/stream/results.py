@@ -302,7 +302,7 @@ class TrialSoFar(Message, kw_only=True):
     counted: Conditions | None
 
 
-# EEG sources. Positions are metres: +x right, +y nose, +z up.
+# EEG sources. Positions are metres: +x right, +y nose, +z up; see `SourceLayout.space`.
 
 
 class SourceLayout(Arrangement, kw_only=True):
