@@ -35,6 +35,7 @@ HEADS = {
     "Skull 1:80, 7 mm": ((0.33, 0.0041, 0.33), 0.007, (1, 1, 1)),
     "Skull 1:25, a rounder head": ((0.4, 0.0132, 0.33), 0.0045, (1.05, 0.92, 1)),
 }
+CASES = [*((64, name) for name in HEADS), (19, next(iter(HEADS)))]  # electrodes, head
 SITTINGS, DIPOLES = 15, 20  # of the cap; in each
 TURN_DEGREES, SHIFT = 2.0, 0.003  # standard deviations: of the cap about each axis; an electrode's
 NOISE, RATE, SAMPLES = 0.3, 250.0, 100
@@ -151,7 +152,7 @@ def sources():
     cortex, regions = cortex_of(positions), regions_of(positions)
     to_mni = affine(Shells().radius * np.array(list(sites().values())), on_template(sites()))
     print("| Simulated head | Electrodes | Template, mm | Sphere, mm | Template names the region |")
-    for count, name in [*((64, name) for name in HEADS), (19, next(iter(HEADS)))]:
+    for count, name in CASES:
         labels, rng = tuple(spread_sites(count)), np.random.default_rng(0)
         vertices, data = simulated(*HEADS[name], labels, cortex, rng)
         truth = (cortex.white[vertices] + cortex.pial[vertices]) / 2

@@ -33,6 +33,7 @@ class Head:
     channels: Channels
     gain: Array  # V/(A m), channels x orientations x sources, against any one reference
     layout: SourceLayout
+    projectors: Array  # (n, channels): the recording's patterns that no image may rest on
 
 
 def head_of(info: StreamInfo, settings: Settings) -> Head:
@@ -41,7 +42,7 @@ def head_of(info: StreamInfo, settings: Settings) -> Head:
     vertices: tuple[Array, ...] = ()
     if settings.head == "template":
         channels, layout = on_template(info, channels, settings)
-        return Head(channels, gain_of(layout), layout)
+        return Head(channels, gain_of(layout), layout, _projectors(info, channels))
     if (own := lead_field_of(info, settings)) is None:
         channels, directions = on_sphere(info, channels, settings)
         positions, electrodes, gain = source_grid(), Shells().radius * directions, None
@@ -61,7 +62,7 @@ def head_of(info: StreamInfo, settings: Settings) -> Head:
         gain=gain,
         vertices=vertices,
     )
-    return Head(channels, gain_of(layout), layout)
+    return Head(channels, gain_of(layout), layout, _projectors(info, channels))
 
 
 def lead_field_of(info: StreamInfo, settings: Settings) -> tuple[str, LeadField] | None:
@@ -74,6 +75,13 @@ def lead_field_of(info: StreamInfo, settings: Settings) -> tuple[str, LeadField]
         raise RtdynError("A lead field has its electrodes built in. Leave out --montage.")
     path = Path(str(settings.head))
     return path.name, read_lead_field(path)
+
+
+def _projectors(info: StreamInfo, channels: Channels) -> Array:
+    if not all(len(each) == info.channels and np.isfinite(each).all() for each in info.projectors):
+        raise RtdynError("The stream's projectors are damaged. Give each a number a channel.")
+    patterns: Array = np.reshape(info.projectors, (-1, info.channels))[:, channels.columns]
+    return patterns
 
 
 def _around(positions: Array, labels: tuple[str, ...]) -> Array:

@@ -154,7 +154,8 @@ class EegImager(Imager):
         return Choice.of(self._settings, self._gamma.value(self._settings))
 
     def _build(self, used: bytes, choice: Choice) -> Inverse:
-        return Inverse(self._head.gain, np.frombuffer(used, bool), self.reference, choice)
+        gain, projectors = self._head.gain, self._head.projectors
+        return Inverse(gain, np.frombuffer(used, bool), self.reference, choice, projectors)
 
     def _retune(self) -> Iterator[Message]:
         choice, self._stale = self._choice(), False

@@ -8,6 +8,7 @@ import numpy as np
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.formats.reading import read_recording
+from rtdyn.forward.eeg.surfaces import unit
 from rtdyn.imaging.eeg.montage import Channels, eeg_channels, matched
 from rtdyn.imaging.eeg.preprocessing import Cleaned, Preprocessor
 from rtdyn.inverse import minimum_norm
@@ -79,8 +80,15 @@ class Inverse:
     the exact methods exact.
     """
 
-    def __init__(self, gain: Array, used: Array, noise: Array | None, choice: Choice) -> None:
-        whitener = _whitener(used, noise)
+    def __init__(
+        self,
+        gain: Array,
+        used: Array,
+        noise: Array | None,
+        choice: Choice,
+        projectors: Array | None = None,
+    ) -> None:
+        whitener = _whitener(used, noise, projectors)
         jacobian = np.tensordot(whitener, gain, 1)
         if not np.abs(jacobian).max() > 1e-9 * np.abs(gain).max():
             raise RtdynError("All channels have the same lead field. Check their positions.")
@@ -97,11 +105,17 @@ class Inverse:
         return result
 
 
-def _whitener(used: Array, noise: Array | None) -> Array:
-    """The matrix, (used − 1) x channels, that takes the average reference and whitens the noise."""
-    count = int(used.sum())
-    contrasts = np.zeros((count - 1, len(used)))
-    contrasts[:, used] = np.linalg.qr(np.ones((count, 1)), mode="complete")[0][:, 1:].T
+def _whitener(used: Array, noise: Array | None, projectors: Array | None = None) -> Array:
+    """Modes x channels: takes out the mean and the `projectors`' patterns, and whitens the rest."""
+    unseen = np.ones((int(used.sum()), 1))
+    if projectors is not None and len(projectors):
+        u, s, _ = np.linalg.svd(unit(np.vstack([unseen.T, projectors[:, used]])).T, False)
+        unseen = u[:, s > 1e-3 * s[0]]
+    count, rank = unseen.shape
+    if rank >= count:
+        raise RtdynError("The recording's projectors leave no signal. Remove some with del_proj.")
+    contrasts = np.zeros((count - rank, len(used)))
+    contrasts[:, used] = np.linalg.qr(unseen, mode="complete")[0][:, rank:].T
     if noise is None:
         return contrasts
     return np.linalg.solve(np.linalg.cholesky(contrasts @ noise @ contrasts.T), contrasts)
