@@ -86,7 +86,9 @@ class Imagery:
         self.overview.trim()
         if self._imaged is not None:
             summary, archive, settings = self._imaged
-            self.entry.save(_SUMMARY, (summary, archive.kept, archive.changes, settings))
+            self.entry.save(
+                _SUMMARY, (summary, archive.kept, archive.changes, archive.as_met, settings)
+            )
         self.entry.save(WHOLE, (self.overview, self._sizes()))
 
     def imaged(self) -> "Imaged":
@@ -97,7 +99,7 @@ class Imagery:
             if (stored := self.entry.load(_SUMMARY)) is None:
                 raise Damaged
             archive = Archive(Shelf(self.entry.folder / BREATHS_FILE))
-            summary, archive.kept, archive.changes, settings = stored
+            summary, archive.kept, archive.changes, archive.as_met, settings = stored
             self._imaged = Imaged(summary, archive, settings)
         return self._imaged
 

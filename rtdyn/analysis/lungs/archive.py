@@ -29,7 +29,9 @@ class Archive:
         self.shelf = shelf or Shelf()
         self.kept: list[Kept] = []
         self.changes: list[tuple[float, Message]] = []  # what may alter the images, by time
-        self._now = -np.inf
+        # The same as the monitor met them: what has no time came before the breaths then owed.
+        self.as_met: list[tuple[float, Message]] = []
+        self._now = self._met = -np.inf
 
     def take(self, message: Message) -> None:
         """Note the next message."""
@@ -37,6 +39,7 @@ class Archive:
             self._now = float(message.time[-1])
         elif isinstance(message, Breath):
             self._keep(message, message.start, message.end)
+            self._met = max(self._met, message.end)
         elif isinstance(message, Rewind):
             self._keep(message, self._now, self._now)
         elif isinstance(message, Vitals) and message.pulsatile is not None:
@@ -44,14 +47,14 @@ class Archive:
             slim = Vitals(time=time, respiratory_rate=None, heart_rate=None, pulsatile=image)
             self._keep(slim, time, time)
         elif isinstance(message, Rebased | Quality):
-            self._change(message.time, message)
-        elif isinstance(message, Tuning) or (
-            isinstance(message, Notice) and message.text.startswith(RATE_CHANGED)
-        ):
-            self._change(self._now, message)
-
-    def _change(self, time: float, message: Message) -> None:
-        bisect.insort(self.changes, (time, message), key=lambda change: change[0])
+            self._met = max(self._met, message.time)
+            for changes in (self.changes, self.as_met):
+                bisect.insort(changes, (message.time, message), key=lambda change: change[0])
+        elif isinstance(message, Tuning):
+            bisect.insort(self.changes, (self._now, message), key=lambda change: change[0])
+            self.as_met.append((self._met, message))
+        elif isinstance(message, Notice) and message.text.startswith(RATE_CHANGED):
+            self.as_met.append((self._met, message))
 
     def _keep(self, message: Message, start: float, stop: float) -> None:
         self.kept.append(Kept(type(message).__name__, start, stop, self.shelf.put(encode(message))))

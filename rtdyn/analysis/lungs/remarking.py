@@ -50,7 +50,7 @@ def _trials(archive: Archive, marks: Sequence[Event], settings: AnalysisSettings
     breaths = archive.breaths(marks[0].time if marks else -np.inf, np.inf)
     timed: Iterator[tuple[float, Message]] = heapq.merge(
         ((breath.end, breath) for breath in breaths),
-        archive.changes,
+        archive.as_met,
         ((mark.time, mark) for mark in marks),
         key=lambda each: each[0],
     )
