@@ -1,10 +1,9 @@
-"""The marks of a subject's files on the study's time, with undo, saved as they are changed."""
+"""The marks of a subject's files on the study's time, and the edits of them."""
 
 import bisect
 import dataclasses
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import msgspec
@@ -14,10 +13,9 @@ from rtdyn.analysis.lungs.regions import OwnRegions
 from rtdyn.errors import RtdynError
 from rtdyn.formats.marks_file import Marks, one_line
 from rtdyn.imaging.saved_plan import completed, with_span
-from rtdyn.review.exchange import Saved
+from rtdyn.review.history import History
 from rtdyn.review.overview import Overview
 from rtdyn.review.results import OpenFile, Results
-from rtdyn.review.saving import ChangedElsewhere, as_saved, replace_all
 from rtdyn.settings import Settings, field_named
 from rtdyn.settings.option import checked
 from rtdyn.settings.times import MOST_PRESSURE, TIDAL_VOLUMES, Span, as_clock
@@ -43,27 +41,14 @@ class _Reviewed(Protocol):
     last_results: Results | None
 
 
-class _Version(NamedTuple):
-    saved: tuple[Saved, ...]
-    settings: Settings
-    edit: str  # the one that leads from it, or for a redo to it
-
-
-class Editor:
+class Editor(History):
     """Every edit is on disk when it returns. One that raises `RtdynError` has changed nothing."""
 
     def __init__(self, review: _Reviewed, settings: Settings, changed: Callable[[], None]) -> None:
-        self._review, self._changed, self._gathering = review, changed, False
-        self.settings: Settings = settings
-        self._saved: tuple[Saved, ...] = ()
-        self.reset(settings)
+        super().__init__(settings, changed)
+        self._review = review
 
     # ---- What there is
-
-    @property
-    def ready(self) -> bool:
-        """Whether the marks have been read, so that they can be edited."""
-        return bool(self._saved) and not self._retimed
 
     @property
     def marks(self) -> list[Mark]:
@@ -443,63 +428,7 @@ class Editor:
         cleared = {name: getattr(Marks(), name) for name in fields}
         self._commit(edit, [first.changed(**fields), *(own.changed(**cleared) for own in others)])
 
-    # ---- Undo, and saving
-
-    @property
-    def undoable(self) -> str | None:
-        """The edit that `undo` would take back, such as "Add a step"."""
-        return self._past[-1].edit if self._past else None
-
-    @property
-    def redoable(self) -> str | None:
-        """The edit that `redo` would make again."""
-        return self._future[-1].edit if self._future else None
-
-    @contextmanager
-    def together(self, edit: str) -> Iterator[None]:
-        """Make the block's edits as one, at its end; none if it raises."""
-        before, self._gathering = (self._saved, self.settings), True
-        try:
-            yield
-            saved, settings = self._saved, self.settings
-        finally:
-            (self._saved, self.settings), self._gathering = before, False
-        self._commit(edit, [each.marks for each in saved], settings)
-
-    def undo(self) -> None:
-        """Take the last edit back, if there is one."""
-        self._travel(self._past, self._future)
-
-    def redo(self) -> None:
-        """Make again the edit that was last taken back, if there is one."""
-        self._travel(self._future, self._past)
-
-    def _travel(self, source: list[_Version], target: list[_Version]) -> None:
-        if source:
-            target.append(self._go_to(source[-1]))
-            source.pop()
-
-    def _commit(self, edit: str, marks: Sequence[Marks], settings: Settings | None = None) -> None:
-        saved = tuple(map(as_saved, marks, self._saved))
-        if self._gathering:
-            self._saved, self.settings = saved, settings or self.settings
-        elif (saved, settings or self.settings) != (self._saved, self.settings):
-            self._past.append(self._go_to(_Version(saved, settings or self.settings, edit)))
-            self._future.clear()
-
-    def _go_to(self, version: _Version) -> _Version:
-        """Save that version, and return the one that it replaces."""
-        try:
-            replace_all(self._saved, version.saved)
-        except ChangedElsewhere:
-            self.reset(self.settings)
-            self._changed()
-            raise
-        before = _Version(self._saved, self.settings, version.edit)
-        self._retimed |= _rates(before) != _rates(version)
-        self._saved, self.settings = version.saved, version.settings
-        self._changed()
-        return before
+    # ---- What every edit needs
 
     def _to_edit(self, *, lungs: bool = False) -> list[Marks]:
         if not self.ready:
@@ -517,21 +446,6 @@ class Editor:
     def _files(self) -> tuple[OpenFile, ...]:
         return self._review.files
 
-    # ---- For `Review`
-
-    def reset(self, settings: Settings) -> None:
-        """Forget the marks and their history, until they have been read again."""
-        self.settings, self._saved = settings, ()
-        self._retimed = False  # `Review.files` have yet to follow another frame rate
-        self._past: list[_Version] = []
-        self._future: list[_Version] = []
-
-    def take(self, saved: tuple[Saved, ...]) -> None:
-        """The marks as they were read. If another program changed them, undoing would lose that."""
-        if [each.stored for each in saved] != [each.stored for each in self._saved]:
-            self.reset(self.settings)
-        self._saved, self._retimed = saved, False
-
 
 def _checked(event: Event) -> Event:
     peep, plateau = event.peep, event.plateau
@@ -543,10 +457,6 @@ def _checked(event: Event) -> Event:
     if plateau is not None and (peep is None or plateau <= peep):
         raise RtdynError("The plateau pressure must be above the PEEP. Correct one of them.")
     return event
-
-
-def _rates(version: _Version) -> list[float | None]:
-    return [version.settings.rate, *(saved.marks.rate for saved in version.saved)]
 
 
 def _word(event: Event) -> str:

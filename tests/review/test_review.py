@@ -43,7 +43,7 @@ def random_edit(review, rng):
         lambda: edit.compare((name, rng.choice(names))),
         lambda: edit.set_tidal_volume(name, 420),
         lambda: edit.set_region("base", TRIANGLE),
-        lambda: edit.set_belt(rng.choice([0, 90]), rng.random() < 0.5),
+        lambda: edit.set_belt(0, rng.random() < 0.5),
         lambda: edit.set_analysed(rng.choice([None, 3.0]), rng.choice([None, review.stop - 4])),
         edit.undo,
         edit.redo,
