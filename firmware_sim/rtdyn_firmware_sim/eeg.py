@@ -27,6 +27,12 @@ _BACKGROUND_SAMPLES = 2**14  # after which it repeats, so that any sample can be
 _SENSOR_SHARE = 0.3  # white noise, against the background
 _OFFSET_VOLTS = 2e-3
 _MAINS_HZ, _MAINS_VOLTS = 50.0, 2e-6
+# With --artefacts. Times are seconds into each cycle.
+BLINKS, CLENCH, NOISY = (1.5, 4.2, 10.4), (6.0, 6.8), (3.0, 9.0)
+NOISY_ELECTRODE = 2  # C3; it is noisy in every other cycle, from the second
+_EYES = np.array([(-0.029, 0.070, 0.004), (0.029, 0.070, 0.004)])
+_BLINK_VOLTS, _BLINK_SECONDS = 150e-6, 0.06  # at Fp1; a Gaussian's σ
+_MUSCLE_VOLTS, _NOISY_VOLTS = 60e-6, 250e-6  # RMS
 _TEN_TEN = re.compile(r"(Fp|AF|F|FT|FC|T|C|TP|CP|P|PO|O|I)(z|\d+)")
 
 
@@ -94,6 +100,7 @@ class EegPhantom(Recording):
         self._hum = _MAINS_VOLTS * rng.standard_normal(len(labels))
         self._background = _background(electrodes, self.info.rate_hz, rng)
         self._background *= level * self._maps[0].std() / np.sqrt(2)
+        self._artefacts = Artefacts(electrodes, rng) if settings.artefacts else None
 
     def __len__(self) -> int:
         return ENDLESS
@@ -103,10 +110,40 @@ class EegPhantom(Recording):
         times = index / self.info.rate_hz
         data = activity(times) @ self._maps + self._background[index % _BACKGROUND_SAMPLES]
         data += self._offsets + np.outer(np.sin(2 * np.pi * _MAINS_HZ * times), self._hum)
+        if self._artefacts:
+            data += self._artefacts(index, times)
         if self._loose:
             electrode, begins, ends = self._loose
             data[(begins <= times) & (times < ends), int(electrode) - 1] = 0.1875  # a rail
         return Frames.of(data.astype(np.float32), index, times)
+
+
+class Artefacts:
+    """Blinks, a jaw that is clenched, and an electrode that turns noisy and recovers."""
+
+    def __init__(self, electrodes: Array, rng: np.random.Generator) -> None:
+        self._blink = blink_pattern(electrodes)
+        self._white = rng.standard_normal((_BACKGROUND_SAMPLES, len(electrodes)), dtype=np.float32)
+        self._muscle = _MUSCLE_VOLTS * electrodes[:, 0] ** 2  # strongest over the temples
+
+    def __call__(self, index: Array, times: Array) -> Array:
+        """Samples x channels, in volts."""
+        (cycle, phase), white = divmod(times, CYCLE_SECONDS), self._white[index % len(self._white)]
+        lids = np.exp(-0.5 * ((phase[:, None] - BLINKS) / _BLINK_SECONDS) ** 2).sum(axis=1)
+        clenched, noisy = ((start <= phase) & (phase < stop) for start, stop in (CLENCH, NOISY))
+        level = np.outer(clenched, self._muscle)
+        level[noisy & (cycle % 2 == 1), min(NOISY_ELECTRODE, len(self._blink) - 1)] = _NOISY_VOLTS
+        result: Array = np.outer(lids, self._blink) + level * white
+        return result
+
+
+def blink_pattern(electrodes: Array) -> Array:
+    """Volts at a blink's height: a dipole in each eye. No skull lies between them and the skin."""
+    places = np.vstack([electrodes, sites()["Fp1"]])
+    gain = lead_field(places, _EYES, Shells(radii=(1.0,), conductivities=(0.33,)))
+    pattern = gain.sum(axis=1) @ [0.0, 0.6, 0.8]
+    result: Array = _BLINK_VOLTS * pattern[:-1] / pattern[-1]
+    return result
 
 
 def activity(times: Array) -> Array:

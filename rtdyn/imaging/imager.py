@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from rtdyn.arrays import Array
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import Annotation, Frames, Message, Notice
+from rtdyn.stream.recording import Recording
 
 log = logging.getLogger(__name__)
 
@@ -46,6 +47,9 @@ class Imager(ABC):
     @abstractmethod
     def adopt(self, reference: Array, noise: Array | None = None) -> None:
         """Use a stored reference. Called before the first frame, or after `finish`."""
+
+    def preview(self, recording: Recording, start: int) -> None:  # noqa: B027
+        """Take from the rest of a recording what its excerpt from row `start` needs."""
 
 
 def log_notice(notice: Notice) -> None:

@@ -103,6 +103,11 @@ class Pipeline:
         """Go on with a predecessor's PEEP trial on this stream. Call it on the `Layout`."""
         self._trial = trial
 
+    def preview(self, recording: Recording, start: int) -> None:
+        """Before an excerpt from row `start`, let the imager look at the rest of its recording."""
+        if self._imager is not None:
+            self._imager.preview(recording, start)
+
     def analyse(self) -> list[Message]:
         """Do a short slice of the analysis that was deferred, and return any readings."""
         return self._agenda.step()
@@ -449,6 +454,7 @@ def process(
         yield from recording.state_at(start)
         if reference is not None:
             yield State(settings={}, changed=("reference",), reference=reference)
+        pipeline.preview(recording, start)
         yield from recording.messages(start, stop)
         yield End()
 

@@ -247,3 +247,20 @@ def summed_squares(triangle: Array, tiles: Array, out: Array) -> None:
             for j in range(ROWS):
                 for i in range(TILE):
                     out[tile, i] += sums[j, i] * sums[j, i]
+
+
+@numba.njit(cache=True, fastmath=True, nogil=True)  # type: ignore[untyped-decorator]
+def mix_parts(blocks: Array, tiles: Array, out: Array) -> None:
+    """`out`[a] = Σ over b ≤ a of `blocks`[a, b] · `tiles`[b].
+
+    `blocks` is (parts, parts, tiles, TILE), and the others (parts, tiles, modes, TILE).
+    """
+    parts, count, modes, _ = tiles.shape
+    for tile in range(count):
+        for a in range(parts):
+            for mode in range(modes):
+                for i in range(TILE):
+                    out[a, tile, mode, i] = blocks[a, 0, tile, i] * tiles[0, tile, mode, i]
+                for b in range(1, a + 1):
+                    for i in range(TILE):
+                        out[a, tile, mode, i] += blocks[a, b, tile, i] * tiles[b, tile, mode, i]

@@ -52,6 +52,7 @@ class PlaybackSettings:
     loose: tuple[float, float, float] | None = option(
         None, "Loosen a phantom's electrode (from 1) for a time.", "N START STOP", low=0, arity=3
     )
+    artefacts: bool = option(False, "sim:eeg blinks, clenches its jaw and has a noisy electrode.")
     sequential: bool = option(False, "A phantom measures each injection at its own time.")
     seed: int = option(0, "Seed of a phantom's noise.", "N", low=0, high=2**32 - 1)
 

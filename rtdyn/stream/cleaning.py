@@ -68,6 +68,9 @@ class CleaningTotals:
         blinking = np.concatenate([[self._blinking], held == BLINK])
         self._blinks += int((blinking[1:] > blinking[:-1]).sum())
         self._blinking, quality = bool(blinking[-1]), self._quality
+        assert self._layout is not None
+        for label in self._layout.marked_bad:
+            self._left_out[label]["marked bad"] += len(block)
         if quality.enough:  # or else the padding at a file's end would name every channel
             reasons = quality.reasons or ("faulty",) * len(quality.faulty)
             for label, reason in zip(self._named(quality.faulty), reasons, strict=False):
@@ -98,4 +101,5 @@ def cleaning_in_words(summary: dict[str, Any] | None) -> str:
         skipped and f"skipped {' and '.join(skipped)} of {summary['seconds']:.1f} s",
         window and f"subtracted the mean of {window[0]:.3g} to {window[1]:.3g} s",
     ]
-    return f"Cleaning {'; '.join(filter(None, parts))}." if any(parts) else ""
+    done = "; ".join(str(part) for part in parts if part)
+    return done and f"Cleaning {done}."

@@ -67,8 +67,11 @@ class Recording(ABC):
 
     def state_at(self, row: int) -> list[State]:
         """The `State` in force at a row, as a list of one; empty if none was stored before it."""
-        earlier = self.annotations[: self._marks_before(row)]
-        return [mark for mark in earlier if isinstance(mark, State)][-1:]
+        return [mark for mark in self.marks_before(row) if isinstance(mark, State)][-1:]
+
+    def marks_before(self, row: int) -> Sequence[Annotation]:
+        """The annotations that `messages` from that row on leaves out."""
+        return self.annotations[: self._marks_before(row)]
 
     def _marks_before(self, row: int) -> int:
         if not (row and self.annotations):

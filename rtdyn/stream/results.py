@@ -315,6 +315,7 @@ class SourceLayout(Arrangement, kw_only=True):
     gain: Array | None = None  # (channels, orientations, sources) V/(A m); None for the sphere
     vertices: tuple[Array, ...] = ()  # MNE's numbers of the sources: of a volume, or left and right
     spellings: tuple[str, ...] = ()  # `labels` as the file or the device has them
+    marked_bad: tuple[str, ...] = ()  # channels that their file marks bad; not among `labels`
     # "mni" for --head template: positions, electrodes and orientations are then fsaverage's.
     space: str = "head"
     regions: Regions | None = None  # of the template, if the reconstructing host has the extra
@@ -344,7 +345,7 @@ class SourceInverse(Message, kw_only=True):
     # Source g's time course is weights[:, :, g] · gain[:, :, g]ᵀ · mixingᵀ · coefficients.
     mixing: Array  # (modes, channels)
     weights: Array  # (orientations, orientations, sources); 3 orientations are x, y and z
-    blink: Array | None = None  # (channels,): the pattern that is projected out, while one is
+    blink: Array | None = None  # (patterns, channels) that are projected out, during a blink
     baseline_window: tuple[float, float] | None = None  # of an average: its mean was subtracted
 
     @property
@@ -375,10 +376,8 @@ class SourcePower(Block, kw_only=True):
                 raise ValueError("scalp and coefficients must have one row a sample")
         if self.uncleaned is not None and self.uncleaned.shape != self.scalp.shape:
             raise ValueError("uncleaned must have the shape of scalp")
-        if (held := self.artefacts) is not None and (held.shape, held.dtype) != (
-            self.index.shape,
-            np.uint8,
-        ):
+        held = self.artefacts
+        if held is not None and (held.shape != self.index.shape or held.dtype != np.uint8):
             raise ValueError("artefacts must hold a byte for each sample")
 
     @property

@@ -9,7 +9,7 @@ import mne
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from rtdyn.imaging.eeg.inverse import Choice, Inverse
+from rtdyn.imaging.eeg.inverse import Choice, Inverse, Projection
 from rtdyn.imaging.pipeline import process
 from rtdyn.settings import Settings
 from rtdyn.stream.recording import ArrayRecording
@@ -59,15 +59,25 @@ def power_map():
     print(f"  rtdyn, window 3, to power        {mine:6.2f} ms   {mine / theirs:.3f} of MNE's time")
 
 
-def whole_imager(electrodes, rate_hz, seconds=10):
-    phantom = eeg_phantom(Settings.of(electrodes=electrodes, rate=rate_hz))
+def projection(sources):
+    rng, weights = np.random.default_rng(0), np.r_[0, 0, 0.5, 0.25, np.ones(60)]
+    gain, blink = rng.standard_normal((64, 3, sources)), rng.standard_normal((3, 64))
+    inverse = Inverse(gain, np.ones(64, bool), None, Choice.of(Settings.of(), 0.8))
+    (seconds,) = best_times(lambda: Projection(inverse, weights, blink), rounds=5, calls=1)
+    print(f"A change of channels and blink, {sources} sources x 3: {1000 * seconds:.1f} ms")
+
+
+def whole_imager(electrodes, rate_hz, seconds=10, artefacts=False, clean=True):
+    phantom = eeg_phantom(Settings.of(electrodes=electrodes, rate=rate_hz, artefacts=artefacts))
     recording = ArrayRecording(phantom.info, phantom.frames(0, seconds * rate_hz).data)
-    blocks = (each for each in process(recording, Settings.of()) if isinstance(each, SourcePower))
+    messages = process(recording, Settings.of(clean=clean))
+    blocks = (each for each in messages if isinstance(each, SourcePower))
     next(blocks)
     start = time.process_time()
     samples = sum(map(len, blocks))
     share = (time.process_time() - start) * rate_hz / samples
-    print(f"{electrodes} channels at {rate_hz} Hz, samples to images: {share:.1%} of one core")
+    how = ", with artefacts" * artefacts + ", --no-clean" * (not clean)
+    print(f"{electrodes} channels at {rate_hz} Hz{how}, samples to images: {share:.1%} of one core")
 
 
 if __name__ == "__main__":
@@ -75,3 +85,7 @@ if __name__ == "__main__":
         power_map()
         whole_imager(64, 250)
         whole_imager(128, 2000)
+        for clean in (False, True):
+            whole_imager(64, 1000, 24, artefacts=True, clean=clean)
+        projection(5136)
+        projection(20484)

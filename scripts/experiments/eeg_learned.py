@@ -29,7 +29,7 @@ def main(opened, closed):
     noisy = runs[1] + ADDED_VOLTS * np.random.default_rng(0).standard_normal(runs[1].shape)
 
     def power(data, **settings):
-        return rtdyn.reconstruct(rtdyn.ArrayRecording(info, data), **settings).power
+        return rtdyn.reconstruct(rtdyn.ArrayRecording(info, data), clean=False, **settings).power
 
     truth = power(runs[1])
     print("| | Alpha at its peak, closed over open | Error of the map with 5 µV added, % |")

@@ -1,5 +1,6 @@
 """`rtdyn image`."""
 
+import logging
 from pathlib import Path
 
 import click
@@ -7,6 +8,8 @@ import click
 from rtdyn.cli.options import json_option, print_json, settings_options
 from rtdyn.settings import IMAGING, READING, Settings
 from rtdyn.settings.times import seconds_of
+
+log = logging.getLogger(__name__)
 
 
 @click.command("image")
@@ -32,6 +35,7 @@ def command(
     from rtdyn.imaging.eeg.peak import TemplatePeak
     from rtdyn.imaging.pipeline import process
     from rtdyn.outputs import ARRAY_SUFFIXES, ImageFile, check_not_input
+    from rtdyn.stream.cleaning import CleaningTotals, cleaning_in_words
     from rtdyn.stream.loss_count import LossCounter
     from rtdyn.stream.results import FaultyElectrodes, Tuning
 
@@ -43,7 +47,7 @@ def command(
         None if start is None else seconds_of(start, "--start"),
         None if stop is None else seconds_of(stop, "--stop"),
     )
-    faulty = FaultyElectrodes()
+    faulty, cleaning = FaultyElectrodes(), CleaningTotals()
     peak = TemplatePeak()
     with ImageFile(out) as images, progress("Imaging", len(rows)) as advance:
         readings = Path(out).suffix.lower() not in ARRAY_SUFFIXES
@@ -51,16 +55,18 @@ def command(
             images.take(message)
             faulty.take(message)
             peak.take(message)
+            cleaning.take(message)
             before = arrivals.received
             arrivals.count(message)
             advance(arrivals.received - before)
             tuning = message if isinstance(message, Tuning) else tuning
+    if done := cleaning_in_words(cleaning.summary()):
+        log.info("%s", done)
     where = peak.fields()
     if as_json:
         chosen = {name: getattr(tuning, name, None) for name in Tuning.__struct_fields__}
         counts = {"frames": arrivals.received, "frames_lost": arrivals.lost}
-        print_json(
-            {"output": out} | counts | chosen | where | {"faulty_electrodes": faulty.labels()}
-        )
+        left_out = {"faulty_electrodes": faulty.labels()} | cleaning.fields()
+        print_json({"output": out} | counts | chosen | where | left_out)
     else:
         click.echo(f"Imaged {arrivals.received:,} frames to {click.format_filename(out)}")

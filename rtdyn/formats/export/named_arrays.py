@@ -3,6 +3,7 @@
 Arrays that grow with the recording are spooled to disk, in the `folder` of the output.
 """
 
+import json
 from collections.abc import Callable
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from rtdyn.arrays import Array
 from rtdyn.formats.arrays.schema import as_json, describing_arrays, signal_arrays
 from rtdyn.formats.common.file_recording import float_type
 from rtdyn.formats.common.spool import Spool
+from rtdyn.stream.cleaning import CleaningTotals
 from rtdyn.stream.messages import Description, Event, Message, StreamInfo
 from rtdyn.stream.recording import Recording
 from rtdyn.stream.results import Images, Layout, MeanPower, Rebased, SignalQueue, SourceLayout
@@ -120,10 +122,13 @@ class SourceArrays:
 
     def __init__(self, layout: SourceLayout) -> None:
         self._layout, self._mean = layout, MeanPower()
+        self._cleaning = CleaningTotals()
+        self._cleaning.take(layout)
 
     def write(self, message: Message) -> None:
         """Take any message."""
         self._mean.take(message)
+        self._cleaning.take(message)
 
     def arrays(self) -> dict[str, Array]:
         """The mean `power` and how it was made. Raises `RtdynError` if no image came."""
@@ -139,6 +144,8 @@ class SourceArrays:
             "labels": np.array(self._layout.labels),
             "electrodes": self._layout.electrodes,
             "space": np.array(self._layout.space),
+            "bad_channels": np.array(self._cleaning.bad_channels, str),
+            "cleaning": np.array(json.dumps(self._cleaning.summary())),
         } | self._of_regions(power)
 
     def _of_regions(self, power: Array) -> dict[str, Array]:

@@ -25,7 +25,11 @@ PROFILE = "rtdyn"
 FORMAT_VERSION = 1
 # For each change of the defaults, those that held before it. A recording states how many changes
 # its writer knew, and a setting that it lacks has the value of that time.
-FORMER_DEFAULTS = ({"difference": "normalised", "check_edition": 1}, {"default_method": "greit"})
+FORMER_DEFAULTS = (
+    {"difference": "normalised", "check_edition": 1},
+    {"default_method": "greit"},
+    {"clean": False},
+)
 INDEX_NAME = "rtdyn.index"
 INDEX_EVERY_BYTES = 4 * 2**20
 # A message: where its chunk starts, its frames (0 for another kind), and the first one's number and

@@ -92,7 +92,7 @@ class McapRecording(Recording):
         self._rows = np.concatenate([[0], np.cumsum(self._chunks["frames"])])  # of first frames
         self._last: tuple[int, Frames] | None = None
         self._damaged: set[int] = set()
-        if defaults and self.info.modality == "eit":
+        if defaults:
             self.annotations = _with_defaults(
                 self.annotations, defaults, int(self._chunks["index"][0])
             )

@@ -3,28 +3,39 @@
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 
+import msgspec
 import numpy as np
 
 from rtdyn.arrays import Array
+from rtdyn.errors import RtdynError
 from rtdyn.imaging.auto_gamma import AutoGamma
 from rtdyn.imaging.backlog import Backlog, Filtered
+from rtdyn.imaging.eeg.baseline import Baseline, baseline_window
+from rtdyn.imaging.eeg.cleaning import Cleaner, Verdict
+from rtdyn.imaging.eeg.cleaning_news import CleaningNews
 from rtdyn.imaging.eeg.head import head_of
-from rtdyn.imaging.eeg.inverse import (
+from rtdyn.imaging.eeg.inverse import Choice, Inverse, Projection
+from rtdyn.imaging.eeg.montage import caveat
+from rtdyn.imaging.eeg.noise_covariance import (
     BASELINE_SECONDS,
-    Choice,
-    Inverse,
     NoiseEstimator,
     checked_noise,
     stored_noise,
 )
-from rtdyn.imaging.eeg.montage import FEWEST_CHANNELS, caveat, listed
-from rtdyn.imaging.eeg.preprocessing import FAULTS, Cleaned, Preprocessor
 from rtdyn.imaging.imager import Imager
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import Annotation, Event, Frames, Message, Notice, Retake, StreamInfo
-from rtdyn.stream.results import Quality, SourceInverse, SourceLayout, SourcePower
+from rtdyn.stream.recording import Recording
+from rtdyn.stream.results import (
+    BLINK,
+    MARKED_BAD,
+    MUSCLE,
+    SourceInverse,
+    SourceLayout,
+    SourcePower,
+)
 
-_KEPT_INVERSES = 3  # a channel that comes and goes finds both of its inverses ready
+_KEPT_INVERSES = 3  # a channel or a blink that comes and goes finds both of its inverses ready
 
 
 class EegImager(Imager):
@@ -33,81 +44,109 @@ class EegImager(Imager):
     layout: SourceLayout
 
     def __init__(self, info: StreamInfo, settings: Settings) -> None:
+        if settings.leave_out:
+            raise RtdynError("--leave-out is for EIT. For EEG, give labels to --bad-channels.")
         self._settings, self._gamma = settings, AutoGamma(info.rate_hz)
-        choice = self._choice()
+        choice, window = self._choice(), baseline_window(settings)
         self._head = head_of(info, settings)
-        self.layout, channels = self._head.layout, self._head.channels
-        self._notes = [*channels.notes, caveat(len(channels.labels))]
-        self._preprocessor = Preprocessor(info, channels.columns, settings)
-        self.reference = stored_noise(settings, channels)
+        channels, count = self._head.channels, len(self._head.gain)
+        self.reference = stored_noise(settings, self._head)
+        self._inverse_for = lru_cache(_KEPT_INVERSES)(self._build)
+        self._inverse = self._inverse_for(np.ones(count, bool).tobytes(), choice)
+        self._cleaner = Cleaner(info, channels.columns, self._head, settings)
+        marked = {k for k, kind in enumerate(info.kinds) if kind == "bad"} - {*channels.columns}
+        self.layout = msgspec.structs.replace(
+            self._head.layout,
+            spellings=self._cleaner.spellings,
+            marked_bad=tuple(info.labels[k] for k in sorted(marked)),
+        )
+        self._news = CleaningNews(self._cleaner, self.layout)
+        self._notes = [Notice(text=note) for note in (*channels.notes, caveat(count)) if note]
+        self._notes += self._news.limits()
+        self._baseline = Baseline(window) if window and info.averaged else None
         self._noise: NoiseEstimator | None = None
         if settings.reference_seconds and self.reference is None:
             self._noise = self._new_estimator()
-        self._used = np.ones(len(channels.labels), bool)  # the channels in the inverse
-        self._faulty: tuple[int, ...] | None = None
-        self._reported: set[tuple[int, int]] = set()  # channels and their faults
-        self._inverse_for = lru_cache(_KEPT_INVERSES)(self._build)
-        self._inverse = self._inverse_for(self._used.tobytes(), choice)
+        self._weights = np.ones(count)  # of the channels, as in the last `Verdict` with an image
+        self._blink: Array | None = None
+        self._projection_for = lru_cache(_KEPT_INVERSES)(_projection)
+        self._projection = self._new_projection()
         self._backlog, self._filter = Backlog(), choice.filter(self._inverse.power)
-        self._scalp = np.empty((0, len(self._used)), np.float32)  # of the samples that wait
+        # Of the samples that wait: `scalp`, `uncleaned` and `artefacts`.
+        self._waiting = [*np.empty((2, 0, count), np.float32), np.empty(0, np.uint8)]
+        self._flowing = False
         self._stale = True  # the inverse in force has not been built and announced
         # The first push loads a kernel, which the first samples should not wait for.
         choice.filter(self._inverse.power).push(self._inverse.power[None], np.zeros(1))
 
     def check(self, settings: Settings) -> None:
         Choice.of(settings, 0.0)
-        self._preprocessor.band_for(settings)
+        self._cleaner.preprocessor.band_for(settings)
+        self._cleaner.overrides(settings)
 
     def adopt(self, reference: Array, noise: Array | None = None) -> None:
-        self._whiten(checked_noise(reference, len(self._used)))
+        self._whiten(checked_noise(reference, len(self._weights)))
+
+    def preview(self, recording: Recording, start: int) -> None:
+        if self._baseline is not None:
+            self._baseline.measure(recording.frames(0, len(recording)))
+        for mark in recording.marks_before(start):
+            if isinstance(mark, Event):
+                self._cleaner.mark(mark)
 
     def annotate(self, annotation: Annotation) -> Iterator[Message]:
         if isinstance(annotation, Retake):
-            yield from self._image(self._preprocessor.rest())
+            yield from self._image(self._cleaner.rest())
             self._noise = self._new_estimator()
-        elif isinstance(annotation, Event) and annotation.breaks:
-            yield from self._end_piece()
+        elif isinstance(annotation, Event):
+            if annotation.breaks:
+                yield from self._end_piece()
+            self._cleaner.mark(annotation)
 
     def configure(self, settings: Settings) -> Iterator[Message]:
-        yield from self._image(self._preprocessor.rest())
-        if self._preprocessor.band_for(settings) != self._preprocessor.band:
-            yield from self.finish()
+        yield from self._image(self._cleaner.rest())
+        if self._cleaner.preprocessor.band_for(settings) != self._cleaner.preprocessor.band:
+            yield from self._stop()
         self._settings = settings
-        self._preprocessor.configure(settings)
-        if self._faulty is None:
-            self._stale = True
-        else:
+        self._cleaner.configure(settings)
+        if self._flowing:
             yield from self._retune()
+        else:
+            self._stale = True
 
     def process(self, frames: Frames) -> Iterator[Message]:
         notes, self._notes = self._notes, []
-        yield from (Notice(text=note) for note in notes if note)
-        yield from self._image(self._preprocessor.push(frames))
+        yield from notes
+        for ready in self._baseline.push(frames) if self._baseline else [frames]:
+            yield from self._image(self._cleaner.push(ready))
 
     def finish(self) -> Iterator[Message]:
+        for ready in self._baseline.rest() if self._baseline else []:
+            yield from self._image(self._cleaner.push(ready))
+        yield from self._stop()
+        self._cleaner.reset()
+
+    def _stop(self) -> Iterator[Message]:
         yield from self._end_piece()
-        self._faulty, self._stale = None, True
+        self._flowing, self._stale = False, True
+        self._news.restart()
 
     def _end_piece(self) -> Iterator[Message]:
         """Image the samples that wait, and start the filters and the window afresh."""
-        yield from self._image(self._preprocessor.rest())
+        yield from self._image(self._cleaner.rest())
         yield from self._publish(self._backlog.flush(self._filter))
-        self._preprocessor.interrupt()
+        self._cleaner.preprocessor.interrupt()
         self._gamma.forget()
 
-    def _image(self, blocks: Iterable[Cleaned]) -> Iterator[Message]:
+    def _image(self, blocks: Iterable[Verdict]) -> Iterator[Message]:
         for block in blocks:
-            frames, used = block.frames, block.faults == 0
-            enough = bool(used.sum() >= FEWEST_CHANNELS)
-            yield from self._report_faults(block, enough)
-            if enough and (used != self._used).any():
-                self._used, self._stale = used, True
-            scalp = np.where(used, frames.data, np.nan).astype(np.float32)
-            self._scalp = np.concatenate([self._scalp, scalp])
+            self._flowing = True
+            yield from self._news(block)
+            if block.enough:
+                yield from self._follow(block)
             if self._noise is not None:
                 self._noise.add(block)
-            if not enough:
-                frames.data[:] = np.nan
+            frames = self._cleaned(block)
             pieces = self._gamma.pieces(frames, self._settings, self._inverse.project)
             for piece, changed in pieces:
                 if changed or self._stale:
@@ -116,24 +155,30 @@ class EegImager(Imager):
             if self._noise is not None and self._noise.complete:
                 yield from self._finish_baseline(self._noise, int(frames.index[-1]) + 1)
 
-    def _report_faults(self, block: Cleaned, enough: bool) -> Iterator[Message]:
-        faulty = tuple(np.flatnonzero(block.faults).tolist())
-        if faulty == self._faulty:
+    def _follow(self, block: Verdict) -> Iterator[Message]:
+        """Bring the inverse into line with a block's channels and blink."""
+        if block.blink is self._blink and np.array_equal(block.weights, self._weights):
             return
-        self._faulty, time = faulty, float(block.frames.time[0])
-        yield Quality(
-            index=int(block.frames.index[0]),
-            time=time,
-            faulty=faulty,
-            usable=1 - len(faulty) / len(block.faults),
-            enough=enough,
-        )
-        unreported = {(channel, int(block.faults[channel])) for channel in faulty} - self._reported
-        self._reported |= unreported
-        for fault in sorted({fault for _, fault in unreported}):
-            labels = [self.layout.labels[k] for k, its in sorted(unreported) if its == fault]
-            effect = "left out while that lasts" if enough else "no image while that lasts"
-            yield Notice(text=f"{listed(labels, 4)} {FAULTS[fault]} at {time:.1f} s: {effect}.")
+        self._weights, self._blink = block.weights, block.blink
+        self._projection = self._new_projection()
+        self._stale |= not self._settings.clean
+        if not self._stale:
+            yield self._announcement()
+
+    def _cleaned(self, block: Verdict) -> Frames:
+        """The samples for the inverse. Their traces are kept until their images are ready."""
+        data, multiples = self._projection(block.frames.data)
+        scalp, used = block.frames.data, block.faults == 0
+        if self._blink is not None and block.enough:
+            patterns = self._blink - self._blink[:, used].mean(axis=1, keepdims=True)
+            scalp = scalp - multiples[:, -len(patterns) :] @ patterns
+        traces = np.where(used, scalp, np.nan), np.where(block.filtered, block.frames.data, np.nan)
+        self._waiting = [
+            np.concatenate([old, new], dtype=old.dtype)
+            for old, new in zip(self._waiting, (*traces, block.artefacts), strict=True)
+        ]
+        data[block.artefacts > BLINK] = np.nan
+        return msgspec.structs.replace(block.frames, data=data)
 
     def _new_estimator(self) -> NoiseEstimator:
         seconds = self._settings.reference_seconds or BASELINE_SECONDS
@@ -157,20 +202,33 @@ class EegImager(Imager):
         gain, projectors = self._head.gain, self._head.projectors
         return Inverse(gain, np.frombuffer(used, bool), self.reference, choice, projectors)
 
+    def _new_projection(self) -> Projection:
+        weights = self._weights if self._settings.clean else np.ones(len(self._weights))
+        blink = None if self._blink is None else self._blink.tobytes()
+        return self._projection_for(self._inverse, weights.tobytes(), blink)
+
     def _retune(self) -> Iterator[Message]:
         choice, self._stale = self._choice(), False
-        self._inverse = inverse = self._inverse_for(self._used.tobytes(), choice)
+        # Without cleaning, a fault gets the inverse of the smaller cap, as it would from MNE.
+        used = (self._weights > 0) | self._settings.clean
+        self._inverse = inverse = self._inverse_for(used.tobytes(), choice)
+        self._projection = self._new_projection()
         yield choice.tuning()
-        yield SourceInverse(
-            method=choice.method,
-            band=self._preprocessor.band,
-            whitened=self.reference is not None,
-            caveat=caveat(int(self._used.sum())),
-            mixing=inverse.mixing,
-            weights=inverse.weights.astype(np.float32),
-        )
+        yield self._announcement()
         self._filter = choice.filter(inverse.power)
         yield from self._publish(self._backlog.refill(self._filter, inverse.project))
+
+    def _announcement(self) -> SourceInverse:
+        return SourceInverse(
+            method=self._inverse.method,
+            band=self._cleaner.preprocessor.band,
+            whitened=self.reference is not None,
+            caveat=caveat(int(np.count_nonzero(self._weights))),
+            mixing=self._inverse.mixing,
+            weights=self._projection.weights,
+            blink=self._blink,
+            baseline_window=self._baseline.subtracted if self._baseline else None,
+        )
 
     def _filtered(self, frames: Frames) -> Filtered:
         self._backlog.add(frames)
@@ -181,10 +239,12 @@ class EegImager(Imager):
         index, time, stamp, coefficients = filtered
         if not len(index):
             return
-        scalp, self._scalp = self._scalp[: len(index)], self._scalp[len(index) :]
+        scalp, uncleaned, artefacts = (rows[: len(index)] for rows in self._waiting)
+        self._waiting = [rows[len(index) :] for rows in self._waiting]
+        coefficients[(artefacts == MUSCLE) | (artefacts == MARKED_BAD)] = np.nan  # no bridging
         imaged = coefficients[np.isfinite(coefficients[:, 0])]
         sources = len(self.layout.positions)
-        power = self._inverse.power_map(imaged) if len(imaged) else np.full(sources, np.nan)
+        power = self._projection.power_map(imaged) if len(imaged) else np.full(sources, np.nan)
         yield SourcePower(
             index=index,
             time=time,
@@ -192,4 +252,10 @@ class EegImager(Imager):
             power=power.astype(np.float32),
             scalp=scalp,
             coefficients=coefficients.astype(np.float32),
+            artefacts=artefacts if artefacts.any() else None,
+            uncleaned=None if uncleaned.tobytes() == scalp.tobytes() else uncleaned,
         )
+
+
+def _projection(inverse: Inverse, weights: bytes, blink: bytes | None) -> Projection:
+    return Projection(inverse, np.frombuffer(weights), np.frombuffer(blink) if blink else None)

@@ -1,16 +1,13 @@
-"""The source inverse for the channels in use, and the noise covariance that whitens it."""
+"""The source inverse for the channels in use, and what cleaning takes out of it."""
 
 from dataclasses import dataclass
-from pathlib import Path
+from functools import partial
 
 import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
-from rtdyn.formats.reading import read_recording
 from rtdyn.forward.eeg.surfaces import unit
-from rtdyn.imaging.eeg.montage import Channels, eeg_channels, matched
-from rtdyn.imaging.eeg.preprocessing import Cleaned, Preprocessor
 from rtdyn.inverse import minimum_norm
 from rtdyn.inverse.minimum_norm import PowerMap
 from rtdyn.inverse.window import WindowFilter, exponential, smoothness
@@ -25,9 +22,7 @@ METHODS = {
     "eloreta": minimum_norm.eloreta,
     "mne": minimum_norm.minimum_norm,
 }
-
-BASELINE_SECONDS = 5.0  # of a baseline taken from a running stream
-_LEAST_SHRINKAGE = 0.1  # towards equal, independent noise
+_RIDGE = 1e-12  # for patterns that repeat each other, or that the inverse does not see
 
 
 @dataclass(frozen=True)
@@ -98,11 +93,72 @@ class Inverse:
         self.mixing = modes.basis.T @ whitener  # modes x channels
         patterns = minimum_norm.weighted(np.tensordot(self.mixing, gain, 1), self.weights)
         self.power_map = PowerMap(patterns)
+        self.method = choice.method
+        self.steady_gain = np.maximum(choice.filter(modes.power).response()[0], 0)
+        # The summed variance that all sources are standardised to, if they are.
+        self.level = float(
+            np.trace(self.power_map.covariance(np.diag(self.steady_gain**0.5))).max()
+        )
 
     def project(self, data: Array) -> Array:
         """Project samples x channels, against any reference, to samples x modes."""
         result: Array = data @ self.mixing.T
         return result
+
+
+class Projection:
+    """An inverse with a blink and some channels' own signals taken out of data and lead field.
+
+    On a steady signal the inverse is Lᵀ M y. Unknown multiples of the patterns B make that
+    Lᵀ M' y with M' = M − M B (Bᵀ M B)⁻¹ Bᵀ M. So the data lose B's part, the modes stay, and each
+    source is standardised anew for the variance that it lost: a change of low rank, which is quick
+    for any number of sources, and leaves the exact methods exact. A channel with a weight between
+    0 and 1 has a finite variance in B, which passes that part of its own signal.
+    """
+
+    def __init__(self, inverse: Inverse, channel_weights: Array, blink: Array | None) -> None:
+        self.weights, self.power_map = inverse.weights.astype(np.float32), inverse.power_map
+        lessened = channel_weights < 1
+        self._patterns, passed = np.eye(len(lessened))[lessened], channel_weights[lessened]
+        if blink is not None:
+            self._patterns = np.vstack([self._patterns, blink.reshape(-1, len(lessened))])
+            passed = np.pad(passed, (0, len(self._patterns) - len(passed)))
+        self._fit = self._patterns.T  # channels x patterns: from the data to their multiples
+        if not len(passed):
+            return
+        seen = self._patterns @ inverse.mixing.T
+        gram = (seen * inverse.steady_gain) @ seen.T
+        ridge = _RIDGE * (inverse.steady_gain @ inverse.mixing**2).max()
+        gram += np.diag(np.diag(gram) * passed / (1 - passed) + ridge)
+        root = np.linalg.inv(np.linalg.cholesky(gram))
+        lost = root @ seen * inverse.steady_gain  # M − M' is lostᵀ lost; a blink's rows are last
+        self._fit = (root.T @ lost @ inverse.mixing).T
+        if inverse.method != "mne":
+            modes = len(inverse.power) - np.count_nonzero(passed == 0)
+            whitened = inverse.method != "sloreta" and modes > len(inverse.weights)
+            of_channels, of_blink = np.split(lost, [lessened.sum()])
+            blocks = _restandardising(inverse, of_channels, of_blink, whitened)
+            self.weights = minimum_norm.product(blocks, inverse.weights).astype(np.float32)
+            self.power_map = inverse.power_map.mixed(blocks)
+
+    def __call__(self, data: Array) -> tuple[Array, Array]:
+        """Samples x channels without the patterns, and their multiples; a blink's are the last."""
+        multiples = data @ self._fit
+        return data - multiples @ self._patterns, multiples
+
+
+def _restandardising(inverse: Inverse, channels: Array, blink: Array, whitened: bool) -> Array:
+    """Make up for the channels in full, and for a blink gently.
+
+    In full, a source just behind the eyes would fit whatever is left, and keep the blink's peak.
+    """
+    restore = partial(minimum_norm.restandardising, level=inverse.level, whitened=whitened)
+    blocks = restore(inverse.power_map.covariance(channels), gently=False)
+    if len(blink):
+        lost = minimum_norm.product(blocks, inverse.power_map.covariance(blink))
+        lost = minimum_norm.product(lost, blocks.transpose(1, 0, 2))
+        blocks = minimum_norm.product(restore(lost, gently=True), blocks)
+    return blocks
 
 
 def _whitener(used: Array, noise: Array | None, projectors: Array | None = None) -> Array:
@@ -119,81 +175,3 @@ def _whitener(used: Array, noise: Array | None, projectors: Array | None = None)
     if noise is None:
         return contrasts
     return np.linalg.solve(np.linalg.cholesky(contrasts @ noise @ contrasts.T), contrasts)
-
-
-class NoiseEstimator:
-    """Estimates a noise covariance from cleaned blocks; it is complete after `wanted` samples."""
-
-    def __init__(self, channels: int, wanted: float = np.inf) -> None:
-        self._products = np.zeros((channels, channels))
-        self._counts = np.zeros(channels)
-        self._wanted = wanted
-
-    @property
-    def complete(self) -> bool:
-        """Whether enough samples have come."""
-        return bool(self._counts.max() >= self._wanted)
-
-    def add(self, block: Cleaned) -> None:
-        """Add a block."""
-        self._products += block.frames.data.T @ block.frames.data
-        self._counts += len(block.frames) * (block.faults == 0)
-
-    def covariance(self) -> Array | None:
-        """The covariance (channels x channels) at a mean variance of 1; None without a signal.
-
-        Only its shape is kept, so that the images stay on their scale. The fewer the samples,
-        the more it is shrunk; a channel that was never in use counts as an average one.
-        """
-        seen = self._counts > 0
-        root = np.sqrt(np.maximum(self._counts, 1))
-        covariance = self._products / np.outer(root, root)
-        if not np.trace(covariance) > 0:
-            return None
-        covariance *= seen.sum() / np.trace(covariance)
-        shrinkage = max(_LEAST_SHRINKAGE, len(seen) / (len(seen) + self._counts.max()))
-        result: Array = (1 - shrinkage) * covariance + np.diag(np.where(seen, shrinkage, 1.0))
-        return result
-
-
-def stored_noise(settings: Settings, channels: Channels) -> Array | None:
-    """The covariance of `--reference`, filtered like the stream; None without that setting."""
-    if settings.reference is None:
-        return None
-    path = Path(settings.reference)
-    recording = read_recording(path, settings.changed({"variable": settings.reference_variable}))
-    info = recording.info
-    if info.modality != "eeg":
-        raise RtdynError(f"{path} is not EEG. Give --reference a baseline with the same cap.")
-    own, rows = matched(info, eeg_channels(info, settings), channels.labels, "the stream")
-    if absent := [label for row, label in enumerate(channels.labels) if row not in rows]:
-        raise RtdynError(
-            f"{path} lacks the channel {absent[0]}. Give --reference a baseline with the same cap."
-        )
-    preprocessor = Preprocessor(info, own.columns[np.argsort(rows)], settings)
-    estimator = NoiseEstimator(len(rows))
-    for frames in recording.blocks():
-        for block in preprocessor.push(frames):
-            estimator.add(block)
-    for block in preprocessor.rest():
-        estimator.add(block)
-    if (covariance := estimator.covariance()) is None:
-        raise RtdynError(f"{path} is flat. Give --reference a baseline that holds EEG.")
-    return covariance
-
-
-def checked_noise(covariance: Array, channels: int) -> Array:
-    """Scale a given covariance to a mean variance of 1; `RtdynError` if it cannot whiten."""
-    usable = covariance.shape == (channels, channels) and np.isfinite(covariance).all()
-    if not (usable and np.allclose(covariance, covariance.T) and _definite(covariance)):
-        raise RtdynError(
-            f"For EEG the reference is a baseline's file, or a positive definite {channels} x "
-            f"{channels} noise covariance of the channels that are imaged. Give one of those."
-        )
-    result: Array = covariance * (channels / np.trace(covariance))
-    return result
-
-
-def _definite(covariance: Array) -> bool:
-    values = np.linalg.eigvalsh(covariance)
-    return bool(values[0] > 1e-12 * values[-1] > 0)

@@ -18,7 +18,7 @@ from rtdyn.stream.messages import Frames, StreamInfo
 
 BLOCKS_PER_SECOND = 25
 
-FAULTS = ("", "flat", "jumping", "railed", "missing")
+FAULTS = ("", "flat", "jumping", "railed", "missing", "noisy", "chosen")  # the last two: `cleaning`
 FLAT_SECONDS = 0.25
 QUARANTINE_SECONDS = 1.0  # after the last rail or jump
 _FEWEST_FLAT = 5  # samples
@@ -146,7 +146,7 @@ def mains_of(settings: Settings, rate_hz: float, averaged: bool) -> list[float]:
     return [hertz for hertz in wanted if hertz < 0.49 * rate_hz]
 
 
-def _design(band: Band, mains: list[float], rate_hz: float) -> Array:
+def _design(band: Band, mains: list[float], rate_hz: float, order: int, quality: float) -> Array:
     """Design the Butterworth filter and the notches, as second-order sections (n x 6)."""
     low, high = band
     if not (low or high or mains):
@@ -157,8 +157,8 @@ def _design(band: Band, mains: list[float], rate_hz: float) -> Array:
     if low or high:
         kind = "bandpass" if low and high else "highpass" if low else "lowpass"
         edges = band if low and high else low or high
-        sections.append(signal.butter(_BUTTERWORTH_ORDER, edges, kind, fs=rate_hz, output="sos"))
-    sections += [np.hstack(signal.iirnotch(hertz, _NOTCH_QUALITY, fs=rate_hz)) for hertz in mains]
+        sections.append(signal.butter(order, edges, kind, fs=rate_hz, output="sos"))
+    sections += [np.hstack(signal.iirnotch(hertz, quality, fs=rate_hz)) for hertz in mains]
     return np.vstack(sections)
 
 
@@ -168,9 +168,17 @@ class BandFilter:
     A channel starts as if it had always had its first value, so that its offset does not ring.
     """
 
-    def __init__(self, channels: int, rate_hz: float, band: Band, mains: list[float]) -> None:
+    def __init__(
+        self,
+        channels: int,
+        rate_hz: float,
+        band: Band,
+        mains: list[float],
+        order: int = _BUTTERWORTH_ORDER,
+        notch_quality: float = _NOTCH_QUALITY,
+    ) -> None:
         self.band = band
-        self._sections = _design(band, mains, rate_hz)
+        self._sections = _design(band, mains, rate_hz, order, notch_quality)
         self._state = np.zeros((len(self._sections), 2, channels))
         self._offset = np.zeros(channels)
         self._running = np.zeros(channels, bool)
@@ -212,6 +220,8 @@ class Cleaned(NamedTuple):
 
     frames: Frames
     faults: Array  # (channels,) places in `FAULTS`
+    raw: Array  # the samples before the filter
+    afresh: bool  # they do not continue the block before
 
 
 class Preprocessor:
@@ -225,6 +235,7 @@ class Preprocessor:
         self._screening = Screening(limits, info.rate_hz, settings.electrode_check)
         self._next: int | None = None  # the sample that would continue the last block
         self._filter = self._filter_for(settings)
+        self._kept = np.zeros(len(columns), bool)
 
     @property
     def band(self) -> Band:
@@ -235,8 +246,9 @@ class Preprocessor:
         """The pass band that these settings would give; `RtdynError` if there is none."""
         return band_of(settings, self._rate, self._averaged)
 
-    def configure(self, settings: Settings) -> None:
-        """Start another filter if the band has changed."""
+    def configure(self, settings: Settings, kept: Array) -> None:
+        """Start another filter if the band has changed. Channels that are `kept` fail no test."""
+        self._kept = kept
         if self.band_for(settings) != self.band:
             self._filter = self._filter_for(settings)
 
@@ -257,12 +269,12 @@ class Preprocessor:
         return BandFilter(self._channels, self._rate, self.band_for(settings), mains)
 
     def _clean(self, block: Frames) -> Cleaned:
-        if block.index[0] != self._next:
+        if afresh := bool(block.index[0] != self._next):
             self._filter.reset()
             self._screening.reset()
         self._next = int(block.index[-1]) + 1
         faults = self._screening(block.data)
+        faults[self._kept & (faults != FAULTS.index("missing"))] = 0
         data = self._filter(block.data, faults == 0)
-        return Cleaned(
-            Frames(index=block.index, time=block.time, stamp=block.stamp, data=data), faults
-        )
+        filtered = Frames(index=block.index, time=block.time, stamp=block.stamp, data=data)
+        return Cleaned(filtered, faults, block.data, afresh)

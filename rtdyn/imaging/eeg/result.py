@@ -10,6 +10,7 @@ from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.formats.export.source_courses import Courses, RegionCourses
 from rtdyn.forward.eeg.anatomy import lacking_cortex, required_cortex
+from rtdyn.stream.cleaning import CleaningTotals
 from rtdyn.stream.messages import Description, Message
 from rtdyn.stream.results import MeanPower, SourceInverse, SourceLayout, SourcePower
 
@@ -31,7 +32,12 @@ class SourceEstimate:
         time: (samples,) seconds.
         labels: the channels that were imaged.
         region_names, region_positions, region_power: of the template's regions; None without.
+        bad_channels: those that were left out at any time, as the recording spells them.
+        cleaning: what cleaning did, as in `rtdyn image --json`.
     """
+
+    bad_channels: Sequence[str] = ()
+    cleaning: dict[str, Any] | None = None
 
     def __init__(
         self,
@@ -153,16 +159,20 @@ def collect(messages: Iterable[Message]) -> SourceEstimate:
     epochs, indices = None, []
     while not isinstance(layout := next(messages), SourceLayout):
         epochs = layout.info.epochs if isinstance(layout, Description) else epochs
-    mean, times = MeanPower(), []
+    mean, times, cleaning = MeanPower(), [], CleaningTotals()
+    cleaning.take(layout)
     runs: list[Run] = []
     for message in messages:
         mean.take(message)
+        cleaning.take(message)
         if isinstance(message, SourceInverse):
             runs.append((message, []))
         elif isinstance(message, SourcePower):
             times.append(message.time)
             indices.append(message.index)
             runs[-1][1].append(message.coefficients)
-    return SourceEstimate(
+    estimate = SourceEstimate(
         layout, mean.value(), np.concatenate(times), runs, np.concatenate(indices), epochs
     )
+    estimate.bad_channels, estimate.cleaning = cleaning.bad_channels or [], cleaning.summary()
+    return estimate

@@ -6,6 +6,7 @@ import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.nodes.counters import SentCounters
+from rtdyn.stream.cleaning import CleaningTotals
 from rtdyn.stream.loss_count import LossCounter
 from rtdyn.stream.messages import Block, Description, End, Message, RecorderStatus, host_time
 from rtdyn.stream.results import FaultyElectrodes, Tuning
@@ -50,7 +51,7 @@ class RunSummary:
         self._description: Description | None = None
         self._lag: int | None = None
         self._last_image = 0.0
-        self._faulty = FaultyElectrodes()
+        self._faulty, self._cleaning = FaultyElectrodes(), CleaningTotals()
         self.recorded = 0  # the most frames that a recorder has reported
 
     @property
@@ -90,6 +91,7 @@ class RunSummary:
             self._description = message
         else:
             self._faulty.take(message)
+        self._cleaning.take(message)
         if self._arrivals is None and self._counters.sent:
             self._arrivals = LossCounter(self._counters.first_index)
             if self._description and self._description is not message:  # the next is a restart
@@ -119,4 +121,5 @@ class RunSummary:
             "window_lag_ms": lag_ms,
             "latency_ms": {f"p{p}": self._latencies.percentile_ms(p) for p in (50, 99)},
             "faulty_electrodes": self._faulty.labels(),
+            **self._cleaning.fields(),
         }

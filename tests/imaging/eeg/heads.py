@@ -13,7 +13,7 @@ from rtdyn_firmware_sim.eeg import HEAD, spread_sites
 
 RATE = 250.0
 PLACE = np.array([-0.038, -0.03, 0.037])  # left, behind; off the grid
-UNFILTERED = {"band": (0, 0), "mains": "off"}
+UNFILTERED = {"band": (0, 0), "mains": "off", "clean": False}
 
 
 def info_of(labels, **fields):
