@@ -88,6 +88,9 @@ def _news(bed: Bed) -> Headline:
         return Headline("NO DATA", palette.AMBER, f"{cause} Last image {since} ago.", loud=True)
     if failure := feed.recording_failure(now):
         return Headline("RECORDING FAILED", palette.RED, failure, loud=True)
+    if bed.condition == "waiting" and feed.turned:
+        building = "A model is being built for the belt. A recording goes on meanwhile."
+        return Headline("WAITING", palette.DIM, building)
     if bed.condition == "waiting":
         silent = f"No answer yet from {bed.endpoint}."
         if feed.description is not None:  # a node that builds its model is silent meanwhile
@@ -212,25 +215,26 @@ def figures(bed: Bed, shown: Picture) -> tuple[Figure, ...]:
 
 
 def trial_gaps(bed: Bed, trial: PeepTrial | None) -> str:
-    """What a seek has cost the PEEP trial; empty if nothing."""
+    """What a seek or a turn of the belt has cost the PEEP trial; empty if nothing."""
     feed = bed.feed
     landed, playback = feed.jumped_to, feed.playback
-    if landed is None or playback is None or landed <= playback.start:
+    start = playback.start if playback else -math.inf
+    if landed is None or landed <= start:
         return ""
     if not feed.steps:
         signals = feed.description.info.signals if feed.description else ()
-        return "Steps before the seek are missing" * any(s.name == "pressure" for s in signals)
+        return "Earlier steps are missing" * any(s.name == "pressure" for s in signals)
     ends = [step.time for step in feed.steps[1:]] + [math.inf]
     # Of a PEEP that was tried twice, the later try counts.
-    tried = {
-        s.peep: s.time for s, end in zip(feed.steps, ends, strict=False) if end > playback.start
-    }
+    tried = {s.peep: s.time for s, end in zip(feed.steps, ends, strict=False) if end > start}
     count = sum(
         not (trial and (time in trial.start or peep in trial.left_out))
         for peep, time in tried.items()
         if peep is not None and time < landed
     )
-    return f"{count} step{'s' * (count > 1)} not played" * bool(count)
+    return f"{count} step{'s' * (count > 1)} {'not played' if playback else 'missing'}" * bool(
+        count
+    )
 
 
 def denoising(bed: Bed) -> tuple[str, str]:

@@ -71,7 +71,8 @@ class Feed:
         self.last_step = -math.inf  # the time of the last of those, or of one that was found
         self.has_baseline = False
         self.on_disk: set[str] = set()  # the ids of the marks that a recorder has written
-        self.jumped_to: float | None = None  # the time at which a replay's last seek landed
+        self.turned = False  # whether the belt was, on the running stream
+        self.jumped_to: float | None = None  # the first image's time, after that or a seek
         self.notices = Notices()
         self.recorders: dict[str, tuple[float, RecorderStatus]] = {}  # by path
         self.recorder_asked: float | None = None  # when one was started that has not yet spoken
@@ -134,11 +135,12 @@ class Feed:
             if known is not None and known.stream == description.stream:  # the belt was turned
                 self.notices.drop(lambda old: old.topic in ("fit", "trial"))
                 self._end_baseline(now)
+                self.turned, self.jumped_to = True, -math.inf
                 return
             self._events.clear()
             self.so_far = self.jumped_to = self._last = None
             self.steps, self.last_step, self.has_baseline = [], -math.inf, False
-            self.on_disk.clear()
+            self.on_disk, self.turned = set(), False
             self.notices.drop(lambda old: known is not None and old.level != "error")
             for note in info.notes:
                 self.notices.add(Notice(text=note), now)

@@ -1,6 +1,6 @@
 """Frames a second of the real window on a live stream, beside a bare vispy image.
 
-    python -m scripts.benchmarks.display              both sizes, a ward, the first image
+    python -m scripts.benchmarks.display              both sizes, signals, a ward, the first image
     python -m scripts.benchmarks.display --soak 30    memory and frame time over 30 minutes
 
 The stream is `sim:lungs` with 32 electrodes at 50 frames/s. Without a screen, Xvfb is started,
@@ -39,10 +39,10 @@ def running(*command, **options):
 
 
 @contextmanager
-def phantom(*options):
+def phantom(*options, source="sim:lungs"):
     """The endpoint of a running pipeline."""
     endpoint = free_endpoint()
-    run = "run", "sim:lungs", "--electrodes", 32, "--rate", 50, "--headless", "--publish", endpoint
+    run = "run", source, "--electrodes", 32, "--rate", 50, "--headless", "--publish", endpoint
     with running(sys.executable, "-m", "rtdyn", *run, *options, stdout=subprocess.DEVNULL):
         yield endpoint
 
@@ -132,11 +132,20 @@ def compare(own_screen):
             peer = apart(bare_vispy, size)
         figures = f"{shown:7.1f}  {cost:7.1f}  {most:9.1f}  {peer:12.1f}  {most / peer:5.2f}"
         print(f"{size[0]:4} x {size[1]:4} {figures}")
+    signal_lanes()
     with phantom() as endpoint:
         ((shown, cost, memory, lost),) = apart(watch, [endpoint] * 8, SIZES[1], 2, 1)
     print(f"Eight tiles: {shown * cost / 10:.0f} % of a core, {memory:.0f} MB, {lost} frames lost")
     if own_screen:  # elsewhere a window manager moves the window
         print(f"First image of `rtdyn run sim:lungs`: {min(first_image(), first_image()):.2f} s")
+
+
+def signal_lanes():
+    """With three signals under the waveforms, and a PEEP trial."""
+    with phantom("--speed", 5, source="sim:ards") as endpoint:
+        for size in SIZES:
+            ((shown, cost, _, _),) = apart(watch, [endpoint], size, FILL_SECONDS, 1)
+            print(f"{size[0]:4} x {size[1]:4} {shown:7.1f}  {cost:7.1f}  sim:ards", flush=True)
 
 
 def soak(minutes):

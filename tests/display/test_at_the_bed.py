@@ -8,7 +8,7 @@ from rtdyn.stream.messages import Event, MarksSoFar, Orientation, Retake, State
 from tests.display.made_up import LUNG, description, layout
 from tests.support import wait_until
 
-ASSUMED = "Assumed: electrode 1 at the sternum, 2 to the patient's left (O)"
+ASSUMED = "Belt only assumed: 1 at the sternum, clockwise (O)"
 RETAKE = "Retake the reference, and end the baseline and the PEEP trial?"
 
 

@@ -31,8 +31,8 @@ COMPARE = "Show the single frame too"
 ORIENT = "Say how the belt lies"
 _BELT_ROW = 20  # points of height
 _ASSUMED = {  # by whether the body is a chest
-    True: "Assumed: electrode 1 at the sternum, 2 to the patient's left",
-    False: "Assumed: electrode 1 at the top, numbers clockwise",
+    True: "Belt only assumed: 1 at the sternum, clockwise",
+    False: "Only assumed: 1 at the top, clockwise",
 }
 _FOOTER, _NOISE_ROW = 26, 20  # points of height
 _NOISE_LINE, _COMPARE = 284, 120  # points of width, of the text and of the button beside it

@@ -8,6 +8,7 @@ from PySide6.QtCore import QRectF
 from rtdyn.arrays import Array
 from rtdyn.display.widgets.painting import CENTRE, RIGHT, Painter
 from rtdyn.figures import palette
+from rtdyn.stream.marks import step_mark
 from rtdyn.stream.messages import Event
 
 Mark = tuple[float, str]  # time, label
@@ -15,10 +16,15 @@ AXIS = 20  # points of height for the time axis
 _TICKS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200)  # seconds
 
 
+def label_of(mark: Event) -> str:
+    """Its text, or else what it is."""
+    return mark.text or (step_mark(mark.peep).text if mark.kind == "peep" else mark.kind)
+
+
 def marks_of(events: Iterable[Event], rebases: Iterable[float], start: float) -> tuple[Mark, ...]:
     """The marks and new references from time `start` on, in order."""
     marks = [(time, "Reference") for time in rebases if time >= start]
-    return tuple(sorted(marks + [(e.time, e.text or e.kind) for e in events if e.time >= start]))
+    return tuple(sorted(marks + [(e.time, label_of(e)) for e in events if e.time >= start]))
 
 
 def duration(seconds: float) -> str:

@@ -26,8 +26,8 @@ _COLUMNS = 400  # points of a line, at most
 _GAP_SECONDS = 40  # without a breath, which break a line
 _REDRAW_SECONDS = 0.5
 _SKIPPED = (
-    "A replay knows only the breaths that it has played, so no crossing is given. Play the end of "
-    "each step, or open the recording with `rtdyn app FILE`."
+    "This screen lacks the breaths that a seek has skipped, or that came before the belt was set. "
+    "A replay then gives no crossing. `rtdyn app FILE` shows a recording's whole trial."
 )
 _KEYS = ("respiratory_rate_per_min", "tidal_variation", "eeli", "centre_of_ventilation")
 
@@ -67,7 +67,7 @@ class TrendView(Card):
 class HistoryCard(TabbedCard):
     """The trends or the PEEP trial. It turns to the trial by itself when one begins.
 
-    Shows (what a seek has cost the trial,).
+    Shows (what a seek or the belt has cost the trial,).
     """
 
     names = ("Trends", "PEEP trial")
@@ -102,7 +102,9 @@ class HistoryCard(TabbedCard):
         gaps = status.trial_gaps(self._bed, state.trial)
         if self._made_from != (state.trial, gaps):  # where part of a trial crosses would mislead
             self._made_from, trial = (state.trial, gaps), state.trial
-            self._trial = msgspec.structs.replace(trial, crossing=None) if trial and gaps else trial
+            self._trial = trial
+            if trial and gaps and self._feed.playback:
+                self._trial = msgspec.structs.replace(trial, crossing=None)
         self._peep.present(self._trial, state.layout)
         self.present(gaps * (self.chosen == "PEEP trial"))
         self.tabs.mark(self.chosen)
