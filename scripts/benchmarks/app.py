@@ -30,10 +30,14 @@ def main():
         def counted(monitor, refresh=Window.refresh):
             refresh(monitor)
             if monitor.beds[0].condition == "live":
-                frames.append(time.perf_counter())
-                if frames[-1] > frames[0] + SETTLING + MEASURING:
-                    rate = sum(at > frames[0] + SETTLING for at in frames) / MEASURING
-                    print(f"monitor: {rate:.1f} frames/s, {me.memory_info().rss / 1e6:.0f} MB")
+                frames.append((now := time.perf_counter(), time.thread_time()))
+                if now > frames[0][0] + SETTLING + MEASURING:
+                    used = [cpu for at, cpu in frames if at > frames[0][0] + SETTLING]
+                    print(
+                        f"monitor: {len(used) / MEASURING:.1f} frames/s, "
+                        f"{1000 * (used[-1] - used[0]) / (len(used) - 1):.1f} ms of its thread "
+                        f"each, {me.memory_info().rss / 1e6:.0f} MB"
+                    )
                     window.close_unasked()
 
         Window.refresh = counted
