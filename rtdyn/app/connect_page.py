@@ -13,7 +13,7 @@ from rtdyn.app.belt_question import BeltQuestion
 from rtdyn.app.devices import PORT, Kind, installed_kinds
 from rtdyn.app.measurement import Measurement, usual_folder
 from rtdyn.app.memory import SetUp, Values, recalled, remembering
-from rtdyn.app.page import FormPage, card, row
+from rtdyn.app.page import FormPage, card, row, study_code_field, text_field
 from rtdyn.app.settings_form import (
     DEVICE_TABS,
     Choice,
@@ -26,7 +26,7 @@ from rtdyn.atomic import takes_files
 from rtdyn.display import setting_words as words
 from rtdyn.display.filing import Filing
 from rtdyn.display.widgets import dialogs
-from rtdyn.display.widgets.controls import label, plain_tip, push_button
+from rtdyn.display.widgets.controls import label, push_button
 from rtdyn.doctor.installation import serial_ports
 from rtdyn.errors import RtdynError
 from rtdyn.formats.common.limits import MAX_HEADER_BYTES
@@ -111,20 +111,15 @@ class ConnectPage(FormPage):
 
     def _study_card(self) -> QWidget:
         frame, layout = card("")
-        self._code = QLineEdit(maxLength=40, placeholderText="such as P07; no names")
-        self._folder = QLineEdit(self._memory.study_folder or str(usual_folder()))
+        self._code = study_code_field()
+        self._folder = text_field("Folder", "Recordings and snapshots go here")
+        self._folder.setText(self._memory.study_folder or str(usual_folder()))
         self._record = QCheckBox("Record from the start")
         self._record.setChecked(self._memory.records_at_once)
         self._record.setObjectName("record-from-the-start")
-        self._code.setToolTip(plain_tip("It names the files, and heads the report"))
-        self._folder.setToolTip(plain_tip("Recordings and snapshots go here"))
         grid = QGridLayout()
-        for place, (name, field) in enumerate(
-            {"Study code": self._code, "Folder": self._folder}.items()
-        ):
-            field.setAccessibleName(name)
-            field.setObjectName(name.lower().replace(" ", "-"))
-            grid.addWidget(label(name), place, 0)
+        for place, field in enumerate((self._code, self._folder)):
+            grid.addWidget(label(field.accessibleName()), place, 0)
         browse = push_button("Choose…", self._ask_folder)
         grid.addLayout(row(self._code, self._record), 0, 1)
         grid.addLayout(row(self._folder, browse), 1, 1)

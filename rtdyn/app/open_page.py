@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtWidgets import QLineEdit, QListWidget, QListWidgetItem, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QListWidget, QListWidgetItem, QVBoxLayout, QWidget
 
 from rtdyn.app.belt_question import BeltQuestion
 from rtdyn.app.failures import described
@@ -19,7 +19,7 @@ from rtdyn.app.files import (
     store,
 )
 from rtdyn.app.memory import Values
-from rtdyn.app.page import FormPage, busy_bar, card, row
+from rtdyn.app.page import FormPage, busy_bar, card, row, study_code_field, text_field
 from rtdyn.app.settings_form import FILE_TABS, edit_settings, show_refusal
 from rtdyn.display import setting_words as words
 from rtdyn.display.status import clock
@@ -100,14 +100,9 @@ class OpenPage(FormPage):
 
     def _study_card(self) -> QWidget:
         frame, layout = card("")
-        self._code = QLineEdit(maxLength=40, placeholderText="such as P07; no names")
-        self._rate = QLineEdit()
+        tip = "Times, and the rates of breathing and heart, depend on it"
+        self._code, self._rate = study_code_field(), text_field(words.label_of("rate"), tip)
         self._rate_title = label(words.label_of("rate", with_unit=True))
-        for field, name in ((self._code, "Study code"), (self._rate, self._rate_title.text())):
-            field.setAccessibleName(name)
-        self._code.setObjectName("study-code")
-        self._rate.setObjectName("rate")
-        self._rate.setToolTip("Times, and the rates of breathing and heart, depend on it")
         layout.addLayout(row(label("Study code"), self._code, self._rate_title, self._rate))
         for widget in (self._rate_title, self._rate):
             widget.hide()

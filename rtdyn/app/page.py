@@ -12,13 +12,14 @@ from PySide6.QtWidgets import (
     QFrame,
     QHBoxLayout,
     QLayout,
+    QLineEdit,
     QProgressBar,
     QScrollArea,
     QVBoxLayout,
     QWidget,
 )
 
-from rtdyn.display.widgets.controls import form_unit, label, push_button
+from rtdyn.display.widgets.controls import form_unit, label, plain_tip, push_button
 from rtdyn.figures.wording import DISCLAIMER
 
 T = TypeVar("T")
@@ -168,6 +169,23 @@ def scrolling(inner: QWidget) -> QScrollArea:
     area.setFocusPolicy(Qt.FocusPolicy.NoFocus)
     area.setWidget(inner)
     return area
+
+
+def text_field(name: str, tip: str, placeholder: str = "") -> QLineEdit:
+    """A field with its names for screen readers and for tests."""
+    field = QLineEdit(placeholderText=placeholder)
+    field.setAccessibleName(name)
+    field.setObjectName(name.lower().replace(" ", "-"))
+    field.setToolTip(plain_tip(tip))
+    return field
+
+
+def study_code_field() -> QLineEdit:
+    """Where the code of a subject is typed."""
+    tip = "It names new recordings, and heads the report. Do not use the patient's name."
+    field = text_field("Study code", tip, "such as P07; no names")
+    field.setMaxLength(40)
+    return field
 
 
 def busy_bar(name: str) -> QProgressBar:
