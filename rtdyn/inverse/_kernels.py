@@ -1,14 +1,20 @@
 """The numba kernels of the per-mode solvers. They are compiled once and cached on disk."""
 
+from typing import Any
+
 import numba
 import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from rtdyn.arrays import Array
 from rtdyn.jit import FAST, frame_kernel
 
 TILE = 128  # outputs synthesised together: their running sums stay in the first-level cache
 GROUP = 8  # modes added in one pass over a tile
-ROWS, MODES = 4, 3  # a step of `summed_squares`: 12 coefficients and 3 patterns fill the registers
+ROWS, STRIP = 4, 24  # a step of `summed_squares`, whose running sums stay in registers
+_LANES = 8  # float32 values in one of those
 
 
 @frame_kernel
@@ -218,49 +224,80 @@ def kalman_backward(filtered: Array, lag: int, count: int) -> Array:
     return out
 
 
-@numba.njit(cache=True, fastmath=True, nogil=True)  # type: ignore[untyped-decorator]
-def summed_squares(triangle: Array, tiles: Array, out: Array) -> None:
-    """`out` (tiles, TILE) = Σ over rows of (`triangle` @ tile)², for tiles (tiles, modes, TILE).
+@intrinsic  # type: ignore[untyped-decorator]
+def _add_squares(_typing: Any, triangle: Any, tile: Any, out: Any, row: Any) -> Any:
+    """For contiguous float32 arrays, of which `tile` has STRIP columns, this is
 
-    `triangle` is upper triangular, and its sides are multiples of ROWS and MODES.
+        out += ((triangle[row : row + ROWS, row:] @ tile[row:]) ** 2).sum(axis=0)
+
+    It is spelt out in LLVM's vectors, because numba would keep the running sums in memory.
     """
-    t, modes = triangle, tiles.shape[1]
-    sums = np.empty((ROWS, TILE), np.float32)
-    for tile in range(len(tiles)):
-        for i in range(TILE):
-            out[tile, i] = 0
-        for row in range(0, len(t), ROWS):
-            for j in range(ROWS):
-                for i in range(TILE):
-                    sums[j, i] = 0
-            for k in range(row // MODES * MODES, modes, MODES):
-                a0, b0, c0 = t[row, k], t[row, k + 1], t[row, k + 2]
-                a1, b1, c1 = t[row + 1, k], t[row + 1, k + 1], t[row + 1, k + 2]
-                a2, b2, c2 = t[row + 2, k], t[row + 2, k + 1], t[row + 2, k + 2]
-                a3, b3, c3 = t[row + 3, k], t[row + 3, k + 1], t[row + 3, k + 2]
-                for i in range(TILE):
-                    x, y, z = tiles[tile, k, i], tiles[tile, k + 1, i], tiles[tile, k + 2, i]
-                    sums[0, i] += a0 * x + b0 * y + c0 * z
-                    sums[1, i] += a1 * x + b1 * y + c1 * z
-                    sums[2, i] += a2 * x + b2 * y + c2 * z
-                    sums[3, i] += a3 * x + b3 * y + c3 * z
-            for j in range(ROWS):
-                for i in range(TILE):
-                    out[tile, i] += sums[j, i] * sums[j, i]
+
+    def build(context: Any, ops: Any, signature: Any, values: Any) -> None:
+        arrays = zip(signature.args[:3], values, strict=False)
+        triangle, tile, out = (
+            context.make_array(kind)(context, ops, each) for kind, each in arrays
+        )
+        row, modes = values[3], ops.extract_value(triangle.shape, 1)
+        vector, lanes = ir.VectorType(ir.FloatType(), _LANES), ir.VectorType(ir.IntType(32), _LANES)
+        fast, whole = ["fast"], row.type
+
+        def vectors(array: Any, first: Any) -> list[Any]:
+            """Pointers to the parts of the STRIP values from that element on."""
+            start = ops.bitcast(ops.gep(array.data, [first]), vector.as_pointer())
+            return [ops.gep(start, [whole(part)]) for part in range(STRIP // _LANES)]
+
+        def add_product(total: Any, a: Any, b: Any) -> None:
+            added = ops.fadd(ops.load(total, align=4), ops.fmul(a, b, flags=fast), flags=fast)
+            ops.store(added, total, align=4)
+
+        squares = vectors(out, whole(0))
+        sums = [
+            [cgutils.alloca_once_value(ops, vector(None)) for _ in squares] for _ in range(ROWS)
+        ]
+        with cgutils.for_range(ops, modes, start=row) as mode:
+            pattern = [
+                ops.load(at, align=4) for at in vectors(tile, ops.mul(mode.index, whole(STRIP)))
+            ]
+            for j, totals in enumerate(sums):
+                place = ops.add(ops.mul(ops.add(row, whole(j)), modes), mode.index)
+                factor = ops.load(ops.gep(triangle.data, [place]))
+                factor = ops.insert_element(vector(None), factor, lanes.element(0))
+                for total, part in zip(totals, pattern, strict=True):
+                    add_product(total, ops.shuffle_vector(factor, factor, lanes(None)), part)
+        for totals in sums:
+            for square, total in zip(squares, totals, strict=True):
+                add_product(square, ops.load(total), ops.load(total))
+
+    return numba.void(triangle, tile, out, row), build
+
+
+@numba.njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+def summed_squares(triangle: Array, tiles: Array, out: Array) -> None:
+    """`out` (tiles, STRIP) = Σ over rows of (`triangle` @ tile)², for tiles (tiles, modes, STRIP).
+
+    All are contiguous float32. `triangle` is upper triangular, and its rows a multiple of ROWS.
+    """
+    for k in range(len(tiles)):
+        tile, squares = tiles[k], out[k]
+        for i in range(STRIP):
+            squares[i] = 0
+        for row in range(0, len(triangle), ROWS):
+            _add_squares(triangle, tile, squares, row)
 
 
 @numba.njit(cache=True, fastmath=True, nogil=True)  # type: ignore[untyped-decorator]
 def mix_parts(blocks: Array, tiles: Array, out: Array) -> None:
     """`out`[a] = Σ over b ≤ a of `blocks`[a, b] · `tiles`[b].
 
-    `blocks` is (parts, parts, tiles, TILE), and the others (parts, tiles, modes, TILE).
+    `blocks` is (parts, parts, tiles, STRIP), and the others (parts, tiles, modes, STRIP).
     """
     parts, count, modes, _ = tiles.shape
     for tile in range(count):
         for a in range(parts):
             for mode in range(modes):
-                for i in range(TILE):
+                for i in range(STRIP):
                     out[a, tile, mode, i] = blocks[a, 0, tile, i] * tiles[0, tile, mode, i]
                 for b in range(1, a + 1):
-                    for i in range(TILE):
+                    for i in range(STRIP):
                         out[a, tile, mode, i] += blocks[a, b, tile, i] * tiles[b, tile, mode, i]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtdyn.arrays import Array
-from rtdyn.inverse._kernels import MODES, ROWS, TILE, mix_parts, summed_squares
+from rtdyn.inverse._kernels import ROWS, STRIP, mix_parts, summed_squares
 
 # From the modes' power s² to the temporal filter's gain on each: 1 / (s² + λ²) without a window.
 Gain = Callable[[Array], Array]
@@ -146,13 +146,13 @@ class PowerMap:
         self._modes, self._groups = modes, groups
         # Unit scale keeps the squares within float32, whatever the units are.
         self._scale = float(np.abs(patterns).max())
-        padded = np.zeros((modes + -modes % MODES, parts, groups + -groups % TILE), np.float32)
+        padded = np.zeros((modes, parts, groups + -groups % STRIP), np.float32)
         np.divide(patterns, self._scale, out=padded[:modes, :, :groups])
-        # parts x tiles x modes x TILE
-        self._tiles = padded.reshape(len(padded), parts, -1, TILE).transpose(1, 2, 0, 3).copy()
+        # parts x tiles x modes x STRIP
+        self._tiles = padded.reshape(len(padded), parts, -1, STRIP).transpose(1, 2, 0, 3).copy()
         self(np.zeros((1, modes)))  # loads the kernels
         none = self._tiles[:, :0].copy()
-        mix_parts(np.empty((parts, parts, 0, TILE), np.float32), none, none)
+        mix_parts(np.empty((parts, parts, 0, STRIP), np.float32), none, none)
 
     def covariance(self, rows: Array) -> Array:
         """Parts x parts x groups: the groups' summed products for these rows x modes."""
@@ -165,11 +165,11 @@ class PowerMap:
     def mixed(self, blocks: Array) -> "PowerMap":
         """The map whose groups' parts are multiplied by lower triangular `blocks`."""
         parts, tiles = self._tiles.shape[:2]
-        padded = np.zeros((parts, parts, tiles * TILE), np.float32)
+        padded = np.zeros((parts, parts, tiles * STRIP), np.float32)
         padded[:, :, : self._groups] = blocks
         result = copy.copy(self)
         result._tiles = np.empty_like(self._tiles)
-        mix_parts(padded.reshape(parts, parts, tiles, TILE), self._tiles, result._tiles)
+        mix_parts(padded.reshape(parts, parts, tiles, STRIP), self._tiles, result._tiles)
         return result
 
     def __call__(self, coefficients: Array) -> Array:
@@ -179,7 +179,7 @@ class PowerMap:
         tiles = self._tiles.reshape(-1, *self._tiles.shape[2:])
         padded = np.zeros((rows + -rows % ROWS, tiles.shape[1]), np.float32)
         padded[:rows, :modes] = triangle / size
-        squares = np.empty((len(tiles), TILE), np.float32)
+        squares = np.empty((len(tiles), STRIP), np.float32)
         summed_squares(padded, tiles, squares)
         total = squares.reshape(len(self._tiles), -1)[:, : self._groups].sum(axis=0)
         power: Array = total * np.float64((size * self._scale) ** 2 / len(coefficients))
