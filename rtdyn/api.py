@@ -38,7 +38,8 @@ def reconstruct(
     """Image a recording, a file, or MNE's `Raw`, `Epochs` or `Evoked`, as a live run would.
 
     Keywords are the command line's flags, such as `window=3` or `body="disc"`. `reference` is a
-    file, a recording or one frame. EIT gives an `ImageSeries`, and EEG a `SourceEstimate`.
+    file, a recording or one frame. EIT gives an `ImageSeries`, and EEG a `SourceEstimate`:
+    with `average="MARK"` that of the average on those marks, and with a list a dict of them.
     """
     from rtdyn.imaging.eit.reference import given_reference  # numba is slow to import
     from rtdyn.imaging.pipeline import process
@@ -63,9 +64,13 @@ def reconstruct(
     if chosen.rate not in (None, recording.info.rate_hz):
         recording = Retimed(recording, chosen.rate)
     if recording.info.modality == "eeg":
-        from rtdyn.imaging.eeg.result import collect
+        from rtdyn.imaging.eeg.result import collect, collect_averages
 
-        return collect(process(recording, chosen, reference=frame))
+        if not any(chosen.average or ()):  # whatever a recording was run with
+            return collect(process(recording, chosen.giving({"average": ()}), reference=frame))
+        estimates = collect_averages(process(recording, chosen, reference=frame))
+        listed = isinstance(settings.get("average"), list | tuple) or len(chosen.average or ()) > 1
+        return estimates if listed else estimates.popitem()[1]
     messages = process(recording, chosen, reference=frame, readings=False)
     return ImageSeries.collect(messages, len(recording))
 

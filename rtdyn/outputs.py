@@ -21,9 +21,10 @@ from rtdyn.atomic import atomic_path, takes_files
 from rtdyn.errors import RtdynError
 from rtdyn.formats.marks_file import marks_path
 from rtdyn.settings import Settings
+from rtdyn.stream.averages import Averages
 from rtdyn.stream.messages import Arrangement, Description, Event, Message
 from rtdyn.stream.recording import Recording
-from rtdyn.stream.results import Images, Layout, SourceLayout
+from rtdyn.stream.results import Average, Images, Layout, SourceLayout, SourcePower
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,7 +38,7 @@ log = logging.getLogger(__name__)
 ARRAY_SUFFIXES = (".npz", ".mat")
 MEASUREMENT_SUFFIXES = (*ARRAY_SUFFIXES, ".csv", ".mcap", ".edf")
 IMAGE_SUFFIXES = (*ARRAY_SUFFIXES, ".bin", ".png", ".gif")
-SOURCE_SUFFIXES = (*ARRAY_SUFFIXES, ".stc", ".png")
+SOURCE_SUFFIXES = (*ARRAY_SUFFIXES, ".stc", ".png", ".fif")
 RESULT_SUFFIXES = (*ARRAY_SUFFIXES, ".png")
 BEAT_SUFFIXES = (*ARRAY_SUFFIXES, ".gif")
 ANALYSIS_SUFFIXES = (".html", ".htm", ".csv", *BEAT_SUFFIXES)
@@ -332,20 +333,54 @@ def _source_writer(path: Path, layout: SourceLayout) -> Iterator[ImageWriter]:
         from rtdyn.formats.export.stc import StcWriter
 
         with ExitStack() as files:  # there are two, and the writer names them
-            yield (courses := StcWriter(path, layout, files))
+            courses = StcWriter(path, layout, files)
+            yield (stream := _SourceStream(path, courses))
+            for average in stream.averages():
+                for message in average.as_stream():
+                    courses.write(message)
             courses.finish()
         return
+    from rtdyn.formats.export.evoked import average_arrays, write_evoked
     from rtdyn.formats.export.named_arrays import SourceArrays
 
-    yield (power := SourceArrays(layout))
-    arrays = power.arrays()
+    yield (stream := _SourceStream(path, power := SourceArrays(layout)))
+    averages = stream.averages()
+    arrays = power.arrays() | (average_arrays(averages) if averages else {})
     with atomic_path(path) as scratch:
-        if _suffix(path) == ".png":
+        if _suffix(path) == ".fif":
+            write_evoked(scratch, layout, averages)
+        elif _suffix(path) == ".png":
             from rtdyn.figures.eeg.slice_sheet import save_slices
 
             save_slices(scratch, layout, arrays)
         else:
             _write_arrays(scratch, arrays)
+
+
+class _SourceStream:
+    """Keeps a stream's averages on marks, which take the place of its samples in a file."""
+
+    def __init__(self, path: Path, writer: ImageWriter) -> None:
+        self._path, self._suffix, self._writer = path, _suffix(path), writer
+        self._averages = Averages()
+
+    def write(self, message: Message) -> None:
+        self._averages.take(message)
+        count = len(self._averages.latest)
+        if count > 1 and self._suffix in (".stc", ".png"):
+            raise RtdynError(
+                f"{self._path} holds one average. Give one --average, or write .npz or -ave.fif."
+            )
+        if not count and self._suffix == ".fif" and isinstance(message, SourcePower):
+            raise RtdynError(
+                f"{self._path} would hold averages. Give --average MARK, or write .npz."
+            )
+        if not (count and self._suffix == ".stc"):
+            self._writer.write(message)
+
+    def averages(self) -> list[Average]:
+        """None without `--average`; `RtdynError` if none of those asked for holds an epoch."""
+        return self._averages.filled() if self._averages.latest else []
 
 
 class _FixedGrid:

@@ -59,6 +59,7 @@ def run_pipeline(source: str, settings: Settings, as_json: bool) -> None:
 
 
 def _in_words(result: dict[str, Any]) -> str:
+    from rtdyn.stream.averages import averages_in_words
     from rtdyn.stream.cleaning import cleaning_in_words
 
     sent, imaged, lost = result["frames_in"], result["images_out"], result["frames_lost"]
@@ -71,4 +72,5 @@ def _in_words(result: dict[str, Any]) -> str:
         text += f"and {latency['p99']:.2f} ms at the 99th percentile"
     if faulty := result["faulty_electrodes"]:
         text += f". Electrodes left out as faulty: {', '.join(map(str, faulty))}"
-    return f"{text}. {cleaning_in_words(result['cleaning'])}".rstrip()
+    sentences = f"{text}.", cleaning_in_words(result["cleaning"]), averages_in_words(result)
+    return " ".join(filter(None, sentences))

@@ -417,6 +417,8 @@ def create_imager(info: StreamInfo, settings: Settings) -> Imager:
         from rtdyn.imaging.eeg.imager import EegImager
 
         return EegImager(info, settings)
+    if any(settings.average or ()):
+        raise RtdynError("--average is for EEG. For EIT, leave it out.")
     if info.image is not None:
         return FinishedImages(info, settings)
     return Reconstructor.for_stream(info, settings)

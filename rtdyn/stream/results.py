@@ -444,17 +444,27 @@ class MeanPower:
     """The mean of `SourcePower.power` in which every sample counts alike.
 
     It starts afresh when the power changes its meaning: a mean over two bands would be neither's.
+    Of a stream with averages on marks, it is the mean power of the first that holds an epoch.
     """
 
     def __init__(self, *, warns: bool = True) -> None:
         self.samples, self._warns = 0, warns
         self.inverse: SourceInverse | None = None  # that of the last sample in the mean
         self._announced: SourceInverse | None = None
+        self._averages: dict[str, Average] = {}
         self._sum = np.zeros(1)
 
     def take(self, message: Message) -> None:
-        """Add a `SourcePower` to the mean, or note a `SourceInverse`; ignore other messages."""
-        if isinstance(message, SourceInverse):
+        """Add a `SourcePower` to the mean, or note a `SourceInverse` or an `Average`."""
+        if isinstance(message, Average):
+            self._averages[message.mark] = message
+            self.samples = 0
+            if first := next((each for each in self._averages.values() if each.count), None):
+                self.inverse, block = first.as_stream()
+                self.samples, self._sum = len(block), len(block) * block.power.astype(float)
+        elif self._averages:
+            return
+        elif isinstance(message, SourceInverse):
             self._announced = message
         elif isinstance(message, SourcePower) and self._announced and (count := message.imaged):
             if self.inverse is not None and self.inverse.meaning != self._announced.meaning:

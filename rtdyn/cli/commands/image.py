@@ -27,7 +27,7 @@ def command(
     """Reconstruct a recording.
 
     EIT goes to .npz, .mat, Draeger .bin, a .png sheet or a .gif; EEG to .npz, .mat, .png or MNE's
-    NAME-vl.stc.
+    NAME-vl.stc, and with --average to NAME-ave.fif too.
     """
     from rtdyn.console import progress
     from rtdyn.formats.reading import read_recording
@@ -35,6 +35,7 @@ def command(
     from rtdyn.imaging.eeg.peak import TemplatePeak
     from rtdyn.imaging.pipeline import process
     from rtdyn.outputs import ARRAY_SUFFIXES, ImageFile, check_not_input
+    from rtdyn.stream.averages import Averages, averages_in_words
     from rtdyn.stream.cleaning import CleaningTotals, cleaning_in_words
     from rtdyn.stream.loss_count import LossCounter
     from rtdyn.stream.results import FaultyElectrodes, Tuning
@@ -47,7 +48,7 @@ def command(
         None if start is None else seconds_of(start, "--start"),
         None if stop is None else seconds_of(stop, "--stop"),
     )
-    faulty, cleaning = FaultyElectrodes(), CleaningTotals()
+    faulty, cleaning, averages = FaultyElectrodes(), CleaningTotals(), Averages()
     peak = TemplatePeak()
     with ImageFile(out) as images, progress("Imaging", len(rows)) as advance:
         readings = Path(out).suffix.lower() not in ARRAY_SUFFIXES
@@ -56,6 +57,7 @@ def command(
             faulty.take(message)
             peak.take(message)
             cleaning.take(message)
+            averages.take(message)
             before = arrivals.received
             arrivals.count(message)
             advance(arrivals.received - before)
@@ -63,10 +65,12 @@ def command(
     if done := cleaning_in_words(cleaning.summary()):
         log.info("%s", done)
     where = peak.fields()
+    if averaged := averages_in_words(averages.fields()):
+        log.info("%s", averaged)
     if as_json:
         chosen = {name: getattr(tuning, name, None) for name in Tuning.__struct_fields__}
         counts = {"frames": arrivals.received, "frames_lost": arrivals.lost}
-        left_out = {"faulty_electrodes": faulty.labels()} | cleaning.fields()
+        left_out = {"faulty_electrodes": faulty.labels()} | cleaning.fields() | averages.fields()
         print_json({"output": out} | counts | chosen | where | left_out)
     else:
         click.echo(f"Imaged {arrivals.received:,} frames to {click.format_filename(out)}")

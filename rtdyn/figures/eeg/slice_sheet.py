@@ -49,5 +49,9 @@ def save_slices(path: Path, layout: SourceLayout, arrays: Mapping[str, Array]) -
     figure = Figure((10, 4.2), dpi=100, facecolor=palette.BACKGROUND)
     band = band_name(tuple(arrays["band"])) + (", whitened" if arrays["whitened"] else "")
     legend = f"Mean power, {band}, {arrays['method']}, {len(arrays['labels'])} electrodes"
+    if "marks" in arrays:
+        mark, time = str(arrays["marks"][0])[:24].replace("$", r"\$"), arrays["time"]
+        average = f"Average of {arrays['count'][0]} on '{mark}', {time[0]:.3g} to {time[-1]:.3g} s"
+        legend = legend.replace("Mean power", average)
     draw_slices(figure, (0.01, 0.02, 0.98, 0.96), layout, arrays["power"], legend)
     figure.savefig(path, format="png")

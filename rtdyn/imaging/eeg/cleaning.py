@@ -38,6 +38,7 @@ class Verdict(NamedTuple):
     weights: Array  # (channels,) the part of each one's own signal to image; 0 for a fault
     blink: Array | None  # (patterns, channels) to project out
     artefacts: Array  # (samples,) places in `ARTEFACTS`
+    raw: Array  # the samples before the filter
 
     @property
     def enough(self) -> bool:
@@ -228,7 +229,9 @@ class Cleaner:
         if (faults != block.faults).any() and weights.any():
             data = block.frames.data
             data -= np.outer(data[:, weights > 0].mean(axis=1), block.faults == 0)
-        verdict = Verdict(block.frames, block.faults == 0, faults, weights, pattern, artefacts)
+        verdict = Verdict(
+            block.frames, block.faults == 0, faults, weights, pattern, artefacts, block.raw
+        )
         if not verdict.enough:
             artefacts[:] = TOO_FEW_CHANNELS
         return verdict

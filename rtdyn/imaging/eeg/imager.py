@@ -1,6 +1,7 @@
 """EEG source images: the power of each source over each block of samples."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import lru_cache
 
 import msgspec
@@ -10,6 +11,7 @@ from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.imaging.auto_gamma import AutoGamma
 from rtdyn.imaging.backlog import Backlog, Filtered
+from rtdyn.imaging.eeg.averaging import Averager, Solver, marks_to_average
 from rtdyn.imaging.eeg.baseline import Baseline, baseline_window
 from rtdyn.imaging.eeg.cleaning import Cleaner, Verdict
 from rtdyn.imaging.eeg.cleaning_news import CleaningNews
@@ -50,6 +52,9 @@ class EegImager(Imager):
         choice, window = self._choice(), baseline_window(settings)
         self._head = head_of(info, settings)
         channels, count = self._head.channels, len(self._head.gain)
+        self._averager: Averager | None = None
+        if marks_to_average(settings):
+            self._averager = Averager(info, count, settings, self._solver)
         self.reference = stored_noise(settings, self._head)
         self._inverse_for = lru_cache(_KEPT_INVERSES)(self._build)
         self._inverse = self._inverse_for(np.ones(count, bool).tobytes(), choice)
@@ -90,6 +95,8 @@ class EegImager(Imager):
     def preview(self, recording: Recording, start: int) -> None:
         if self._baseline is not None:
             self._baseline.measure(recording.frames(0, len(recording)))
+        if self._averager:
+            self._averager.check(recording)
         for mark in recording.marks_before(start):
             if isinstance(mark, Event):
                 self._cleaner.mark(mark)
@@ -102,6 +109,7 @@ class EegImager(Imager):
             if annotation.breaks:
                 yield from self._end_piece()
             self._cleaner.mark(annotation)
+            yield from self._averager.mark(annotation) if self._averager else ()
 
     def configure(self, settings: Settings) -> Iterator[Message]:
         yield from self._image(self._cleaner.rest())
@@ -109,6 +117,8 @@ class EegImager(Imager):
             yield from self._stop()
         self._settings = settings
         self._cleaner.configure(settings)
+        if self._averager:
+            self._averager.configure(settings)
         if self._flowing:
             yield from self._retune()
         else:
@@ -117,6 +127,7 @@ class EegImager(Imager):
     def process(self, frames: Frames) -> Iterator[Message]:
         notes, self._notes = self._notes, []
         yield from notes
+        yield from self._averager.begin() if self._averager else ()
         for ready in self._baseline.push(frames) if self._baseline else [frames]:
             yield from self._image(self._cleaner.push(ready))
 
@@ -124,6 +135,7 @@ class EegImager(Imager):
         for ready in self._baseline.rest() if self._baseline else []:
             yield from self._image(self._cleaner.push(ready))
         yield from self._stop()
+        yield from self._averager.finish() if self._averager else ()
         self._cleaner.reset()
 
     def _stop(self) -> Iterator[Message]:
@@ -152,6 +164,7 @@ class EegImager(Imager):
                 if changed or self._stale:
                     yield from self._retune()
                 yield from self._publish(self._filtered(piece))
+            yield from self._averager.push(block) if self._averager else ()
             if self._noise is not None and self._noise.complete:
                 yield from self._finish_baseline(self._noise, int(frames.index[-1]) + 1)
 
@@ -194,6 +207,8 @@ class EegImager(Imager):
     def _whiten(self, covariance: Array) -> None:
         self.reference, self._noise, self._stale = covariance, None, True
         self._inverse_for.cache_clear()
+        if self._averager:
+            self._averager.refresh()
 
     def _choice(self) -> Choice:
         return Choice.of(self._settings, self._gamma.value(self._settings))
@@ -206,6 +221,14 @@ class EegImager(Imager):
         weights = self._weights if self._settings.clean else np.ones(len(self._weights))
         blink = None if self._blink is None else self._blink.tobytes()
         return self._projection_for(self._inverse, weights.tobytes(), blink)
+
+    def _solver(self, weights: Array) -> Solver:
+        """For a whole epoch with channels of those weights; its window needs no `--lag`."""
+        settings = self._settings
+        choice = Choice.of(replace(settings, lag=None), self._gamma.value(settings))
+        inverse = self._inverse_for(((weights > 0) | settings.clean).tobytes(), choice)
+        projection = Projection(inverse, weights if settings.clean else np.ones(len(weights)), None)
+        return Solver(choice, inverse, projection, self.reference is not None)
 
     def _retune(self) -> Iterator[Message]:
         choice, self._stale = self._choice(), False

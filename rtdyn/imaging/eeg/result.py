@@ -10,9 +10,10 @@ from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.formats.export.source_courses import Courses, RegionCourses
 from rtdyn.forward.eeg.anatomy import lacking_cortex, required_cortex
+from rtdyn.stream.averages import Averages
 from rtdyn.stream.cleaning import CleaningTotals
 from rtdyn.stream.messages import Description, Message
-from rtdyn.stream.results import MeanPower, SourceInverse, SourceLayout, SourcePower
+from rtdyn.stream.results import Average, MeanPower, SourceInverse, SourceLayout, SourcePower
 
 log = logging.getLogger(__name__)
 
@@ -31,11 +32,14 @@ class SourceEstimate:
         power: (sources,) the mean square over the recording.
         time: (samples,) seconds.
         labels: the channels that were imaged.
+        average: with `average=`, the one that was imaged: `count`, `rejected` and `scalp`
+            (channels, samples) in volts. `time` then counts from its mark.
         region_names, region_positions, region_power: of the template's regions; None without.
         bad_channels: those that were left out at any time, as the recording spells them.
         cleaning: what cleaning did, as in `rtdyn image --json`.
     """
 
+    average: Average | None = None
     bad_channels: Sequence[str] = ()
     cleaning: dict[str, Any] | None = None
 
@@ -176,3 +180,19 @@ def collect(messages: Iterable[Message]) -> SourceEstimate:
     )
     estimate.bad_channels, estimate.cleaning = cleaning.bad_channels or [], cleaning.summary()
     return estimate
+
+
+def collect_averages(messages: Iterable[Message]) -> dict[str, SourceEstimate]:
+    """The sources of a stream's final averages, by their marks."""
+    averages, cleaning = Averages(), CleaningTotals()
+    for message in messages:
+        averages.take(message)
+        cleaning.take(message)
+        if isinstance(message, SourceLayout):
+            layout = message
+    estimates = {}
+    for average in averages.filled():
+        estimates[average.mark] = estimate = collect([layout, *average.as_stream()])
+        estimate.bad_channels, estimate.cleaning = cleaning.bad_channels or [], cleaning.summary()
+        estimate.average = average
+    return estimates

@@ -6,6 +6,7 @@ import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.nodes.counters import SentCounters
+from rtdyn.stream.averages import Averages
 from rtdyn.stream.cleaning import CleaningTotals
 from rtdyn.stream.loss_count import LossCounter
 from rtdyn.stream.messages import Block, Description, End, Message, RecorderStatus, host_time
@@ -52,6 +53,7 @@ class RunSummary:
         self._lag: int | None = None
         self._last_image = 0.0
         self._faulty, self._cleaning = FaultyElectrodes(), CleaningTotals()
+        self._averages = Averages()
         self.recorded = 0  # the most frames that a recorder has reported
 
     @property
@@ -92,6 +94,7 @@ class RunSummary:
         else:
             self._faulty.take(message)
         self._cleaning.take(message)
+        self._averages.take(message)
         if self._arrivals is None and self._counters.sent:
             self._arrivals = LossCounter(self._counters.first_index)
             if self._description and self._description is not message:  # the next is a restart
@@ -122,4 +125,5 @@ class RunSummary:
             "latency_ms": {f"p{p}": self._latencies.percentile_ms(p) for p in (50, 99)},
             "faulty_electrodes": self._faulty.labels(),
             **self._cleaning.fields(),
+            **self._averages.fields(),
         }

@@ -12,3 +12,7 @@ def test_marker_streams_come_and_go_beside_another_source():
 def test_the_neurofeedback_example_teaches_its_subject_more_alpha():
     printed = without_network("examples/alpha_neurofeedback.py", "3")
     assert float(re.search(r"is now (\S+) uV", printed)[1]) > 15  # from 10
+
+
+def test_a_live_average_is_mnes_and_lsl_gets_the_regions_offline_values(tmp_path):
+    assert without_network("-m", "tests.nodes.lsl.experiment_scenario", tmp_path) == "passed\n"
