@@ -8,7 +8,7 @@ from PySide6.QtGui import QColor, QKeyEvent
 from PySide6.QtWidgets import QAbstractItemView, QHBoxLayout, QMenu, QTableView, QWidget
 
 from rtdyn.display.widgets.controls import Button, plain_tip
-from rtdyn.display.widgets.painting import LEFT, as_markup
+from rtdyn.display.widgets.painting import LEFT, as_markup, text_width
 from rtdyn.figures import palette
 
 PENDING = "…"  # in place of a number that is being made again
@@ -97,6 +97,11 @@ def row_of(*parts: QWidget | None) -> QHBoxLayout:
     return row
 
 
+def heading_width(text: str, unit: float) -> float:
+    """The points that a table's heading needs. Its letters have a whole number of pixels."""
+    return text_width(text, round(13 * unit)) / unit + 11
+
+
 class Cell(NamedTuple):
     """A cell or a heading of a table."""
 
@@ -175,7 +180,7 @@ class Table(QTableView):
             header.setSectionResizeMode(header.ResizeMode.Fixed)
             header.setMinimumSectionSize(1)
             header.setHighlightSections(False)
-            header.setTextElideMode(Qt.TextElideMode.ElideMiddle)
+        self.horizontalHeader().setTextElideMode(Qt.TextElideMode.ElideMiddle)
         self.horizontalHeader().setSectionsClickable(by_column)
         self.verticalHeader().setSectionsClickable(not by_column)
         self.doubleClicked.connect(lambda index: self.opened.emit(self._place_of(index)))

@@ -7,18 +7,27 @@ from PySide6.QtCore import QSignalBlocker
 from PySide6.QtWidgets import QCheckBox, QMenu, QWidget
 
 from rtdyn.display.review import forms
-from rtdyn.display.review.parts import PENDING, ROW, Cell, Command, Table, add_choice, row_of
+from rtdyn.display.review.parts import (
+    PENDING,
+    ROW,
+    Cell,
+    Command,
+    Table,
+    add_choice,
+    heading_width,
+    row_of,
+)
 from rtdyn.display.review.session import ListedPeriod, Session
 from rtdyn.display.review.tabs.tab import Tab, typeset
 from rtdyn.display.widgets.controls import label
-from rtdyn.display.widgets.painting import RIGHT, text_width
+from rtdyn.display.widgets.painting import RIGHT
 from rtdyn.figures import palette
 from rtdyn.figures.eit.index_table import Quantity, Result, tabled_indices
 from rtdyn.review.results import Results
 from rtdyn.settings.times import as_clock
 
 MOST_PERIODS = 96  # columns; the saved table has all
-_LABELS, _LEAST, _MOST = 176, 58, 130  # points of width: the least of the labels, and of a column
+_LABELS, _LEAST, _MOST = 168, 58, 130  # points of width: the least of the labels, and of a column
 _SOURCES = {
     "files": "Each file",
     "steps": "Each step of PEEP",
@@ -42,13 +51,13 @@ def number_cells(
     return [Cell(text, meaning=meaning.replace("\n", f": {text}\n"), align=RIGHT) for text in texts]
 
 
-def _wrapped(text: str, width: float) -> str:
+def _wrapped(text: str, width: float, unit: float) -> str:
     """In two lines, if one is too wide: the first as full as it can be, but the unit whole."""
-    if text_width(text, 13) <= width:
+    if heading_width(text, unit) <= width:
         return text
-    unit = text.find(" (") % (len(text) + 1)
-    gaps = [k for k, letter in enumerate(text[: unit + 1]) if letter == " "]
-    gap = max((k for k in gaps if text_width(text[:k], 13) <= width), default=None)
+    bracket = text.find(" (") % (len(text) + 1)
+    gaps = [k for k, letter in enumerate(text[: bracket + 1]) if letter == " "]
+    gap = max((k for k in gaps if heading_width(text[:k], unit) <= width), default=None)
     return text if gap is None else f"{text[:gap]}\n{text[gap + 1 :]}"
 
 
@@ -133,13 +142,15 @@ class PeriodsTab(Tab):
     def fit(self) -> None:
         """Columns as narrow as their numbers allow; a label that has no room takes two lines."""
         cells, table = self.table.cells, self.table
-        widths = [min(max(text_width(head.text, 13) + 9, _LEAST), _MOST) for head in cells.heads]
+        widths = [
+            min(max(heading_width(head.text, self.unit), _LEAST), _MOST) for head in cells.heads
+        ]
         names = [" ".join(cell.text.split("\n")) for cell in cells.labels]
-        longest = max((text_width(name, 13) + 10 for name in names), default=0)
+        longest = max((heading_width(name, self.unit) for name in names), default=0)
         room = min(longest, max(table.width() / self.unit - 18 - sum(widths), _LABELS))
         table.fit(self.unit, widths, room)
         table.clearSpans()
-        lines = [_wrapped(name, room - 10) for name in names]
+        lines = [_wrapped(name, room, self.unit) for name in names]
         cells.labels = [c._replace(text=text) for c, text in zip(cells.labels, lines, strict=True)]
         for place, (text, row) in enumerate(zip(lines, cells.rows, strict=True)):
             table.setRowHeight(place, round((ROW + 13 * text.count("\n")) * self.unit))

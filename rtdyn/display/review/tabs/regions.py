@@ -13,12 +13,12 @@ from rtdyn.display.review import forms
 from rtdyn.display.review.lanes import region_colour
 from rtdyn.display.review.levels import MomentLevels
 from rtdyn.display.review.maps import Border, MapView, border_of
-from rtdyn.display.review.parts import Cell, Command, Table, row_of
+from rtdyn.display.review.parts import Cell, Command, Table, heading_width, row_of
 from rtdyn.display.review.session import Session
 from rtdyn.display.review.tabs.periods import MOST_PERIODS, columns_of, number_cells
 from rtdyn.display.review.tabs.tab import Tab
 from rtdyn.display.widgets.controls import label
-from rtdyn.display.widgets.painting import RIGHT, Painter, text_width
+from rtdyn.display.widgets.painting import RIGHT, Painter
 from rtdyn.errors import RtdynError
 from rtdyn.figures import colours, palette
 from rtdyn.figures.eit.index_table import region_index
@@ -175,7 +175,7 @@ class RegionsTab(Tab):
             self._borders.append(border_of(weights, region_colour(place)))
 
     def fit(self) -> None:
-        widths = [min(text_width(head.text, 13) + 12, 130) for head in self.table.cells.heads]
+        widths = [min(heading_width(head.text, self.unit), 130) for head in self.table.cells.heads]
         self.table.fit(self.unit, [90, *widths[1:]])
 
     def follow(self) -> None:

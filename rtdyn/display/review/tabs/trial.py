@@ -4,7 +4,7 @@ from PySide6.QtCore import QRectF
 from PySide6.QtWidgets import QWidget
 
 from rtdyn.display.eit.peep import PeepView
-from rtdyn.display.review.parts import ROW, Cell, Table
+from rtdyn.display.review.parts import ROW, Cell, Table, heading_width
 from rtdyn.display.review.session import Session
 from rtdyn.display.review.tabs.tab import Tab, typeset
 from rtdyn.display.widgets.controls import label
@@ -77,10 +77,11 @@ class TrialTab(Tab):
             self._verdict.setText(typeset(" ".join(verdict)))
 
     def fit(self) -> None:
-        widths = [66] * len(self.table.cells.heads)
-        scrolls = sum(widths) + 150 > self.table.width() / self.unit
+        widths = [heading_width(head.text, self.unit) for head in self.table.cells.heads]
+        labels = heading_width("Overdistension (%)", self.unit)
+        scrolls = sum(widths) + labels + 20 > self.table.width() / self.unit
         self.table.setFixedHeight(round((3 * ROW + 8 + 12 * scrolls) * self.unit))
-        self.table.fit(self.unit, widths, 130)
+        self.table.fit(self.unit, widths, labels)
 
     def follow(self) -> None:
         if (shown := self._so_far.shown) is None or shown[0] is not self.session.moment.trial:
