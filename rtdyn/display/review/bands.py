@@ -9,7 +9,7 @@ from PySide6.QtCore import QRectF
 from rtdyn.analysis.lungs.periods import Step, Stretch
 from rtdyn.display.review.plot import Axis, tint
 from rtdyn.display.review.session import ListedPeriod, Session
-from rtdyn.display.widgets.painting import CENTRE, Painter
+from rtdyn.display.widgets.painting import CENTRE, Painter, text_width
 from rtdyn.figures import palette
 from rtdyn.figures.eit.index_table import listed
 from rtdyn.review.editor import Mark
@@ -158,14 +158,15 @@ def draw_marks(
     seen = [m for m in marks if axis.start <= m.time <= axis.stop and m.event.kind != "peep"]
     places = axis.x(np.array([mark.time for mark in seen]))
     apart = np.unique(np.floor(places / 3), return_index=True)[1].tolist()
-    crowded = len(apart) > axis.width / 12  # whole lines would hide the curves
+    crowded = len(apart) > axis.width / 30  # whole lines would hide the curves
     drawn = []
     for k, following in zip(apart, [*places[apart[1:]], axis.right], strict=False):
         mark, x = seen[k], float(places[k])
         text = mark.event.text or mark.event.kind.title()
         painter.rule(x, plot.top(), x, plot.top() + 10 if crowded else plot.bottom(), palette.GREEN)
-        label = QRectF(x + 4, plot.top(), following - x - 8, 14)
-        width = painter.text(label, text, 12, palette.GREEN) if label.width() > _LEAST_LABEL else 0
+        label = QRectF(x + 4, plot.top(), following - x - 5, 14)
+        fits = label.width() > min(_LEAST_LABEL, text_width(text, 12))
+        width = painter.text(label, text, 12, palette.GREEN) if fits else 0
         drawn.append((QRectF(x - 3, plot.top(), width + 8, 14), mark))
         painter.explain(drawn[-1][0], f"{text}\nAt {as_clock(mark.time)}.")
     return drawn

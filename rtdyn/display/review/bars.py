@@ -12,6 +12,7 @@ from rtdyn.display.review.parts import Command, add_choice, row_of
 from rtdyn.display.review.saving import Saver
 from rtdyn.display.review.session import Session
 from rtdyn.display.review.tabs.notes import notes_of
+from rtdyn.display.setting_words import for_window
 from rtdyn.display.widgets.controls import label
 from rtdyn.display.widgets.dialogs import Dialog
 from rtdyn.display.widgets.painting import RIGHT, Painted, Painter, text_width
@@ -77,6 +78,7 @@ class Header(Painted):
         self._code.setAccessibleName("Study code")
         self._code.setToolTip("Heads the report and the tables. Do not use the patient's name.")
         self._code.editingFinished.connect(self.keep_code)
+        self._code.returnPressed.connect(self._code.clearFocus)  # the keys are the screen's again
         self._undo, self._redo = self._button("undo", 1), self._button("redo", 2)
         self._report = self._button("report", 3, "primary")
         self._tables = Command(self, "tables", "Tables", self._actions[4].help, key="Ctrl+T")
@@ -91,7 +93,6 @@ class Header(Painted):
             row.addSpacing(8)
             for button in group:
                 row.addWidget(button)
-        row.setContentsMargins(0, 0, 0, 0)
         self.setLayout(row)
 
     def _button(self, name: str, place: int, look: str = "") -> Command:
@@ -128,21 +129,21 @@ class Header(Painted):
             (self._redo, edit.redoable, "Ctrl+Y"),
         ):
             button.setEnabled(name is not None)
-            button.setToolTip(f"{button.text()}: {(name or 'nothing').lower()} ({key})")
+            button.setToolTip(f"{button.text()}: {name or 'Nothing'} ({key})")
         self._report.setVisible(session.kind in (None, "chest"))
         self._tables.setText("Export" if session.kind in ("tank", "eeg") else "Tables")
-        for button in (self._report, self._tables, self._picture):
-            button.setEnabled(session.kind is not None)
+        endings = [kind.ending for kind in self._exports()]
+        self._report.setEnabled(".html" in endings)
+        self._tables.setEnabled(bool(endings))
+        self._picture.setEnabled(session.kind is not None)
 
     def arrange(self, area: QRectF) -> None:
         self._code.setFixedWidth(round(110 * self.unit))
 
     def _exports(self) -> list[Export]:
         """Those that make sense of this recording."""
-        review, chest = self._session.review, self._session.kind == "chest"
-        single = len(review.files) == 1
-        kinds = review.exports if self._session.kind else ()
-        return [k for k in kinds if (chest or not k.of_breaths) and (single or not k.of_images)]
+        kinds = self._session.review.exports if self._session.kind else ()
+        return [kind for kind in kinds if self._session.kind == "chest" or not kind.of_breaths]
 
     def _export(self, kind: Export) -> None:
         self.keep_code()
@@ -198,7 +199,7 @@ class StatusLine(Painted):
         self.arrange(self.area)
         saved = self._saved()
         if review.error is not None:
-            text, colour = str(review.error), palette.RED
+            text, colour = for_window(str(review.error)), palette.RED
         elif review.busy:
             doing = [progress.doing] if progress else []
             doing += ["The file is written as soon as its numbers are ready"] * review.exporting
@@ -208,7 +209,7 @@ class StatusLine(Painted):
             text, colour = saved, palette.GREEN
         else:
             notes = notes_of(session)
-            text, colour = f"Note: {notes[0]}" if notes else "", palette.AMBER
+            text, colour = f"Under Notes: {notes[0]}" if notes else "", palette.AMBER
         self._line.say(text, 13, colour)
 
     def _saved(self) -> str:
@@ -216,8 +217,8 @@ class StatusLine(Painted):
         if edit.undoable is None and edit.redoable is None:
             return ""
         where = "beside the files" if files[1:] else f"in {marks_path(files[0].path).name}"
-        last = f" Undone: {edit.redoable}." if edit.redoable else f" Last: {edit.undoable}."
-        return f"All changes are saved {where}.{last}"
+        last = f"Undone: {edit.redoable}" if edit.redoable else f"Done: {edit.undoable}"
+        return f"{last}. Saved {where}."
 
     def arrange(self, area: QRectF) -> None:
         left = _PROGRESS * self._bar.isVisibleTo(self) + 80 * self._again.isVisibleTo(self)

@@ -18,6 +18,7 @@ class Cursor:
     def __init__(self, review: Review, view: Viewport) -> None:
         self._review, self._view = review, view
         self.time, self.speed = 0.0, 1.0
+        self._placed = False
         self._played: float | None = None  # the host's time at the last step of playing
 
     @property
@@ -33,8 +34,22 @@ class Cursor:
 
     def go_to(self, time: float) -> None:
         """Move there, or as near as there are frames."""
-        self.time = min(max(time, self._view.first), self._end)
+        self.time, self._placed = time, True
+        self.keep_within()
         self._view.reveal(self.time)
+
+    def keep_within(self) -> None:
+        """Come back into the recording, whose ends may have changed."""
+        self.time = min(max(self.time, self._view.first), self._end)
+
+    def settle(self) -> None:
+        """Unless it has been moved, go to the first breath that has a rate: there is most to see."""
+        if self._placed:
+            return
+        times, rates = self._review.overview.samples("rates", "respiratory_rate")
+        peaks = self._review.overview.samples("breaths", "peak_s")[1]
+        if (known := np.isfinite(rates)).any() and (later := peaks >= times[known][0]).any():
+            self.time, self._placed = float(peaks[later][0]), True
 
     def step_frame(self, direction: int) -> None:
         """Stop, and go to the next frame or with −1 to the one before."""
@@ -68,8 +83,8 @@ class Cursor:
         self._played = None if self.playing else host_time()
 
     def pause(self) -> None:
-        """Stop playing."""
-        self._played = None
+        """Stop playing, and stay here."""
+        self._played, self._placed = None, True
 
     def change_speed(self, steps: int) -> None:
         """Play faster, or with negative `steps` slower."""

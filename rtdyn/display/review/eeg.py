@@ -27,7 +27,7 @@ from rtdyn.stream.results import SourceLayout
 
 PAGE_SECONDS = 10.0
 _LANE_RMS = 5  # a lane is at least this many times the RMS of a usual channel
-_LABELS, _BUTTON = 64, 30  # points of width
+_LABELS, _BUTTON, _TURN = 64, 30, 120  # points of width
 
 
 class _Page(NamedTuple):
@@ -50,7 +50,7 @@ class TraceCard(Card):
         self._channels, self._volts, self._chosen = 0, SCALES[0], False
         self._asked: object = None
         self._traces: Traces | None = None
-        names = {"V": ("channels", "More"), "S": ("smaller", "−"), "L": ("larger", "+")}
+        names = {"V": ("channels", "Next channels"), "S": ("smaller", "−"), "L": ("larger", "+")}
         self._buttons = [
             Command(self, f"traces-{name}", text, action.help, action.run, action.key)
             for action in self.operations()
@@ -99,7 +99,7 @@ class TraceCard(Card):
 
     def arrange(self, area: QRectF) -> None:
         right = area.width() - 8
-        for button, width in zip(self._buttons[::-1], (_BUTTON, _BUTTON, 56), strict=True):
+        for button, width in zip(self._buttons[::-1], (_BUTTON, _BUTTON, _TURN), strict=True):
             self.place(button, right - width, 4, width, self.TITLE - 6)
             right -= width + 4
 
@@ -125,7 +125,7 @@ class TraceCard(Card):
         channels = range(len(traces.labels))[page.channels % pages * MOST_LANES :][:MOST_LANES]
         low, high = self._centred(traces)
         words = f"page {page.channels % pages + 1} of {pages}, " * (pages > 1)
-        row = QRectF(76, 2, area.width() - 76 - 2 * _BUTTON - 80, self.TITLE - 2)
+        row = QRectF(76, 2, area.width() - 76 - 2 * _BUTTON - _TURN - 24, self.TITLE - 2)
         painter.text(row, f"unfiltered, {words}{microvolts(self._volts)} a lane", 13)
         height, reach = (plot.height() - 12) / len(channels), 1.5 * self._volts
         painter.setClipRect(plot.adjusted(-_LABELS, 0, 0, 0))

@@ -84,7 +84,7 @@ class Form(Dialog):
     def __init__(self, session: Session, title: str, text: str = "") -> None:
         super().__init__(session.page, title, text)
         session.cursor.pause()
-        self._rows = QWidget()
+        self._rows, self._room = QWidget(), session.page.height() // 2
         self._grid = QGridLayout(self._rows)
         self._grid.setContentsMargins(0, 0, 0, 0)
 
@@ -99,7 +99,7 @@ class Form(Dialog):
         if self._grid.rowCount() > _MOST_ROWS + 1:
             scroller = QScrollArea(widgetResizable=True)
             scroller.setWidget(self._rows)
-            scroller.setMinimumHeight(self.parentWidget().height() // 2)  # type: ignore[union-attr]
+            scroller.setMinimumHeight(self._room)
             self.body.addWidget(scroller)
         else:
             self.body.addWidget(self._rows)

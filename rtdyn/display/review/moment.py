@@ -72,7 +72,9 @@ class ImageCard(Card):
         elif self.sliced and moment.voxels is not None and layout.z is not None:
             full, against = colours.largest(moment.voxels), "the reference"
             slices = slices_of(moment.voxels, layout.z, scale, full)
-        overlay = Overlay(layout, ring=True, quality=moment.quality, message=message)
+        overlay = Overlay(
+            layout, ring=len(layout.electrodes) > 0, quality=moment.quality, message=message
+        )
         self.view.display(overlay, pixels, scale, full)
         self.view.setVisible(slices is None)
         self._slices.setVisible(layout.z is not None)

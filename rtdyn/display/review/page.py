@@ -1,8 +1,12 @@
 """The review screen: which parts there are, where they lie, its timer and its keys."""
 
+from collections import deque
+from collections.abc import Callable
+from functools import partial
+
 from PySide6.QtCore import QRectF, Qt, QTimer, Signal
 from PySide6.QtGui import QKeyEvent, QKeySequence
-from PySide6.QtWidgets import QWidget
+from PySide6.QtWidgets import QApplication, QWidget
 
 from rtdyn.display.review.bars import Header, StatusLine, show_keys
 from rtdyn.display.review.eeg import EegMaps, TraceCard
@@ -12,6 +16,7 @@ from rtdyn.display.review.recording import RecordingCard
 from rtdyn.display.review.saving import Saver
 from rtdyn.display.review.session import Session
 from rtdyn.display.review.side import SidePane
+from rtdyn.display.setting_words import for_window
 from rtdyn.display.widgets.controls import form_unit, style_sheet
 from rtdyn.display.widgets.dialogs import confirm, show_error
 from rtdyn.display.widgets.painting import GAP, Painted, Painter
@@ -90,6 +95,7 @@ class ReviewPage(Painted):
         )
         self._status = StatusLine(self, self.session)
         self._body: _Body | None = None
+        self._to_tell: deque[Callable[[], object]] = deque()
         self._missed = ~Changed(0)  # whatever has been polled before
         self._timer = QTimer(self, interval=int(1000 * FRAME_SECONDS))
         self._timer.setTimerType(Qt.TimerType.PreciseTimer)
@@ -126,17 +132,20 @@ class ReviewPage(Painted):
         if self._body is not None:
             self._body.follow()
         elif (error := self.review.error) is not None:
-            self.present(str(error), palette.AMBER)
+            self.present(for_window(str(error)), palette.AMBER)
         else:
-            self.present("Opening…", palette.DIM)
+            progress = self.review.progress
+            self.present(f"{progress.doing if progress else 'Opening'}…", palette.DIM)
         self._header.follow()
         self._status.follow()
         if self.isVisible() and self.window().focusWidget() in (None, self.window(), self):
             self._take_keys()
-        for error in news.errors:
-            show_error(self, str(error))
-        for path in news.exported:
-            self._saver.tell_of(path)
+        self._to_tell += (partial(show_error, self, for_window(str(e))) for e in news.errors)
+        self._to_tell += (partial(self._saver.tell_of, path) for path in news.exported)
+        if (
+            self._to_tell and QApplication.activeModalWidget() is None
+        ):  # or it would take the typing
+            self._to_tell.popleft()()
 
     def _build(self) -> None:
         self.discard([self._body] if self._body else [])

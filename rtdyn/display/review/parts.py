@@ -13,9 +13,14 @@ from rtdyn.figures import palette
 
 PENDING = "…"  # in place of a number that is being made again
 ROW = 23  # points of height in a table
+_MOST_STRETCH = 1.8  # of a column, or its numbers would stand far from their labels
 
 _AnyIndex = QModelIndex | QPersistentModelIndex
 _ROOT = QModelIndex()
+_CHOOSING = (  # keys that choose the first row or column, if none is chosen
+    *(Qt.Key.Key_Return, Qt.Key.Key_Enter),
+    *(Qt.Key.Key_Left, Qt.Key.Key_Right, Qt.Key.Key_Up, Qt.Key.Key_Down),
+)
 _Role = Qt.ItemDataRole
 
 
@@ -40,6 +45,7 @@ def page_style(unit: float) -> str:
     #side-tabs::tab:selected {{ background: {palette.RAISED} }}
     #side-tabs[look="noted"]::tab:last {{ color: {palette.AMBER} }}
     Table {{ outline: none }}
+    Table::item:focus {{ border: 1px solid {palette.DIM} }}
     Table QHeaderView::section {{ padding: 0 {px(3)} }}
     #periods QHeaderView::section:horizontal {{ color: {palette.TEXT} }}
     """
@@ -89,6 +95,7 @@ def row_of(*parts: QWidget | None) -> QHBoxLayout:
     """Controls side by side. None stands for the room that is left."""
     row = QHBoxLayout()
     row.setSpacing(5)
+    row.setContentsMargins(0, 0, 0, 0)
     for part in parts:
         if part is None:
             row.addStretch(1)
@@ -228,7 +235,7 @@ class Table(QTableView):
         self.horizontalHeader().setFixedHeight(round((ROW + 2) * unit))
         self.verticalHeader().setFixedWidth(round(labels * unit))
         room = self.width() - labels * unit - self.verticalScrollBar().sizeHint().width() - 4
-        stretch = max(unit, room / (sum(widths) or 1))
+        stretch = min(max(unit, room / (sum(widths) or 1)), _MOST_STRETCH * unit)
         for column, width in enumerate(widths):
             self.setColumnWidth(column, int(width * stretch))
 
@@ -241,7 +248,10 @@ class Table(QTableView):
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         key, place = event.key(), self.place
-        if key in (Qt.Key.Key_Return, Qt.Key.Key_Enter, Qt.Key.Key_F2) and place is not None:
+        if place is None and key in _CHOOSING and self.cells.rows:
+            self.select(max(self._place_of(self.currentIndex()), 0))
+            self._tell()
+        elif key in (Qt.Key.Key_Return, Qt.Key.Key_Enter, Qt.Key.Key_F2) and place is not None:
             self.opened.emit(place)
         elif key in (Qt.Key.Key_Delete, Qt.Key.Key_Backspace) and place is not None:
             self.deleted.emit(place)

@@ -63,7 +63,7 @@ def draw_envelope(
         painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)
         painter.hairline(x, y, colour)
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-    elif length > _WIDE or len(x) > axis.width:
+    elif length > _WIDE or len(x) > 3 * axis.width:
         painter.hairline(x, y, colour)
     else:
         painter.curve(x, y, colour, 1.6)

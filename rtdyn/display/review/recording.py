@@ -43,8 +43,6 @@ class RecordingCard(Card):
         self._top.setLayout(row_of(label("Recording", "heading"), None, *self._groups.values()))
         self.timeline, self._minimap = Timeline(self, session), Minimap(self, session)
         self._add_transport()
-        for part in (self._top, self._foot):
-            part.layout().setContentsMargins(0, 0, 0, 0)  # type: ignore[union-attr]
 
     def _group_button(self, group: str) -> Command:
         name, meaning = f"show-{group.lower()}", _GROUPS[group]

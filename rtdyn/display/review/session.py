@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QWidget
 from rtdyn.analysis.lungs.periods import Plan, Step, Stretch, steps_of
 from rtdyn.display.review.cursor import Cursor
 from rtdyn.display.review.viewport import Viewport
+from rtdyn.display.setting_words import for_window
 from rtdyn.display.widgets.dialogs import show_error
 from rtdyn.errors import RtdynError
 from rtdyn.figures.chest import is_chest
@@ -38,7 +39,7 @@ class Session:
     """The state of one review screen.
 
     Attributes:
-        edition: Counts the changes of the marks and the results.
+        edition: Counts the changes of the marks, the results and the notes.
         drawing: Counts those, and the changes of the waveforms and images.
         moment: What there is at the cursor.
         selected: The name of the period that buttons act on.
@@ -59,6 +60,7 @@ class Session:
         self.selected_mark: Mark | None = None
         self.wide = False
         self._moment_of: object = None
+        self._noted = 0
 
     @property
     def layout(self) -> Layout | None:
@@ -98,7 +100,7 @@ class Session:
         try:
             action()
         except RtdynError as error:
-            show_error(self.page, str(error))
+            show_error(self.page, for_window(str(error)))
 
     def follow(self, changed: Changed) -> None:
         """Take in what is new of the review, and move the cursor on."""
@@ -106,12 +108,15 @@ class Session:
         if changed & Changed.FILES and (info := review.info) is not None and review.files:
             least = max(_LEAST_FRAMES / info.rate_hz, _LEAST_SECONDS)
             self.view.bound(review.start, review.stop, least)
-            self.cursor.go_to(self.cursor.time)
-        if changed & _EDITED:
+            self.cursor.keep_within()
+        noted, self._noted = self._noted, len(review.overview.notes)
+        if changed & _EDITED or noted != self._noted:
             self.edition += 1
             self.marks, self.plan = self.edit.marks, self.edit.plan
             self.steps, self.periods = self._steps(), self._periods()
         self.drawing += bool(changed & (_EDITED | Changed.OVERVIEW))
+        if changed & Changed.OVERVIEW:
+            self.cursor.settle()
         self.cursor.advance()
         if (wanted := (self.cursor.time, self.drawing)) != self._moment_of:
             self._moment_of, self.moment = wanted, review.moment(self.cursor.time)
@@ -125,6 +130,8 @@ class Session:
             for mark in self.marks
             if mark.event.kind == "peep"
         ]
+        if not marked and (last := self.review.last_results) is not None:
+            return [step for step in last.steps if step.found]
         return steps_of(sorted([*joins, *marked], key=lambda mark: mark.time), self.review.stop)
 
     def _periods(self) -> list[ListedPeriod]:

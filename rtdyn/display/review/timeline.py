@@ -148,7 +148,7 @@ class Timeline(_OnTime):
         if progress is not None and progress.fraction is not None and rest.width() > 1:
             tint(painter, rest, palette.BACKGROUND, 0.6)
             if rest.width() > 110:
-                painter.text(rest, f"Imaging, {progress.fraction:.0%}", 14, align=CENTRE)
+                painter.text(rest, f"{progress.doing}…", 14, align=CENTRE)
         if span is not None:
             start, stop = sorted(span)
             tint(painter, axis.between(start, stop, 0, bottom), palette.BLUE, 0.25)
@@ -260,7 +260,7 @@ class Timeline(_OnTime):
     def mousePressEvent(self, event: QMouseEvent) -> None:
         point, session = self._point(event), self._session
         shifted = event.modifiers() & Qt.KeyboardModifier.ShiftModifier
-        if self._drag is not None or point.x() < GUTTER - _GRIP:
+        if event.buttons() != event.button() or point.x() < GUTTER - _GRIP:
             return
         if event.button() != Qt.MouseButton.LeftButton:
             self._drag = _Drag("view", point.x(), session.view.start)
@@ -274,7 +274,8 @@ class Timeline(_OnTime):
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         point, drag, session = self._point(event), self._drag, self._session
         axis = self.axis
-        if drag is None:
+        if drag is None or not event.buttons():  # a dialog may have taken the release
+            self._drag = None
             shape = Qt.CursorShape.ArrowCursor
             if point.y() < self.bands.periods_bottom and point.x() >= GUTTER - _GRIP:
                 edge = self._edge_at(point)

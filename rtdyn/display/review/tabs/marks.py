@@ -15,7 +15,7 @@ from rtdyn.figures import palette
 from rtdyn.review.editor import Mark
 from rtdyn.settings.times import as_clock
 
-_WIDTHS = {"Time": 72, "File": 76, "Kind": 70, "PEEP": 48, "Plateau": 62, "Text": 84}  # points
+_WIDTHS = {"Time": 72, "File": 76, "Kind": 70, "Text": 84, "PEEP": 48, "Plateau": 62}  # points
 _ORIGINS = {
     "added": "Added in a review, and kept in the file of marks.",
     "recorded": "Made while recording. A change is kept in the file of marks; the recording stays.",
@@ -78,14 +78,17 @@ class MarksTab(Tab):
         absent = {"File"} if not several else set()
         absent |= set() if self._chest else {"PEEP", "Plateau", "Kind"}
         self._heads = [head for head in _WIDTHS if head not in absent]
+        self._measured = {step.start: step.plateau for step in session.steps if step.found}
         rows = [self._cells(mark) for mark in session.marks]
-        heads = [Cell(head, align=RIGHT) if head[0] == "P" else Cell(head) for head in self._heads]
+        heads = [
+            Cell(head, align=RIGHT) if head.startswith("P") else Cell(head) for head in self._heads
+        ]
         self.table.fill(heads, [[row[head] for head in self._heads] for row in rows])
         self._files.setVisible(several and self._chest)
         set_look(self._files, "" if session.steps else "primary")
         self._advice.setText(
             "Double-click a row to correct it. Every change is saved at once."
-            if rows
+            if rows or any(step.found for step in session.steps)
             else "There are no marks yet. Put the cursor at a moment, and add one."
         )
         old = session.selected_mark  # a corrected mark stays selected
@@ -98,23 +101,29 @@ class MarksTab(Tab):
         kind = {"mark": "Mark", "baseline": "Baseline", "peep": "Step"}[event.kind]
         kind = "Trial ends" if event.kind == "peep" and event.peep is None else kind
         colour = palette.SIGNALS["pressure"] if event.kind == "peep" else palette.GREEN
-        peep, plateau = ("" if p is None else f"{p:g}" for p in (event.peep, event.plateau))
+        peep, plateau = (
+            Cell("" if p is None else f"{p:g}", align=RIGHT) for p in (event.peep, event.plateau)
+        )
         found = Cell("found", palette.DIM, f"Found\n{_ORIGINS['found']}")
+        if (measured := self._measured.get(mark.time)) is not None and event.plateau is None:
+            plateau = Cell(
+                f"{measured:.3g}", palette.DIM, "Plateau\nMeasured in the signal.", RIGHT
+            )
         return {
             "Time": Cell(as_clock(mark.time)),
             "File": Cell(self.session.review.files[mark.file].name),
             "Kind": Cell(kind, colour, f"{kind}\n{_ORIGINS[mark.origin]}"),
-            "PEEP": Cell(peep, align=RIGHT),
-            "Plateau": Cell(plateau, align=RIGHT),
+            "PEEP": peep,
+            "Plateau": plateau,
             "Text": found if mark.origin == "found" else Cell(forms.remark_of(mark)),
         }
 
     def fit(self) -> None:
-        widths = [_WIDTHS[head.text] for head in self.table.cells.heads]
-        room = self.table.width() / self.unit - 20
-        self.table.fit(
-            self.unit, [*widths[:-1], *(max(w, room - sum(widths[:-1])) for w in widths[-1:])]
-        )
+        """The text gets the room that is left."""
+        widths = {head.text: float(_WIDTHS[head.text]) for head in self.table.cells.heads}
+        if widths:
+            widths["Text"] += self.table.width() / self.unit - 18 - sum(widths.values())
+            self.table.fit(self.unit, [max(width, 40) for width in widths.values()])
 
     def follow(self) -> None:
         if self.session.selected_mark is not self._selected:

@@ -8,6 +8,7 @@ from rtdyn.display.review import forms
 from rtdyn.display.review.parts import Command, row_of
 from rtdyn.display.review.session import Session
 from rtdyn.display.review.tabs.tab import Tab, typeset
+from rtdyn.display.setting_words import for_window
 from rtdyn.formats.marks_file import ENDING
 from rtdyn.settings.times import as_clock
 
@@ -16,16 +17,12 @@ def notes_of(session: Session) -> list[str]:
     """Those of the report, or until then of the files; but not that the saved marks are used."""
     review = session.review
     known = review.results or review.last_results
-    notes = [note for file in review.files for note in file.info.notes]
+    notes = [note for file in review.files for note in file.info.notes] + review.overview.notes
     if known is not None:
         notes = list(known.summary["notes"])
         if not known.summary["breaths"] and session.kind == "chest":
             notes.insert(0, "No breath was found, so there are no tidal images or lung indices.")
-    return [
-        note.replace("with --rate", "with “Set the frame rate” under Notes")
-        for note in dict.fromkeys(notes)
-        if not note.endswith(f"{ENDING}.")
-    ]
+    return [for_window(note) for note in dict.fromkeys(notes) if not note.endswith(f"{ENDING}.")]
 
 
 class NotesTab(Tab):
@@ -38,7 +35,7 @@ class NotesTab(Tab):
         self._text = QPlainTextEdit(self, readOnly=True, tabChangesFocus=True, objectName="notes")
         self._text.setAccessibleName("Notes of the analysis")
         self._rate = Command(
-            *(self, "set-rate", "Set the frame rate…", "State how many frames a second were taken"),
+            *(self, "set-rate", "Frame rate…", "State how many frames a second were taken"),
             partial(forms.ask_rate, session),
         )
         self._part = Command(
@@ -52,7 +49,7 @@ class NotesTab(Tab):
         session, review = self.session, self.session.review
         notes = [f"• {typeset(note)}" for note in notes_of(session)]
         waiting = session.why_no_numbers() if session.kind == "chest" else ""
-        parts = [str(review.error)] if review.error else []
+        parts = [for_window(str(review.error))] if review.error else []
         parts += ["Further notes may come with the numbers."] if waiting and not parts else []
         parts += notes or ["Nothing had to be assumed or left out."] * (not waiting)
         parts += [

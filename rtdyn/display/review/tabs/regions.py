@@ -1,5 +1,6 @@
 """Drawing a region on the image, and the regions' shares of the breath."""
 
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -165,14 +166,10 @@ class RegionsTab(Tab):
         self.table.fill([Cell("Region"), *(Cell(head, align=RIGHT) for head in heads)], rows)
         self._about.setText("Share of the breath, in %" if heads else "Each has its waveform")
         self._borders = []
-        for place, (name, drawn) in enumerate(
-            session.plan.regions.items() if session.layout else ()
-        ):
-            try:
-                weights = OwnRegions(session.layout, {name: drawn}).weights[name]  # type: ignore[arg-type]
-            except RtdynError:  # from a file of marks; the analysis tells of it
-                continue
-            self._borders.append(border_of(weights, region_colour(place)))
+        if (layout := session.layout) is not None:
+            with suppress(RtdynError):  # a region in a file of marks; the analysis tells of it
+                masks = OwnRegions(layout, session.plan.regions).weights.values()
+                self._borders = [border_of(mask, region_colour(k)) for k, mask in enumerate(masks)]
 
     def fit(self) -> None:
         widths = [min(heading_width(head.text, self.unit), 130) for head in self.table.cells.heads]
@@ -183,15 +180,17 @@ class RegionsTab(Tab):
         self._delete.setEnabled(self.table.place is not None)
         if (layout := session.layout) is None:
             return
+        show, scale = self._canvas.display, colours.scale_for(layout.body)
         if session.kind == "chest" and known is not None and known.tidal is not None:
-            image, full, caption = known.tidal, colours.largest(known.tidal), "Mean breath"
+            overlay, current = (
+                Overlay(layout, caption="Mean breath"),
+                known is session.review.results,
+            )
+            show(overlay, known.tidal, scale, colours.largest(known.tidal), current, self._borders)
         else:
-            live = self._levels.image(session.moment, session.kind == "chest")
-            image, full, caption = live and live.pixels, live.full if live else 0.0, "At the cursor"  # type: ignore[assignment]
-        scale = colours.scale_for(layout.body)
-        current = session.review.results is not None or caption != "Mean breath"
-        overlay = Overlay(layout, caption=caption)
-        self._canvas.display(overlay, image, scale, full, current, self._borders)
+            live = self._levels.image(session.moment, zeroed=session.kind == "chest")
+            pixels, full, _ = live or (None, 0.0, "")
+            show(Overlay(layout, caption="At the cursor"), pixels, scale, full, True, self._borders)
 
     def _remove(self) -> None:
         if (row := self.table.place) is not None:

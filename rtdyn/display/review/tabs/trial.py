@@ -74,7 +74,9 @@ class TrialTab(Tab):
                 [Cell(f"{name.title()} (%)", meaning=explanation(name)) for name in _CURVES],
             )
             verdict = (f"{words} {value}." for words, value in trial_verdict(trial))
-            self._verdict.setText(typeset(" ".join(verdict)))
+            caution = ["It is a compromise, not a prescription."] * (trial["crossing"] is not None)
+            first, *others = verdict
+            self._verdict.setText(typeset(" ".join([first, *caution, *others])))
 
     def fit(self) -> None:
         widths = [heading_width(head.text, self.unit) for head in self.table.cells.heads]
@@ -84,6 +86,4 @@ class TrialTab(Tab):
         self.table.fit(self.unit, widths, labels)
 
     def follow(self) -> None:
-        if (shown := self._so_far.shown) is None or shown[0] is not self.session.moment.trial:
-            self._so_far.shown = None  # trials hold arrays, which `present` cannot compare
-            self._so_far.present(self.session.moment.trial, self.session.layout)
+        self._so_far.present(self.session.moment.trial, self.session.layout)
