@@ -394,16 +394,19 @@ class Editor(History):
             "Set the study code", [own.changed(study_code=code) for own in self._to_edit()]
         )
 
-    def set_belt(self, first_electrode: float, counterclockwise: bool) -> None:
+    def set_belt(
+        self, first_electrode: float, counterclockwise: bool, body: str | None = None
+    ) -> None:
         """Where electrode 1 was, in degrees clockwise from the top, and how the numbers ran.
 
-        It is saved for all files, and takes the place of what the settings say.
+        It is saved for all files, and takes the place of what the settings say; so does a `body`.
         """
         marks = self._to_edit(lungs=True)
         if self._files[0].info.image is not None:
             raise RtdynError("These are finished images, which cannot be turned here.")
-        belt = {"first_electrode": first_electrode, "counterclockwise": counterclockwise}
-        self._commit("Turn the belt", [own.changed(**belt) for own in marks], self._unsaid(*BELT))
+        belt: dict[str, Any] = dict(zip(BELT, (first_electrode, counterclockwise), strict=True))
+        belt |= {"body": body} if body else {}
+        self._commit("Turn the belt", [own.changed(**belt) for own in marks], self._unsaid(*belt))
 
     def set_rate(self, hertz: float) -> None:
         """The frames a second of files that state none. Marks stay with their frames."""

@@ -8,7 +8,7 @@ from PySide6.QtCore import QRectF
 from PySide6.QtGui import QPixmap
 from PySide6.QtWidgets import QGridLayout, QLineEdit, QMenu, QProgressBar, QSizePolicy, QWidget
 
-from rtdyn.display.review.parts import Command, add_choice, row_of
+from rtdyn.display.review.parts import Command, add_choice, named, row_of
 from rtdyn.display.review.saving import Saver
 from rtdyn.display.review.session import Session
 from rtdyn.display.review.tabs.notes import notes_of
@@ -74,9 +74,9 @@ class Header(Painted):
             Action("K", "List the keys", list_keys, "Keys"),
         ]
         back = self._button("back", 0)
-        self._title, self._code = Line(self, "title"), QLineEdit(self, objectName="study-code")
-        self._code.setAccessibleName("Study code")
-        self._code.setToolTip("Heads the report and the tables. Do not use the patient's name.")
+        tip = "Heads the report and the tables. Do not use the patient's name."
+        self._title = Line(self, "title")
+        self._code = named(QLineEdit(self), "study-code", "Study code", tip)
         self._code.editingFinished.connect(self.keep_code)
         self._code.returnPressed.connect(self._code.clearFocus)  # the keys are the screen's again
         self._undo, self._redo = self._button("undo", 1), self._button("redo", 2)
@@ -176,8 +176,7 @@ class StatusLine(Painted):
         super().__init__(parent)
         self._session = session
         self._line = Line(self, "status")
-        self._bar = QProgressBar(self, objectName="progress", maximum=100)
-        self._bar.setAccessibleName("Progress of the analysis")
+        self._bar = named(QProgressBar(self), "progress", "Progress of the analysis")
         meaning = "Read the files again, and analyse them"
         self._again = Command(
             self, "try-again", "Try again", meaning, session.review.reopen, "", "quiet"

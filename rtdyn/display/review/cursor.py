@@ -43,7 +43,7 @@ class Cursor:
         self.time = min(max(self.time, self._view.first), self._end)
 
     def settle(self) -> None:
-        """Unless it has been moved, go to the first breath that has a rate: there is most to see."""
+        """Unless it has been moved, go to the first breath that has a rate, to show something."""
         if self._placed:
             return
         times, rates = self._review.overview.samples("rates", "respiratory_rate")

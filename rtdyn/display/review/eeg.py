@@ -117,8 +117,8 @@ class TraceCard(Card):
             x = axis.x(second)
             painter.rule(x, plot.top(), x, plot.bottom(), palette.RAISED)
             if second % every == 0:
-                place = QRectF(x - 40, plot.bottom(), 80, AXIS)
-                painter.text(place, as_clock(second), 12, align=CENTRE)
+                foot = QRectF(x - 40, plot.bottom(), 80, AXIS)
+                painter.text(foot, as_clock(second), 12, align=CENTRE)
         if traces is None or not page.ready or not len(traces.time):
             return
         pages = math.ceil(len(traces.labels) / MOST_LANES)

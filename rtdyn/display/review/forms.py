@@ -6,6 +6,7 @@ from typing import Any
 
 from PySide6.QtWidgets import QGridLayout, QLineEdit, QScrollArea, QWidget
 
+from rtdyn.display.review.parts import named
 from rtdyn.display.review.session import ListedPeriod, Session
 from rtdyn.display.widgets.belt_picker import ask_belt
 from rtdyn.display.widgets.controls import label
@@ -24,8 +25,8 @@ class Field(QLineEdit):
     """A text that can be read as a number, with a decimal point or comma."""
 
     def __init__(self, name: str, title: str, text: str) -> None:
-        super().__init__(text, objectName=name)
-        self.setAccessibleName(title)
+        super().__init__(text)
+        named(self, name, title)
         self._first = text
 
     @property
@@ -311,10 +312,16 @@ def ask_orientation(session: Session) -> None:
     info, layout = session.review.info, session.layout
     if info is None or layout is None:
         return
-    body = layout.body if layout.body != "outline" else "thorax"
+    drawn = layout.body == "outline"  # a user's own, which no choice here could name
+
+    def save(answers: dict[str, Any]) -> None:
+        body = answers.pop("body", layout.body)
+        session.edit.set_belt(**answers, body=None if body == layout.body else body)
+
     ask_belt(
-        session.page,
-        lambda belt: session.edit.set_belt(**belt),
-        *(info.first_electrode, info.counterclockwise, info.electrodes // info.rings, body),
+        *(session.page, save, info.first_electrode, info.counterclockwise),
+        electrodes=len(layout.electrodes),
+        body="thorax" if drawn else layout.body,
         text="It decides which side is which. A mirrored image looks just as right.",
+        choose_body=not drawn,
     )

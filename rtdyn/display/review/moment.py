@@ -166,7 +166,7 @@ class BeltStrip(Card):
         if self._set.isVisibleTo(self):
             forms.ask_orientation(self._session)
 
-    def follow(self) -> None:
+    def follow(self, layout: Layout) -> None:
         """Show the orientation of the images."""
         if (info := self._session.review.info) is None:
             return
@@ -174,7 +174,7 @@ class BeltStrip(Card):
         if info.image is not None:
             self.present(info.belt_in_words(), False)
             return
-        chest, ring = self._session.kind == "chest", info.electrodes // info.rings
+        chest, ring = self._session.kind == "chest", len(layout.electrodes)
         words = belt_in_words(info.first_electrode, info.counterclockwise, ring, chest)
         assumed = not self._session.edit.belt_stated
         self.present(f"Only assumed: {words}" if assumed else words, assumed)
@@ -224,7 +224,7 @@ class EitMoment(Painted):
             return
         self._drawn = state
         self._image.follow(layout)
-        self._belt.follow()
+        self._belt.follow(layout)
         if self._chest:
             self._breath.follow(layout)
             self._numbers.present(self._readings())

@@ -1,7 +1,7 @@
 """The controls that the review screen's parts are made of."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt, Signal
 from PySide6.QtGui import QColor, QKeyEvent
@@ -15,6 +15,7 @@ PENDING = "…"  # in place of a number that is being made again
 ROW = 23  # points of height in a table
 _MOST_STRETCH = 1.8  # of a column, or its numbers would stand far from their labels
 
+Widget = TypeVar("Widget", bound=QWidget)
 _AnyIndex = QModelIndex | QPersistentModelIndex
 _ROOT = QModelIndex()
 _CHOOSING = (  # keys that choose the first row or column, if none is chosen
@@ -51,6 +52,14 @@ def page_style(unit: float) -> str:
     """
 
 
+def named(widget: Widget, name: str, title: str, tip: str = "") -> Widget:
+    """The widget, with its `name` for tests, its `title` for screen readers, and its tooltip."""
+    widget.setObjectName(name)
+    widget.setAccessibleName(title)
+    widget.setToolTip(tip)
+    return widget
+
+
 class Command(Button):
     """A button for a layout, known to tests and screen readers by `name`."""
 
@@ -69,7 +78,7 @@ class Command(Button):
 
     def with_menu(self, fill: Callable[[QMenu], None]) -> "Command":
         """Make it open a menu, which `fill` fills each time."""
-        menu = QMenu(self, toolTipsVisible=True, objectName=f"{self.objectName()}-menu")
+        menu = named(QMenu(self), f"{self.objectName()}-menu", self.text())
 
         def refill() -> None:
             menu.clear()
@@ -173,8 +182,7 @@ class Table(QTableView):
         super().__init__(parent)
         self.cells, self._by_column, self._quiet = _Cells(self), by_column, False
         self.setModel(self.cells)
-        self.setObjectName(name)
-        self.setAccessibleName(title)
+        named(self, name, title)
         whole = QAbstractItemView.SelectionBehavior
         self.setSelectionBehavior(whole.SelectColumns if by_column else whole.SelectRows)
         self.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)

@@ -1,6 +1,7 @@
 """The card of the whole recording: the choice of curves, the timeline, the cursor's controls."""
 
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 from PySide6.QtCore import QRectF, QSignalBlocker, Qt
@@ -9,7 +10,7 @@ from PySide6.QtWidgets import QComboBox, QLineEdit, QMenu, QWidget
 from rtdyn.display.review import forms
 from rtdyn.display.review.cursor import SPEEDS
 from rtdyn.display.review.lanes import Lane, lanes_of, usual
-from rtdyn.display.review.parts import Command, add_choice, row_of
+from rtdyn.display.review.parts import Command, add_choice, named, row_of
 from rtdyn.display.review.session import Session
 from rtdyn.display.review.timeline import ZOOM, Minimap, Timeline
 from rtdyn.display.widgets.controls import label
@@ -65,13 +66,13 @@ class RecordingCard(Card):
         back.setIcon(icon_of(BACK))
         on.setIcon(icon_of(FORWARD))
         self._icons, self._playing = (icon_of(PLAY), icon_of(PAUSE)), True
-        self._time = QLineEdit(objectName="cursor-time", alignment=Qt.AlignmentFlag.AlignCenter)
-        self._time.setAccessibleName("Time of the cursor")
-        self._time.setToolTip("Type a time, and press Enter to go there")
+        tip = "Type a time, and press Enter to go there"
+        self._time = named(QLineEdit(self), "cursor-time", "Time of the cursor", tip)
+        self._time.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self._time.returnPressed.connect(self._go_to_typed)
-        self._speed = QComboBox(objectName="speed", focusPolicy=Qt.FocusPolicy.TabFocus)
-        self._speed.setAccessibleName("Speed of playing")
-        self._speed.setToolTip("Speed of playing (Up, Down)")
+        tip = "Speed of playing (Up, Down)"
+        self._speed = named(QComboBox(self), "speed", "Speed of playing", tip)
+        self._speed.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self._speed.addItems([f"{speed:g}×" for speed in SPEEDS])
         self._speed.currentIndexChanged.connect(self._set_speed)
         controls = (
@@ -82,6 +83,8 @@ class RecordingCard(Card):
             button("zoom-all", "0", "All"),
         )
         self._foot.setLayout(row_of(*controls))
+        for first, second in pairwise(filter(None, (self.timeline, *controls))):
+            self.setTabOrder(first, second)
 
     def operations(self) -> list[Action]:
         """The keys that move the cursor and the view."""

@@ -5,6 +5,7 @@ from functools import partial
 from PySide6.QtCore import QRectF, Qt
 from PySide6.QtWidgets import QTabBar, QWidget
 
+from rtdyn.display.review.parts import named
 from rtdyn.display.review.session import Session
 from rtdyn.display.review.tabs.compare import CompareTab
 from rtdyn.display.review.tabs.marks import MarksTab
@@ -29,8 +30,8 @@ class SidePane(Card):
     def __init__(self, parent: QWidget, session: Session) -> None:
         super().__init__(parent)
         self._session, self._counted = session, -1
-        self.bar = QTabBar(self, objectName="side-tabs", drawBase=False, usesScrollButtons=False)
-        self.bar.setAccessibleName("Marks, periods and results")
+        bar = QTabBar(self, drawBase=False, usesScrollButtons=False)
+        self.bar = named(bar, "side-tabs", "Marks, periods and results")
         self._marks = MarksTab(self, session)
         others = (*_TABS.get(session.kind, ()), NotesTab)
         self._tabs = [self._marks, *(kind(self, session) for kind in others)]

@@ -329,10 +329,11 @@ def ask_belt(
     electrodes: int,
     body: str | Body,
     text: str = "",
+    choose_body: bool = False,
 ) -> Dialog:
-    """Ask how the belt lies. `then` gets `first_electrode` and `counterclockwise`, by name."""
+    """Ask how the belt lies. `then` gets `BeltPicker.values`."""
     dialog = Dialog(parent, "How does the belt lie?", text, width=800)
-    picker = BeltPicker(dialog)
+    picker = BeltPicker(dialog, choose_body)
     picker.show_belt(first_electrode, counterclockwise, electrodes, body)
     picker.picture.setMinimumHeight(_HEIGHT)
     dialog.body.addWidget(picker)

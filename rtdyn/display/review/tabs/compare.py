@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QComboBox, QSizePolicy, QWidget
 from rtdyn.arrays import Array
 from rtdyn.display.eit.image_views import Overlay
 from rtdyn.display.review.maps import Border, MapView, border_of
-from rtdyn.display.review.parts import PENDING, Cell, Command, Table, row_of
+from rtdyn.display.review.parts import PENDING, Cell, Command, Table, named, row_of
 from rtdyn.display.review.session import Session
 from rtdyn.display.review.tabs.tab import Tab
 from rtdyn.display.widgets.controls import label
@@ -77,9 +77,8 @@ class CompareTab(Tab):
         self.table.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Ignored)
 
     def _choice(self, name: str, title: str) -> QComboBox:
-        box = QComboBox(self, objectName=name)
-        box.setAccessibleName(f"{title} period")
-        box.setToolTip("Changes are the second period less the first")
+        tip = "Changes are the second period less the first"
+        box = named(QComboBox(self), name, f"{title} period", tip)
         box.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
         box.setSizeAdjustPolicy(box.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
         box.activated.connect(lambda _place: self._chosen())

@@ -5,7 +5,7 @@ from functools import partial
 from PySide6.QtWidgets import QPlainTextEdit, QWidget
 
 from rtdyn.display.review import forms
-from rtdyn.display.review.parts import Command, row_of
+from rtdyn.display.review.parts import Command, named, row_of
 from rtdyn.display.review.session import Session
 from rtdyn.display.review.tabs.tab import Tab, typeset
 from rtdyn.display.setting_words import for_window
@@ -32,8 +32,8 @@ class NotesTab(Tab):
 
     def __init__(self, parent: QWidget, session: Session) -> None:
         super().__init__(parent, session)
-        self._text = QPlainTextEdit(self, readOnly=True, tabChangesFocus=True, objectName="notes")
-        self._text.setAccessibleName("Notes of the analysis")
+        text = QPlainTextEdit(self, readOnly=True, tabChangesFocus=True)
+        self._text = named(text, "notes", "Notes of the analysis")
         self._rate = Command(
             *(self, "set-rate", "Frame rate…", "State how many frames a second were taken"),
             partial(forms.ask_rate, session),

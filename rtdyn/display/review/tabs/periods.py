@@ -15,6 +15,7 @@ from rtdyn.display.review.parts import (
     Table,
     add_choice,
     heading_width,
+    named,
     row_of,
 )
 from rtdyn.display.review.session import ListedPeriod, Session
@@ -85,8 +86,9 @@ class PeriodsTab(Tab):
         self._widen = Command(self, "widen", "Widen", "Give the table the whole window", self._wide)
         self._waiting = label(look="warning", wrap=True)
         self.table = Table(self, "periods", "Indices of the periods", by_column=True)
-        self._only = QCheckBox("Use only each period's stable stretch", objectName="only-stable")
-        self._only.setToolTip("Take the indices from the breaths that the green lines mark")
+        text = "Use only each period's stable stretch"
+        meaning = "Take the indices from the breaths that the green lines mark"
+        self._only = named(QCheckBox(text, self), "only-stable", text, meaning)
         self._only.clicked.connect(self._use_stable)
         self.table.picked.connect(self._pick)
         self.table.opened.connect(lambda _column: self._open())

@@ -155,7 +155,7 @@ class RegionsTab(Tab):
         session, results = self.session, self.session.review.results
         names = list(session.plan.regions)
         heads = ["Whole", *(period.name for period in session.periods[:MOST_PERIODS])]
-        columns = results and [results.summary, *columns_of(results)][: len(heads)]
+        columns = [results.summary, *columns_of(results)][: len(heads)] if results else None
         rows = []
         for place, name in enumerate(names):
             index = region_index(name)
