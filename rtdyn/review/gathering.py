@@ -215,7 +215,7 @@ def _usual_step(block: Block) -> float:
 
 
 def _without_gain(layout: Layout | SourceLayout) -> Layout | SourceLayout:
-    """A lead field is large, and nothing is drawn of it."""
-    return (
-        msgspec.structs.replace(layout, gain=None) if isinstance(layout, SourceLayout) else layout
-    )
+    """A lead field is large, and nothing is drawn of it. None would stand for the sphere."""
+    if isinstance(layout, SourceLayout) and layout.gain is not None:
+        return msgspec.structs.replace(layout, gain=np.empty((0, 0, 0), layout.gain.dtype))
+    return layout

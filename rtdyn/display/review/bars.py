@@ -200,9 +200,9 @@ class StatusLine(Painted):
         if review.error is not None:
             text, colour = for_window(str(review.error)), palette.RED
         elif review.busy:
-            doing = [progress.doing] if progress else []
-            doing += ["The file is written as soon as its numbers are ready"] * review.exporting
-            text = ". ".join(doing if progress else ["Writing the file"])
+            text = progress.doing if progress else "Writing the file"
+            if review.exporting and review.results is None and session.kind == "chest":
+                text += "; the file is written after that"
             text, colour = f"{saved} {text}…".strip(), palette.BLUE
         elif saved:
             text, colour = saved, palette.GREEN

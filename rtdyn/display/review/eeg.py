@@ -19,6 +19,7 @@ from rtdyn.display.widgets.painting import CENTRE, GAP, RIGHT, Painted, Painter
 from rtdyn.display.widgets.panel import Action, Card
 from rtdyn.figures import palette
 from rtdyn.figures.eeg.lanes import MOST_LANES, SCALES, microvolts
+from rtdyn.figures.eeg.slices import band_name
 from rtdyn.figures.eeg.state import Maps
 from rtdyn.review.results import Traces
 from rtdyn.review.track import Envelope
@@ -179,7 +180,9 @@ class EegMaps(Painted):
             self.arrange(self.area)
             for card in self._cards:
                 card.show()
-        if (state := (None if moment.image is None else moment.time,)) == self._drawn:
+        if (
+            state := (None if moment.image is None else moment.time, moment.quality)
+        ) == self._drawn:
             return
         self._drawn, maps = state, None
         faulty = moment.quality.faulty if moment.quality else ()
@@ -189,7 +192,11 @@ class EegMaps(Painted):
             scalp = np.array([overview.samples("amplitudes", n)[1][row] for n in layout.labels])
             maps = Maps(power, scalp.astype(float) ** 2, int(np.nanargmax(power)), None)
         self._cards[0].present(maps, True, faulty)
-        self._cards[1].present(maps, True, "Power", "")
+        legend, caveat = "Power", ""
+        if (inverse := moment.inverse) is not None:
+            legend += f", {band_name(inverse.band)}{', whitened' * inverse.whitened}"
+            caveat = inverse.caveat
+        self._cards[1].present(maps, True, legend, caveat)
 
     def arrange(self, area: QRectF) -> None:
         if self._cards is not None:

@@ -14,6 +14,7 @@ from rtdyn.display.widgets.dialogs import Dialog, breakable
 from rtdyn.errors import RtdynError
 from rtdyn.review.editor import Mark
 from rtdyn.settings.times import as_clock, number_in, seconds_in
+from rtdyn.stream.marks import step_mark
 
 _MOST_ROWS = 8  # of a form; more scroll
 _ROUNDING = 0.005  # seconds: a time is written in hundredths
@@ -169,8 +170,9 @@ def ask_change(session: Session, mark: Mark) -> None:
 
 def remark_of(mark: Mark) -> str:
     """A mark's text, unless that only spells out its PEEP."""
-    peep, text = mark.event.peep, mark.event.text
-    return "" if peep is not None and text == f"PEEP {peep:g}" else text
+    event = mark.event
+    spelt = event.kind == "peep" and event.text == step_mark(event.peep, event.plateau).text
+    return "" if spelt else event.text
 
 
 def ask_file_steps(session: Session) -> None:

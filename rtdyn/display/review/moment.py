@@ -176,7 +176,9 @@ class BeltStrip(Card):
             return
         chest, ring = self._session.kind == "chest", len(layout.electrodes)
         words = belt_in_words(info.first_electrode, info.counterclockwise, ring, chest)
-        assumed = not self._session.edit.belt_stated
+        files = [file.info for file in self._session.review.files]  # which know of a mesh
+        assumed = all(each.belt_assumed for each in (info, *files))
+        assumed = assumed and not self._session.edit.belt_stated
         self.present(f"Only assumed: {words}" if assumed else words, assumed)
 
     def arrange(self, area: QRectF) -> None:

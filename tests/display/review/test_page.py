@@ -10,9 +10,10 @@ import pytest
 
 import rtdyn
 from rtdyn.outputs import save_recording
+from rtdyn_firmware_sim.eeg import eeg_phantom
 from tests.display.review.rig import Reviewer
-from tests.display.rig import blue
 from tests.review.rig import at, chest
+from tests.support import wait_until
 
 
 @pytest.fixture(scope="module")
@@ -26,11 +27,12 @@ def saved(path):
 
 
 def centre_of_air(user, name):
-    """Of what is blue in an image, from 0 at its left to 1 at its right."""
+    """Of the brightness across an image's middle, from 0 at its left to 1 at its right."""
     view = user.controls()[name]
-    part = np.s_[view.y : view.y + view.height, view.x : view.x + view.width]
-    pixels = user.shows(lambda pixels: blue(pixels[part]).sum() > 50)[part]
-    return np.nonzero(blue(pixels))[1].mean() / view.width
+    (left, top), (right, bottom) = view.at(0.13, 0.3), view.at(0.87, 0.7)
+    pixels = user.shows(lambda pixels: pixels[top:bottom, left:right].max() > 250)
+    green = np.maximum(pixels[top:bottom, left:right, 1] - 90.0, 0).sum(axis=0)
+    return np.average(np.linspace(0.13, 0.87, len(green)), weights=green)
 
 
 def test_a_step_is_corrected_and_the_report_has_the_numbers_of_the_screen(user, tmp_path):
@@ -70,10 +72,11 @@ def test_a_step_is_corrected_and_the_report_has_the_numbers_of_the_screen(user, 
     user.says("Done: Set the study code")
     user.push("report")
     user.fill("fileNameEdit", "")
+    wait_until((tmp_path / "P_7.html").exists, timeout=120)
     user.reads("P_7.html has been saved", "Open it")
     user.press("Return")
 
-    result = rtdyn.analyze(path).result()
+    result = rtdyn.analyze(path).summary
     assert table.row("Right (%)") == [f"{100 * p['share']['right']:.0f}" for p in result["periods"]]
     assert compared["Loss"] == f"{result['comparison']['loss']:.1f} %"
     report = " ".join(
@@ -161,7 +164,7 @@ def test_the_cursor_the_zoom_and_periods_follow_the_mouse_and_keys(user, tmp_pat
 
 
 def test_a_region_and_the_belt_have_the_patients_sides(user, tmp_path):
-    path = chest(tmp_path / "a.npz", 20)
+    path = chest(tmp_path / "a.mcap", 20)
     user.open(path)
     assert any(text.startswith("Only assumed") for text in user.page().words)
     before = centre_of_air(user, "breath-image")
@@ -169,7 +172,7 @@ def test_a_region_and_the_belt_have_the_patients_sides(user, tmp_path):
     table = user.until(lambda shown: "periods" in shown)["periods"]
     (right,), (left,) = table.row("Right (%)"), table.row("Left (%)")
     assert int(right) > int(left) + 4
-    assert before < 0.5
+    assert before < 0.49
 
     user.press("5")
     canvas = user.until(lambda shown: "region-canvas" in shown)["region-canvas"]
@@ -185,7 +188,7 @@ def test_a_region_and_the_belt_have_the_patients_sides(user, tmp_path):
     assert user.says("Done: Turn")["regions"].cells[1][2] == right
     assert saved(path)["counterclockwise"] is True
     assert not any(text.startswith("Only assumed") for text in user.page().words)
-    assert centre_of_air(user, "breath-image") == pytest.approx(1 - before, abs=0.02)
+    assert centre_of_air(user, "breath-image") == pytest.approx(1 - before, abs=0.01)
 
 
 def test_every_tab_fits_a_small_screen_and_is_reached_by_keys(user, tmp_path):
@@ -204,8 +207,14 @@ def test_every_tab_fits_a_small_screen_and_is_reached_by_keys(user, tmp_path):
 
 
 def test_a_tank_has_no_lung_numbers(user, tmp_path):
-    path = chest(tmp_path / "tank.mcap", 8, scene="orbit")
-    shown = user.open(path)
+    path = chest(tmp_path / "tank.mcap", 8)
+    assert "numbers" in user.open(path)
+    user.press("o")
+    user.push("body")
+    user.press("End", "Return")
+    user.push("the-belt-lies-like-this")
+    shown = user.says("Done")
+    assert saved(path)["body"] == "disc"
     assert {"image", "add-mark"} <= shown.keys()
     assert not {"numbers", "breath-image", "add-step", "report", "breath-on"} & shown.keys()
     assert not {"Periods", "Breathing", "R", "L"} & set(user.page().words)
@@ -213,7 +222,7 @@ def test_a_tank_has_no_lung_numbers(user, tmp_path):
 
 
 def test_an_eeg_has_traces_maps_and_marks(user, tmp_path):
-    phantom = rtdyn.read("sim:eeg")
+    phantom = eeg_phantom(rtdyn.Settings())
     data = phantom.frames(0, round(3 * phantom.info.rate_hz)).data
     save_recording(rtdyn.ArrayRecording(phantom.info, data), path := tmp_path / "head.npz")
     user.open(path)
