@@ -238,7 +238,7 @@ class Viewer:
             _, errors = self.process.communicate(timeout=60)  # closes its input, which ends it
         finally:
             self.process.kill()
-        assert kind or (self.process.returncode, errors) == (0, "")
+        assert kind or (self.process.returncode, errors) == (0, ""), errors
 
 
 if __name__ == "__main__":

@@ -161,6 +161,7 @@ def flaws(page):
 
 
 def serve():
+    import logging
     import traceback
 
     from PySide6.QtCore import QPointF, QSocketNotifier
@@ -182,6 +183,7 @@ def serve():
             return [] if Slow.held else super().received()
 
     review.Link = Slow
+    logging.disable(logging.WARNING)  # the worker's notes, since it is a thread here
     application, pages, backs = start_qt(), [], []
     application.setQuitOnLastWindowClosed(False)
     dress(application)

@@ -22,6 +22,8 @@ def notes_of(session: Session) -> list[str]:
         notes = list(known.summary["notes"])
         if not known.summary["breaths"] and session.kind == "chest":
             notes.insert(0, "No breath was found, so there are no tidal images or lung indices.")
+    if session.kind == "tank":  # whose lung analysis is not shown
+        notes = [note for note in notes if "lung" not in note]
     return [for_window(note) for note in dict.fromkeys(notes) if not note.endswith(f"{ENDING}.")]
 
 
