@@ -10,7 +10,7 @@ from vispy import gloo
 
 from rtdyn.arrays import Array
 from rtdyn.display.widgets.gl import GlView, bytes_of
-from rtdyn.display.widgets.painting import CENTRE, RIGHT, Painted, Painter, painting, polygon
+from rtdyn.display.widgets.painting import CENTRE, LEFT, RIGHT, Painted, Painter, painting, polygon
 from rtdyn.display.widgets.panel import Card
 from rtdyn.figures import palette
 from rtdyn.figures.chest import SIDES, Enlarger, belt, extent, is_chest
@@ -30,7 +30,7 @@ class Overlay(NamedTuple):
     quality: Quality | None = None
     outlines: Outlines | None = None
     message: str = ""  # written across the body
-    corners: tuple[str, ...] = ()  # texts, from the top left in reading order
+    corners: tuple[str, ...] = ()  # of a `StillView`: texts, from the top left in reading order
     caption: str = ""  # small, in the top left corner
 
 
@@ -75,11 +75,6 @@ class _BodyPlacement:
                 self._label_sides(painter, body.boundingRect())
             if overlay.ring:
                 self._electrodes(painter)
-            for place, text in enumerate(overlay.corners):
-                row = QRectF(12, 0 if place < 2 else self._area.height() - 32, 0, 26)
-                row.setWidth(self._area.width() - 24)
-                align = Qt.AlignmentFlag.AlignRight if place % 2 else Qt.AlignmentFlag.AlignLeft
-                painter.text(row, text, 20, palette.TEXT, align, bold=True)
             corner = self._area.adjusted(12, 0, 0, 0)
             painter.paragraph(corner, overlay.caption, 13, palette.TEXT, Qt.AlignmentFlag.AlignTop)
             painter.paragraph(body.boundingRect(), overlay.message, 17, palette.TEXT)
@@ -189,7 +184,7 @@ class _CachedOverlay:
 
     def renew(self, view: Painted) -> bool:
         """Bring `image` and `covered` up to date, and say whether they changed."""
-        key = view.shown[1], view.size() * view.devicePixelRatioF(), view.unit
+        key = view.shown[1]._replace(corners=()), view.size() * view.devicePixelRatioF(), view.unit
         if key == self._key:
             return False
         body = _BodyPlacement(key[0], view.area)
@@ -213,6 +208,9 @@ class StillView(Card):
         self._overlay.renew(self)
         painter.picture(self._overlay.covered, self.shown[0])
         painter.drawImage(area, self._overlay.image)
+        for place, text in enumerate(self.shown[1].corners):  # they change with each breath
+            row = QRectF(12, 0 if place < 2 else area.height() - 32, area.width() - 24, 26)
+            painter.text(row, text, 20, palette.TEXT, RIGHT if place % 2 else LEFT, bold=True)
         if self.shown[1].corners:
             painter.explain(area, explanation("quadrants"))
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import msgspec
+import numpy as np
 from PySide6.QtWidgets import QWidget
 
 from rtdyn.analysis.lungs.periods import Plan, Step, Stretch, steps_of
@@ -43,6 +44,7 @@ class Session:
         drawing: Counts those, and the changes of the waveforms and images.
         moment: What there is at the cursor.
         selected: The name of the period that buttons act on.
+        usual_tidal: The median tidal variation so far, or 0.
         wide: Whether the side pane fills the screen.
     """
 
@@ -59,6 +61,7 @@ class Session:
         self.selected: str | None = None
         self.selected_mark: Mark | None = None
         self.wide = False
+        self.usual_tidal = 0.0
         self._moment_of: object = None
         self._noted = 0
 
@@ -117,6 +120,8 @@ class Session:
         self.drawing += bool(changed & (_EDITED | Changed.OVERVIEW))
         if changed & Changed.OVERVIEW:
             self.cursor.settle()
+            sizes = review.overview.samples("breaths", "tidal_variation")[1]
+            self.usual_tidal = float(np.nanmedian(sizes)) if np.isfinite(sizes).any() else 0.0
         self.cursor.advance()
         if (wanted := (self.cursor.time, self.drawing)) != self._moment_of:
             self._moment_of, self.moment = wanted, review.moment(self.cursor.time)

@@ -60,8 +60,7 @@ class _OnTime(Card):
     def _point(self, event: QMouseEvent | QWheelEvent) -> QPointF:
         return event.position() / self.unit
 
-    def _envelope(self, lane: Lane) -> Envelope:
-        axis = self.axis
+    def _envelope(self, lane: Lane, axis: Axis) -> Envelope:
         pixels = round(axis.width * self.unit * self.devicePixelRatioF())
         curve = self._session.review.overview.envelope(*lane.key, axis.start, axis.stop, pixels)
         if lane.track != "power":
@@ -191,9 +190,8 @@ class Timeline(_OnTime):
         self.bands = self.bands._replace(marks=[*self.bands.marks, *marks])
 
     def _paint_lanes(self, painter: Painter, axis: Axis, plot: QRectF) -> None:
-        sizes = self._session.review.overview.samples("breaths", "tidal_variation")[1]
-        tidal = float(np.nanmedian(sizes)) if np.isfinite(sizes).any() else 0.0
-        curves = [self._envelope(lane) for lane in self.lanes]
+        tidal = self._session.usual_tidal
+        curves = [self._envelope(lane, axis) for lane in self.lanes]
         each, top = plot.height() / (sum(lane.weight for lane in self.lanes) or 1), plot.top()
         self._rows = []
         for lane, curve, ends in zip(
@@ -365,7 +363,7 @@ class Minimap(_OnTime):
         painter.fillRect(strip, QColor(palette.BACKGROUND))
         painter.explain(area, "The whole recording\nThe blue part is in view. Drag to choose it.")
         for lane in self.lanes[:1]:
-            curve = self._envelope(lane)
+            curve = self._envelope(lane, axis)
             (ends,) = ends_of([lane], [curve], 0.0)
             draw_envelope(painter, axis, strip.adjusted(0, 2, 0, -2), curve, ends, palette.LINE)
         times = np.array([mark.time for mark in self._session.marks])

@@ -63,7 +63,7 @@ class Reviewer(Viewer):
 
     def until(self, condition):
         """Wait for controls of which `condition` holds, and return them."""
-        deadline = time.monotonic() + 40
+        deadline = time.monotonic() + 150  # a model may have to be built
         while not condition(controls := self.controls()):
             assert time.monotonic() < deadline, {name: c.text for name, c in controls.items()}
             time.sleep(0.03)
@@ -95,7 +95,9 @@ class Reviewer(Viewer):
         self._xdotool("mousemove", *points[0], "mousedown", 1, *moves, "mouseup", 1)
 
     def wheel(self, x, y, notches):
-        self._xdotool("mousemove", x, y, "click", "--repeat", notches, "--delay", 10, 4)
+        """Up, or with negative `notches` down."""
+        turns = "--repeat", abs(notches), "--delay", 10, 4 + (notches < 0)
+        self._xdotool("mousemove", x, y, "click", *turns)
 
 
 def _cells(table):

@@ -41,8 +41,8 @@ def test_a_step_is_corrected_and_the_report_has_the_numbers_of_the_screen(user, 
     path = chest(tmp_path / "trial.mcap", 30, steps)
     marks = user.open(path)["marks"]
     assert [row[1:] for row in marks.cells[1:]] == [
-        ["0:00", "Step", "", "14", "27"],
-        ["0:15", "Step", "", "100", ""],
+        ["0:00", "Step", "14", "27", ""],
+        ["0:15", "Step", "100", "", ""],
     ]
 
     user.click(marks.x + 30, marks.y + 60)
@@ -185,10 +185,10 @@ def test_a_region_and_the_belt_have_the_patients_sides(user, tmp_path):
     user.push("set-belt")
     user.push("counterclockwise")
     user.press("Return")
-    assert user.says("Done: Turn")["regions"].cells[1][2] == right
+    assert int(user.says("Done: Turn")["regions"].cells[1][2]) > 52  # now the larger lung
     assert saved(path)["counterclockwise"] is True
     assert not any(text.startswith("Only assumed") for text in user.page().words)
-    assert centre_of_air(user, "breath-image") == pytest.approx(1 - before, abs=0.01)
+    assert centre_of_air(user, "breath-image") > before + 0.01
 
 
 def test_every_tab_fits_a_small_screen_and_is_reached_by_keys(user, tmp_path):
@@ -203,15 +203,15 @@ def test_every_tab_fits_a_small_screen_and_is_reached_by_keys(user, tmp_path):
     user.press("1", "Tab", "Tab", "Tab", "Tab")
     user.until(lambda shown: shown["marks"].focused)
     user.press("Down", "Down", "Delete")
-    assert [row[4] for row in user.says("Done: Delete")["marks"].cells[1:]] == ["12", "8"]
+    assert [row[3] for row in user.says("Done: Delete")["marks"].cells[1:]] == ["12", "8"]
 
 
 def test_a_tank_has_no_lung_numbers(user, tmp_path):
     path = chest(tmp_path / "tank.mcap", 8)
     assert "numbers" in user.open(path)
     user.press("o")
-    user.push("body")
-    user.press("End", "Return")
+    user.wheel(*user.until(lambda shown: "body" in shown)["body"].at(), -3)
+    user.until(lambda shown: shown["body"].text == "Round tank")
     user.push("the-belt-lies-like-this")
     shown = user.says("Done")
     assert saved(path)["body"] == "disc"

@@ -9,13 +9,12 @@ from rtdyn.display.review.parts import Cell, Command, Table, row_of
 from rtdyn.display.review.session import Session
 from rtdyn.display.review.tabs.tab import Tab
 from rtdyn.display.widgets.controls import label, set_look
-from rtdyn.display.widgets.painting import RIGHT
 from rtdyn.display.widgets.panel import Action
 from rtdyn.figures import palette
 from rtdyn.review.editor import Mark
 from rtdyn.settings.times import as_clock
 
-_WIDTHS = {"Time": 72, "File": 76, "Kind": 70, "Text": 84, "PEEP": 48, "Plateau": 62}  # points
+_WIDTHS = {"Time": 72, "File": 76, "Kind": 72, "PEEP": 50, "Plateau": 60, "Text": 84}  # points
 _ORIGINS = {
     "added": "Added in a review, and kept in the file of marks.",
     "recorded": "Made while recording. A change is kept in the file of marks; the recording stays.",
@@ -80,9 +79,7 @@ class MarksTab(Tab):
         self._heads = [head for head in _WIDTHS if head not in absent]
         self._measured = {step.start: step.plateau for step in session.steps if step.found}
         rows = [self._cells(mark) for mark in session.marks]
-        heads = [
-            Cell(head, align=RIGHT) if head.startswith("P") else Cell(head) for head in self._heads
-        ]
+        heads = list(map(Cell, self._heads))
         self.table.fill(heads, [[row[head] for head in self._heads] for row in rows])
         self._files.setVisible(several and self._chest)
         set_look(self._files, "" if session.steps else "primary")
@@ -101,14 +98,10 @@ class MarksTab(Tab):
         kind = {"mark": "Mark", "baseline": "Baseline", "peep": "Step"}[event.kind]
         kind = "Trial ends" if event.kind == "peep" and event.peep is None else kind
         colour = palette.SIGNALS["pressure"] if event.kind == "peep" else palette.GREEN
-        peep, plateau = (
-            Cell("" if p is None else f"{p:g}", align=RIGHT) for p in (event.peep, event.plateau)
-        )
+        peep, plateau = (Cell("" if p is None else f"{p:g}") for p in (event.peep, event.plateau))
         found = Cell("found", palette.DIM, f"Found\n{_ORIGINS['found']}")
         if (measured := self._measured.get(mark.time)) is not None and event.plateau is None:
-            plateau = Cell(
-                f"{measured:.3g}", palette.DIM, "Plateau\nMeasured in the signal.", RIGHT
-            )
+            plateau = Cell(f"{measured:.3g}", palette.DIM, "Plateau\nMeasured in the signal.")
         return {
             "Time": Cell(as_clock(mark.time)),
             "File": Cell(self.session.review.files[mark.file].name),
