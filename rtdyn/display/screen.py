@@ -106,9 +106,11 @@ class BedScreen(BedView):
         """Everything that the operator can do now, in the order of the buttons."""
         bed, recording = self.bed, bool(status.recording(self.bed))
         chest = isinstance(bed.feed.state, EitState) and bed.feed.state.breathing
+        reference = Action("R", "Retake the reference", self._retake, "Reference")
+        noise = Action("R", "Take a noise baseline", self._take_noise, "Noise baseline")
         return [
             Action("F", "Freeze the screen", self._freeze, "Freeze", self.frozen),
-            Action("R", "Retake the reference", self._retake, "Reference"),
+            noise if isinstance(bed.feed.state, EegState) else reference,
             Action("M", "Mark this moment", self._mark, "Mark"),
             Action("N", "Mark with a note", self._ask_note, "Note"),
             *(self.panel.operations() if self.panel else ()),
@@ -210,6 +212,10 @@ class BedScreen(BedView):
                 self.bed.tell("Taking a new reference.", topic="reference")
 
         carefully(self, "Retake the reference", at_stake(self.bed), retake)
+
+    def _take_noise(self) -> None:
+        if self.bed.send(Retake()):
+            self.bed.tell("Taking a noise baseline: what is active now will be suppressed.")
 
     def _mark(self, text: str = "") -> None:
         playback, feed = self.bed.feed.playback, self.bed.feed

@@ -15,7 +15,7 @@ from rtdyn.display.widgets.painting import Painted
 from rtdyn.display.widgets.panel import Action
 from rtdyn.stream.messages import host_time
 
-_REPEATING = ("Left", "Right", "PgUp", "PgDown")  # keys that may be held down
+_REPEATING = ("Left", "Right", "PgUp", "PgDown", ",", ".")  # keys that may be held down
 _RUNNING = ("live", "paused")
 FRAME_SECONDS = 1 / 33
 _POLL_MILLISECONDS = 5

@@ -42,6 +42,12 @@ STALE_FRAMES = 3  # without an image from a slow one
 RECORDER_SECONDS = 5.0  # without a word from a recorder
 RECORDER_START_SECONDS = 15.0
 _BURST_SECONDS = 0.1  # blocks closer together than this came as one delivery
+_CHANGES = {  # the marks of changes that are no tuning
+    "heartbeat": "Heart filter",
+    "band": "Band",
+    **dict.fromkeys(("bad_channels", "good_channels"), "Channels"),
+    **dict.fromkeys(("blinks", "muscle"), "Cleaning"),
+}
 _RAW = Notice(
     text="These are raw frames. View the endpoint that `rtdyn reconstruct` publishes.",
     level="error",
@@ -183,7 +189,8 @@ class Feed:
                 if is_step(message):
                     self.steps = last_trial([*self.steps, message])
             case Change():
-                text = "Heart filter" if message.settings.keys() == {"heartbeat"} else "Tuning"
+                names = {_CHANGES.get(setting, "Tuning") for setting in message.settings}
+                text = names.pop() if len(names) == 1 else "Tuning"
                 self._add_event(Event(time=message.time, text=text))
             case Notice():
                 self.notices.add(message, now)

@@ -40,10 +40,10 @@ class BrainRegions:
 
     def __init__(self, layout: SourceLayout) -> None:
         self.named = layout.regions is not None
-        self._regions = layout.regions or _sectors(layout)
-        self._layout = msgspec.structs.replace(layout, regions=self._regions)
-        self.names, self.keys = self._regions.names, self._regions.keys
-        self.positions = self._regions.positions
+        self.atlas = layout.regions or _sectors(layout)
+        self._layout = msgspec.structs.replace(layout, regions=self.atlas)
+        self.names, self.keys = self.atlas.names, self.atlas.keys
+        self.positions = self.atlas.positions
         self._inverse: SourceInverse | None = None
 
     @property
@@ -57,7 +57,7 @@ class BrainRegions:
 
     def power(self, block: SourcePower) -> Array:
         """(regions,) the mean over the block; NaN if none of its samples has an image."""
-        return self._regions.power(block.power)
+        return self.atlas.power(block.power)
 
     def courses(self, block: SourcePower, inverse: SourceInverse) -> Array:
         """(samples, regions) of a block that came under that inverse; NaN without an image."""

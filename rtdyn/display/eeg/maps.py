@@ -1,10 +1,10 @@
-"""The scalp map, the head that can be turned, and the slices."""
+"""The scalp map and the slices."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
-from PySide6.QtCore import QPointF, QRectF
-from PySide6.QtGui import QMouseEvent
+from PySide6.QtCore import QRectF
 from PySide6.QtWidgets import QWidget
 
 from rtdyn.arrays import Array
@@ -12,14 +12,15 @@ from rtdyn.display.widgets.painting import CENTRE, RIGHT, Painter
 from rtdyn.display.widgets.panel import Card
 from rtdyn.figures import palette
 from rtdyn.figures.colours import POWER, largest, to_rgba
-from rtdyn.figures.eeg.head import FIRST_VIEW, GlassHead
+from rtdyn.figures.eeg import explanations
+from rtdyn.figures.eeg.brain_slices import CLEAR_BELOW, BrainSlices, slices_for
 from rtdyn.figures.eeg.lanes import microvolts
 from rtdyn.figures.eeg.scalp import OUTLINE, ScalpMap
-from rtdyn.figures.eeg.slices import VIEWS, Slices, place_of
-from rtdyn.figures.eeg.state import Maps
+from rtdyn.figures.eeg.slices import VIEWS, Slices, View, head_caveat, place_of
+from rtdyn.figures.eeg.state import NO_IMAGE, Maps
 from rtdyn.stream.results import SourceLayout
 
-_DEGREES_A_POINT = 0.6
+LINE = 19  # points of height for a line of a card's foot
 
 
 class MapCard(Card):
@@ -29,26 +30,25 @@ class MapCard(Card):
         super().__init__(parent)
         self.sources = sources
 
-    def disc(self, area: QRectF, margin: float) -> tuple[float, float, float]:
-        """The middle and radius of a circle below the title, with `margin` radii around it."""
-        room = area.adjusted(0, self.TITLE, 0, 0)
-        radius = min(room.width(), room.height()) / 2 / (1 + margin)
-        return room.center().x(), room.center().y(), radius
+    def prepare(self, maps: Maps | None) -> Iterator[None]:
+        """Make the costly pictures of maps that are to be presented, pausing after each part."""
+        yield from ()
 
 
-def _greyed(rgba: Array) -> Array:
+def greyed(rgba: Array) -> Array:
     """A dim grey copy of a picture, for when it is out of date."""
     result = rgba.copy()
     result[..., :3] = rgba[..., :3].max(axis=-1, keepdims=True) // 3 + 20
     return result
 
 
-def _label(painter: Painter, x: float, y: float, text: str, colour: str = palette.TEXT) -> None:
-    painter.text(QRectF(x - 40, y - 10, 80, 20), text, 15, colour, CENTRE, bold=True)
+def side_label(painter: Painter, x: float, y: float, text: str) -> None:
+    """Name a side of the head."""
+    painter.text(QRectF(x - 50, y - 10, 100, 20), text, 15, palette.TEXT, CENTRE, bold=True)
 
 
 class ScalpCard(MapCard):
-    """Power at the electrodes, from above. Shows (maps, trusted, faulty channels)."""
+    """Power or voltage at the electrodes, from above. Shows (maps, trusted, channels left out)."""
 
     @cached_property
     def _map(self) -> ScalpMap:
@@ -56,117 +56,113 @@ class ScalpCard(MapCard):
 
     def paint(self, painter: Painter, area: QRectF) -> None:
         maps, trusted, faulty = self.shown
-        absolute = maps is not None and trusted and maps.decibels is None
-        remark = f"up to {microvolts(largest(maps.scalp) ** 0.5)} RMS" if absolute else ""
+        remark = ""
+        if maps is not None and trusted and maps.latency is not None:
+            remark = f"up to ±{microvolts(largest(maps.scalp))}"
+        elif maps is not None and trusted and maps.decibels is None:
+            remark = f"up to {microvolts(largest(maps.scalp) ** 0.5)} RMS"
         self.title(painter, "Scalp", remark)
-        x, y, radius = self.disc(area, 0.26)
+        painter.explain(area, explanations.SCALP)
+        room = area.adjusted(0, self.TITLE, 0, 0)
+        x, y = room.center().x(), room.center().y()
+        radius = min(room.width() / 2.3, room.height() / 2.52)
         if maps is not None:
             rgba = self._map.picture(maps.scalp)
             square = QRectF(x - radius, y - radius, 2 * radius, 2 * radius)
-            painter.picture(square, rgba if trusted else _greyed(rgba))
+            painter.picture(square, rgba if trusted else greyed(rgba))
         for across, up in OUTLINE:
             painter.curve(x + radius * across, y - radius * up, palette.DIM)
         across, up = radius * self._map.points.T
         painter.dots(x + across, y - up, palette.BACKGROUND, 5)
         painter.dots(x + across, y - up, palette.TEXT, 3)
-        painter.dots((x + across)[list(faulty)], (y - up)[list(faulty)], palette.RED, 9)
-        _label(painter, x - 1.05 * radius, y - 0.85 * radius, "L")
-        _label(painter, x + 1.05 * radius, y - 0.85 * radius, "R")
-
-
-class HeadCard(MapCard):
-    """The sources in a glass head, which a drag turns. Shows (maps, trusted)."""
-
-    view = FIRST_VIEW
-    _held = QPointF()
-
-    @cached_property
-    def _head(self) -> GlassHead:
-        return GlassHead(self.sources)
-
-    def paint(self, painter: Painter, area: QRectF) -> None:
-        maps, trusted = self.shown
-        self.title(painter, "Sources", "drag to turn")
-        x, y, radius = self.disc(area.adjusted(24, 0, -24, 0), 0.26)
-        scene = self._head.scene(maps and maps.sources, self.view)
-        across, far, near = (radius * part for part in scene.wires)
-        painter.hairline(x + across, y - far, palette.RAISED)
-        painter.setRenderHint(Painter.RenderHint.Antialiasing, False)
-        for colour, points in scene.shades:
-            u, v = radius * points.T
-            painter.dots(x + u, y - v, colour if trusted else palette.LINE, radius / 15, False)
-        painter.setRenderHint(Painter.RenderHint.Antialiasing)
-        painter.hairline(x + across, y - near, palette.LINE)
-        painter.hairline(
-            x + radius * scene.features[0], y - radius * scene.features[1], palette.DIM
-        )
-        u, v = radius * scene.electrodes.T
-        painter.dots(x + u, y - v, palette.DIM, 3)
-        for name, u, v, close in scene.sides:
-            _label(
-                painter,
-                x + radius * u,
-                y - radius * v,
-                name,
-                palette.TEXT if close else palette.DIM,
-            )
-
-    def mousePressEvent(self, event: QMouseEvent) -> None:
-        self._held = event.position()
-
-    def mouseMoveEvent(self, event: QMouseEvent) -> None:
-        moved = (event.position() - self._held) * (_DEGREES_A_POINT / self.unit)
-        self._held = event.position()
-        self.view = self.view[0] - moved.x(), min(max(self.view[1] + moved.y(), -90), 90)
-        self.repaint_soon()
-
-    def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
-        """Turn the head back."""
-        self._held, self.view = event.position(), FIRST_VIEW
-        self.repaint_soon()
+        ring = (palette.BACKGROUND, 11), (palette.AMBER, 8), (palette.BACKGROUND, 5)
+        spot = (palette.TEXT, 11), (palette.RED, 8)
+        for channels, discs in ((maps.poor if maps else (), ring), (faulty, spot)):
+            for ink, size in discs:
+                painter.dots((x + across)[list(channels)], (y - up)[list(channels)], ink, size)
+        side_label(painter, x - 0.95 * radius, y - 0.9 * radius, "L")
+        side_label(painter, x + 0.95 * radius, y - 0.9 * radius, "R")
 
 
 class SliceCard(MapCard):
-    """Three planes through the peak. Shows (maps, trusted, legend, caveat)."""
+    """Three planes through the peak. Shows (maps, trusted, legend, caveat).
+
+    Unless it stands `alone`, other cards name the peak's region and say what the head is.
+    """
+
+    alone = True
+    _absence = NO_IMAGE
+    _made: tuple[Maps | None, dict[View, Array]] = None, {}
 
     @cached_property
     def _slices(self) -> Slices:
-        return Slices(self.sources.positions)
+        return slices_for(self.sources)
+
+    def explain_absence(self, reason: str) -> None:
+        """Give the sentence that stands in the place of maps."""
+        if reason != self._absence:
+            self._absence = reason
+            self.repaint_soon()
+
+    def prepare(self, maps: Maps | None) -> Iterator[None]:
+        if maps is not None:
+            self._pictures(maps)
+            yield
+
+    def _pictures(self, maps: Maps) -> dict[View, Array]:
+        if self._made[0] is not maps:
+            cut, full = self._slices.picture, abs(maps.sources[maps.peak])
+            self._made = maps, {view: cut(view, maps.sources, maps.peak, full) for view in VIEWS}
+        return self._made[1]
 
     def paint(self, painter: Painter, area: QRectF) -> None:
         maps, trusted, legend, caveat = self.shown
         self.title(painter, legend, self._peak(maps) if maps and trusted else palette.DASHES)
-        foot = QRectF(12, area.height() - 26, area.width() - 24, 24)
+        painter.explain(QRectF(0, 0, area.width(), self.TITLE), explanations.PEAK)
+        lines = []
+        if self.alone:
+            region = self.sources.region_at(maps.peak) if maps and trusted else None
+            lines += [(region or palette.DASHES, palette.TEXT)] * bool(self.sources.regions)
+            lines += [(caveat, palette.AMBER), (head_caveat(self.sources), palette.DIM)]
+        lines = [line for line in lines if line[0]] or [("", palette.DIM)]
+        foot = QRectF(12, area.height() - 4 - LINE * len(lines), area.width() - 24, LINE)
         room = QRectF(0, self.TITLE, area.width(), foot.top() - self.TITLE)
         if maps is None:
-            painter.paragraph(room, "No image: waiting for samples from three working channels.")
+            painter.paragraph(room.adjusted(12, 0, -12, 0), self._absence)
             return
+        self._paint_planes(painter, room, maps, trusted)
+        self._paint_scale(painter, foot, signed=maps.decibels is not None)
+        for place, (text, colour) in enumerate(lines):
+            painter.text(foot.adjusted(0, 0, 0 if place else -160, 0), text, 13, colour)
+            foot.translate(0, LINE)
+
+    def _paint_planes(self, painter: Painter, room: QRectF, maps: Maps, trusted: bool) -> None:
         side = min(room.width() / 3, room.height() - 16)
-        for column, view in enumerate(VIEWS):
+        for column, (view, rgba) in enumerate(self._pictures(maps).items()):
             middle = (column + 0.5) * room.width() / 3
             square = QRectF(middle - side / 2, room.center().y() - side / 2 - 8, side, side)
-            rgba = self._slices.picture(view, maps.sources, maps.peak, abs(maps.sources[maps.peak]))
-            painter.picture(square, rgba if trusted else _greyed(rgba))
+            painter.picture(square, rgba if trusted else greyed(rgba))
             across, down = self._slices.mark(view, maps.peak)
             x, y = square.left() + across * side, square.top() + down * side
             painter.rule(x - 6, y, x + 6, y, palette.BACKGROUND)
             painter.rule(x, y - 6, x, y + 6, palette.BACKGROUND)
-            top = QRectF(square.left() + 10, square.top(), side - 20, 20)
-            painter.text(top, view.sides[0], 15, palette.TEXT, bold=True)
-            painter.text(top, view.sides[1], 15, palette.TEXT, RIGHT, bold=True)
-            painter.text(top.translated(0, side - 4), view.name, 12, align=CENTRE)
-        self._paint_foot(painter, foot, maps, caveat)
+            top = QRectF(square.left() + 10, square.top() - 4, side - 20, 20)
+            painter.text(top, view.sides[0], 14, palette.TEXT, bold=True)
+            painter.text(top, view.sides[1], 14, palette.TEXT, RIGHT, bold=True)
+            painter.text(top.adjusted(-10, side, 10, side), view.name, 12, align=CENTRE)
 
     def _peak(self, maps: Maps) -> str:
         change = "" if maps.decibels is None else f"{maps.decibels:+.1f} dB, "
-        return f"peak {change}{place_of(self.sources.positions[maps.peak])}"
+        space = "MNI " * self.sources.is_template
+        return f"peak {change}{space}{place_of(self.sources.positions[maps.peak])}"
 
-    def _paint_foot(self, painter: Painter, foot: QRectF, maps: Maps, caveat: str) -> None:
-        signed = maps.decibels is not None
+    def _paint_scale(self, painter: Painter, foot: QRectF, signed: bool) -> None:
         bar = QRectF(foot.right() - 126, foot.center().y() - 5, 90, 10)
-        painter.picture(bar, to_rgba(np.linspace(-signed, 1)[None], POWER, 1.0))
+        levels = np.linspace(-signed, 1, 90)[None]
+        rgba = to_rgba(levels, POWER, 1.0)
+        if isinstance(self._slices, BrainSlices):
+            rgba[np.abs(levels) < CLEAR_BELOW, :3] = 110
+        painter.picture(bar, rgba)
         painter.text(foot, "rise" if signed else "peak", 12, align=RIGHT)
         painter.text(foot.adjusted(0, 0, -132, 0), "fall" if signed else "0", 12, align=RIGHT)
-        generic = "A spherical head, not this person's anatomy." * (self.sources.gain is None)
-        colour = palette.AMBER if caveat else palette.DIM
-        painter.text(foot.adjusted(0, 0, -160, 0), caveat or generic, 13, colour)
+        painter.explain(bar.adjusted(-30, -6, 36, 6), explanations.SCALE)

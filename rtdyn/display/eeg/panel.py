@@ -1,12 +1,18 @@
 """The middle of an EEG screen, and of a tile."""
 
+from collections.abc import Iterator
 from functools import partial
 
 from PySide6.QtCore import QRectF
 from PySide6.QtWidgets import QWidget
 
 from rtdyn.display.bed import Bed
-from rtdyn.display.eeg.maps import HeadCard, ScalpCard, SliceCard
+from rtdyn.display.eeg.average import AverageCard
+from rtdyn.display.eeg.banner import Banner
+from rtdyn.display.eeg.brain import head_card
+from rtdyn.display.eeg.cleaning import CleaningStrip, Overrides
+from rtdyn.display.eeg.maps import ScalpCard, SliceCard
+from rtdyn.display.eeg.regions import RegionCard
 from rtdyn.display.eeg.traces import TraceCard
 from rtdyn.display.widgets.controls import Button
 from rtdyn.display.widgets.painting import GAP, Painted
@@ -14,6 +20,7 @@ from rtdyn.display.widgets.panel import Action, Panel
 from rtdyn.figures.eeg.slices import band_name
 from rtdyn.figures.eeg.state import EegState
 from rtdyn.stream.messages import Change, Event, host_time
+from rtdyn.stream.results import SourceLayout
 
 _BANDS = {
     "Broad": (1.0, 40.0),
@@ -23,8 +30,9 @@ _BANDS = {
     "Beta": (13.0, 30.0),
     "Gamma": (30.0, 45.0),
 }
-_BAND_ROW = 34  # points of height
-_MAP_SECONDS = 0.07  # between maps, which are smoothed over much longer
+_BAND_ROW, _BANNER = 34, 32  # points of height
+_MAP_SECONDS = 0.15  # between maps, which are smoothed over much longer
+_STEP_SECONDS = 0.006  # of preparing them, after which the rest waits for the next frame
 
 
 class BandRow(Painted):
@@ -63,96 +71,185 @@ class BandRow(Painted):
 
 
 class EegTile(Panel[EegState]):
-    """The slices alone, for a ward. The full panel adds its cards to this."""
+    """The slices alone, for a ward."""
 
     def __init__(self, parent: QWidget, bed: Bed, state: EegState) -> None:
         super().__init__(parent, bed, state)
-        self.slices: SliceCard | None = None
-        self._due, self._trusted = 0.0, False
+        self._slices: SliceCard | None = None
+        self._due, self._current = 0.0, False
 
     def refresh(self) -> None:
-        state, trusted = self.state, self.bed.trusted
-        if state.layout is None or (host_time() < self._due and trusted == self._trusted):
+        state = self.state
+        current = self.bed.trusted and not state.skipping
+        if state.layout is None or (host_time() < self._due and current == self._current):
             return
         self._due = host_time() + _MAP_SECONDS * (self.bed.condition == "live")
-        self._trusted = trusted
-        if self.slices is None:
-            self.slices = SliceCard(self, state.layout)
-            self.add_cards()
+        self._current = current
+        if self._slices is None or self._slices.sources is not state.layout:
+            self.discard(filter(None, [self._slices]))
+            self._slices = SliceCard(self, state.layout)
             self.arrange(self.area)
-            for card in self.findChildren(Painted):
-                card.show()
-        caveat = state.inverse.caveat if state.inverse else ""
-        self.slices.present(state.maps(), trusted, state.legend(), caveat)
-        self.present_maps(trusted)
-
-    def add_cards(self) -> None:
-        """Make the other cards that need the layout."""
-
-    def present_maps(self, trusted: bool) -> None:
-        """Hand them the newest maps."""
+            self._slices.show()
+        self._slices.explain_absence(state.why_no_maps())
+        self._slices.present(state.maps(), current, state.skipping or state.legend(), state.caveat)
 
     def arrange(self, area: QRectF) -> None:
-        if self.slices is not None:
-            self.place(self.slices, 0, 0, area.width(), area.height())
+        if self._slices is not None:
+            self.place(self._slices, 0, 0, area.width(), area.height())
 
 
-class EegPanel(EegTile):
-    """Traces on the left; the scalp and the head over the slices on the right."""
+class MapArea(Painted):
+    """The banner over the head, the scalp, the slices and the regions, all of one moment.
+
+    Their pictures together take longer than a frame. While the stream runs, they are therefore
+    made over several frames, and then shown at once.
+    """
+
+    def __init__(self, parent: QWidget, state: EegState, layout: SourceLayout) -> None:
+        super().__init__(parent)
+        assert state.evoked is not None
+        self._state, self.sources = state, layout
+        self.banner, self.head = Banner(self, state.evoked), head_card(self, layout)
+        self._scalp, self._slices = ScalpCard(self, layout), SliceCard(self, layout)
+        self._regions = RegionCard(self, state)
+        self._slices.alone = False
+        self._work: Iterator[None] = iter(())
+        self._due = 0.0
+        self._kind: object = None
+        self._drawn: object = None
+
+    def refresh(self, trusted: bool, live: bool) -> None:
+        """Follow the stream. What the maps are, and whether they are current, changes at once."""
+        state, now = self._state, host_time()
+        assert state.evoked is not None
+        self.banner.follow()
+        kind = trusted, state.skipping, state.evoked.mark, state.evoked.latency, state.relative
+        if kind == self._kind and live:
+            for _ in self._work:
+                if host_time() - now > _STEP_SECONDS:
+                    return
+            if now < self._due:
+                return
+        drawn = kind, state.edition, self._regions.courses.watched
+        if drawn != self._drawn:
+            self._work, self._due = self._steps(trusted), now + _MAP_SECONDS
+        if kind != self._kind or not live:
+            list(self._work)
+        self._kind, self._drawn = kind, drawn
+
+    def _steps(self, trusted: bool) -> Iterator[None]:
+        state = self._state
+        maps, caveat, left_out = state.maps(), state.caveat, state.left_out
+        skipping, absence = state.skipping * trusted, state.why_no_maps()
+        heading = state.legend(), maps, state.average is not None, skipping
+        current, rows = trusted and not skipping, self._regions.courses.rows()
+        yield
+        if current:
+            yield from self.head.prepare(maps)
+        yield from self._slices.prepare(maps)
+        self._slices.explain_absence(absence)
+        self.banner.present(*heading)
+        self.head.present(maps, current, caveat)
+        self._scalp.present(maps, current, left_out)
+        self._slices.present(maps, current, "Slices", "")
+        self._regions.present(rows, trusted)
+
+    def arrange(self, area: QRectF) -> None:
+        width, top = area.width(), _BANNER + GAP / 2
+        upper = 0.59 * (area.height() - top - GAP)
+        self.place(self.banner, 0, 0, width, _BANNER)
+        self.place(self.head, 0, top, 0.73 * width - GAP, upper)
+        self.place(self._scalp, 0.73 * width, top, 0.27 * width, upper)
+        top += upper + GAP
+        self.place(self._slices, 0, top, 0.62 * width - GAP, area.height() - top)
+        self.place(self._regions, 0.62 * width, top, 0.38 * width, area.height() - top)
+
+
+class EegPanel(Panel[EegState]):
+    """Traces and any average on the left, and the maps on the right."""
 
     def __init__(self, parent: QWidget, bed: Bed, state: EegState) -> None:
         super().__init__(parent, bed, state)
-        self.traces, self.bands = TraceCard(self, self.state, bed.feed), BandRow(self, bed)
-        self.heads: tuple[ScalpCard, HeadCard] | None = None
+        overrides = Overrides(bed, state)
+        self._traces = TraceCard(self, state, bed.feed, overrides)
+        self._cleaning = CleaningStrip(self, bed, state, overrides, self._traces.reveal)
+        self._bands = BandRow(self, bed)
+        self._average: AverageCard | None = None
+        self._maps: MapArea | None = None
 
     def operations(self) -> list[Action]:
-        state = self.state
-        return [
-            Action("B", "Take the next 5 s as baseline", self._mark_baseline, "Baseline"),
-            Action(
-                "Z",
-                "Power, or its change",
-                self._switch_relative,
-                "Change",
-                state.relative and state.has_baseline,
-            ),
-            Action("G", "Next band", self.bands.turn),
-            Action("V", "Next page of traces", self.traces.turn),
-            Action("+", "Larger traces", partial(self.traces.zoom_by, 1)),
-            Action("-", "Smaller traces", partial(self.traces.zoom_by, -1)),
+        state, maps, average = self.state, self._maps, self._average
+        relative = state.relative and state.has_baseline and state.average is None
+        actions = [
+            Action("B", "Next 5 s as power baseline", self._mark_baseline, "Power baseline"),
+            Action("Z", "Power, or its change", self._switch_relative, "Change", relative),
+            Action("G", "Next band", self._bands.turn),
+            Action("V", "Next page of traces", self._traces.turn),
+            Action("+", "Larger traces", partial(self._traces.zoom_by, 1)),
+            Action("-", "Smaller traces", partial(self._traces.zoom_by, -1)),
+            *self._cleaning.operations(),
         ]
+        if maps is not None:
+            actions.append(Action("H", "Next view of the head", maps.head.next_view))
+        if maps is not None and average is not None:
+            actions += [
+                Action("W", "Running power, or an average", maps.banner.turn),
+                Action(",", "Comma: an earlier latency", partial(average.step, -1)),
+                Action(".", "Full stop: a later latency", partial(average.step, 1)),
+                Action("Y", "The average's strongest field", average.follow_strongest),
+            ]
+        return actions
 
     def _mark_baseline(self) -> None:
-        self.bed.send(Event(kind="baseline", text="Baseline"))
+        if self.bed.send(Event(kind="baseline", text="Power baseline")):
+            self._show_running_power()
 
     def _switch_relative(self) -> None:
         if self.state.has_baseline:
-            self.state.relative = not self.state.relative
+            self.state.relative = not self.state.relative or self.state.average is not None
+            self._show_running_power()
         else:
-            self.bed.tell("There is no baseline to compare with yet. B marks one.")
+            self.bed.tell("There is no power baseline to compare with yet. B marks one.")
+
+    def _show_running_power(self) -> None:
+        if self.state.evoked is not None:
+            self.state.evoked.choose(None)
 
     def refresh(self) -> None:
-        super().refresh()
-        self.traces.refresh(self.bed.trusted)
-        self.bands.follow(self.state.inverse.band if self.state.inverse else None)
+        state, trusted = self.state, self.bed.trusted
+        self._add_cards()
+        self._traces.refresh(trusted, self._cleaning.uncleaned)
+        self._cleaning.refresh()
+        self._bands.follow(state.inverse.band if state.inverse else None)
+        if self._average is not None:
+            self._average.refresh(trusted)
+        if self._maps is not None:
+            self._maps.refresh(trusted, self.bed.condition == "live")
 
-    def add_cards(self) -> None:
-        assert self.state.layout is not None
-        self.heads = ScalpCard(self, self.state.layout), HeadCard(self, self.state.layout)
-
-    def present_maps(self, trusted: bool) -> None:
-        assert self.heads is not None
-        self.heads[0].present(self.state.maps(), trusted, self.state.faulty)
-        self.heads[1].present(self.state.maps(), trusted)
+    def _add_cards(self) -> None:
+        """Make those that need the layout, or an average."""
+        state = self.state
+        if state.layout is None or state.evoked is None:
+            return
+        if self._maps is None or self._maps.sources is not state.layout:
+            self.discard(filter(None, (self._maps, self._average)))
+            self._maps, self._average = MapArea(self, state, state.layout), None
+            self.arrange(self.area)
+            self._maps.show()
+        if self._average is None and state.evoked.averages:
+            self._average = AverageCard(self, state.evoked)
+            self.arrange(self.area)
+            self._average.show()
 
     def arrange(self, area: QRectF) -> None:
-        left, height = 0.44 * area.width(), area.height()
-        self.place(self.traces, 0, 0, left, height - _BAND_ROW - GAP)
-        self.place(self.bands, 0, height - _BAND_ROW, left, _BAND_ROW)
-        if self.slices is None or self.heads is None:
-            return
-        x, upper = left + GAP, 0.52 * height
-        width = area.width() - x
-        self.place(self.heads[0], x, 0, 0.44 * width - GAP, upper)
-        self.place(self.heads[1], x + 0.44 * width, 0, 0.56 * width, upper)
-        self.place(self.slices, x, upper + GAP, width, height - upper - GAP)
+        left, bottom = 0.37 * area.width(), area.height() - _BAND_ROW - GAP
+        self.place(self._bands, 0, bottom + GAP, left, _BAND_ROW)
+        if self._average is not None:
+            height = (0.5 if self.state.averaged else 0.37) * bottom
+            self.place(self._average, 0, bottom - height, left, height)
+            bottom -= height + GAP
+        bottom -= CleaningStrip.HEIGHT
+        self.place(self._traces, 0, 0, left, bottom)
+        self.place(self._cleaning, 0, bottom, left, CleaningStrip.HEIGHT)
+        if self._maps is not None:
+            self.place(self._maps, left + GAP, 0, area.width() - left - GAP, area.height())

@@ -1,35 +1,47 @@
-"""The scrolling traces."""
+"""The scrolling traces, with what cleaning has done to them."""
 
 import math
 
-from PySide6.QtCore import QRectF
+from PySide6.QtCore import QRectF, Qt
+from PySide6.QtGui import QColor, QMouseEvent
 from PySide6.QtWidgets import QWidget
 
-from rtdyn.display.widgets.painting import CENTRE, RIGHT, Painter
+from rtdyn.display.eeg.cleaning import Overrides
+from rtdyn.display.eeg.plots import AXIS
+from rtdyn.display.widgets.controls import Button
+from rtdyn.display.widgets.painting import CENTRE, RIGHT, Painter, text_width
 from rtdyn.display.widgets.panel import Card
 from rtdyn.figures import palette
-from rtdyn.figures.eeg.lanes import SCALES, Lanes, lanes_of, microvolts, pages_of
+from rtdyn.figures.eeg import explanations
+from rtdyn.figures.eeg.lanes import SCALES, Lanes, artefact_look, lanes_of, microvolts, pages_of
 from rtdyn.figures.eeg.state import TRACE_SECONDS, EegState
 from rtdyn.figures.feed import Feed
 
 _RESCALE_SECONDS = 3.0  # an automatic scale stays at least this long
-_LABELS, _AXIS = 54, 22  # points
+_LABELS, _STRIP = 50, 14  # points: of width for the names, and of height for a line of words
+_MOST_MARKS = 60
 
 
 class TraceCard(Card):
     """A page of channels, one to a lane. Shows (lanes, marks, trusted)."""
 
-    def __init__(self, parent: QWidget, state: EegState, feed: Feed) -> None:
+    def __init__(self, parent: QWidget, state: EegState, feed: Feed, overrides: Overrides) -> None:
         super().__init__(parent)
-        self._state, self._feed = state, feed
+        self._state, self._feed, self._overrides = state, feed, overrides
         self._page = 0
         self._chosen: float | None = None
         self._automatic: tuple[float, float] | None = None  # volts, and the time of choosing
         self._drawn: object = None
+        self._pager = Button(self, "Page", "Next page of traces", self.turn, "V", "two lines")
+        self._pager.hide()
 
     def turn(self) -> None:
         """Show the next page of channels."""
         self._page += 1
+
+    def reveal(self, channel: int) -> None:
+        """Show the page that holds a channel."""
+        self._page = next(k for k, page in enumerate(pages_of(self._state)) if channel in page)
 
     def zoom_by(self, steps: int) -> None:
         """Make the traces larger by some steps of scale, and stop scaling them automatically."""
@@ -37,42 +49,83 @@ class TraceCard(Card):
             at = SCALES.index(self._chosen or lanes.volts) - steps
             self._chosen = SCALES[min(max(at, 0), len(SCALES) - 1)]
 
-    def refresh(self, trusted: bool) -> None:
+    def refresh(self, trusted: bool, uncleaned: bool) -> None:
         """Follow the stream."""
         state, events = self._state, self._feed.events
-        drawn = state.blocks, self._page, self._chosen, trusted, len(events)
+        last = events[-1] if events else None
+        drawn = state.blocks, state.quality, self._page, self._chosen, trusted, uncleaned, last
         if drawn == self._drawn:
             return
         self._drawn, now = drawn, state.traces.newest if state.traces else 0.0
         volts, since = self._automatic or (None, -math.inf)
         kept = volts if 0 <= now - since < min(_RESCALE_SECONDS, since) else None
-        lanes = lanes_of(state, self._page, self._chosen or kept, columns=600)
+        columns = max(round(self._plot().width()), 100)
+        lanes = lanes_of(state, self._page, self._chosen or kept, columns, uncleaned)
         if lanes is not None and kept is None:
             self._automatic = lanes.volts, now
-        marks = [event for event in events if 0 <= now - event.time < TRACE_SECONDS]
-        self.present(lanes, tuple((each.time, each.text) for each in marks[-20:]), trusted)
+        marks = sorted((e.time, e.text) for e in events if 0 <= now - e.time < TRACE_SECONDS)
+        pages = len(pages_of(state))
+        self._pager.setText(f"Page {self._page % pages + 1} of {pages}")
+        self._pager.setVisible(pages > 1)
+        self.present(lanes, tuple(marks[-_MOST_MARKS:]), trusted)
+
+    def _plot(self) -> QRectF:
+        return self.area.adjusted(_LABELS, self.TITLE + _STRIP, -14, -AXIS - _STRIP)
+
+    def arrange(self, area: QRectF) -> None:
+        self.place(self._pager, 76, 5, 88, self.TITLE - 8)
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        plot, y = self._plot(), event.position().y() / self.unit
+        if self.shown and (lanes := self.shown[0]) and plot.top() <= y < plot.bottom():
+            channel = lanes.channels[int((y - plot.top()) / plot.height() * len(lanes.channels))]
+            if event.button() == Qt.MouseButton.LeftButton:
+                self._overrides.switch(channel)
+            elif event.button() == Qt.MouseButton.RightButton:
+                self._overrides.ask(self, channel)
 
     def paint(self, painter: Painter, area: QRectF) -> None:
         lanes, marks, trusted = self.shown
-        pages = pages_of(self._state)
-        page = f"page {self._page % pages + 1} of {pages} (V), " if pages > 1 else ""
-        self.title(painter, "Traces", f"{page}{microvolts(lanes.volts)} a lane" if lanes else "")
+        self.title(painter, "Traces", f"{microvolts(lanes.volts)} a lane" if lanes else "")
+        painter.explain(QRectF(0, 0, area.width(), self.TITLE), explanations.LANES)
         if lanes is None:
             return
-        plot = area.adjusted(_LABELS, self.TITLE + 4, -14, -_AXIS - 4)
+        plot = self._plot()
+        self._paint_artefacts(painter, plot, lanes)
         self._paint_times(painter, plot, lanes, marks)
         height = plot.height() / len(lanes.labels)
         x = plot.left() + lanes.x * plot.width()
-        painter.setClipRect(area.adjusted(0, self.TITLE - 4, 0, 6 - _AXIS))
-        for lane, (label, faulty) in enumerate(zip(lanes.labels, lanes.faulty, strict=True)):
-            row = QRectF(2, plot.top() + lane * height, _LABELS - 8, height)
-            painter.text(row, label, 13, palette.RED if faulty else palette.TEXT, RIGHT)
+        painter.setClipRect(plot.adjusted(-_LABELS, -4, 0, 2))
+        for lane in range(len(lanes.labels)):
             colour = palette.REGIONS[2 * (lane % 2)] if trusted else palette.LINE
+            painter.setOpacity(0.55)
+            removed = plot.top() + lanes.removed[:, lane] * height
+            painter.hairline(x, removed, palette.ROSE if trusted else palette.LINE)
+            painter.setOpacity(1.0)
             painter.hairline(x, plot.top() + lanes.y[:, lane] * height, colour)
-            if faulty:
-                painter.text(
-                    row.adjusted(0, 0, plot.width(), 0), "left out", 13, palette.RED, RIGHT
-                )
+        size = 13 if height >= 13 else 11
+        for lane, (label, its) in enumerate(zip(lanes.labels, lanes.treatments, strict=True)):
+            row = QRectF(2, plot.top() + lane * height, _LABELS - 8, height)
+            painter.text(row, label, size, its.colour if its else palette.TEXT, RIGHT)
+            if its is not None:
+                tag = QRectF(_LABELS, row.center().y() - 7, text_width(its.words, 12) + 8, 14)
+                painter.box(tag, palette.BACKGROUND, 3)
+                painter.text(tag, its.words, 12, its.colour, CENTRE)
+
+    def _paint_artefacts(self, painter: Painter, plot: QRectF, lanes: Lanes) -> None:
+        """Shade each stretch, and name it underneath where there is room, the newest first."""
+        free = plot.right()
+        for kind, since, until in reversed(lanes.artefacts):
+            words, ink = artefact_look(kind)
+            left, width = plot.left() + since * plot.width(), (until - since) * plot.width()
+            shade = QColor(ink)
+            shade.setAlpha(40)
+            painter.fillRect(QRectF(left, plot.top(), width, plot.height()), shade)
+            painter.fillRect(QRectF(left, plot.bottom() - 1, width, 2), QColor(ink))
+            length = text_width(words, 11) + 1
+            if (start := min(left, plot.right() - length)) + length <= free:
+                painter.text(QRectF(start, plot.bottom() + 1, length, _STRIP), words, 11, ink)
+                free = start - 6
 
     def _paint_times(
         self, painter: Painter, plot: QRectF, lanes: Lanes, marks: tuple[tuple[float, str], ...]
@@ -84,10 +137,12 @@ class TraceCard(Card):
             x = x_of(second)
             painter.rule(x, plot.top(), x, plot.bottom(), palette.RAISED)
             if second >= 0:
-                painter.text(
-                    QRectF(x - 40, plot.bottom(), 80, _AXIS), f"{second} s", 12, align=CENTRE
-                )
-        for time, text in marks:
+                place = QRectF(x - 40, plot.bottom() + _STRIP - 1, 80, AXIS)
+                painter.text(place, f"{second} s", 12, align=CENTRE)
+        ends = [*(x_of(time) for time, _ in marks[1:]), plot.right() + 160]
+        for (time, text), end in zip(marks, ends, strict=False):
             x = x_of(time)
-            painter.rule(x, plot.top(), x, plot.bottom(), palette.AMBER)
-            painter.text(QRectF(x + 4, plot.top() - 4, 160, 16), text, 12, palette.AMBER)
+            painter.rule(x, plot.top() - _STRIP, x, plot.bottom(), palette.DIM)
+            if (room := min(end - x - 5, 160)) > 12:
+                place = QRectF(x + 3, plot.top() - _STRIP - 1, room, _STRIP)
+                painter.text(place, text, 12, palette.TEXT)

@@ -13,8 +13,9 @@ from rtdyn.display.eeg.maps import ScalpCard, SliceCard
 from rtdyn.display.eit.time_axis import AXIS
 from rtdyn.display.review.bands import draw_marks
 from rtdyn.display.review.parts import Command
-from rtdyn.display.review.plot import Axis, Layer, draw_envelope
+from rtdyn.display.review.plot import Axis, draw_envelope
 from rtdyn.display.review.session import Session
+from rtdyn.display.widgets.layer import Layer
 from rtdyn.display.widgets.painting import CENTRE, GAP, RIGHT, Painted, Painter
 from rtdyn.display.widgets.panel import Action, Card
 from rtdyn.figures import palette

@@ -1,14 +1,13 @@
-"""Drawing against the review's time, and keeping what has been drawn until it changes."""
+"""Drawing against the review's time."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from PySide6.QtCore import QPointF, QRectF
-from PySide6.QtGui import QColor, QPainter, QPixmap
+from PySide6.QtCore import QRectF
+from PySide6.QtGui import QColor, QPainter
 
 from rtdyn.arrays import Array
-from rtdyn.display.widgets.painting import Painted, Painter, painting
+from rtdyn.display.widgets.painting import Painter
 from rtdyn.review.track import Envelope
 
 # A line costs by its length. Up to so many widths of the plot it is drawn wide, and smooth.
@@ -76,35 +75,3 @@ def tint(painter: Painter, area: QRectF, colour: str, opacity: float) -> None:
     ink = QColor(colour)
     ink.setAlphaF(opacity)
     painter.fillRect(area, ink)
-
-
-class Layer:
-    """What a widget shows behind its cursor. It is painted again only for another `key`."""
-
-    def __init__(self, widget: Painted, paint: Callable[[Painter, QRectF], None]) -> None:
-        self._widget, self._paint = widget, paint
-        self._key: object = None
-        self._picture = QPixmap()
-        self._explained: list[tuple[QRectF, str]] = []
-
-    def forget(self) -> None:
-        """Paint it again the next time, whatever the key."""
-        self._key = None
-
-    def draw(self, painter: Painter, key: object) -> None:
-        """Put it on the widget, with its tooltips."""
-        widget = self._widget
-        ratio, unit = widget.devicePixelRatioF(), widget.unit
-        if (whole := (key, widget.size(), ratio, unit)) != self._key:
-            if self._picture.size() != widget.size() * ratio:
-                self._picture = QPixmap(widget.size() * ratio)
-            self._picture.setDevicePixelRatio(ratio)
-            self._picture.fill(QColor(widget.background))
-            with painting(self._picture, unit) as own:
-                self._paint(own, widget.area)
-            self._key, self._explained = whole, own.explained
-        painter.save()
-        painter.resetTransform()  # pixel for pixel, which is a plain copy
-        painter.drawPixmap(QPointF(), self._picture)
-        painter.restore()
-        painter.explained += self._explained

@@ -13,8 +13,9 @@ from rtdyn.arrays import Array
 from rtdyn.display.eit.time_axis import AXIS
 from rtdyn.display.review import bands, forms
 from rtdyn.display.review.lanes import Lane, ends_of
-from rtdyn.display.review.plot import Axis, Layer, draw_envelope, tint
+from rtdyn.display.review.plot import Axis, draw_envelope, tint
 from rtdyn.display.review.session import ListedPeriod, Session
+from rtdyn.display.widgets.layer import Layer
 from rtdyn.display.widgets.painting import CENTRE, RIGHT, Painter, text_width
 from rtdyn.display.widgets.panel import Card
 from rtdyn.figures import palette

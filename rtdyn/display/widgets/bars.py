@@ -80,7 +80,20 @@ class ButtonRow(Painted):
         return button
 
     def arrange(self, area: QRectF) -> None:
-        self.place_in_row(list(self._buttons.values()), GAP)
+        """Share the width evenly, except that a long label gets what it needs."""
+        needs = {
+            button: text_width(button.text(), 15) + text_width(key, 12) + 24
+            for (key, _), button in self._buttons.items()
+        }
+        free, rest = area.width() - GAP * (len(needs) - 1), sorted(needs.values())
+        scale = min(1.0, free / (sum(rest) or 1))
+        while len(rest) > 1 and scale * rest[-1] > free / len(rest):
+            free -= scale * rest.pop()
+        x = 0.0
+        for button, need in needs.items():
+            width = max(scale * need, free / len(rest))
+            self.place(button, x, 0, width, area.height())
+            x += width + GAP
 
 
 class StatusLine(Painted):

@@ -14,6 +14,12 @@ _OPACITY = 0.8
 _GREY = 0.8  # of the MRI's brightest, which leaves the map the lightest colours
 
 
+def opacity_of(level: Array) -> Array:
+    """How far values, as parts of the peak, cover the anatomy."""
+    opacity: Array = _OPACITY * np.clip((np.abs(level) - CLEAR_BELOW) / _FADE, 0, 1)
+    return opacity
+
+
 class BrainSlices(Slices):
     """Pictures in which the strongest sources tint the brain."""
 
@@ -28,8 +34,7 @@ class BrainSlices(Slices):
         """RGBA of the plane through a `source`, with row 0 on top; clear outside the brain."""
         grey = self._anatomy(view, float(self._positions[source, view.normal]))
         level, cover = self.plane(view, values, source, full)
-        opacity = _OPACITY * np.clip((np.abs(level) - CLEAR_BELOW) / _FADE, 0, 1)
-        opacity *= np.clip((cover - 0.1) * 10, 0, 1)
+        opacity = opacity_of(level) * np.clip((cover - 0.1) * 10, 0, 1)
         rgba = to_rgba(level, POWER, 1.0)
         tint = opacity[..., None]
         rgba[..., :3] = tint * rgba[..., :3] + (1 - tint) * _GREY * grey[..., None]

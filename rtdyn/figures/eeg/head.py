@@ -7,13 +7,13 @@ import numpy as np
 from rtdyn.arrays import Array
 from rtdyn.figures.colours import POWER, to_rgba
 from rtdyn.figures.eeg.scalp import scalp_sphere
+from rtdyn.figures.eeg.views import Angles, camera_at, sides_seen
 from rtdyn.stream.results import SourceLayout
 
-FIRST_VIEW = (68.0, 32.0)  # degrees: round from behind towards the right ear, and upwards
+FIRST_VIEW = (68.0, 32.0)
 _SHOWN_FROM = 0.55  # of the peak
 _MOST_SHOWN = 900
 _SHADES = 14
-_SIDES = {"L": (-1.24, 0, 0), "R": (1.24, 0, 0), "Front": (0, 1.36, -0.1), "Back": (0, -1.2, 0)}
 
 
 class Scene(NamedTuple):
@@ -22,7 +22,7 @@ class Scene(NamedTuple):
     wires: tuple[Array, Array, Array]  # x; y on the far side and y on the near one, or NaN
     features: tuple[Array, Array]  # x and y of outline, nose and ears, broken at NaN
     electrodes: Array  # (n, 2), those on the near side
-    sides: list[tuple[str, float, float, bool]]  # a label, x, y and whether it is near
+    sides: dict[str, Array]  # a name, and x and y on the outline at that side
     shades: list[tuple[str, Array]]  # a colour and its sources (n, 2), weakest first
 
 
@@ -47,27 +47,24 @@ class GlassHead:
 
     def __init__(self, layout: SourceLayout) -> None:
         centre, radius = scalp_sphere(layout)
+        self.centre = centre
         self._sources = (layout.positions - centre) / radius
         self._electrodes = (layout.electrodes - centre) / radius
         self._wires, self._features = _anatomy()
 
-    def scene(self, values: Array | None, view: tuple[float, float]) -> Scene:
-        """Project the head and its sources' `values`; `view` is in degrees, like `FIRST_VIEW`."""
-        around, above = np.radians(view)
-        right = np.array([np.cos(around), np.sin(around), 0])
-        eye = np.array([*(np.cos(above) * right[[1, 0]] * (1, -1)), np.sin(above)])
-        camera = np.array([right, np.cross(eye, right), eye]).T
+    def scene(self, values: Array | None, view: Angles) -> Scene:
+        """Project the head and its sources' `values`."""
+        camera = camera_at(view)
         x, y, depth = (self._wires @ camera).T
         turn = np.linspace(0, 2 * np.pi, 73)
         outline = np.column_stack([np.cos(turn), np.sin(turn)])
         features = np.vstack([(self._features @ camera)[:, :2], outline])
         electrodes = self._electrodes @ camera
-        sides = np.array(list(_SIDES.values())) @ camera
         return Scene(
             (x, np.where(depth < 0.06, y, np.nan), np.where(depth > -0.06, y, np.nan)),
             (features[:, 0], features[:, 1]),
             electrodes[electrodes[:, 2] > 0, :2],
-            [(name, u, v, w > -0.6) for name, (u, v, w) in zip(_SIDES, sides, strict=True)],
+            {name: 1.1 * direction for name, direction in sides_seen(view).items()},
             [] if values is None else self._shades(values, camera),
         )
 

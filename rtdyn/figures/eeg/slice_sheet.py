@@ -41,7 +41,14 @@ def draw_slices(figure: Figure, box: Box, layout: SourceLayout, values: Array, l
     caption = f"{legend}\n{peak_in_words(layout, peak)}"
     if layout.is_template:
         caption += f"\n{TEMPLATE_CAVEAT}"
-    figure.text(left + 0.02 * width, bottom + 0.02 * height, caption, color=palette.TEXT, size=11)
+    figure.text(
+        left + 0.02 * width,
+        bottom + 0.02 * height,
+        caption,
+        color=palette.TEXT,
+        size=11,
+        parse_math=False,
+    )
 
 
 def save_slices(path: Path, layout: SourceLayout, arrays: Mapping[str, Array]) -> None:

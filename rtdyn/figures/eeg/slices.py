@@ -9,6 +9,7 @@ from rtdyn.figures.colours import POWER, to_rgba
 from rtdyn.stream.results import SourceLayout
 
 TEMPLATE_CAVEAT = "A template head (fsaverage), not this person's anatomy"
+SPHERE_CAVEAT = "A spherical head, not this person's anatomy"
 
 _CELLS = 40  # the most along the head; closer sources share a cell
 _RIM = (70, 85, 106, 200)  # RGBA
@@ -89,6 +90,11 @@ def peak_in_words(layout: SourceLayout, source: int) -> str:
     region = layout.region_at(source)
     place = ("MNI " if layout.is_template else "") + place_of(layout.positions[source])
     return f"Peak at {place}: {region}" if region else f"Peak at {place}"
+
+
+def head_caveat(layout: SourceLayout) -> str:
+    """That the head is not the subject's; empty for a lead field, which may be."""
+    return TEMPLATE_CAVEAT if layout.is_template else SPHERE_CAVEAT * (layout.gain is None)
 
 
 def band_name(band: tuple[float, ...]) -> str:

@@ -9,8 +9,8 @@ from rtdyn.stream.results import Quality, SourceInverse, SourceLayout, SourcePow
 from tests.display.rig import coloured, middle
 
 # Parts of a 1280 x 720 replay, as rows and columns.
-TRACES, SCALP, HEAD = np.s_[76:550, 8:564], np.s_[76:340, 572:872], np.s_[76:340, 880:1272]
-SLICES = np.s_[380:590, 572:805], np.s_[380:590, 805:1038], np.s_[380:590, 1038:1272]
+TRACES, SCALP, HEAD = np.s_[76:504, 8:476], np.s_[114:390, 1059:1272], np.s_[114:345, 556:1045]
+SLICES = np.s_[430:590, 484:644], np.s_[430:590, 644:804], np.s_[430:590, 804:965]
 
 # Directions from the head's centre: +x right, +y nose, +z up. In no order.
 SITES = {
@@ -39,7 +39,7 @@ def head():
         Description(stream="", info=StreamInfo(modality="eeg", rate_hz=100.0, labels=labels)),
         SourceLayout(positions=positions, labels=labels, electrodes=electrodes, rate_hz=100.0),
         SourceInverse(method="sloreta", band=(8.0, 13.0), whitened=False, caveat="", **unused),
-        Quality(index=0, time=0.0, faulty=(4,)),
+        Quality(index=0, time=0.0, faulty=(4,), reasons=("flat",)),
         SourcePower(power=power, scalp=scalp, coefficients=np.zeros((600, 1)), **times),
     )
 
@@ -94,12 +94,12 @@ def test_each_trace_has_its_label_from_front_to_back(shown):
     page, pixels = shown
     traces = page.within(TRACES)
     assert sorted(SITES, key=lambda label: traces.one(label).y) == ["F3", "F4", "Cz", "P3", "P4"]
-    assert traces.row("F4") == ["F4", "left out"]
+    assert traces.row("F4") == ["F4", "left out: flat"]
     assert [label for label in SITES if traces.one(label).colour == palette.RED] == ["F4"]
     # Only P3 swings far from its zero: by √2 times its RMS.
     assert "20 µV a lane" in page.words
     lane = traces.one("P4").y - traces.one("P3").y
-    strip = pixels[76:550, 70:545].astype(int)
+    strip = pixels[76:480, 160:460].astype(int)
     inked = 76 + np.flatnonzero((strip[..., 2] > 150).any(axis=1))
     gaps = np.flatnonzero(np.diff(inked) > 1)
     tallest = max(np.split(inked, gaps + 1), key=len)
@@ -111,4 +111,4 @@ def test_the_channel_that_is_left_out_is_red_at_the_right_front(shown):
     page, pixels = shown
     x, y = middle(coloured(palette.RED)(pixels), SCALP)
     labels = page.within(SCALP)
-    assert x > (labels.one("L").x + labels.one("R").x) / 2 + 20 and y < 190
+    assert x > (labels.one("L").x + labels.one("R").x) / 2 + 20 and y < 240

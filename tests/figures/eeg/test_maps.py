@@ -41,7 +41,7 @@ def test_a_source_on_the_left_behind_is_drawn_there(messages):
     assert np.sign(brightest(ScalpMap(state.layout).picture(at_p3))).tolist() == [-1, -1]
     for view, side in (((0, 0), -1), ((180, 0), 1)):  # from behind, and face to face
         scene = GlassHead(state.layout).scene(maps.sources, view)
-        left = next(x for name, x, _, _ in scene.sides if name == "L")
+        left = scene.sides["L"][0]
         assert np.sign(left) == side
         assert np.sign(scene.shades[-1][1].mean(axis=0)).tolist() == [side, 1]
 
