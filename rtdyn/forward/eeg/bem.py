@@ -31,8 +31,6 @@ def transfer_matrix(
     `layers` are the outer surfaces of scalp, skull and brain, and `conductivities` theirs in S/m.
     `report` is told the part that is done.
     """
-    from scipy.linalg import solve
-
     ends = np.cumsum([0, *(len(layer.vertices) for layer in layers)])
     spans = [slice(*ends[k : k + 2]) for k in range(3)]
     inside = np.array(conductivities)
@@ -44,15 +42,26 @@ def transfer_matrix(
         system[spans[i], spans[j]] = 1 / ends[-1] - contrast * angles  # the constant fixes the mean
         report(_ASSEMBLY_SHARE * (3 * i + j + 1) / 9)
     system[np.diag_indices_from(system)] += 1
-    scalp = np.eye(ends[-1], ends[1], dtype=np.float32)
-    rows: Array = solve(system.T, scalp, overwrite_a=True, assume_a="gen").T
+    scalp = np.eye(ends[1], ends[-1], dtype=np.float32)
+    rows: Array = _divided(scalp, system)
     report(_SOLVED_SHARE)
     # The potential inside an insulating skull is taken out first: little of it gets through, and
     # its error would swamp what does. `angles` are still those of the brain on itself.
     isolated = (np.eye(len(angles)) + 1 / len(angles) - angles).astype(np.float32)
-    rows[:, spans[2]] -= 2 * solve(isolated.T, rows[:, spans[2]].T, assume_a="gen").T
+    rows[:, spans[2]] -= 2 * _divided(rows[:, spans[2]], isolated)
     rows *= np.repeat(2 / (inside + outside), np.diff(ends)) * inside[1] / inside[2] / (4 * np.pi)
     return rows
+
+
+def _divided(rows: Array, matrix: Array) -> Array:
+    """`rows` times the inverse of `matrix`, which is overwritten.
+
+    SciPy's `solve` would hold the interpreter's lock, and a silent node is taken for hung.
+    """
+    from scipy.linalg import lu_factor, lu_solve
+
+    result: Array = lu_solve(lu_factor(matrix.T, overwrite_a=True), rows.T).T
+    return result
 
 
 def potentials(transfer: Array, vertices: Array, dipoles: Array) -> Array:

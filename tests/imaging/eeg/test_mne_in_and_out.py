@@ -56,6 +56,13 @@ def test_an_object_gives_what_its_file_gives_and_stays_as_it_is(raw, head, tmp_p
     assert "C3" not in ours.labels
 
 
+def test_a_bad_stretch_is_skipped_where_it_lies(raw, head):
+    ours = rtdyn.reconstruct(raw, head=head)
+    skipped = ours.time[np.isnan(ours.time_courses(0)[:, 0, 0])]
+    assert 1.5 < skipped[0] <= 1.6 and skipped[-1] >= 1.79
+    assert not ours.to_mne().copy().crop(1.62, 1.78).data.any()
+
+
 @pytest.mark.parametrize("kind", ["raw", "epochs", "evoked"])
 def test_estimates_are_those_of_mne_with_its_projectors_and_times(raw, head, kind):
     noise = mne.make_ad_hoc_cov(raw.info)
