@@ -62,6 +62,8 @@ class OpenPage(FormPage):
         self.header.addWidget(more := push_button("More settings…", self._edit_settings))
         self._held = (more, self._review, self._unknown, *self._list_buttons)
         self.finish(self._unknown, self._review)
+        for widget in (self._unknown, self._order, self._also, *self._list_buttons[:3]):
+            widget.hide()  # until the files have been read
 
     def _files_card(self) -> QWidget:
         frame, layout = card("Files")

@@ -17,6 +17,7 @@ from PySide6.QtWidgets import (
     QListView,
     QRadioButton,
     QTabBar,
+    QWidget,
 )
 
 from rtdyn.display.eit.image_views import _CachedOverlay
@@ -99,7 +100,7 @@ def on_screen():
     """As `transcript`, with fields and lists, in the screen's pixels, of what takes input now."""
     front = QApplication.activePopupWidget() or QApplication.activeModalWidget()
     found = []
-    for widget in QApplication.allWidgets():
+    for widget in filter(QWidget.isEnabled, QApplication.allWidgets()):
         if widget.isVisible() and front in (None, widget.window()) and _takes_keys(widget.window()):
             for text, area, *colour in (*_texts_of(widget), *_entries_of(widget)):
                 middle = QRectF(area).center()
