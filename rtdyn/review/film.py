@@ -6,6 +6,7 @@ where it fails, as for files of finished images, the pixels themselves are kept.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -87,11 +88,16 @@ class Film:
         image, *voxels = (part.reshape(s) for part, s in zip(parts, reel.shapes, strict=False))
         return Moment(float(reel.time[row]), image, voxels[0] if voxels else None)
 
-    def sums(self, reel: Reel, weights: Array) -> Array:
-        """Each frame's sum over a region (rows, columns)."""
+    def summing(self, weights: Array) -> Callable[[Reel], Array]:
+        """A function that gives each of a reel's frames' sum over a region (rows, columns)."""
         pixels = np.flatnonzero(weights)
         own = weights.ravel()[pixels].astype(np.float32)
-        if reel.known is None:
-            return np.asarray(reel.values[:, pixels] @ own)
-        sums = reel.values @ (self.patterns[: reel.values.shape[1], pixels] @ own)
-        return np.asarray(sums if reel.known[pixels].all() else sums * np.nan)
+        of_patterns = self.patterns[:, pixels] @ own if self.patterns.size else own[:0]
+
+        def sums(reel: Reel) -> Array:
+            if reel.known is None:
+                return np.asarray(reel.values[:, pixels] @ own)
+            found = reel.values @ of_patterns[: reel.values.shape[1]]
+            return np.asarray(found if reel.known[pixels].all() else found * np.nan)
+
+        return sums

@@ -84,12 +84,13 @@ class Imagery:
         finally:
             gatherer.close()
         self.overview.trim()
+        self.entry.save(WHOLE, (self.overview, self._sizes()))
+        self.overview = gatherer.blank = self.overview.without_curves()
         if self._imaged is not None:
             summary, archive, settings = self._imaged
             self.entry.save(
                 _SUMMARY, (summary, archive.kept, archive.changes, archive.as_met, settings)
             )
-        self.entry.save(WHOLE, (self.overview, self._sizes()))
 
     def imaged(self) -> "Imaged":
         """The breaths and the summary, which are read only when marks have to be applied."""

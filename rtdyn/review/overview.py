@@ -1,6 +1,7 @@
 """All of a recording that is drawn against time, and the way to each moment's images on disk."""
 
 import bisect
+import copy
 from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
@@ -140,6 +141,15 @@ class Overview:
             column.trim()
         self._reel = None
 
+    def without_curves(self) -> "Overview":
+        """A copy that holds little more than `sums` needs."""
+        slim = copy.copy(self)
+        slim._tracks = {"waves": Track()}
+        if "waves" in self._tracks:
+            slim._tracks["waves"].extend(self._time("waves"), {})
+            slim.trim()
+        return copy.deepcopy(slim)  # those from the cache are views of all that was read
+
     def show(self, results: Results | None, waves: Mapping[str, Curve]) -> None:
         """Put in the curves that depend on the marks, or take them out."""
         self._of_results = {"regions": dict(waves)}
@@ -150,11 +160,11 @@ class Overview:
 
     def sums(self, weights: Array) -> Curve:
         """The waveform of a region (rows, columns), from all images on disk."""
-        time = self._time("waves")
+        time, sums = self._time("waves"), self._film.summing(weights)
         values = np.full(len(time), np.nan, np.float32)
         for row in self._shelved["film"].values:
             reel = self._reel_at(_place(row))
-            values[time.searchsorted(reel.time)] = self._film.sums(reel, weights)
+            values[time.searchsorted(reel.time)] = sums(reel)
         curve = Curve(values)
         curve.trim()
         return curve

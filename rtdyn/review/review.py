@@ -171,8 +171,8 @@ class Review:
         """Write what the name's ending chooses, once the numbers are current. `poll` tells when."""
         if self._link is None:
             raise self.error or RtdynError("The review is closed. Open the recording again.")
-        self._exporting.append(os.fspath(path))
-        self._link.send(exchange.AskExport(os.fspath(path)))
+        self._exporting.append(whole := str(Path(path).absolute()))
+        self._link.send(exchange.AskExport(whole))
 
     def command_line(self, *outputs: str) -> str:
         """The command that gives the same from a terminal, quoted for this system's."""
@@ -186,6 +186,7 @@ class Review:
 
     def close(self) -> None:
         """End the worker, without waiting for it. All edits have been saved already."""
+        self.overview = Overview()  # hours of it are not left to the collector of cycles
         if self._link is not None:
             self._link.close()
         self._link, self._closed, self.progress, self._exporting = None, True, None, []

@@ -16,7 +16,7 @@ from typing import Any
 from rtdyn.atomic import atomic_path, takes_files
 from rtdyn.cache import cache_folder
 from rtdyn.errors import RtdynError
-from rtdyn.review.packing import packed, unpacked
+from rtdyn.review.packing import parts_of, unpacked
 
 MOST_BYTES = 8 * 2**30
 WHOLE = "whole"  # the file that is written last
@@ -68,14 +68,16 @@ class Entry:
 
     def save(self, name: str, value: object) -> bool:
         """Keep a value, whole or not at all. Failing costs only time, so it is no error."""
-        raw = packed(value)
+        parts, checksum = parts_of(value), 0
         try:
             with (
                 atomic_path(self.folder / name, expendable=True) as scratch,
                 scratch.open("wb") as file,
             ):
-                file.write(raw)
-                file.write(zlib.crc32(raw).to_bytes(_CHECKSUM))
+                for part in parts:
+                    file.write(part)
+                    checksum = zlib.crc32(part, checksum)
+                file.write(checksum.to_bytes(_CHECKSUM))
         except RtdynError:
             return False
         return True

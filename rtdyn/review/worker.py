@@ -177,6 +177,7 @@ class Worker:
                 imagery = self._image()
             else:
                 self._send(imagery.overview)
+                imagery.overview = imagery.overview.without_curves()
         assert self._subject is not None and self._course is not None
         if self._subject.modality == "eeg":
             self._answer(Done(None, {}))

@@ -37,17 +37,20 @@ def peak_megabytes():
 
 def wait(review, began):
     """Poll as a window does. Prints when the first image and the end came, and the worst stall."""
-    first, stall, before = None, 0.0, time.perf_counter()
+    first, stall, work, before = None, 0.0, 0.0, time.perf_counter()
     while review.busy:
         time.sleep(TICK)
+        used = time.thread_time()
         for error in review.poll().errors:
             raise error
+        work = max(work, time.thread_time() - used)
         if first is None and review.moment(review.start).image is not None:
             first = time.perf_counter() - began
         stall, before = max(stall, time.perf_counter() - before - TICK), time.perf_counter()
     return (
         f"first image {first:.2f} s, whole {time.perf_counter() - began:.2f} s, "
-        f"longest stall {1e3 * stall:.0f} ms, peak MB {peak_megabytes()}"
+        f"longest stall {1e3 * stall:.0f} ms, costliest poll {1e3 * work:.0f} ms, "
+        f"peak MB {peak_megabytes()}"
     )
 
 
@@ -128,6 +131,13 @@ def in_window(path):
     page.shut()
 
 
+def in_process(function, *arguments):
+    """So that its memory is its own."""
+    process = multiprocessing.get_context("spawn").Process(target=function, args=arguments)
+    process.start()
+    process.join()
+
+
 def main():
     parser = argparse.ArgumentParser()
     parser.add_argument("file", type=Path)
@@ -136,11 +146,7 @@ def main():
     parser.add_argument("--keep-cache", action="store_true")
     asked = parser.parse_args()
     if not asked.file.exists():
-        maker = multiprocessing.get_context("spawn").Process(
-            target=make, args=(asked.file, asked.hours)
-        )
-        maker.start()
-        maker.join()
+        in_process(make, asked.file, asked.hours)
     if not asked.keep_cache:
         asked.file.touch()  # so that nothing in the cache is of this file
     with opened(asked.file, "opened", warm=True) as review:
@@ -154,7 +160,7 @@ def main():
         from scripts.benchmarks.display import screen
 
         with screen():
-            in_window(asked.file)
+            in_process(in_window, asked.file)
 
 
 if __name__ == "__main__":

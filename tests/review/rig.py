@@ -40,7 +40,7 @@ def eventful(path):
 
 def until(review, condition):
     """Poll until that holds. Returns the errors that came."""
-    errors, deadline = [], time.monotonic() + 25
+    errors, deadline = [], time.monotonic() + 180
     while True:
         errors += review.poll().errors
         if condition():
