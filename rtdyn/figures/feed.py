@@ -132,8 +132,9 @@ class Feed:
     def _open(self, description: Description, now: float) -> None:
         """Start afresh, unless the same stream is described again after a reconnection."""
         known, self.description = self.description, description
-        if known is None or (known.stream, known.info) != (description.stream, description.info):
-            info = description.info
+        info = description.info
+        was = known and msgspec.structs.replace(known.info, belt_stated=info.belt_stated)
+        if known is None or (known.stream, was) != (description.stream, info):
             self.state = EegState(info) if info.modality == "eeg" else EitState(info)
             self.tuning = self.playback = self.end = self.arrived = self._first = None
             self._denoising, self.heart_filter, self.opened = None, False, now

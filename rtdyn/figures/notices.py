@@ -18,7 +18,10 @@ from rtdyn.stream.results import Breath, Images, PeepTrial, Quality, Rebased
 
 # Whether a message shows that the notice on a topic no longer holds.
 _ENDS: dict[str, Callable[[Message], bool]] = {
-    "baseline": lambda m: isinstance(m, Event) and m.kind == "baseline",
+    "baseline": lambda m: (
+        (isinstance(m, Event) and m.kind == "baseline")
+        or (isinstance(m, State) and m.baseline is not None)
+    ),
     "fit": lambda m: isinstance(m, Retake),
     "heartbeat": lambda m: (
         (isinstance(m, Images) and bool(m.heartbeat_removed))

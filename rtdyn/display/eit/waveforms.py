@@ -16,7 +16,7 @@ from rtdyn.figures import palette
 from rtdyn.figures.eit.explanations import explanation
 from rtdyn.figures.eit.signal_scales import LANES, lane_of
 from rtdyn.figures.eit.state import LAYERS, QUADRANTS, SIGNALS, EitState
-from rtdyn.stream.messages import Change
+from rtdyn.stream.messages import Change, host_time
 
 HEART_FILTER = "Heart filter on or off"
 _SPANS = (2.0, 5.0, 10.0, 20.0, 60.0)  # seconds
@@ -24,6 +24,8 @@ USUAL_SPAN = 20.0
 _LEAST_FRAMES = 30  # across the plot, for a slow device
 _LEAST_RANGE = 0.05  # of a sum of pixels; less is rounding and noise
 _COLUMNS = 400  # points of a line, at most
+# Where painting is slow, the waveforms get this part of the time, so that the image keeps its pace.
+_TIME_SHARE, _LONGEST_REST = 0.2, 0.08  # and seconds
 _HEART_BUTTON = 136  # points of width
 _ROOMY_LANE = 48  # points of height; in a lower one the share is written smaller
 REGION_NAMES = {  # by whether the body is a chest, and by tab
@@ -70,6 +72,7 @@ class WaveformCard(TabbedCard):
         self._span = USUAL_SPAN
         self._first_signal = 0
         self._made_from: object = None
+        self._made_at = self._rest = 0.0  # `host_time`, and seconds until they are made again
         self._waves = waves_of(state, self._span)
 
     def stretch(self, steps: int) -> None:
@@ -93,7 +96,10 @@ class WaveformCard(TabbedCard):
         doing = "off" if not filtering else "on" if state.heartbeat_removed else "idle"
         self._heart.setText(f"heart filter {doing} (E)")
         self._heart.setVisible(state.breathing or filtering)
-        if (source := (state.newest, self._span, len(state.waveforms))) != self._made_from:
+        source, now = (state.newest, self._span, len(state.waveforms)), host_time()
+        resting = self._bed.condition == "live" and now - self._made_at < self._rest
+        if source != self._made_from and not resting:
+            self._made_at = now
             self._made_from, self._waves = source, waves_of(state, self._span)
         start = self._waves.now - self._waves.span
         shares: tuple[str, ...] = (palette.DASHES,) * 4 if state.breathing else ()
@@ -117,6 +123,7 @@ class WaveformCard(TabbedCard):
 
     def paint(self, painter: Painter, area: QRectF) -> None:
         waves, chosen, shares, troughs, marks, (remark, ink), signals, trusted = self.shown
+        began = host_time()
         row = self.beside_tabs().adjusted(0, 0, -_HEART_BUTTON * self._heart.isVisibleTo(self), 0)
         if text_width(remark, 13) < row.width():
             painter.text(row, remark, 13, ink, RIGHT)
@@ -152,6 +159,7 @@ class WaveformCard(TabbedCard):
             )
             self._signal(painter, axis, lane, place)
         axis.marks(marks, labelled=True)
+        self._rest = min((host_time() - began) / _TIME_SHARE, _LONGEST_REST)
 
     def _global(self, painter: Painter, axis: TimeAxis, lane: QRectF) -> None:
         waves, trusted = self.shown[0], self.shown[-1]

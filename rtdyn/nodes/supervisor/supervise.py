@@ -148,11 +148,12 @@ class Supervisor:
         )
 
     def _reconstruct(self, restarts: int) -> Child:
+        belt = self._marks.belt.settings if self._marks and self._marks.belt else {}
         return Child(
             "reconstruct",
             subscribe=self._frames,
             publish=self._images,
-            settings=self._settings,
+            settings=self._settings.changed(belt),
             consumers=2 if self._watched and not restarts else 1,
             trial=self._trial if restarts else None,
         )
