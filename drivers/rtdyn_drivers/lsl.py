@@ -11,6 +11,7 @@ from rtdyn.errors import RtdynError, import_extra
 from rtdyn.formats.eeg.channels import volts_in
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import Frames, MeasuredAt, Message, StreamInfo, host_time
+from rtdyn.stream.results import block_size
 from rtdyn.stream.sample_clock import clock_offset
 from rtdyn_drivers.device import Device, LinkLost
 from rtdyn_drivers.eeg_size import SizeWatch
@@ -55,6 +56,7 @@ class Inlet(Device):
         elif (info.labels, info.rate_hz) != (self.info.labels, self.info.rate_hz):
             raise RtdynError(f"{self.name} now has other channels or another rate. Start again.")
         self._scales = scales
+        self._buffer = np.empty((LARGEST_CHUNK, len(scales)), self._inlet.value_type)
 
     def _find(self) -> Any:
         resolver = self._lsl.ContinuousResolver()
@@ -95,19 +97,28 @@ class Inlet(Device):
         return messages
 
     def _receive(self, timeout: float) -> Batch | None:
-        try:  # asking for a chunk would wait for a full one
-            first, stamp = self._inlet.pull_sample(timeout)
-            if first is None:
-                return None
-            rest, stamps = self._inlet.pull_chunk(0.0, LARGEST_CHUNK)
+        # No image can be made before a block is whole, so its samples are waited for together.
+        size = min(block_size(self.info.rate_hz), LARGEST_CHUNK - 1)
+        stamps: list[float] = []
+        try:
+            stamps += self._pull(timeout, 0, size - self._timeline.next_index % size)
+            if stamps and self._inlet.samples_available():
+                stamps += self._pull(0.0, len(stamps), LARGEST_CHUNK)
         except RuntimeError as error:
-            raise LinkLost("Its outlet has closed.") from error
-        numbers = self._counter.number(np.array(stamps := [stamp, *stamps]))
+            if not stamps:
+                raise LinkLost("Its outlet has closed.") from error
+        if not stamps:
+            return None
+        numbers = self._counter.number(np.array(stamps))
         self._number = numbers.item(-1)
         self._line.add(self._number, stamps[-1])
-        volts = np.array([first, *rest], dtype=np.float64) * self._scales
+        volts = self._buffer[: len(stamps)] * self._scales
         self._notices += self._size.push(volts)
         return Batch(volts, numbers, numbers / self.info.rate_hz)
+
+    def _pull(self, timeout: float, start: int, stop: int) -> list[float]:
+        """Fill those rows of the buffer, or as many as come in time. Returns their stamps."""
+        return list(self._inlet.pull_chunk(timeout, stop - start, self._buffer[start:stop])[1])
 
 
 def _describe(stream: Any, settings: Settings) -> tuple[StreamInfo, Array]:

@@ -19,6 +19,7 @@ from rtdyn.stream.signals import SignalInfo
 log = logging.getLogger(__name__)
 
 _MOST_WAITING = 2**16  # messages of signals, in case their images never come
+BLOCKS_PER_SECOND = 25
 
 
 class Layout(Arrangement, kw_only=True):
@@ -357,6 +358,11 @@ class SourceInverse(Message, kw_only=True):
 # What a sample held. A blink is removed; the others leave it without an image.
 ARTEFACTS = ("", "blink", "muscle", "marked bad", "too few channels")
 BLINK, MUSCLE, MARKED_BAD, TOO_FEW_CHANNELS = range(1, len(ARTEFACTS))
+
+
+def block_size(rate_hz: float) -> int:
+    """The samples in a whole block of EEG. Blocks begin at the multiples of that."""
+    return max(1, round(rate_hz / BLOCKS_PER_SECOND))
 
 
 class SourcePower(Block, kw_only=True):

@@ -17,8 +17,8 @@ import numpy as np
 import psutil
 import pylsl
 
-from rtdyn.imaging.eeg.preprocessing import block_size
 from rtdyn.settings import Settings
+from rtdyn.stream.results import block_size
 from rtdyn_firmware_sim.eeg import CYCLE_SECONDS, eeg_phantom
 
 RATE, LAG = 1000, Settings().awaited
@@ -72,11 +72,15 @@ def percentiles(seconds):
     )
 
 
+def inlet_of(name, run):
+    while not (streams := pylsl.resolve_byprop("name", name, timeout=1)):
+        if run.status() == psutil.STATUS_ZOMBIE:
+            sys.exit("rtdyn has ended.")
+    return pylsl.StreamInlet(streams[0])
+
+
 def measure(amplifier, run):
-    power, courses = (
-        pylsl.StreamInlet(pylsl.resolve_byprop("name", name, timeout=600)[0])
-        for name in ("brain", "brain-courses")
-    )
+    power, courses = inlet_of("brain", run), inlet_of("brain-courses", run)
     power.open_stream()
     while True:  # until the samples that queued up at the start have been dealt with
         stamps, now = next_block(courses)
@@ -87,7 +91,7 @@ def measure(amplifier, run):
     blocks = [next_block(courses) for _ in range(round(SECONDS * RATE / block_size(RATE)))]
     used = np.array([sum(each.cpu_times()[:2]) for each in processes]) - before
     shares = used / (time.perf_counter() - start)
-    names = ["run", *(each.name().removeprefix("rtdyn-") for each in processes[1:])]
+    names = ["run", *(each.name() for each in processes[1:])]
     parts = (f"{name} {share:.1%}" for name, share in zip(names, shares, strict=True) if share)
     print(f"  CPU of all processes   {shares.sum():.1%} of one core: {', '.join(parts)}")
     stamps, arrivals = map(np.array, zip(*blocks, strict=True))

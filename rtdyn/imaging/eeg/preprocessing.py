@@ -15,8 +15,7 @@ from rtdyn.errors import RtdynError
 from rtdyn.imaging.eeg._kernels import run_sections
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import Frames, StreamInfo
-
-BLOCKS_PER_SECOND = 25
+from rtdyn.stream.results import block_size
 
 FAULTS = ("", "flat", "jumping", "railed", "missing", "noisy", "chosen")  # the last two: `cleaning`
 FLAT_SECONDS = 0.25
@@ -34,11 +33,6 @@ _BUTTERWORTH_ORDER = 4
 _NOTCH_QUALITY = 30  # frequency over width
 _LOWEST_EDGE = 1e-6  # of the rate; below it the poles round to 1
 _NO_OFFSET = 100e-6  # volts; a first sample within this is signal, not an electrode's offset
-
-
-def block_size(rate_hz: float) -> int:
-    """The samples in a whole block."""
-    return max(1, round(rate_hz / BLOCKS_PER_SECOND))
 
 
 class Blocks:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rtdyn.arrays import Array
-from rtdyn.imaging.eeg.preprocessing import BLOCKS_PER_SECOND
+from rtdyn.stream.results import BLOCKS_PER_SECOND
 
 _FEWEST = 5  # blocks
 _EVERY = 12  # blocks between estimates, once there are a few times that many

@@ -11,10 +11,16 @@ import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError, import_extra
-from rtdyn.imaging.eeg.preprocessing import block_size
 from rtdyn.imaging.region_values import BrainRegions, ChestRegions
 from rtdyn.stream.messages import Arrangement, Description, Message, Notice, StreamInfo
-from rtdyn.stream.results import Images, Layout, SourceInverse, SourceLayout, SourcePower
+from rtdyn.stream.results import (
+    Images,
+    Layout,
+    SourceInverse,
+    SourceLayout,
+    SourcePower,
+    block_size,
+)
 from rtdyn.stream.sample_clock import SampleClock, clock_offset
 
 _MOST_BYTES = 2**24  # of results that wait; further ones are left out
