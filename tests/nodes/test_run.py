@@ -70,6 +70,10 @@ def test_separate_nodes_started_in_any_order_give_a_script_every_image(data):
             rtdyn.control(images, gamma=0.1)
     assert [image.index for image in received] == list(range(220))
     assert_same_images(np.array(received), rtdyn.reconstruct(data / BABY, gamma=0.5))
+    image = received[100]
+    dorsal_right = image.region_names.index("dorsal_right")
+    assert image.region_sums[dorsal_right] == pytest.approx(np.nansum(image.pixels[16:, :16]), 1e-4)
+    assert (image.region_positions[dorsal_right] < 0).all()
 
 
 def test_the_tracker_outlines_an_object_beside_the_images():

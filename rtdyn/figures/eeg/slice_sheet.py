@@ -59,6 +59,6 @@ def save_slices(path: Path, layout: SourceLayout, arrays: Mapping[str, Array]) -
     if "marks" in arrays:
         mark, time = str(arrays["marks"][0])[:24].replace("$", r"\$"), arrays["time"]
         average = f"Average of {arrays['count'][0]} on '{mark}', {time[0]:.3g} to {time[-1]:.3g} s"
-        legend = legend.replace("Mean power", average)
+        legend = f"{average}\n{legend}"
     draw_slices(figure, (0.01, 0.02, 0.98, 0.96), layout, arrays["power"], legend)
     figure.savefig(path, format="png")

@@ -31,6 +31,10 @@ _MOST_WAITING = 10_000  # marks whose samples have not come
 _UPDATE_SECONDS = 0.25  # the least between two messages on one mark
 _LEAST_SHARE = 0.5  # of the epochs; a channel with fewer is so much noisier that it is left out
 _ABSENT_SECONDS, _ABSENT_MARKS = 30.0, 10  # after either, a mark that has not come is reported
+_UNFILTERED = (
+    "Averages are not filtered. If electrodes drift or hum, give a band such as --band 0.1 30, "
+    "which delays nothing in them."
+)
 
 
 class Solver(NamedTuple):
@@ -105,6 +109,8 @@ class Averager:
             raise RtdynError(f"--average takes {_MOST_AVERAGES} marks at most. Give fewer.")
         self._rate, self._channels, self._solver = info.rate_hz, channels, solver
         self._span = Span.of(settings, info.rate_hz, channels)
+        self._advised = False  # of filtering
+        self._checked = False  # all marks were known beforehand
         self._reset()
         self.configure(settings)
 
@@ -118,7 +124,7 @@ class Averager:
         self._unfinished: list[tuple[int, str, bytes, bytes]] = []
         self._stale: set[str] = set()
         self._sent = dict.fromkeys(self._marks, -math.inf)  # the newest sample then
-        self._texts = MarkTexts()
+        self._texts = MarkTexts(self._marks)
         self._missed: set[str] = set()  # that have been reported absent
         self._first: int | None = None  # sample
         self._newest = 0
@@ -138,7 +144,7 @@ class Averager:
 
     def check(self, recording: Recording) -> None:
         """Refuse a mark that the user asked for, if the recording does not hold it."""
-        texts = MarkTexts(self._marks)
+        texts, self._checked = MarkTexts(self._marks), True
         for mark in recording.annotations:
             texts.take(mark)
         absent = [mark for mark in self._marks if mark not in texts]
@@ -150,6 +156,9 @@ class Averager:
         if not self._begun:
             self._begun = True
             yield from map(self._average, self._marks)
+            if not (self._filters or self._advised):
+                self._advised = True
+                yield Notice(text=_UNFILTERED, level="info")
 
     def mark(self, event: Event) -> Iterator[Message]:
         """Take any mark, before or after its sample. Call it after the blocks that it ends."""
@@ -190,17 +199,21 @@ class Averager:
                 yield self._average(mark)
         overdue = last - self._first > _ABSENT_SECONDS * self._rate
         if overdue or self._texts.total >= _ABSENT_MARKS:
-            for mark in self._marks:
-                if mark not in self._texts and mark not in self._missed:
-                    self._missed.add(mark)
-                    yield Notice(text=self._texts.absence(mark, "yet"), topic=f"average {mark}")
+            yield from self._report_absent()
 
     def finish(self) -> Iterator[Message]:
         """Send the final averages. Any samples that follow begin new ones."""
         if self._begun:
             self._settle(math.inf)
             yield from map(self._average, self._marks)
+            yield from self._report_absent()
             self._reset()
+
+    def _report_absent(self) -> Iterator[Notice]:
+        for mark in () if self._checked else self._marks:
+            if mark not in self._texts and mark not in self._missed:
+                self._missed.add(mark)
+                yield Notice(text=self._texts.absence(mark, "yet"), topic=f"average {mark}")
 
     def _settle(self, known: float) -> None:
         """Deal with the epochs for which all samples up to `known` suffice."""

@@ -16,3 +16,7 @@ def test_the_neurofeedback_example_teaches_its_subject_more_alpha():
 
 def test_a_live_average_is_mnes_and_lsl_gets_the_regions_offline_values(tmp_path):
     assert without_network("-m", "tests.nodes.lsl.experiment_scenario", tmp_path) == "passed\n"
+
+
+def test_eit_waveforms_reach_an_inlet_and_nothing_waits_for_lsl():
+    assert without_network("-m", "tests.nodes.lsl.outlets_scenario") == "passed\n"
