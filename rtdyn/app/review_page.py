@@ -11,6 +11,7 @@ from rtdyn.app.memory import Recent, Values, remembering
 from rtdyn.app.page import Page
 from rtdyn.app.settings_form import FILE_TABS, show_refusal
 from rtdyn.display.widgets.dialogs import confirm, show_error
+from rtdyn.formats.settings_file import stated_values
 from rtdyn.review.review import Review
 from rtdyn.settings import Settings
 
@@ -23,27 +24,30 @@ class ReviewHolder(Page):
     def __init__(self, parent: QWidget, paths: Sequence[Path], values: Values) -> None:
         super().__init__(parent)
         self._paths = paths
-        self._remember(values)
         self.setObjectName("review-holder")
         self.title = paths[0].name + (f" and {len(paths) - 1} more" if len(paths) > 1 else "")
         self._review = Review(paths, Settings().giving(values))  # it works while the screen loads
         try:
             from rtdyn.display.review.page import ReviewPage
 
-            self._screen = ReviewPage(self, self._review)
+            self._screen = ReviewPage(self, self._review, self.settings_wanted.emit, self._refused)
         except BaseException:
             self._review.close()
             raise
         self._screen.back.connect(self.back)
+        self._remember()
 
-    def _remember(self, values: Values) -> None:
-        self.recent = Recent([str(path) for path in self._paths], values)
+    @property
+    def recent(self) -> Recent:
+        """The files, and their settings now: an edit of the belt withdraws one that was given."""
+        return Recent([str(path) for path in self._paths], stated_values(self._review.settings))
+
+    def _remember(self) -> None:
         with remembering() as memory:
-            memory.add_recent(self._paths, values)
+            memory.add_recent(self._paths, self.recent.values)
 
     def _refused(self, text: str) -> None:
         def retry(values: Values) -> None:
-            self._remember(values)
             self._review.reopen(Settings().giving(values))
 
         show_refusal(self, "The images cannot be made", text, FILE_TABS, self.recent.values, retry)
@@ -70,6 +74,7 @@ class ReviewHolder(Page):
 
     def shut(self) -> None:
         super().shut()
+        self._remember()
         try:
             self._screen.shut()
         finally:

@@ -59,6 +59,7 @@ class Header(Painted):
         leave: Callable[[], None],
         capture: Callable[[], QPixmap],
         list_keys: Callable[[], None],
+        settings: Callable[[], None] | None,
     ) -> None:
         super().__init__(parent)
         self._session, self._saver, self._capture = session, saver, capture
@@ -84,11 +85,15 @@ class Header(Painted):
         self._tables = Command(self, "tables", "Tables", self._actions[4].help, key="Ctrl+T")
         self._tables.with_menu(self._offer)
         self._picture, keys = self._button("picture", 5), self._button("keys", 6)
+        last = [keys]
+        if settings is not None:
+            meaning = "Change the order of the files, or how they are read and imaged"
+            last.insert(0, Command(self, "settings", "Settings…", meaning, settings))
         row = row_of(back, self._title, label("Study code", "dim"), self._code)
         for group in (
             (self._undo, self._redo),
             (self._report, self._tables, self._picture),
-            (keys,),
+            last,
         ):
             row.addSpacing(8)
             for button in group:

@@ -22,6 +22,7 @@ from rtdyn.display.widgets.dialogs import confirm, show_error
 from rtdyn.display.widgets.painting import GAP, Painted, Painter
 from rtdyn.display.widgets.panel import Action
 from rtdyn.display.window import FRAME_SECONDS
+from rtdyn.errors import RtdynError
 from rtdyn.figures import palette
 from rtdyn.review.review import Changed, Review
 
@@ -80,18 +81,32 @@ class _Body(Painted):
 class ReviewPage(Painted):
     """Shows a review until `shut`. `back` asks for the start screen.
 
+    `settings`, if given, gets a button. `failed` tells why the analysis has stopped.
     Until it is known what was recorded, it shows (text, colour) in place of its body.
     """
 
     back = Signal()
 
-    def __init__(self, parent: QWidget | None, review: Review) -> None:
+    def __init__(
+        self,
+        parent: QWidget | None,
+        review: Review,
+        settings: Callable[[], None] | None = None,
+        failed: Callable[[str], None] | None = None,
+    ) -> None:
         super().__init__(parent)
+        self._failed = failed
         self.setObjectName("review")
         self.review, self.session = review, Session(self, review)
         self._saver, self._unit = Saver(self.session), 0.0
         self._header = Header(
-            self, self.session, self._saver, self.leave, self.capture, self._list_keys
+            self,
+            self.session,
+            self._saver,
+            self.leave,
+            self.capture,
+            self._list_keys,
+            partial(self._leave_for, settings) if settings else None,
         )
         self._status = StatusLine(self, self.session)
         self._body: _Body | None = None
@@ -115,12 +130,15 @@ class ReviewPage(Painted):
 
     def leave(self) -> None:
         """Ask for the start screen; but first the user, if a file is still being written."""
+        self._leave_for(self.back.emit)
+
+    def _leave_for(self, go: Callable[[], None]) -> None:
         self._header.keep_code()
         if self.review.exporting:
             text = "If you leave now, it will not be saved. Your marks are saved already."
-            confirm(self, "A file is still being written", text, "Leave", self.back.emit, "Stay")
+            confirm(self, "A file is still being written", text, "Leave", go, "Stay")
         else:
-            self.back.emit()
+            go()
 
     def refresh(self) -> None:
         """Take in what is new, and bring every part up to date."""
@@ -140,12 +158,18 @@ class ReviewPage(Painted):
         self._status.follow()
         if self.isVisible() and self.window().focusWidget() in (None, self.window(), self):
             self._take_keys()
-        self._to_tell += (partial(show_error, self, for_window(str(e))) for e in news.errors)
+        self._to_tell += (partial(self._tell_of, error) for error in news.errors)
         self._to_tell += (partial(self._saver.tell_of, path) for path in news.exported)
         if (
             self._to_tell and QApplication.activeModalWidget() is None
         ):  # or it would take the typing
             self._to_tell.popleft()()
+
+    def _tell_of(self, error: RtdynError) -> None:
+        if self._failed is not None and error is self.review.error:
+            self._failed(str(error))
+        else:
+            show_error(self, for_window(str(error)))
 
     def _build(self) -> None:
         self.discard([self._body] if self._body else [])
