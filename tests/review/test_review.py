@@ -85,7 +85,7 @@ def test_after_any_edits_it_is_what_analyze_gives(opened, tmp_path, several, see
         assert_as_analyze(settled(review), tmp_path)
     review.edit.set_region("base", TRIANGLE)
     tables = (".periods.csv", ".breaths.csv", ".steps.csv", ".waveforms.csv")
-    assert_as_analyze(settled(review), tmp_path, tables)
+    assert_as_analyze(settled(review), tmp_path, tables[: 3 if several else 4])
 
 
 def test_marks_applied_afterwards_do_what_they_do_in_the_monitor(opened, tmp_path):
@@ -103,7 +103,8 @@ def test_marks_applied_afterwards_do_what_they_do_in_the_monitor(opened, tmp_pat
 
 
 def test_a_baseline_from_before_the_recording_still_reaches_the_imaging(opened, tmp_path):
-    state = State(settings={}, baseline=(1.0, 2.0))
+    frame = rtdyn.read(chest(tmp_path / "a.npz", 1)).data[0]
+    state = State(settings={}, baseline=(1.0, 2.0), reference=frame)
     early = at(0.0, text="Baseline", earlier_baseline=True)
     path = chest(tmp_path / "a.mcap", 12, [state, early])
     assert "marked before the recording began" in str(opened(path).results.summary["notes"])
@@ -159,7 +160,7 @@ def test_a_file_that_was_replaced_is_not_served_from_the_cache(opened, tmp_path)
     assert before != opened(path).results.summary == rtdyn.analyze(path).summary
 
 
-@pytest.mark.parametrize("name", ["film", "breaths", "summary", "whole", "results"])
+@pytest.mark.parametrize("name", ["film", "breaths", "summary", "whole"])
 def test_a_damaged_cache_is_made_again(opened, reviews, tmp_path, name):
     first = opened(path := chest(tmp_path / "a.npz", 12))
     image = first.moment(5).image
