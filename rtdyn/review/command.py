@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterator, Sequence
 
 from rtdyn.errors import RtdynError
-from rtdyn.settings import IMAGING, READING, Settings
+from rtdyn.settings import IMAGING, READING, Settings, field_named
 from rtdyn.settings.imaging import EegSettings
 from rtdyn.settings.option import flag
 
@@ -44,6 +44,11 @@ def _flag(name: str, value: object, default: object) -> Iterator[str]:
             f"{flag(name)} was given as points, which no flag can hold. Add the settings file "
             "that has them to `rtdyn analyze`, with --config."
         )
+    elif isinstance(value, tuple) and value:
+        option, parts = field_named(name).metadata["option"], list(map(str, value))
+        if option.repeats:
+            yield from (word for part in parts for word in (flag(name), part))
+        else:
+            yield from (flag(name), *(parts if option.arity > 1 else [",".join(parts)]))
     elif value not in (None, ()):
-        yield flag(name)
-        yield from map(str, value if isinstance(value, tuple) else (value,))
+        yield from (flag(name), str(value))

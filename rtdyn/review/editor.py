@@ -86,9 +86,9 @@ class Editor(History):
 
     # ---- Marks, baselines and steps
 
-    def add_mark(self, time: float, text: str) -> None:
-        """Add a mark with a text."""
-        self._add("Add a mark", Event(time=time, text=text))
+    def add_mark(self, time: float, text: str, duration: float = 0.0) -> None:
+        """Add a mark with a text. In EEG, one that begins with "bad" makes its duration bad."""
+        self._add("Add a mark", Event(time=time, text=text, duration=duration))
 
     def add_baseline(self, time: float) -> None:
         """Compare EELI from here on with that of the breaths before."""

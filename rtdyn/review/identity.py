@@ -16,7 +16,8 @@ from rtdyn.formats.reading import SIDECAR_SUFFIXES
 from rtdyn.imaging.course import Course, steers
 from rtdyn.settings import FIELDS, IMAGING, READING, Settings
 from rtdyn.stream.codec import encode
-from rtdyn.stream.messages import Description, StreamInfo
+from rtdyn.stream.messages import Annotation, Change, Description, Event, State, StreamInfo
+from rtdyn.stream.recording import Recording
 
 _SAMPLES = 9  # frames that are compared, beside what the file system says
 
@@ -49,10 +50,10 @@ def source_key(before: Sequence[object], files: Sequence[File], settings: Settin
 
 
 def course_key(source: str, course: Course) -> str:
-    """Of all that decides the images and the breaths. Marks and notes do not."""
+    """Of all that decides the images and the breaths. Notes and most marks do not."""
     parts: list[object] = [source, "course", _described(course.info), _said(course.settings)]
     for file, rows in course.parts:
-        steering = filter(steers, file.recording.annotations)
+        steering = _steering(file.recording, course.settings)
         parts += [*_timed(file, rows), _described(file.recording.info), *map(encode, steering)]
     return digest_of(parts)
 
@@ -60,6 +61,20 @@ def course_key(source: str, course: Course) -> str:
 def verdicts_key(source: str, file: File, rows: range, settings: Settings) -> str:
     """Of all that decides which of a file's electrodes are faulty."""
     return digest_of([source, "verdicts", *_timed(file, rows), _said(settings)])
+
+
+def _steering(recording: Recording, settings: Settings) -> list[Annotation]:
+    """In EEG, also the marks of bad stretches, and any that may be averaged on."""
+    marks = recording.annotations
+    if recording.info.modality != "eeg":
+        return list(filter(steers, marks))
+    stored = (mark.settings for mark in marks if isinstance(mark, State | Change))
+    averages = settings.average or any(values.get("average") for values in stored)
+    return [
+        mark
+        for mark in marks
+        if averages or steers(mark) or (isinstance(mark, Event) and "bad" in mark.text.lower())
+    ]
 
 
 def _timed(file: File, rows: range) -> list[object]:

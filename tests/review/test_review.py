@@ -16,6 +16,7 @@ from rtdyn.imaging.study import analyse, analyse_study
 from rtdyn.imaging.subject import open_subject
 from rtdyn.outputs import save_recording
 from rtdyn.review import store
+from rtdyn.review.command import arguments
 from rtdyn.review.film import TOLERANCE
 from rtdyn.settings import Settings
 from rtdyn.stream.messages import State
@@ -210,7 +211,7 @@ def test_errors_come_once_with_their_remedy(opened, tmp_path):
     assert "also an input" in str(error) and review.results and review.error is None
 
 
-def test_eeg_has_an_overview_marks_traces_and_exports(opened, tmp_path):
+def test_eeg_has_an_overview_marks_traces_and_exports(opened, tmp_path, imagings):
     phantom = open_phantom("eeg", Settings())._recording
     data = phantom.frames(0, round(6 * phantom.info.rate_hz)).data
     save_recording(rtdyn.ArrayRecording(phantom.info, data), path := tmp_path / "a.npz")
@@ -226,4 +227,14 @@ def test_eeg_has_an_overview_marks_traces_and_exports(opened, tmp_path):
     assert review.moment(3).inverse.band == (1, 40)
     power = np.load(tmp_path / "sources.npz")["power"]
     mean = np.nanmean([review.moment(t + 0.5).image for t in range(6)], axis=0)
-    assert np.corrcoef(power, mean)[0, 1] > 0.99
+    assert np.corrcoef(power, mean)[0, 1] > 0.99 and len(imagings) == 1
+    review.edit.add_mark(1.5, "BAD movement", 3)
+    assert np.isnan(settled(review).moment(3).image).all() and len(imagings) == 2
+
+
+def test_flags_of_several_values_are_spelt_as_they_are_read():
+    settings = Settings.of(average=["a b", "c"], band=(1, 30), channels=["Cz", "Pz"], clean=False)
+    assert shlex.join(arguments(["x.edf"], settings, ["y.npz"], eeg=True)) == (
+        "image x.edf --band 1.0 30.0 --channels Cz,Pz --no-clean --average 'a b' --average c "
+        "-o y.npz"
+    )
