@@ -93,6 +93,7 @@ class Gatherer:
             case Rebased() if self.frames:
                 self._jumps.append(message.time)
             case Rewind():
+                self._add_readings()  # they lie before the gap
                 self._breath = None
                 self._last_rows = {
                     name: (time, -np.inf) for name, (time, _) in self._last_rows.items()
@@ -104,16 +105,7 @@ class Gatherer:
         """What has come since the one before."""
         if last:
             self._close_second()
-        for name, heads, rows in (
-            ("breaths", [*BREATH_COLUMNS], self._breaths),
-            ("rates", ["peak_s", *RATES], self._vitals),
-        ):
-            if rows:
-                columns = dict(zip(heads, np.array(rows, float).T, strict=True))
-                columns.pop("delta_eeli", None)  # it depends on the marks
-                self._add(
-                    name, columns["peak_s"] if name == "breaths" else columns.pop("peak_s"), columns
-                )
+        self._add_readings()
         for kind, start, stop, place in self.archive.kept[self._archived :]:
             if kind in _SHELVED:
                 self._shelved[_SHELVED[kind]].append((start, stop, *place))
@@ -139,6 +131,20 @@ class Gatherer:
         self._archived, self._patterns = len(self.archive.kept), len(self._film.patterns)
         self._begin_piece()
         return piece
+
+    def _add_readings(self) -> None:
+        """Put the breaths and rates that have come into their tracks."""
+        for name, heads, rows in (
+            ("breaths", [*BREATH_COLUMNS], self._breaths),
+            ("rates", ["peak_s", *RATES], self._vitals),
+        ):
+            if rows:
+                columns = dict(zip(heads, np.array(rows, float).T, strict=True))
+                columns.pop("delta_eeli", None)  # it depends on the marks
+                self._add(
+                    name, columns["peak_s"] if name == "breaths" else columns.pop("peak_s"), columns
+                )
+                rows.clear()
 
     def close(self) -> None:
         """Let go of the files."""

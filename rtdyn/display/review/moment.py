@@ -132,7 +132,9 @@ class BreathCard(TabbedCard):
             image, full, missing = breath.tidal, self._levels.tidal_scale(breath), ""
             overlay = overlay._replace(corners=tuple(f"{q:.0%}" for q in breath.quadrants))
         if image is None and moment.image is not None:
-            overlay = overlay._replace(message=missing)
+            review = self._session.review
+            pending = review.progress is not None and review.results is None
+            overlay = overlay._replace(message="Being analysed" if pending else missing)
         self.view.display(overlay, image, scale, full)
         at = f"at {as_clock(round(breath.peak, 1))}" if breath else ""
         self.present(scale, full, remark, at)

@@ -1,6 +1,7 @@
 """The controls that the review screen's parts are made of."""
 
 from collections.abc import Callable, Sequence
+from statistics import median
 from typing import Any, NamedTuple, TypeVar
 
 from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt, Signal
@@ -115,7 +116,7 @@ def row_of(*parts: QWidget | None) -> QHBoxLayout:
 
 def heading_width(text: str, unit: float) -> float:
     """The points that a table's heading needs. Its letters have a whole number of pixels."""
-    return text_width(text, round(13 * unit)) / unit + 11
+    return text_width(text, round(13 * unit)) / unit + 13
 
 
 class Cell(NamedTuple):
@@ -186,7 +187,7 @@ class Table(QTableView):
         whole = QAbstractItemView.SelectionBehavior
         self.setSelectionBehavior(whole.SelectColumns if by_column else whole.SelectRows)
         self.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
-        self.setHorizontalScrollMode(QAbstractItemView.ScrollMode.ScrollPerPixel)
+        self.setHorizontalScrollMode(QAbstractItemView.ScrollMode.ScrollPerItem)
         self.setTabKeyNavigation(False)
         self.setWordWrap(False)
         self.setShowGrid(False)
@@ -238,11 +239,13 @@ class Table(QTableView):
             part.viewport().update()
 
     def fit(self, unit: float, widths: Sequence[float], labels: float = 0) -> None:
-        """Size it, in points. Columns are at least that wide, and share the room that is left."""
+        """Size it, in points. Columns share the room that is left; if they must scroll, equally."""
         self.verticalHeader().setDefaultSectionSize(round(ROW * unit))
         self.horizontalHeader().setFixedHeight(round((ROW + 2) * unit))
         self.verticalHeader().setFixedWidth(round(labels * unit))
         room = self.width() - labels * unit - self.verticalScrollBar().sizeHint().width() - 4
+        if sum(widths) * unit > room > 0:  # whole columns only: half of 15.0 would read as 5.0
+            widths = [room / max(1, room // (median(widths) * unit)) / unit] * len(widths)
         stretch = min(max(unit, room / (sum(widths) or 1)), _MOST_STRETCH * unit)
         for column, width in enumerate(widths):
             self.setColumnWidth(column, int(width * stretch))

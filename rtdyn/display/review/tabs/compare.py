@@ -69,9 +69,9 @@ class CompareTab(Tab):
         first, second = self._choices
         self.column.addLayout(row_of(label("From"), first, label("to"), second, self._button))
         self.column.addWidget(self._advice)
-        self.column.addLayout(row_of(*self._tidals), 30)
+        self.column.addLayout(row_of(*self._tidals), 33)
         self.column.addLayout(row_of(*self._changes), 24)
-        self.column.addWidget(self.table, 38)
+        self.column.addWidget(self.table, 35)
         self.column.addWidget(self._notes)
         self.column.addStretch(1)
         self.table.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Ignored)

@@ -115,7 +115,7 @@ class MarksTab(Tab):
         """The text gets the room that is left."""
         widths = {head.text: float(_WIDTHS[head.text]) for head in self.table.cells.heads}
         if widths:
-            widths["Text"] += self.table.width() / self.unit - 18 - sum(widths.values())
+            widths["Text"] += self.table.width() / self.unit - 20 - sum(widths.values())
             self.table.fit(self.unit, [max(width, 40) for width in widths.values()])
 
     def follow(self) -> None:

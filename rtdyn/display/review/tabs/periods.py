@@ -28,7 +28,7 @@ from rtdyn.review.results import Results
 from rtdyn.settings.times import as_clock
 
 MOST_PERIODS = 96  # columns; the saved table has all
-_LABELS, _LEAST, _MOST = 168, 58, 130  # points of width: the least of the labels, and of a column
+_LABELS, _LEAST, _MOST = 164, 58, 130  # points of width: the least of the labels, and of a column
 _SOURCES = {
     "files": "Each file",
     "steps": "Each step of PEEP",
@@ -149,7 +149,7 @@ class PeriodsTab(Tab):
         ]
         names = [" ".join(cell.text.split("\n")) for cell in cells.labels]
         longest = max((heading_width(name, self.unit) for name in names), default=0)
-        room = min(longest, max(table.width() / self.unit - 18 - sum(widths), _LABELS))
+        room = min(longest, max(table.width() / self.unit - 20 - sum(widths), _LABELS))
         table.fit(self.unit, widths, room)
         table.clearSpans()
         lines = [_wrapped(name, room, self.unit) for name in names]
@@ -173,7 +173,7 @@ class PeriodsTab(Tab):
         if column < len((session := self.session).periods):
             session.selected = (period := session.periods[column]).name
             if not period.start <= session.cursor.time < period.stop:
-                session.cursor.go_to(period.start)
+                session.cursor.go_to((period.start + period.stop) / 2)
 
     def _add(self) -> None:
         session, view = self.session, self.session.view
