@@ -1,5 +1,6 @@
 """What is drawn on the time axis beside the curves: periods, steps, marks, joins and faults."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -83,14 +84,20 @@ def _name(painter: Painter, axis: Axis, text: str, top: float) -> None:
     painter.text(QRectF(12, top, axis.left - 16, BAND - 2), text, 13)
 
 
-def _labelled_box(painter: Painter, box: QRectF, shade: str, text: str, ink: str) -> None:
+def _labelled_box(
+    painter: Painter, box: QRectF, shade: str, text: str, brief: str, ink: str
+) -> None:
+    """With the `brief` text, if only that fits."""
+    if text_width(brief, 12) < box.width() - 8 < text_width(text, 12):
+        text = brief
     painter.box(box.adjusted(0, 0, -1, 0) if box.width() > 3 else box, shade, 3)
     if box.width() > _LEAST_LABEL:
         painter.text(box.adjusted(4, -1, -4, -1), text, 12, ink, CENTRE)
 
 
 def _period(painter: Painter, axis: Axis, box: QRectF, period: ListedPeriod, lit: bool) -> None:
-    _labelled_box(painter, box, _SELECTED if lit else _PERIOD, period.name, palette.TEXT)
+    ending = "…" + re.split("[ _]", period.name)[-1]  # which is what tells most names apart
+    _labelled_box(painter, box, _SELECTED if lit else _PERIOD, period.name, ending, palette.TEXT)
     hint = "Drag an edge to move it, or double-click to rename it."
     stable = " The green line is its stable stretch." * bool(period.stable)
     painter.explain(box, f"{period.name}\n{between(period.start, period.stop)} {hint}{stable}")
@@ -106,7 +113,9 @@ def _step(painter: Painter, axis: Axis, step: Step, top: float) -> QRectF:
     box = axis.between(step.start, step.stop, top, BAND - 2)
     if box.width():
         text = f"{step.peep:g}" + ("" if step.plateau is None else f" / {step.plateau:.3g}")
-        _labelled_box(painter, box, palette.RAISED, text, palette.SIGNALS["pressure"])
+        _labelled_box(
+            painter, box, palette.RAISED, text, f"{step.peep:g}", palette.SIGNALS["pressure"]
+        )
         origin = " It was found in the pressure." * step.found
         hint = f"{between(step.start, step.stop)}{origin} Double-click to correct it."
         painter.explain(box, f"Step of PEEP, {text} cmH₂O\n{hint}")

@@ -189,7 +189,8 @@ class BeltStrip(Card):
     def paint(self, painter: Painter, area: QRectF) -> None:
         text, assumed = self.shown
         row = area.adjusted(12, 0, -12 - 96 * self._set.isVisibleTo(self), 0)
-        painter.text(row, text, 13, palette.AMBER if assumed else palette.DIM)
+        size = next((size for size in (13, 12) if text_width(text, size) < row.width()), 11)
+        painter.text(row, text, size, palette.AMBER if assumed else palette.DIM)
         painter.explain(row, f"The belt's orientation decides the sides\n{text}")
 
 

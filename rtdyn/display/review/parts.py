@@ -33,8 +33,8 @@ def page_style(unit: float) -> str:
         return f"{max(1, round(points * unit))}px"
 
     return f"""
-    Command {{ padding: {px(5)} {px(9)}; font-size: {px(14)} }}
-    Command[look="primary"]:focus {{ padding: {px(4)} {px(8)} }}
+    Command {{ padding: {px(5)} {px(8)}; font-size: {px(14)} }}
+    Command[look="primary"]:focus {{ padding: {px(4)} {px(7)} }}
     Command[look="quiet"] {{ padding: {px(1)} {px(6)}; font-size: {px(13)} }}
     Command[menu="true"] {{ padding-right: {px(18)} }}
     Command:disabled {{ background: {palette.CARD}; border-color: {palette.RAISED} }}

@@ -195,4 +195,5 @@ class RecordingCard(Card):
         self.place(self.timeline, 0, _TOP, width, bottom - _MINIMAP - 2 - _TOP)
         self.place(self._minimap, 0, bottom - _MINIMAP, width, _MINIMAP)
         self.place(self._foot, 8, bottom + 4, width - 16, _FOOT - 8)
-        self._time.setFixedWidth(round(92 * self.unit))
+        self._time.setFixedWidth(round(88 * self.unit))
+        self._speed.setFixedWidth(round(74 * self.unit))

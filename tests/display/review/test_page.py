@@ -100,7 +100,7 @@ def test_each_file_gets_its_pressures_in_one_edit(user, tmp_path):
     assert pressures == [(15, 30), (20, 35)]
     user.press("4")
     trial = user.until(lambda shown: "trial" in shown)["trial"]
-    assert trial.cells[0][1:] == ["PEEP 15", "PEEP 20"]
+    assert trial.row("PEEP (cmH₂O)") == ["15", "20"]
     assert trial.row("Collapse (%)")[1] == trial.row("Overdistension (%)")[0] == "0.0"
 
     (taken := tmp_path / "mine.periods.csv").write_text("kept")

@@ -5,7 +5,7 @@ from functools import partial
 from PySide6.QtWidgets import QWidget
 
 from rtdyn.display.review import forms
-from rtdyn.display.review.parts import Cell, Command, Table, row_of
+from rtdyn.display.review.parts import Cell, Command, Table, heading_width, row_of
 from rtdyn.display.review.session import Session
 from rtdyn.display.review.tabs.tab import Tab
 from rtdyn.display.widgets.controls import label, set_look
@@ -53,6 +53,7 @@ class MarksTab(Tab):
         self.column.addWidget(self._advice)
         self.column.addLayout(row_of(self._change, self._delete, None))
         self._selected: Mark | None = None
+        self._heads: list[str] = []
 
     def operations(self) -> list[Action]:
         """The keys that add at the cursor."""
@@ -113,7 +114,7 @@ class MarksTab(Tab):
 
     def fit(self) -> None:
         """The text gets the room that is left."""
-        widths = {head.text: float(_WIDTHS[head.text]) for head in self.table.cells.heads}
+        widths = {head: max(_WIDTHS[head], heading_width(head, self.unit)) for head in self._heads}
         if widths:
             widths["Text"] += self.table.width() / self.unit - 20 - sum(widths.values())
             self.table.fit(self.unit, [max(width, 40) for width in widths.values()])

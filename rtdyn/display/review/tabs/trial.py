@@ -64,14 +64,13 @@ class TrialTab(Tab):
         for part in (self.table, self._verdict, self._heading, self._so_far):
             part.setVisible(trial is not None)
         if trial is not None:
-            steps = range(len(trial["peep"]))
+            rows = [[f"{peep:g}" for peep in trial["peep"]]]
+            rows += [[number(loss, unit="") for loss in trial[name]] for name in _CURVES]
+            labels = [Cell(f"{name.title()} (%)", meaning=explanation(name)) for name in _CURVES]
             self.table.fill(
-                [Cell(f"PEEP {trial['peep'][step]:g}", align=RIGHT) for step in steps],
-                [
-                    [Cell(number(trial[name][step], unit=""), align=RIGHT) for step in steps]
-                    for name in _CURVES
-                ],
-                [Cell(f"{name.title()} (%)", meaning=explanation(name)) for name in _CURVES],
+                [Cell()] * len(trial["peep"]),
+                [[Cell(text, align=RIGHT) for text in row] for row in rows],
+                [Cell("PEEP (cmH₂O)"), *labels],
             )
             verdict = (f"{words} {value}." for words, value in trial_verdict(trial))
             caution = ["It is a compromise, not a prescription."] * (trial["crossing"] is not None)
@@ -79,7 +78,7 @@ class TrialTab(Tab):
             self._verdict.setText(typeset(" ".join([first, *caution, *others])))
 
     def fit(self) -> None:
-        widths = [heading_width(head.text, self.unit) for head in self.table.cells.heads]
+        widths = [heading_width("88.8", self.unit) + 2] * len(self.table.cells.heads)
         labels = heading_width("Overdistension (%)", self.unit)
         scrolls = sum(widths) + labels + 20 > self.table.width() / self.unit
         self.table.setFixedHeight(round((3 * ROW + 8 + 12 * scrolls) * self.unit))
