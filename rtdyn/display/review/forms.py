@@ -114,18 +114,24 @@ class Form(Dialog):
 
 def ask_mark(session: Session, mark: Mark | None = None) -> None:
     """Add a mark at the cursor, or change a mark or a baseline."""
-    word = mark.event.kind if mark else "mark"
+    word, eeg = mark.event.kind if mark else "mark", session.kind == "eeg"
     form = Form(session, f"Change the {word}" if mark else "Add a mark")
     time = TimeField(session, "time", "Time", mark.time if mark else session.cursor.time)
     text = Field("text", "Text", mark.event.text if mark else "")
     form.row("Time", [time], _CLOCK)
-    form.row("Text", [text])
+    form.row("Text", [text], "“bad…” leaves it out" * eeg)
+    length = _number_field("duration", "Duration", mark.event.duration or None if mark else None)
+    if eeg:
+        form.row("Duration", [length], "seconds")
 
     def save() -> None:
+        if (seconds := length.number() or 0.0) < 0:
+            raise length.refuse("type 0 or more seconds.")
+        duration = mark.event.duration if mark and not length.changed else seconds
         if mark is None:
-            session.edit.add_mark(time.time(), text.text())
-        elif time.changed or text.changed:
-            session.edit.change(mark, time=time.time(), text=text.text())
+            session.edit.add_mark(time.time(), text.text(), duration)
+        elif time.changed or text.changed or length.changed:
+            session.edit.change(mark, time=time.time(), text=text.text(), duration=duration)
 
     form.ask(save, text)
 

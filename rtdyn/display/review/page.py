@@ -28,6 +28,7 @@ from rtdyn.review.review import Changed, Review
 
 _HEADER, _STATUS = 46, 26  # points of height
 _SIDE = 456, 600  # points of width, at least and at most
+_NARROWEST = 1138  # points of width that the screen needs
 _SAME_KEYS = {"Ctrl+Shift+Z": "Ctrl+Y", "=": "+", "Ctrl+S": "Ctrl+R", "F1": "K"}
 _REPEATING = ("Left", "Right", "PgUp", "PgDown", "+", "-", "Ctrl+Z", "Ctrl+Y")  # as keys end
 
@@ -120,7 +121,11 @@ class ReviewPage(Painted):
 
     @property
     def unit(self) -> float:
-        return self._unit or form_unit(self.window())
+        return self._unit or self._fitting_unit()
+
+    def _fitting_unit(self) -> float:
+        """That of forms, or less in a window that would then be too narrow."""
+        return min(form_unit(self.window()), max(round(self.window().width() / _NARROWEST, 2), 0.5))
 
     def shut(self) -> None:
         """Save a study code that is being typed, stop the timer, and close the review."""
@@ -191,7 +196,7 @@ class ReviewPage(Painted):
         show_keys(self, self._operations())
 
     def arrange(self, area: QRectF) -> None:
-        if (unit := form_unit(self.window())) != self._unit:
+        if (unit := self._fitting_unit()) != self._unit:
             self._unit = unit
             self.setStyleSheet(style_sheet(unit) + page_style(unit))
         width, height = self.area.width() - 2 * GAP, self.area.height()
