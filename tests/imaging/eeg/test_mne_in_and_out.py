@@ -13,7 +13,7 @@ from tests.imaging.eeg.heads import RATE, UNFILTERED, dipole, millimetres, recor
 
 LABELS = spread_sites(24)
 DATA = dipole(LABELS, 2.0, noise=0.5)
-PLAIN = {"method": "mne", "lam": 1 / 3, "window": 0, "clean": False, **UNFILTERED}
+PLAIN = {"method": "mne", "lam": 1 / 3, "window": 0, **UNFILTERED}
 
 
 @pytest.fixture(scope="module")

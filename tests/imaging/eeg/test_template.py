@@ -106,9 +106,7 @@ def test_a_dipole_comes_back_in_its_place_region_and_direction():
     positions, gain = template.sources()[1], template.lead_field(on_scalp(LABELS))
     source, moment = apart(positions, [0.045, -0.028, 0.056]).argmin(), [2e-8, -6e-8, 3e-8]
     data = np.outer(np.linspace(1, 2, 30), gain[:, :, source] @ moment)
-    found = rtdyn.reconstruct(
-        recording_of(data), head="template", method="eloreta", clean=False, **UNFILTERED
-    )
+    found = rtdyn.reconstruct(recording_of(data), head="template", method="eloreta", **UNFILTERED)
     assert found.power.argmax() == source and found.peak_region == "right postcentral gyrus"
     assert found.region_names[found.region_power.argmax()].startswith("right p")
     assert np.corrcoef(found.time_courses(source)[15, 0], moment)[0, 1] > 0.95
