@@ -46,7 +46,7 @@ def reconstruct(
 
     chosen = load_settings(config, **settings)
     if isinstance(recording, str | os.PathLike):
-        recording = read(recording, config=config, **settings)
+        recording = read(os.fspath(recording), config=config, **settings)
     elif _is_of_mne(recording):
         from rtdyn.formats.eeg.in_memory import object_recording
 

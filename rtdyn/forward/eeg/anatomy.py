@@ -110,7 +110,7 @@ class Mri(NamedTuple):
         """The values of the voxels at points (..., 3)."""
         back = np.linalg.inv(self.affine)
         voxels = np.rint(points @ back[:3, :3].T + back[:3, 3]).astype(np.intp)
-        inside = ((voxels >= 0) & (voxels < self.values.shape)).all(axis=-1)
+        inside = np.asarray(((voxels >= 0) & (voxels < self.values.shape)).all(axis=-1))
         return np.where(inside, self.values[*np.moveaxis(voxels * inside[..., None], -1, 0)], 0)
 
 

@@ -112,7 +112,7 @@ class SourceEstimate:
                 f"than {_LONGEST_GAP_SECONDS} s."
             )
         begins, size = self._epochs or (0.0, 0)
-        cuts = np.flatnonzero(np.diff(self._index[wanted] // size)) + 1 if size else []
+        cuts = np.flatnonzero(np.diff(self._index[wanted] // size)) + 1 if size else wanted[:0]
         estimates, blank = [], 0
         for piece in np.split(wanted, cuts):
             first = int(self._index[piece[0]])
