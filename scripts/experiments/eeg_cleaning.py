@@ -92,7 +92,7 @@ def blinks(folder):
     print("Alpha from 28 to 72 s, at the peak and at O1 and O2:", alpha[1] / alpha[0], "of before")
 
 
-def noise(folder, levels=(10, 20, 40, 100, 300), each=3):
+def noise(folder, levels=(10, 20, 40, 100, 300), each=1):
     """Each channel gets `each` of the pairs of level (µV) and colour, in turn."""
     recording = rtdyn.read(folder / "eegmmidb" / "S002R02.edf")
     info, data, rng = recording.info, recording.data[3200:4800], np.random.default_rng(0)
@@ -118,10 +118,10 @@ def noise(folder, levels=(10, 20, 40, 100, 300), each=3):
         print(f"{level} µV:", dict(counts))
 
 
-def dipoles(_, trials=8):
+def dipoles(_, trials=6):
     """Dipoles 2 mm under the skull, half of them radial and right below an electrode."""
     rng = np.random.default_rng(0)
-    for count in (8, 19, 32, 64, 128, 256):
+    for count in (8, 19, 64):
         labels = spread_sites(count)
         electrodes = np.array([sites()[label] for label in labels])
         estimate = imaging(StreamInfo(modality="eeg", rate_hz=250.0, labels=tuple(labels)))

@@ -160,6 +160,7 @@ class Cleaner:
     def reset(self) -> None:
         """Forget the marks and all that was learned: what follows is another time."""
         self._bad_until, self._open_until, self._samples = 0.0, 0.0, 0
+        self.preprocessor.forget()
         if self._judges is not None:
             self._judges.reset()
 

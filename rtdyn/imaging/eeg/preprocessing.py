@@ -80,6 +80,10 @@ class Screening:
         """Forget the last sample, so that the step across a gap is not taken for a jump."""
         self._last = None
 
+    def end_quarantines(self) -> None:
+        """Hold nothing against any channel."""
+        self._until[:] = 0
+
     def __call__(self, data: Array) -> Array:
         """For each channel, its place in `FAULTS`: 0 if this block of it can be used."""
         self._seen += len(data)
@@ -257,6 +261,10 @@ class Preprocessor:
     def interrupt(self) -> None:
         """Start the filter and the screening afresh at the next block."""
         self._next = None
+
+    def forget(self) -> None:
+        """What follows is another time, to which no earlier jump or rail applies."""
+        self._screening.end_quarantines()
 
     def _filter_for(self, settings: Settings) -> BandFilter:
         mains = mains_of(settings, self._rate, self._averaged)
