@@ -34,7 +34,7 @@ def note(application, text):
     application.press("n")
     application.reads("Cancel (Esc)")
     application.enter(text)
-    application.mentions(text)
+    application.mentions(f": {text}")  # taken, though perhaps not yet saved
 
 
 def gone(processes):
