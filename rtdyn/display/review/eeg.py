@@ -28,7 +28,7 @@ from rtdyn.settings.times import as_clock
 from rtdyn.stream.results import SourceLayout
 
 PAGE_SECONDS = 10.0
-_LANE_RMS = 5  # a lane is at least this many times the RMS of a usual channel
+_LANE_RMS = 5  # a lane is at least this many times the RMS of a strong channel
 _LABELS, _BUTTON, _TURN = 64, 30, 120  # points of width
 
 
@@ -147,7 +147,7 @@ class TraceCard(Card):
         mean = np.nansum((traces.low + traces.high) / 2, axis=0) / known
         low, high = traces.low - mean, traces.high - mean
         if not self._chosen:
-            wanted = _LANE_RMS * np.median(np.sqrt(np.nansum(high**2, axis=0) / known))
+            wanted = _LANE_RMS * np.quantile(np.sqrt(np.nansum(high**2, axis=0) / known), 0.7)
             self._volts = next((scale for scale in SCALES if scale >= wanted), SCALES[-1])
         return low, high
 
@@ -181,9 +181,8 @@ class EegMaps(Painted):
             self.arrange(self.area)
             for card in self._cards:
                 card.show()
-        if (
-            state := (None if moment.image is None else moment.time, moment.quality)
-        ) == self._drawn:
+        state = None if moment.image is None else moment.time, moment.quality
+        if state == self._drawn:
             return
         self._drawn, maps = state, None
         faulty = moment.quality.faulty if moment.quality else ()
@@ -201,6 +200,6 @@ class EegMaps(Painted):
 
     def arrange(self, area: QRectF) -> None:
         if self._cards is not None:
-            upper = 0.45 * area.height()
+            upper = 0.36 * area.height()
             self.place(self._cards[0], 0, 0, area.width(), upper)
             self.place(self._cards[1], 0, upper + GAP, area.width(), area.height() - upper - GAP)

@@ -66,7 +66,7 @@ class _Body(Painted):
         width, height = area.width(), area.height()
         side = width if self._wide else min(max(0.39 * width, _SIDE[0]), _SIDE[1])
         left = width - side - GAP
-        upper = (0.43 if self.kind == "chest" else 0.57) * height
+        upper = (0.43 if self.kind == "chest" else 0.62) * height
         for part in (self._moment, self.recording):
             part.setVisible(not self._wide)
         if not self._wide:

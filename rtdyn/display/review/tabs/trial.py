@@ -40,7 +40,7 @@ class TrialTab(Tab):
         self._verdict = label(wrap=True)
         self._verdict.setObjectName("trial-verdict")
         self._heading = label("Up to the cursor", "heading")
-        self._so_far.message = "No step has begun by this time."
+        self._so_far.message = "The trial has not begun by this time."
         self.column.addWidget(label("The whole trial", "heading"))
         self.column.addWidget(self._whole, 6)
         self.column.addWidget(self.table)
