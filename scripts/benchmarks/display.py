@@ -2,9 +2,10 @@
 
     python -m scripts.benchmarks.display              both sizes, signals, a ward, the first image
     python -m scripts.benchmarks.display --soak 30    memory and frame time over 30 minutes
+    python -m scripts.benchmarks.display --eeg        the EEG screen, with all that it can show
 
-The stream is `sim:lungs` with 32 electrodes at 50 frames/s. Without a screen, Xvfb is started,
-which draws with Mesa's software renderer.
+The stream is `sim:lungs` with 32 electrodes at 50 frames/s, or `sim:eeg` with 64 at 1,000 Hz.
+Without a screen, Xvfb is started, which draws with Mesa's software renderer.
 """
 
 import argparse
@@ -23,10 +24,13 @@ from rtdyn.display import app
 from rtdyn.display.availability import has_screen, opengl_renderer
 from rtdyn.nodes.supervisor.supervise import free_endpoint
 from rtdyn.settings import Settings
+from rtdyn.stream.messages import Event
 
 SIZES = ((1280, 720), (1920, 1080))
 SECONDS = 4.0  # of each measurement
 FILL_SECONDS = 20.0  # of data across the waveforms
+EEG_CASES = ("running power", "turning it", "an average")
+MARK, MARK_SECONDS = "stimulus", 0.5
 
 
 @contextmanager
@@ -39,10 +43,11 @@ def running(*command, **options):
 
 
 @contextmanager
-def phantom(*options, source="sim:lungs"):
+def phantom(*options, source="sim:lungs", electrodes=32, rate=50):
     """The endpoint of a running pipeline."""
     endpoint = free_endpoint()
-    run = "run", source, "--electrodes", 32, "--rate", 50, "--headless", "--publish", endpoint
+    run = "run", source, "--electrodes", electrodes, "--rate", rate, "--headless"
+    run += "--publish", endpoint
     with running(sys.executable, "-m", "rtdyn", *run, *options, stdout=subprocess.DEVNULL):
         yield endpoint
 
@@ -80,6 +85,47 @@ def watch(endpoints, size, skip, intervals, seconds=SECONDS, capped=True):
         monitor.FRAME_SECONDS = 0.0
     settings = Settings.of(size=size)
     app.show(endpoints, settings, should_close=done, start_recording=print, close_at_end=True)
+    return rows
+
+
+def watch_eeg(endpoint, size):
+    """For each of `EEG_CASES`: frames a second, the mean and the 99th percentile of their processor
+    milliseconds, and samples lost so far. Marks are sent, so that an average keeps changing."""
+    from PySide6.QtCore import Qt
+    from PySide6.QtTest import QTest
+
+    from rtdyn.display.eeg.brain import CortexCard
+    from rtdyn.display.window import Window
+
+    refresh, rows, clocks, marked = Window.refresh, [], [], 0.0
+
+    def timed(window):
+        nonlocal marked
+        refresh(window)
+        bed, state, now = window.beds[0], window.beds[0].feed.state, time.perf_counter()
+        if bed.condition != "live" or len(rows) == len(EEG_CASES):
+            return
+        if now - marked > MARK_SECONDS:
+            marked = now
+            bed.send(Event(text=MARK))
+        case = EEG_CASES[len(rows)]
+        state.evoked.choose(MARK if case == "an average" else None)
+        if case == "turning it":
+            QTest.keyClick(window.findChild(CortexCard), Qt.Key.Key_Right)
+        if bed.feed.arrivals.received > 6000:  # the traces are full
+            clocks.append((now, time.process_time()))
+        if clocks and now - clocks[0][0] > SECONDS:
+            wall, processor = np.diff(clocks[1:], axis=0).T
+            costs = 1000 * processor.mean(), 1000 * np.quantile(processor, 0.99)
+            rows.append((1 / wall.mean(), *costs, bed.feed.arrivals.lost))
+            clocks.clear()
+
+    def done():
+        return len(rows) == len(EEG_CASES)
+
+    Window.refresh = timed
+    settings = Settings.of(size=size)
+    app.show([endpoint], settings, should_close=done, start_recording=print, close_at_end=True)
     return rows
 
 
@@ -148,6 +194,17 @@ def signal_lanes():
             print(f"{size[0]:4} x {size[1]:4} {shown:7.1f}  {cost:7.1f}  sim:ards", flush=True)
 
 
+def eeg():
+    print("size        case           frames/s  ms each  99 % below  lost")
+    options = "--head", "template", "--artefacts", "--average", MARK
+    for size in SIZES:
+        with phantom(*options, source="sim:eeg", electrodes=64, rate=1000) as endpoint:
+            rows = apart(watch_eeg, endpoint, size)
+        for case, (rate, mean, slow, lost) in zip(EEG_CASES, rows, strict=True):
+            figures = f"{rate:8.1f}  {mean:7.1f}  {slow:10.1f}  {lost:4}"
+            print(f"{size[0]:4} x {size[1]:4} {case:14} {figures}", flush=True)
+
+
 def soak(minutes):
     with phantom() as endpoint:
         rows = apart(watch, [endpoint], SIZES[0], 60, 10, seconds=6 * minutes)
@@ -171,12 +228,15 @@ def screen():
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--soak", type=float, metavar="MINUTES")
-    minutes = parser.parse_args().soak
+    parser.add_argument("--eeg", action="store_true")
+    asked = parser.parse_args()
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as in the nodes
     with screen() as own_screen:
         print(opengl_renderer())
-        if minutes:
-            soak(minutes)
+        if asked.soak:
+            soak(asked.soak)
+        elif asked.eeg:
+            eeg()
         else:
             compare(own_screen)
 

@@ -15,10 +15,12 @@ from rtdyn.figures.colours import largest
 from rtdyn.figures.eeg import explanations
 from rtdyn.figures.eeg.evoked import Evoked, counts_of, field_power, milliseconds, name_of
 from rtdyn.figures.eeg.lanes import microvolts
-from rtdyn.figures.traces import envelope
+from rtdyn.figures.traces import Stretch
 from rtdyn.stream.results import Average
 
 _LEFT, _RIGHT, _SLIDER, _COUNTS = 60, 16, 20, 16  # points
+_COLUMN = 3  # points of width, for each of which the least and the greatest value are drawn
+_CHANNEL = "#5f74b4"
 _STEP_SECONDS = 0.004  # of a key, unless a sample is longer
 
 
@@ -120,13 +122,14 @@ class AverageCard(Card):
         full = largest(average.scalp) or 1.0
         for y, sign in ((plot.top() + 7, "+"), (plot.bottom() - 7, "−")):
             painter.text(QRectF(0, y - 8, _LEFT - 4, 16), sign + microvolts(full), 12, align=RIGHT)
-        curves = [(channel, palette.REGIONS[2], 1.0) for channel in average.scalp]
-        for values, ink, width in (*curves, (field_power(average.scalp), palette.TEXT, 2.0)):
-            at, values = envelope(time, values, round(plot.width()))
-            x = plot.left() + (at - start) / length * plot.width()
-            y = plot.center().y() - values / full * plot.height() / 2
-            painter.setOpacity(width / 2)
-            painter.curve(x, y, ink if trusted else palette.LINE, width)
+        curves = np.vstack([average.scalp, field_power(average.scalp)]).T
+        stretch = Stretch(time, curves, curves, time).merged(_COLUMN * length / plot.width())
+        at, values = stretch.line(length)
+        x = plot.left() + (at - start) / length * plot.width()
+        *channels, field = plot.center().y() - values.T / full * plot.height() / 2
+        for y in channels:
+            painter.hairline(x, y, _CHANNEL if trusted else palette.RAISED)
+        painter.curve(x, field, palette.TEXT if trusted else palette.LINE)
 
 
 def _samples_a_step(average: Average) -> int:

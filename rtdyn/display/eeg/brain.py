@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from PySide6.QtCore import QPointF, QRectF, Qt
+from PySide6.QtCore import QPointF, QRectF, Qt, QTimer
 from PySide6.QtGui import QColor, QImage, QKeyEvent, QMouseEvent, QPen
 from PySide6.QtWidgets import QWidget
 
@@ -37,6 +37,8 @@ _ARROWS = {
     Qt.Key.Key_Up: (0, -1),
     Qt.Key.Key_Down: (0, 1),
 }
+_REST_MILLISECONDS = 200  # after a turn, until the cortex is drawn in full
+_SMALL = 170  # pixels across a picture that has no use for more than the coarse cortex
 _PEAK = "Peak"
 _BUTTONS = 58  # points of width
 
@@ -188,8 +190,14 @@ class CortexCard(TurningCard):
     def __init__(self, parent: QWidget, sources: SourceLayout, scene: CortexScene) -> None:
         super().__init__(parent, sources, FIRST_ASPECT.view, scene.centre)
         self._scene, self._renderer = scene, CortexRenderer(self)
+        self._moving = QTimer(self, singleShot=True, interval=_REST_MILLISECONDS)
+        self._moving.timeout.connect(self.repaint_soon)
         # Of the maps that are shown and of those being prepared: their colours and their pictures.
         self._made: list[tuple[Maps | None, Array, dict[int | None, tuple[object, QImage]]]] = []
+
+    def _turn_by(self, across: float, down: float) -> None:
+        self._moving.start()
+        super()._turn_by(across, down)
 
     def _squares(self) -> dict[Aspect, QRectF]:
         room = self.room()
@@ -214,9 +222,10 @@ class CortexCard(TurningCard):
             self._made = [*(each for each in self._made if each[0] is shown), made]
         _, colours, pictures = made
         side = round(square.width() * self.unit * self.devicePixelRatioF())
-        if aspect.half not in pictures or pictures[aspect.half][0] != (aspect, side):
-            picture = self._renderer.picture(self._scene.project(aspect), colours, side)
-            pictures[aspect.half] = (aspect, side), picture
+        coarse = self._moving.isActive() if aspect.half is None else side < _SMALL
+        if aspect.half not in pictures or pictures[aspect.half][0] != (aspect, side, coarse):
+            picture = self._renderer.picture(self._scene.project(aspect), colours, side, coarse)
+            pictures[aspect.half] = (aspect, side, coarse), picture
         return pictures[aspect.half][1]
 
     def paint_head(self, painter: Painter, room: QRectF) -> None:

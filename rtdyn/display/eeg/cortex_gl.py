@@ -40,14 +40,14 @@ class CortexRenderer(QObject):
         self._program, self._faces = gloo.Program(*_SHADERS), gloo.IndexBuffer()
         self._target = gloo.FrameBuffer(gloo.RenderBuffer((1, 1, 4)), gloo.RenderBuffer((1, 1)))
 
-    def picture(self, projected: Projected, colours: Array, side: int) -> QImage:
+    def picture(self, projected: Projected, colours: Array, side: int, coarse: bool) -> QImage:
         """A square of `side` pixels, clear round the cortex. `colours` are the vertices'."""
         if not self._context.makeCurrent(self._surface):
             raise RtdynError(NO_OPENGL)
         set_current_canvas(self._canvas)
         self._program["position"], self._program["light"] = projected.points, projected.light
         self._program["colour"] = np.ascontiguousarray(colours, np.float32)
-        self._faces.set_data(projected.faces)
+        self._faces.set_data(projected.coarse if coarse else projected.faces)
         if side > self._target.shape[0]:
             self._target.resize((side, side))
         with self._target:

@@ -105,14 +105,15 @@ class SliceCard(MapCard):
             self.repaint_soon()
 
     def prepare(self, maps: Maps | None) -> Iterator[None]:
-        if maps is not None:
-            self._pictures(maps)
-            yield
+        if maps is not None and self._made[0] is not maps:
+            pictures, full = {}, abs(maps.sources[maps.peak])
+            for view in VIEWS:
+                yield
+                pictures[view] = self._slices.picture(view, maps.sources, maps.peak, full)
+            self._made = maps, pictures
 
     def _pictures(self, maps: Maps) -> dict[View, Array]:
-        if self._made[0] is not maps:
-            cut, full = self._slices.picture, abs(maps.sources[maps.peak])
-            self._made = maps, {view: cut(view, maps.sources, maps.peak, full) for view in VIEWS}
+        list(self.prepare(maps))
         return self._made[1]
 
     def paint(self, painter: Painter, area: QRectF) -> None:

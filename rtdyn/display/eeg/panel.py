@@ -31,7 +31,7 @@ _BANDS = {
     "Gamma": (30.0, 45.0),
 }
 _BAND_ROW, _BANNER = 34, 32  # points of height
-_MAP_SECONDS = 0.15  # between maps, which are smoothed over much longer
+_MAP_SECONDS = 0.18  # between maps, which are smoothed over much longer
 _STEP_SECONDS = 0.006  # of preparing them, after which the rest waits for the next frame
 
 

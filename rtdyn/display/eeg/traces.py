@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QColor, QMouseEvent
 from PySide6.QtWidgets import QWidget
@@ -13,13 +14,22 @@ from rtdyn.display.widgets.painting import CENTRE, RIGHT, Painter, text_width
 from rtdyn.display.widgets.panel import Card
 from rtdyn.figures import palette
 from rtdyn.figures.eeg import explanations
-from rtdyn.figures.eeg.lanes import SCALES, Lanes, artefact_look, lanes_of, microvolts, pages_of
+from rtdyn.figures.eeg.lanes import (
+    REMOVED,
+    SCALES,
+    Lanes,
+    artefact_look,
+    lanes_of,
+    microvolts,
+    pages_of,
+)
 from rtdyn.figures.eeg.state import TRACE_SECONDS, EegState
 from rtdyn.figures.feed import Feed
 
 _RESCALE_SECONDS = 3.0  # an automatic scale stays at least this long
 _LABELS, _STRIP = 50, 14  # points: of width for the names, and of height for a line of words
 _MOST_MARKS = 60
+_COLUMN = 1.25  # points of width, for each of which the least and the greatest value are drawn
 
 
 class TraceCard(Card):
@@ -59,7 +69,7 @@ class TraceCard(Card):
         self._drawn, now = drawn, state.traces.newest if state.traces else 0.0
         volts, since = self._automatic or (None, -math.inf)
         kept = volts if 0 <= now - since < min(_RESCALE_SECONDS, since) else None
-        columns = max(round(self._plot().width()), 100)
+        columns = max(round(self._plot().width() / _COLUMN), 100)
         lanes = lanes_of(state, self._page, self._chosen or kept, columns, uncleaned)
         if lanes is not None and kept is None:
             self._automatic = lanes.volts, now
@@ -96,13 +106,10 @@ class TraceCard(Card):
         height = plot.height() / len(lanes.labels)
         x = plot.left() + lanes.x * plot.width()
         painter.setClipRect(plot.adjusted(-_LABELS, -4, 0, 2))
-        for lane in range(len(lanes.labels)):
-            colour = palette.REGIONS[2 * (lane % 2)] if trusted else palette.LINE
-            painter.setOpacity(0.55)
-            removed = plot.top() + lanes.removed[:, lane] * height
-            painter.hairline(x, removed, palette.ROSE if trusted else palette.LINE)
-            painter.setOpacity(1.0)
-            painter.hairline(x, plot.top() + lanes.y[:, lane] * height, colour)
+        for removed in lanes.removed.T[np.isfinite(lanes.removed).any(axis=0)]:
+            painter.hairline(x, plot.top() + removed * height, REMOVED if trusted else palette.LINE)
+        for lane, y in enumerate(plot.top() + lanes.y.T * height):
+            painter.hairline(x, y, palette.REGIONS[2 * (lane % 2)] if trusted else palette.LINE)
         size = 13 if height >= 13 else 11
         for lane, (label, its) in enumerate(zip(lanes.labels, lanes.treatments, strict=True)):
             row = QRectF(2, plot.top() + lane * height, _LABELS - 8, height)

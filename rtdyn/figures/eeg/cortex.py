@@ -41,6 +41,7 @@ class Projected(NamedTuple):
 
     points: Array  # (vertices, 3) float32
     faces: Array  # (n, 3) uint32
+    coarse: Array  # a quarter as many, for a small or a moving picture
     light: Array  # (vertices, 1) from 0 to 1
     sides: dict[str, Array]  # a name, and x and y on the outline at that side
 
@@ -67,6 +68,8 @@ class CortexScene:
         self._radius = float(np.linalg.norm(cortex.pial - self.centre, axis=1).max())
         self._points = ((cortex.pial - self.centre) / self._radius).astype(np.float32)
         self._normals = Surface(cortex.pial, cortex.faces).normals.astype(np.float32)
+        self._faces = cortex.faces.astype(np.uint32)
+        self._coarse = _coarsened(self._faces, len(self._points) // 2)
         self._wall = cortex.region < 0  # where the hemispheres join, which is no cortex
         folded = np.interp(cortex.curvature, (-0.1, 0.15), (_GYRUS, _SULCUS))
         self._grey = np.where(self._wall, _WALL, folded).astype(np.float32)[:, None]
@@ -98,21 +101,35 @@ class CortexScene:
         return PeakMark(float(x), float(y), float(behind) if behind > _SHALLOW else 0.0)
 
     def _project(self, aspect: Aspect) -> Projected:
-        camera, faces = camera_at(aspect.view).astype(np.float32), self._cortex.faces
+        camera = camera_at(aspect.view).astype(np.float32)
         points = self._points @ camera
         light = _AMBIENT + (1 - _AMBIENT) * (self._normals @ camera[:, 2:]).clip(0, 1)
         sides = {
             name: direction * (points[:, :2] @ direction).max()
             for name, direction in sides_seen(aspect.view).items()
         }
-        shown = faces[self._part(aspect, len(faces))].astype(np.uint32)
-        return Projected(points, shown, light, sides)
+        fine, coarse = (each[self._part(aspect, len(each))] for each in (self._faces, self._coarse))
+        return Projected(points, fine, coarse, light, sides)
 
     @staticmethod
     def _part(aspect: Aspect, count: int) -> slice:
         if aspect.half is None:
             return slice(None)
         return slice(aspect.half * count // 2, (aspect.half + 1) * count // 2)
+
+
+def _coarsened(faces: Array, count: int) -> Array:
+    """The faces before their last subdivision; each half has `count` vertices.
+
+    FreeSurfer numbers the midpoints of the edges last, so a midpoint's lowest neighbour is an end
+    of its edge. Moved there, it leaves one triangle of four with any area.
+    """
+    lowest = np.arange(2 * count, dtype=faces.dtype)
+    midpoints = faces % count >= (count + 6) // 4
+    np.minimum.at(lowest, faces[midpoints], faces.min(axis=1).repeat(midpoints.sum(axis=1)))
+    moved = lowest[faces]
+    kept: Array = moved[(moved != np.roll(moved, 1, axis=1)).all(axis=1)]
+    return kept
 
 
 def cortex_scene(layout: SourceLayout) -> CortexScene | None:

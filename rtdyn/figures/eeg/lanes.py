@@ -12,6 +12,7 @@ from rtdyn.stream.results import ARTEFACTS, BLINK
 
 MOST_LANES = 16
 SCALES = tuple(m * 10.0**e for e in range(-7, -2) for m in (1, 2, 5))  # volts between lanes
+REMOVED = "#b56a75"  # the colour of what cleaning took out
 _LANE_RMS = 5  # a lane is at least this many times the RMS of a strong channel
 _REACH = 1.5  # lanes, each side of a trace's zero
 _GAP_SECONDS = 0.05

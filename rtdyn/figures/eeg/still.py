@@ -14,7 +14,7 @@ from rtdyn.figures.eeg.channels import channels_in_words, totals_in_words
 from rtdyn.figures.eeg.cortex import FIRST_ASPECT, INNER_FACES, Aspect, CortexScene, cortex_scene
 from rtdyn.figures.eeg.evoked import counts_of, field_power, name_of
 from rtdyn.figures.eeg.head import FIRST_VIEW, GlassHead, Scene
-from rtdyn.figures.eeg.lanes import Lanes, artefact_look, lanes_of, microvolts
+from rtdyn.figures.eeg.lanes import REMOVED, Lanes, artefact_look, lanes_of, microvolts
 from rtdyn.figures.eeg.scalp import OUTLINE, ScalpMap
 from rtdyn.figures.eeg.slice_sheet import Box, draw_slices
 from rtdyn.figures.eeg.state import TRACE_SECONDS, EegState, Maps
@@ -59,7 +59,7 @@ def _draw_lanes(axes: Axes, lanes: Lanes) -> None:
     def seconds(x: Array) -> Array:
         return lanes.newest + (x - 1) * TRACE_SECONDS
 
-    axes.plot(seconds(lanes.x), lanes.removed, color=palette.ROSE, lw=0.5, alpha=0.55)
+    axes.plot(seconds(lanes.x), lanes.removed, color=REMOVED, lw=0.5)
     axes.plot(seconds(lanes.x), lanes.y, color=palette.BLUE, lw=0.7)
     for kind, *span in lanes.artefacts:
         axes.axvspan(*seconds(np.array(span)), color=artefact_look(kind)[1], alpha=0.16, lw=0)
@@ -120,7 +120,7 @@ def _draw_head(axes: Axes, scene: Scene) -> None:
 
 def _draw_cortex(axes: Axes, cortex: CortexScene, aspect: Aspect, maps: Maps) -> None:
     """The triangles that face the viewer, from the farthest to the nearest."""
-    points, faces, light, sides = cortex.project(aspect)
+    points, faces, _, light, sides = cortex.project(aspect)
     corners = points[faces]
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     seen = np.flatnonzero(normals[:, 2] > 0)

@@ -202,7 +202,7 @@ class EegImager(Imager):
         if (covariance := estimator.covariance()) is not None:
             self._whiten(covariance)
             self.reference_index = index
-            yield Notice(text="The inverse is now whitened by the baseline.", level="info")
+            yield Notice(text="The inverse is now whitened by the noise baseline.", level="info")
 
     def _whiten(self, covariance: Array) -> None:
         self.reference, self._noise, self._stale = covariance, None, True

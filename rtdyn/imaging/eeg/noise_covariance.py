@@ -63,11 +63,11 @@ def stored_noise(settings: Settings, head: Head) -> Array | None:
     recording = read_recording(path, settings.changed({"variable": settings.reference_variable}))
     info = recording.info
     if info.modality != "eeg":
-        raise RtdynError(f"{path} is not EEG. Give --reference a baseline with the same cap.")
+        raise RtdynError(f"{path} is not EEG. Give --reference a noise baseline of this cap.")
     own, rows = matched(info, eeg_channels(info, settings), channels.labels, "the stream")
     if absent := [label for row, label in enumerate(channels.labels) if row not in rows]:
         raise RtdynError(
-            f"{path} lacks the channel {absent[0]}. Give --reference a baseline with the same cap."
+            f"{path} lacks the channel {absent[0]}. Give --reference a noise baseline of this cap."
         )
     cleaner = Cleaner(info, own.columns[np.argsort(rows)], head, settings)
     estimator = NoiseEstimator(len(rows))
@@ -79,7 +79,7 @@ def stored_noise(settings: Settings, head: Head) -> Array | None:
     for block in cleaner.rest():
         estimator.add(block)
     if (covariance := estimator.covariance()) is None:
-        raise RtdynError(f"{path} is flat. Give --reference a baseline that holds EEG.")
+        raise RtdynError(f"{path} is flat. Give --reference a noise baseline with EEG.")
     return covariance
 
 
