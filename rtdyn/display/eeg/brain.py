@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 from PySide6.QtCore import QPointF, QRectF, Qt, QTimer
-from PySide6.QtGui import QColor, QImage, QKeyEvent, QMouseEvent, QPen
+from PySide6.QtGui import QColor, QImage, QKeyEvent, QMouseEvent, QPen, QTransform
 from PySide6.QtWidgets import QWidget
 
 from rtdyn.arrays import Array
@@ -81,7 +81,8 @@ class TurningCard(MapCard):
         self.view = view
         for name, preset in PRESETS.items():
             self._buttons[name].light(preset == view)
-        self.repaint_soon()
+        room = self.room().adjusted(-4, -10, 4, 10)  # the buttons need no painting
+        self.update(QTransform.fromScale(self.unit, self.unit).mapRect(room).toRect())
 
     def _turn_by(self, across: float, down: float) -> None:
         self._turn_to((self.view[0] - across, min(max(self.view[1] + down, -90), 90)))
@@ -212,8 +213,9 @@ class CortexCard(TurningCard):
 
     def prepare(self, maps: Maps | None) -> Iterator[None]:
         for aspect, square in self._squares().items():
-            self._picture(maps, aspect, square)
-            yield
+            if aspect.half is not None or not self._moving.isActive():  # or it turns on meanwhile
+                self._picture(maps, aspect, square)
+                yield
 
     def _picture(self, maps: Maps | None, aspect: Aspect, square: QRectF) -> QImage:
         if (made := next((each for each in self._made if each[0] is maps), None)) is None:

@@ -28,7 +28,7 @@ class BrainSlices(Slices):
     def __init__(self, positions: Array, image: Mri) -> None:
         super().__init__(positions)
         self._mri = image
-        self._planes: dict[View, tuple[float, Array]] = {}  # the last of each view, and its level
+        self._planes: dict[tuple[View, float], Array] = {}  # by level, of which a grid has few
 
     def picture(self, view: View, values: Array, source: int, full: float) -> Array:
         """RGBA of the plane through a `source`, with row 0 on top; clear outside the brain."""
@@ -42,13 +42,13 @@ class BrainSlices(Slices):
         return rgba
 
     def _anatomy(self, view: View, level: float) -> Array:
-        if view not in self._planes or self._planes[view][0] != level:
+        if (view, level) not in self._planes:
             steps = ((np.arange(self._cells * self.zoom) + 0.5) / self.zoom - 0.5) * self._step
             points = np.full((len(steps), len(steps), 3), level)
             points[..., view.across] = self._first[view.across] + steps
             points[..., view.up] = self._first[view.up] + steps[::-1, None]
-            self._planes[view] = level, self._mri.at(points)
-        return self._planes[view][1]
+            self._planes[view, level] = self._mri.at(points)
+        return self._planes[view, level]
 
 
 def slices_for(layout: SourceLayout) -> Slices:

@@ -74,6 +74,7 @@ class CortexScene:
         folded = np.interp(cortex.curvature, (-0.1, 0.15), (_GYRUS, _SULCUS))
         self._grey = np.where(self._wall, _WALL, folded).astype(np.float32)[:, None]
         self.project = lru_cache(len(INNER_FACES) + 2)(self._project)
+        self.mark = lru_cache(len(INNER_FACES) + 2)(self._mark)
 
     def colours(self, values: Array | None) -> Array:
         """(vertices, 3) from 0 to 1, unlit, for the sources' values.
@@ -87,7 +88,7 @@ class CortexScene:
         rgb: Array = tint * to_rgba(level, POWER, 1.0)[:, :3] + (1 - tint) * self._grey
         return (rgb / 255).astype(np.float32)
 
-    def mark(self, aspect: Aspect, source: int) -> PeakMark | None:
+    def _mark(self, aspect: Aspect, source: int) -> PeakMark | None:
         """Where a source is; None on an inner face that it is far from."""
         position = self._positions[source]
         if aspect.half not in (None, int(position[0] > 0)):
