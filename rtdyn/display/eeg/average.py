@@ -88,6 +88,9 @@ class AverageCard(Card):
     def paint(self, painter: Painter, area: QRectF) -> None:
         average, sample, trusted = self.shown
         self._waves.draw(painter, (average, trusted))
+        heading = QRectF(12, 2, area.width() - 104, self.TITLE - 2)
+        painter.text(heading, name_of(average), 16, AVERAGE_INK, bold=True)
+        painter.text(QRectF(12, self.TITLE - 2, area.width() - 24, _COUNTS), counts_of(average), 13)
         plot = self._plot()
         painter.explain(plot, explanations.BUTTERFLY)
         painter.explain(QRectF(0, 0, area.width(), plot.top()), explanations.EPOCHS)
@@ -104,9 +107,6 @@ class AverageCard(Card):
     def _paint_waves(self, painter: Painter, area: QRectF) -> None:
         average, _, trusted = self.shown
         plot, time = self._plot(), average.time
-        heading = QRectF(12, 2, area.width() - 104, self.TITLE - 2)
-        painter.text(heading, name_of(average), 16, AVERAGE_INK, bold=True)
-        painter.text(QRectF(12, self.TITLE - 2, area.width() - 24, _COUNTS), counts_of(average), 13)
         start, length = time[0], time[-1] - time[0] or 1.0
         if average.inverse is not None and (window := average.inverse.baseline_window):
             since, until = np.clip((np.array(window) - start) / length, 0, 1) * plot.width()

@@ -1,6 +1,7 @@
 """The EEG screen as a matplotlib figure."""
 
 import textwrap
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -120,13 +121,15 @@ def _draw_head(axes: Axes, scene: Scene) -> None:
 
 def _draw_cortex(axes: Axes, cortex: CortexScene, aspect: Aspect, maps: Maps) -> None:
     """The triangles that face the viewer, from the farthest to the nearest."""
-    points, faces, _, light, sides = cortex.project(aspect)
+    points, fine, coarse, light, sides = cortex.project(aspect)
+    faces = fine if aspect.half is None else coarse
     corners = points[faces]
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     seen = np.flatnonzero(normals[:, 2] > 0)
     seen = seen[np.argsort(corners[seen, :, 2].mean(axis=1))]
     inks = (light * cortex.colours(maps.sources))[faces[seen]].mean(axis=1)
-    axes.add_collection(PolyCollection(list(corners[seen, :, :2]), color=inks, linewidths=0.2))
+    triangles: Any = corners[seen, :, :2]  # as an array they are taken far quicker than as a list
+    axes.add_collection(PolyCollection(triangles, color=inks, linewidths=0.2), autolim=False)
     if mark := cortex.mark(aspect, maps.peak):
         for colour, width in ((palette.BACKGROUND, 3.0), (palette.TEXT, 1.5)):
             dashes = (0, (3 / width, 3 / width)) if mark.behind else "-"
