@@ -124,7 +124,7 @@ class SliceCard(MapCard):
         if self.alone:
             region = self.sources.region_at(maps.peak) if maps and trusted else None
             lines += [(region or palette.DASHES, palette.TEXT)] * bool(self.sources.regions)
-            lines += [(caveat, palette.AMBER), (head_caveat(self.sources), palette.DIM)]
+            lines += [(head_caveat(self.sources), palette.DIM), (caveat, palette.AMBER)]
         lines = [line for line in lines if line[0]] or [("", palette.DIM)]
         foot = QRectF(12, area.height() - 4 - LINE * len(lines), area.width() - 24, LINE)
         room = QRectF(0, self.TITLE, area.width(), foot.top() - self.TITLE)
@@ -134,7 +134,7 @@ class SliceCard(MapCard):
         self._paint_planes(painter, room, maps, trusted)
         self._paint_scale(painter, foot, signed=maps.decibels is not None)
         for place, (text, colour) in enumerate(lines):
-            painter.text(foot.adjusted(0, 0, 0 if place else -160, 0), text, 13, colour)
+            painter.text(foot.adjusted(0, 0, 0 if place else -112, 0), text, 13, colour)
             foot.translate(0, LINE)
 
     def _paint_planes(self, painter: Painter, room: QRectF, maps: Maps, trusted: bool) -> None:
@@ -147,7 +147,8 @@ class SliceCard(MapCard):
             x, y = square.left() + across * side, square.top() + down * side
             painter.rule(x - 6, y, x + 6, y, palette.BACKGROUND)
             painter.rule(x, y - 6, x, y + 6, palette.BACKGROUND)
-            top = QRectF(square.left() + 10, square.top() - 4, side - 20, 20)
+            width = max(side - 20, min(room.width() / 3 - 20, 100))
+            top = QRectF(middle - width / 2, square.top() - 4, width, 20)
             painter.text(top, view.sides[0], 14, palette.TEXT, bold=True)
             painter.text(top, view.sides[1], 14, palette.TEXT, RIGHT, bold=True)
             painter.text(top.adjusted(-10, side, 10, side), view.name, 12, align=CENTRE)
@@ -158,12 +159,12 @@ class SliceCard(MapCard):
         return f"peak {change}{space}{place_of(self.sources.positions[maps.peak])}"
 
     def _paint_scale(self, painter: Painter, foot: QRectF, signed: bool) -> None:
-        bar = QRectF(foot.right() - 126, foot.center().y() - 5, 90, 10)
+        bar = QRectF(foot.right() - 84, foot.center().y() - 5, 52, 10)
         levels = np.linspace(-signed, 1, 90)[None]
         rgba = to_rgba(levels, POWER, 1.0)
         if isinstance(self._slices, BrainSlices):
             rgba[np.abs(levels) < CLEAR_BELOW, :3] = 110
         painter.picture(bar, rgba)
         painter.text(foot, "rise" if signed else "peak", 12, align=RIGHT)
-        painter.text(foot.adjusted(0, 0, -132, 0), "fall" if signed else "0", 12, align=RIGHT)
+        painter.text(foot.adjusted(0, 0, -88, 0), "fall" if signed else "0", 12, align=RIGHT)
         painter.explain(bar.adjusted(-30, -6, 36, 6), explanations.SCALE)

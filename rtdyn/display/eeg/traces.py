@@ -29,7 +29,7 @@ from rtdyn.figures.feed import Feed
 _RESCALE_SECONDS = 3.0  # an automatic scale stays at least this long
 _LABELS, _STRIP = 50, 14  # points: of width for the names, and of height for a line of words
 _MOST_MARKS = 60
-_COLUMN = 1.25  # points of width, for each of which the least and the greatest value are drawn
+_MOST_COLUMNS = 600  # for each of which the least and the greatest value are drawn
 
 
 class TraceCard(Card):
@@ -69,7 +69,8 @@ class TraceCard(Card):
         self._drawn, now = drawn, state.traces.newest if state.traces else 0.0
         volts, since = self._automatic or (None, -math.inf)
         kept = volts if 0 <= now - since < min(_RESCALE_SECONDS, since) else None
-        columns = max(round(self._plot().width() / _COLUMN), 100)
+        pixels = round(self._plot().width() * self.unit * self.devicePixelRatioF())
+        columns = min(max(pixels, 100), _MOST_COLUMNS)
         lanes = lanes_of(state, self._page, self._chosen or kept, columns, uncleaned)
         if lanes is not None and kept is None:
             self._automatic = lanes.volts, now

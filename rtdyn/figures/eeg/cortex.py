@@ -56,7 +56,7 @@ class PeakMark(NamedTuple):
     @property
     def words(self) -> str:
         """What must be said of a peak that is not where it seems."""
-        return f"{1000 * self.behind:.0f} mm under this surface" if self.behind else ""
+        return f"{1000 * self.behind:.0f} mm deeper" if self.behind else ""
 
 
 class CortexScene:

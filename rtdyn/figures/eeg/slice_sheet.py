@@ -39,8 +39,8 @@ def draw_slices(figure: Figure, box: Box, layout: SourceLayout, values: Array, l
     bar.set_yticks([])
     bar.set_xticks([lowest, 1], ["−peak" if lowest else "0", "peak"], color=palette.TEXT, size=10)
     caption = f"{legend}\n{peak_in_words(layout, peak)}"
-    if layout.is_template:
-        caption += f"\n{TEMPLATE_CAVEAT}"
+    if layout.is_template:  # the longest line first, which then passes above the bar
+        caption = f"{peak_in_words(layout, peak)}\n{legend}\n{TEMPLATE_CAVEAT}"
     figure.text(
         left + 0.02 * width,
         bottom + 0.02 * height,

@@ -140,7 +140,7 @@ def _draw_cortex(axes: Axes, cortex: CortexScene, aspect: Aspect, maps: Maps) ->
         return
     _name_sides(axes, sides)
     if mark and mark.words:
-        words = f"The peak is {mark.words}"
+        words = f"The peak lies {mark.words}"
         axes.text(0, -1.3, words, color=palette.TEXT, size=9, ha="center")
 
 

@@ -46,7 +46,7 @@ def test_a_source_on_the_left_is_beside_the_l_in_every_view(monitor):
         lit = np.s_[round(button.y) - 8 : round(button.y) + 8, 496:550]
         pixels = viewer.shows(lambda pixels, lit=lit: share(pixels[lit], palette.BLUE) > 0.4)
         labels = viewer.page().within(CORTEX)
-        hidden = any(text.endswith("under this surface") for text in labels.words)
+        hidden = any(text.endswith("mm deeper") for text in labels.words)
         if view == "Left":
             x = middle(tinted(pixels), CORTEX)[0]
             assert "Left side" in labels.words and not hidden
