@@ -145,7 +145,7 @@ class CleaningStrip(Card):
 
     def _switch(self, setting: str) -> None:
         if not self._cleans:
-            self._bed.tell(_OFF)
+            self._bed.tell(_OFF if self._state.settings else "The stream has not begun yet.")
         else:
             value = "keep" if self._is_on(setting) else _SWITCHES[setting]
             self._bed.send(Change(settings={setting: value}))

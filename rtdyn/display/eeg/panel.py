@@ -15,7 +15,7 @@ from rtdyn.display.eeg.maps import ScalpCard, SliceCard
 from rtdyn.display.eeg.regions import RegionCard
 from rtdyn.display.eeg.traces import TraceCard
 from rtdyn.display.widgets.controls import Button
-from rtdyn.display.widgets.painting import GAP, Painted
+from rtdyn.display.widgets.painting import GAP, Painted, Painter
 from rtdyn.display.widgets.panel import Action, Panel
 from rtdyn.figures.eeg.slices import band_name
 from rtdyn.figures.eeg.state import EegState
@@ -31,6 +31,8 @@ _BANDS = {
     "Gamma": (30.0, 45.0),
 }
 _BAND_ROW, _BANNER = 34, 32  # points of height
+_LEFT = 0.37  # of the width, for the traces
+_WAITING = "Waiting for the sources.\nThe first run with a new head or cap builds its model."
 _MAP_SECONDS = 0.18  # between maps, which are smoothed over much longer
 _STEP_SECONDS = 0.006  # of preparing them, after which the rest waits for the next frame
 
@@ -218,6 +220,7 @@ class EegPanel(Panel[EegState]):
     def refresh(self) -> None:
         state, trusted = self.state, self.bed.trusted
         self._add_cards()
+        self.present(self._maps is None)
         self._traces.refresh(trusted, self._cleaning.uncleaned)
         self._cleaning.refresh()
         self._bands.follow(state.inverse.band if state.inverse else None)
@@ -225,6 +228,10 @@ class EegPanel(Panel[EegState]):
             self._average.refresh(trusted)
         if self._maps is not None:
             self._maps.refresh(trusted, self.bed.condition == "live")
+
+    def paint(self, painter: Painter, area: QRectF) -> None:
+        if self.shown[0]:
+            painter.paragraph(area.adjusted(_LEFT * area.width(), 0, 0, 0), _WAITING, 20)
 
     def _add_cards(self) -> None:
         """Make those that need the layout, or an average."""
@@ -242,7 +249,7 @@ class EegPanel(Panel[EegState]):
             self._average.show()
 
     def arrange(self, area: QRectF) -> None:
-        left, bottom = 0.37 * area.width(), area.height() - _BAND_ROW - GAP
+        left, bottom = _LEFT * area.width(), area.height() - _BAND_ROW - GAP
         self.place(self._bands, 0, bottom + GAP, left, _BAND_ROW)
         if self._average is not None:
             height = (0.5 if self.state.averaged else 0.37) * bottom
