@@ -61,7 +61,7 @@ class ScalpCard(MapCard):
             remark = f"up to ±{microvolts(largest(maps.scalp))}"
         elif maps is not None and trusted and maps.decibels is None:
             remark = f"up to {microvolts(largest(maps.scalp) ** 0.5)} RMS"
-        self.title(painter, "Scalp", remark)
+        self.title(painter, "Scalp", remark if area.width() > 190 else remark.replace("up to", "≤"))
         painter.explain(area, explanations.SCALP)
         room = area.adjusted(0, self.TITLE, 0, 0)
         x, y = room.center().x(), room.center().y()
