@@ -72,7 +72,7 @@ class Overrides:
             for name, use in (("bad_channels", "left out"), ("good_channels", "used in full"))
         }
         if self._bed.send(Change(settings=dict(settings))):
-            chosen = {channel: use for channel, use in uses.items() if use != "automatic"}
+            chosen: dict[int, Use] = {k: use for k, use in uses.items() if use != "automatic"}
             self._asked = self._bed.feed.time, chosen
             self._bed.tell(news, topic="override")
 
