@@ -19,6 +19,7 @@ from rtdyn_drivers.numbering import Batch, StampCounter, StampLine
 
 SEARCH_SECONDS = 5.0
 LARGEST_CHUNK = 4096  # samples
+BLOCK_WAIT = 0.06  # seconds, for a block to fill
 CLOCK_SECONDS = 2.0  # for the first measurement of the sender's clock
 STATEMENT_SECONDS = 0.25  # between two of `MeasuredAt`
 
@@ -101,7 +102,9 @@ class Inlet(Device):
         size = min(block_size(self.info.rate_hz), LARGEST_CHUNK - 1)
         stamps: list[float] = []
         try:
-            stamps += self._pull(timeout, 0, size - self._timeline.next_index % size)
+            stamps += self._pull(
+                timeout and max(timeout, BLOCK_WAIT), 0, size - self._timeline.next_index % size
+            )
             if stamps and self._inlet.samples_available():
                 stamps += self._pull(0.0, len(stamps), LARGEST_CHUNK)
         except RuntimeError as error:

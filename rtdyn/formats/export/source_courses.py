@@ -42,16 +42,18 @@ class RegionCourses:
 
     def __init__(self, layout: SourceLayout) -> None:
         assert layout.regions is not None
-        self._regions, self._gain = layout.regions, gain_of(layout)
+        self._regions = regions = layout.regions
+        region, self._sources = regions.terms.T
+        self._gain = np.ascontiguousarray(gain_of(layout)[:, :, self._sources], np.float32)
+        self._sums = np.eye(len(regions.names), dtype=np.float32)[region]  # terms x regions
         self._patterns = np.empty((0, 0), np.float32)
 
     def use(self, inverse: SourceInverse) -> None:
         """Follow a new inverse."""
-        region, source = self._regions.terms.T
-        weights = np.einsum("ta,abt->bt", self._regions.directions, inverse.weights[:, :, source])
-        terms = np.einsum("cbt,bt->ct", self._gain[:, :, source], weights)
-        seen = np.array([np.bincount(region, row, len(self._regions.names)) for row in terms])
-        self._patterns = (inverse.mixing @ seen).astype(np.float32)
+        blocks = inverse.weights[:, :, self._sources]
+        weights = np.einsum("ta,abt->bt", self._regions.directions, blocks)
+        terms = np.einsum("cbt,bt->ct", self._gain, np.ascontiguousarray(weights, np.float32))
+        self._patterns = (inverse.mixing @ (terms @ self._sums)).astype(np.float32)
 
     def __call__(self, coefficients: Array) -> Array:
         """Samples x regions; NaN for a sample without an image."""

@@ -123,6 +123,7 @@ class Averager:
         # A heap of the epochs whose margin is to come: the mark, their last sample, their channels.
         self._unfinished: list[tuple[int, str, bytes, bytes]] = []
         self._stale: set[str] = set()
+        self._imaged: dict[str, Average] = {}  # those that hold but for their rejections
         self._sent = dict.fromkeys(self._marks, -math.inf)  # the newest sample then
         self._texts = MarkTexts(self._marks)
         self._missed: set[str] = set()  # that have been reported absent
@@ -140,6 +141,7 @@ class Averager:
 
     def refresh(self) -> None:
         """Have the averages sent again, since the inverse has changed."""
+        self._imaged.clear()
         self._stale |= {mark for mark, total in self._sums.items() if total.count}
 
     def check(self, recording: Recording) -> None:
@@ -205,6 +207,7 @@ class Averager:
         """Send the final averages. Any samples that follow begin new ones."""
         if self._begun:
             self._settle(math.inf)
+            self.refresh()  # --gamma auto moves on unannounced
             yield from map(self._average, self._marks)
             yield from self._report_absent()
             self._reset()
@@ -225,6 +228,7 @@ class Averager:
                 self._sums[mark].rejected[epoch] += 1
                 continue
             self._sums[mark].add(epoch)
+            self._imaged.pop(mark, None)
             last, used = epoch.data[-1].tobytes(), (epoch.weights > 0).tobytes()
             heapq.heappush(self._unfinished, (index, mark, last, used))
         while self._unfinished and self._unfinished[0][0] + span.kept[-1] <= known:
@@ -235,12 +239,18 @@ class Averager:
             )
             if self._filters:
                 self._stale.add(mark)
+                self._imaged.pop(mark, None)
 
     def _average(self, mark: str) -> Average:
         self._stale.discard(mark)
+        if mark not in self._imaged:
+            self._imaged[mark] = self._image(mark)
+        return msgspec.structs.replace(self._imaged[mark], rejected=dict(self._sums[mark].rejected))
+
+    def _image(self, mark: str) -> Average:
         total, span = self._sums[mark], self._span
         time = np.array(span.shown) / self._rate
-        empty = Average(mark=mark, count=0, rejected=dict(total.rejected), time=time)
+        empty = Average(mark=mark, count=0, rejected={}, time=time)
         if not total.count:
             return empty
         weights = total.weights()
@@ -281,9 +291,10 @@ class Averager:
                 self._filter.reset()
                 data = np.ascontiguousarray(self._filter(data, used)[::-1])
             data += 0 if self._filter.band[0] else level
-            shown, baseline = (data[span.rows(part)] for part in (span.shown, span.baseline))
         else:
-            shown, baseline = (total.mean(span.rows(part)) for part in (span.shown, span.baseline))
+            data = np.empty((len(span.kept), self._channels))
+            data[span.rows(span.judged)] = total.mean(span.rows(span.judged))
+        shown, baseline = (data[span.rows(part)] for part in (span.shown, span.baseline))
         return _referenced(shown - baseline.mean(axis=0) if span.baseline else shown, used)
 
 
