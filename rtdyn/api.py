@@ -17,6 +17,7 @@ from rtdyn.stream.recording import Recording
 
 if TYPE_CHECKING:
     from rtdyn.analysis.lungs.study import Study
+    from rtdyn.imaging.eeg.band_power import BandStudy
 
 
 def read(path: str | Path, *, config: str | Path | None = None, **settings: Any) -> Recording:
@@ -53,11 +54,7 @@ def reconstruct(
         recording = object_recording(recording, chosen)
     elif not isinstance(recording, Recording):
         raise RtdynError("Give a file, or a recording from rtdyn.read or rtdyn.ArrayRecording.")
-    if _is_of_mne(reference):
-        raise RtdynError(
-            "For EEG, `reference` is a baseline's file, or a noise covariance as an array. "
-            "Save the baseline, and give its name."
-        )
+    _check_reference(reference)
     chosen, frame = given_reference(chosen, reference, recording.info)
     if recording.origin is not None:
         chosen = chosen.with_reference_in(recording.origin)
@@ -73,6 +70,14 @@ def reconstruct(
         return estimates if listed else estimates.popitem()[1]
     messages = process(recording, chosen, reference=frame, readings=False)
     return ImageSeries.collect(messages, len(recording))
+
+
+def _check_reference(reference: object) -> None:
+    if _is_of_mne(reference):
+        raise RtdynError(
+            "For EEG, `reference` is a baseline's file, or a noise covariance as an array. "
+            "Save the baseline, and give its name."
+        )
 
 
 def _is_of_mne(value: object) -> bool:
@@ -157,16 +162,44 @@ class Analysis:
         return f"<Analysis: {self.summary['breaths']} breaths; periods: {names}>"
 
 
+class BandAnalysis:
+    """What `rtdyn analyze` prints and writes for EEG. `summary` is the dict of `--json`."""
+
+    def __init__(self, study: "BandStudy", inputs: Iterable[object] = ()) -> None:
+        self.study, self._inputs = study, tuple(inputs)
+        self.summary: dict[str, Any] = study.result()
+
+    @cached_property
+    def bands(self) -> Table:
+        """A row for each region and band, of the whole and of each period."""
+        from rtdyn.analysis.lungs.tables import whole_table
+
+        return Table(whole_table(self.study.table()))
+
+    def save(self, path: str | Path) -> None:
+        """Write what `-o` would under that name: the report or the table."""
+        from rtdyn.outputs import check_bands_path, save_analysis
+
+        check_bands_path(os.fspath(path), *self._inputs)
+        save_analysis(path, self.study)
+
+    def __repr__(self) -> str:
+        regions, seconds = len(self.summary["regions"]), self.summary["analysed_s"]
+        return f"<BandAnalysis: {regions} regions over {seconds:.0f} s>"
+
+
 def analyze(
-    source: Recording | str | Path | Iterable[Recording | str | Path],
+    source: Recording | str | Path | Iterable[Recording | str | Path] | Any,
     *,
     reference: Any = None,
     config: str | Path | None = None,
     trends: bool = False,
     save_marks: bool = False,
     **settings: Any,
-) -> Analysis:
+) -> Any:
     """The lung indices of a file, a recording, or a list of those that are one subject's.
+
+    That is an `Analysis`. One recording of EEG, or MNE's `Raw`, gives a `BandAnalysis`.
 
     Keywords are the flags of `rtdyn analyze`. One that may be repeated takes a list of its texts,
     or a dict, as in `period={"prone": (60, "3:00")}` and `peep={"c1": (15, 30)}`. `reference` is a
@@ -176,21 +209,35 @@ def analyze(
     from rtdyn.imaging.request import Request, plan_of, typed_plan
     from rtdyn.imaging.saved_plan import marks_for
     from rtdyn.imaging.study import analyse_study
-    from rtdyn.imaging.subject import open_subject
+    from rtdyn.imaging.subject import open_for_analysis
 
     for plural in {"periods", "regions"} & settings.keys():
         settings.setdefault(plural[:-1], settings.pop(plural))
     asked = {field.name for field in dataclasses.fields(Request)} & settings.keys()
     request = Request(**{name: settings.pop(name) for name in asked})
     chosen = load_settings(config, **settings)
+    if _is_of_mne(source):
+        from rtdyn.formats.eeg.in_memory import object_recording
+
+        source = object_recording(source, chosen)
+    _check_reference(reference)
     several = isinstance(source, Iterable) and not isinstance(source, str)
-    files = open_subject(list(source) if several else [source], chosen)  # type: ignore[arg-type,list-item]
+    files = open_for_analysis(list(source) if several else [source], chosen)  # type: ignore[arg-type,list-item]
+    if eeg := files[0].recording.info.modality == "eeg":
+        from rtdyn.imaging.eeg.band_analysis import analyse_bands, check_request
+
+        check_request(request, chosen, trends=trends)
     first, plan = files[0].recording, plan_of(request, files)
     saved = marks_for(typed_plan(request, files), files, chosen) if save_marks else []
     chosen, frame = given_reference(chosen, reference, first.info)
     if first.origin is not None:
         chosen = chosen.with_reference_in(first.origin)
-    study = analyse_study(files, chosen, plan, reference=frame)
+    inputs = request.inputs(files, chosen)
+    result = (
+        BandAnalysis(analyse_bands(files[0], chosen, plan, reference=frame), inputs)
+        if eeg
+        else Analysis(analyse_study(files, chosen, plan, reference=frame), trends, inputs)
+    )
     for marks in saved:
         marks.save()
-    return Analysis(study, trends, request.inputs(files, chosen))
+    return result

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from rtdyn.analysis.lungs.study import Study
     from rtdyn.analysis.lungs.summary import Summary
     from rtdyn.formats.common.spool import Spool
+    from rtdyn.imaging.eeg.band_power import BandStudy
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +42,8 @@ IMAGE_SUFFIXES = (*ARRAY_SUFFIXES, ".bin", ".png", ".gif")
 SOURCE_SUFFIXES = (*ARRAY_SUFFIXES, ".stc", ".png", ".fif")
 RESULT_SUFFIXES = (*ARRAY_SUFFIXES, ".png")
 BEAT_SUFFIXES = (*ARRAY_SUFFIXES, ".gif")
-ANALYSIS_SUFFIXES = (".html", ".htm", ".csv", *BEAT_SUFFIXES)
+BAND_SUFFIXES = (".html", ".htm", ".csv")
+ANALYSIS_SUFFIXES = (*BAND_SUFFIXES, *BEAT_SUFFIXES)
 PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 
 _EARLY_MESSAGES = 1000  # the most that are kept while a stream's layout is awaited
@@ -87,6 +89,12 @@ def check_analysis_path(path: str, *inputs: object) -> None:
     check_output_path(path, ANALYSIS_SUFFIXES, "an analysis")
     check_not_input(path, *inputs)
     check_no_measurements(path)
+
+
+def check_bands_path(path: str, *inputs: object) -> None:
+    """As `check_analysis_path`, for EEG."""
+    check_output_path(path, BAND_SUFFIXES, "EEG band power")
+    check_not_input(path, *inputs)
 
 
 def check_image_path(path: str | Path, modality: str) -> None:
@@ -193,14 +201,18 @@ def conversion_warnings(recording: Recording, path: str | Path) -> list[str]:
     return warnings
 
 
-def save_analysis(path: str | Path, study: "Study") -> None:
+def save_analysis(path: str | Path, study: "Study | BandStudy") -> None:
     """Write a study's report, one of its tables, its maps or its mean heartbeat.
 
     The name chooses: `x.periods.csv` holds the periods and `x.maps.npz` the maps, while a plain
-    `x.csv` holds the breaths and `x.npz` the heartbeat.
+    `x.csv` holds the breaths and `x.npz` the heartbeat. EEG has one table, and a report.
     """
     from rtdyn.analysis.lungs import tables
+    from rtdyn.analysis.lungs.study import Study
 
+    if not isinstance(study, Study):
+        _save_bands(path, study)
+        return
     suffix, stem = _suffix(path), Path(path).stem.lower()
     content = stem.rpartition(".")[2] if "." in stem else ""
     if suffix == ".csv":
@@ -218,6 +230,17 @@ def save_analysis(path: str | Path, study: "Study") -> None:
         _save_heartbeat(path, study.whole)
     else:
         from rtdyn.figures.eit.report import write_report
+
+        write_report(path, study)
+
+
+def _save_bands(path: str | Path, study: "BandStudy") -> None:
+    if _suffix(path) == ".csv":
+        from rtdyn.formats.export.result_table import write_columns
+
+        write_columns(path, study.table())
+    else:
+        from rtdyn.figures.eeg.report import write_report
 
         write_report(path, study)
 

@@ -14,6 +14,7 @@ from pathlib import Path
 from rtdyn.analysis.lungs.summary import SIDES
 from rtdyn.batch.cluster import run_calls
 from rtdyn.batch.job import (
+    BANDS,
     IMAGES,
     MAPS,
     TABLE_ENDINGS,
@@ -39,6 +40,7 @@ log = logging.getLogger(__name__)
 
 SUMMARY = "summary.csv"
 JOINED = {f"all_{table}.csv": ending for table, ending in TABLE_ENDINGS.items()}
+JOINED_EEG = {"all_bands.csv": BANDS}
 PATIENCE_SECONDS = 10.0  # for a network drive to show what another host has written
 _LONGEST_NAME = 120  # bytes; an ending and a scratch prefix must still fit
 
@@ -50,7 +52,7 @@ COLUMNS = (
     *("faulty_electrodes", "notes", "error"),
     *("lung_region", "respiratory_confidence", "heart_confidence"),
     *("study_code", "time_constant_s", "peep", "plateau", "tidal_volume_ml"),
-    "compliance_ml_per_cmh2o",
+    *("compliance_ml_per_cmh2o", "analysed_s", "bad_channels"),
 )
 
 
@@ -97,18 +99,19 @@ def run_batch(
 
     results = [_result(job, records[job] or {}, job in resumed) for job in jobs]
     write_table(folder / SUMMARY, COLUMNS, map(_row, results))
-    _join([job for job in jobs if (records[job] or {}).get("modality") == "eit"], folder)
+    _join([job for job in jobs if (records[job] or {}).get("modality") == "eit"], folder, JOINED)
+    _join([job for job in jobs if "bands" in (records[job] or {})], folder, JOINED_EEG)
     notes = Counter(note for result in results for note in result.get("notes", ()))
     for note, count in notes.most_common(5):
         log.warning("In %d of the recordings (see %s): %s", count, SUMMARY, note)
-    if faulty := sum(bool(result.get("faulty_electrodes")) for result in results):
+    if faulty := sum(bool(r.get("faulty_electrodes") or r.get("bad_channels")) for r in results):
         log.warning("Electrodes were left out of %d of the recordings; see %s.", faulty, SUMMARY)
     return results
 
 
-def _join(jobs: Sequence[Job], folder: Path) -> None:
+def _join(jobs: Sequence[Job], folder: Path, tables: dict[str, str]) -> None:
     """Write each long table for all these recordings; without any, an earlier one must not stay."""
-    for name, ending in JOINED.items():
+    for name, ending in tables.items():
         if jobs or (folder / name).exists():
             join_tables(folder / name, "name", {job.name: job.output(ending) for job in jobs})
 
@@ -150,7 +153,7 @@ def _result(job: Job, record: Record, resumed: bool) -> Record:
 
 def _row(result: Record) -> list[object]:
     cells = result | {f"share_{side}": part for side, part in result.get("share", {}).items()}
-    for name in ("faulty_electrodes", "notes"):
+    for name in ("faulty_electrodes", "bad_channels", "notes"):
         cells[name] = " ".join(map(str, result.get(name) or ()))
     return [cells.get(name) for name in COLUMNS]
 
@@ -172,7 +175,7 @@ def plan(inputs: Sequence[str], folder: Path, *, reserved: Iterable[str] = ()) -
         Job(path, folder, name) for path, name in zip(paths, _names(paths, folder), strict=True)
     ]
     kept = {*sources, *(Path(path).resolve() for path in reserved)}
-    tables = (folder / name for name in (SUMMARY, *JOINED))
+    tables = (folder / name for name in (SUMMARY, *JOINED, *JOINED_EEG))
     for output in (*tables, *(output for job in jobs for output in job.outputs())):
         if output in kept:
             raise RtdynError(f"{output} is an input, and would be lost. Choose another -o folder.")

@@ -7,7 +7,7 @@ import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import msgspec
 from threadpoolctl import threadpool_limits
@@ -23,16 +23,21 @@ from rtdyn.formats.reading import SIDECAR_SUFFIXES, read_recording
 from rtdyn.imaging.pipeline import process
 from rtdyn.imaging.request import Request, plan_of
 from rtdyn.imaging.study import analyse_study
-from rtdyn.imaging.subject import open_subject
+from rtdyn.imaging.subject import files_of, open_subject
 from rtdyn.outputs import ImageFile, save_analysis
 from rtdyn.settings import FIELDS, IMAGING, READING, Settings
+from rtdyn.stream.recording import Recording
+
+if TYPE_CHECKING:
+    from rtdyn.imaging.eeg.band_power import BandStudy
 
 IMAGES, MAPS, REPORT, RECORD = ".npz", ".maps.npz", ".html", ".json"
 TABLE_ENDINGS = {table: f".{table}.csv" for table in TABLES}
 ANALYSES = (*TABLE_ENDINGS.values(), MAPS)  # what every EIT recording gets
+BANDS = ".bands.csv"  # and every EEG recording that has a spectrum
 
 Record = dict[str, Any]
-Reporter = Callable[[Path, Study], None]
+Reporter = Callable[[Path, "Study | BandStudy"], None]
 
 
 @dataclass(frozen=True)
@@ -49,7 +54,7 @@ class Job:
 
     def outputs(self) -> list[Path]:
         """All that it may write."""
-        return [self.output(ending) for ending in (IMAGES, *ANALYSES, REPORT, RECORD)]
+        return [self.output(ending) for ending in (IMAGES, *ANALYSES, BANDS, REPORT, RECORD)]
 
 
 def run_job(job: Job, settings: Settings, report: Reporter | None, stamp: str) -> Record:
@@ -83,11 +88,12 @@ def _work(job: Job, settings: Settings, report: Reporter | None) -> Record:
             study = None
             for message in process(recording, settings):
                 images.take(message)
-        for stale in (RECORD, REPORT):  # from here on, an earlier run's outputs are replaced
+        for stale in (RECORD, REPORT, BANDS):  # from here on, an earlier run's outputs are replaced
             with contextlib.suppress(OSError):  # if it is locked, writing the new one says so
                 job.output(stale).unlink()
-    result: Record = {"frames": len(recording), "notes": recording.info.notes}
-    if study is not None:
+    if study is None:
+        result = _band_power(job, recording, settings, report) | {"frames": len(recording)}
+    else:
         result = study.result()
         for ending in ANALYSES:
             save_analysis(job.output(ending), study)
@@ -95,6 +101,23 @@ def _work(job: Job, settings: Settings, report: Reporter | None) -> Record:
             report(job.output(REPORT), study)
     known: Record = msgspec.json.decode(msgspec.json.encode(result, enc_hook=float))  # NaN to null
     return known | {"modality": recording.info.modality}
+
+
+def _band_power(
+    job: Job, recording: Recording, settings: Settings, report: Reporter | None
+) -> Record:
+    """A pass of its own, since the images have a window in time and the spectra must not."""
+    from rtdyn.imaging.eeg.band_analysis import NoSpectrum, analyse_bands
+
+    files = files_of([recording])
+    try:
+        study = analyse_bands(files[0], settings, plan_of(Request(), files))
+    except NoSpectrum as reason:  # its images stand
+        return {"notes": (*recording.info.notes, str(reason))}
+    save_analysis(job.output(BANDS), study)
+    if report is not None:
+        report(job.output(REPORT), study)
+    return study.result()
 
 
 def release() -> str:
@@ -137,6 +160,8 @@ def finished(job: Job, stamp: str, *, with_report: bool) -> Record | None:
     wanted = {IMAGES}
     if record.get("modality") == "eit":
         wanted |= {*ANALYSES, REPORT} if with_report else {*ANALYSES}
+    elif "bands" in record:
+        wanted |= {BANDS, REPORT} if with_report else {BANDS}
     return record if all(job.output(ending).is_file() for ending in wanted) else None
 
 

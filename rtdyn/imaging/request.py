@@ -51,6 +51,7 @@ class Request:
     def inputs(self, files: Sequence[File], settings: Settings) -> list[object]:
         """All that may name a file that is read, which no output must replace."""
         named = [*(file.recording.origin for file in files), settings.reference, settings.body]
+        named += [settings.montage, settings.head]
         for entry in _entries(self.region):
             source = entry[-1] if isinstance(entry, tuple) else entry
             if isinstance(source, str | os.PathLike):

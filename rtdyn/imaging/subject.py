@@ -1,6 +1,7 @@
 """Several recordings as one subject's: their names, their common time, and what must agree."""
 
 import copy
+import dataclasses
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
@@ -45,6 +46,16 @@ def open_subject(sources: Sequence[Source], settings: Settings) -> list[File]:
                 recording.info = msgspec.structs.replace(
                     recording.info, **{name: next(iter(stated))}
                 )
+    return files_of(recordings)
+
+
+def open_for_analysis(sources: Sequence[Source], settings: Settings) -> list[File]:
+    """A subject's EIT files, or one of EEG."""
+    recordings = [_opened(source, settings) for source in sources]
+    if all(recording.info.modality == "eit" for recording in recordings):
+        return open_subject(recordings, dataclasses.replace(settings, rate=None))
+    if recordings[1:]:
+        raise RtdynError(f"An EEG recording is analysed by itself, not with others. {_ALONE}")
     return files_of(recordings)
 
 

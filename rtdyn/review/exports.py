@@ -28,6 +28,8 @@ EXPORTS = {
         Export("All images for MATLAB", ".images.mat", of_images=True),
     ),
     "eeg": (
+        Export("Report", ".html"),
+        Export("Table of band power", ".bands.csv"),
         Export("Picture of the sources", ".png", of_images=True),
         Export("Sources' power for Python", ".npz", of_images=True),
         Export("Sources' power for MATLAB", ".mat", of_images=True),

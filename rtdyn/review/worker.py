@@ -272,7 +272,12 @@ class Worker:
                     watch(message)
             return
         outputs.check_analysis_path(path, *inputs)
-        if kind is WAVEFORMS and plan.regions:  # the film would give them only to its tolerance
+        if self._subject.modality == "eeg":
+            from rtdyn.imaging.eeg.band_analysis import analyse_bands
+
+            plan = plan_of(Request(), files)
+            outputs.save_analysis(path, analyse_bands(files[0], settings, plan, watch))
+        elif kind is WAVEFORMS and plan.regions:  # the film would give them only to its tolerance
             outputs.save_analysis(path, analyse_study(files, settings, plan, watch))
         else:
             outputs.save_analysis(path, self._cut())

@@ -232,6 +232,19 @@ def test_eeg_has_an_overview_marks_traces_and_exports(opened, tmp_path, imagings
     assert np.isnan(settled(review).moment(3).image).all() and len(imagings) == 2
 
 
+def test_the_band_power_of_an_eeg_is_that_of_analyze(opened, tmp_path):
+    phantom = open_phantom("eeg", Settings.of(electrodes=19, rate=100))._recording
+    recording = rtdyn.ArrayRecording(phantom.info, phantom.frames(0, 600).data)
+    save_recording(recording, path := tmp_path / "a.npz")
+    rtdyn.analyze(path, study_code="S7", period="late:2:6", save_marks=True).save(
+        tmp_path / "a.csv"
+    )
+    review = opened(path)
+    review.export(tmp_path / "b.bands.csv")
+    settled(review)
+    assert (tmp_path / "b.bands.csv").read_bytes() == (tmp_path / "a.csv").read_bytes()
+
+
 def test_flags_of_several_values_are_spelt_as_they_are_read():
     settings = Settings.of(average=["a b", "c"], band=(1, 30), channels=["Cz", "Pz"], clean=False)
     assert shlex.join(arguments(["x.edf"], settings, ["y.npz"], eeg=True)) == (

@@ -7,8 +7,7 @@ import click
 
 from rtdyn.cli.options import json_option, print_json, print_text, settings_options
 from rtdyn.console import progress
-from rtdyn.settings import READING, Settings
-from rtdyn.settings.imaging import AnalysisSettings, InverseSettings, ModelSettings
+from rtdyn.settings import IMAGING, READING, Settings
 
 log = logging.getLogger(__name__)
 
@@ -22,7 +21,8 @@ log = logging.getLogger(__name__)
     multiple=True,
     metavar="OUT",
     help="A report (.html), a table (.csv of breaths, .periods.csv, .steps.csv, .waveforms.csv), "
-    "the maps (.maps.npz, .maps.mat) or the mean heartbeat (.gif, .npz, .mat). May be repeated.",
+    "the maps (.maps.npz, .maps.mat) or the mean heartbeat (.gif, .npz, .mat). For EEG, a report "
+    "or the regions' band power (.csv). May be repeated.",
 )
 @click.option("--start", metavar="TIME", help="Begin at this time: seconds, m:ss or h:mm:ss.")
 @click.option("--stop", metavar="TIME", help="End at this time.")
@@ -72,7 +72,7 @@ log = logging.getLogger(__name__)
     "--trends", is_flag=True, help="Add the rates as the monitor showed them, about one a second."
 )
 @json_option
-@settings_options(*READING, ModelSettings, InverseSettings, AnalysisSettings)
+@settings_options(*READING, *IMAGING)
 def command(
     file: tuple[str, ...],
     outputs: tuple[str, ...],
@@ -82,43 +82,59 @@ def command(
     settings: Settings,
     **typed: Any,
 ) -> None:
-    """Breaths, rates and lung indices of a chest recording.
+    """Breaths, rates and lung indices of a chest recording; band power of an EEG.
 
-    Several files are one subject's, in order, on one reference; each is a period.
+    Several EIT files are one subject's, in order, on one reference; each is a period.
     """
-    from rtdyn.figures.eit.findings import terminal_text
+    from rtdyn.analysis.lungs.study import Study
     from rtdyn.imaging.course import parts_between
     from rtdyn.imaging.request import Request, plan_of, typed_plan
     from rtdyn.imaging.saved_plan import marks_for
     from rtdyn.imaging.study import analyse_study
-    from rtdyn.imaging.subject import open_subject
-    from rtdyn.outputs import check_analysis_path, save_analysis
-    from rtdyn.stream.results import Images
+    from rtdyn.imaging.subject import open_for_analysis
+    from rtdyn.outputs import check_analysis_path, check_bands_path, save_analysis
+    from rtdyn.stream.results import Images, SourcePower
 
-    request, files = Request(**typed), open_subject(file, settings)
+    request, files = Request(**typed), open_for_analysis(file, settings)
+    if eeg := files[0].recording.info.modality == "eeg":
+        from rtdyn.imaging.eeg.band_analysis import analyse_bands, check_request
+
+        check_request(request, settings, trends=trends)
     plan = plan_of(request, files)
     saved = marks_for(typed_plan(request, files), files, settings) if save_marks else []
     for output in outputs:
-        check_analysis_path(output, *file, *request.inputs(files, settings))
+        check = check_bands_path if eeg else check_analysis_path
+        check(output, *file, *request.inputs(files, settings))
 
     frames = sum(len(rows) for _, rows in parts_between(files, plan.start, plan.stop))
+    settings = settings.with_reference_in(file[0])
     with progress("Analysing", frames) as advance:
-        study = analyse_study(
-            files,
-            settings.with_reference_in(file[0]),
-            plan,
-            lambda message: advance(len(message)) if isinstance(message, Images) else None,
+
+        def watch(message: object) -> None:
+            if isinstance(message, Images | SourcePower):
+                advance(len(message))
+
+        study = (
+            analyse_bands(files[0], settings, plan, watch)
+            if eeg
+            else analyse_study(files, settings, plan, watch)
         )
     for marks in saved:
         marks.save()
         log.info("Wrote %s.", marks.path)
-    summary = study.whole
-    log.info("%s", summary.info.belt_in_words())
+    if isinstance(study, Study):
+        log.info("%s", study.whole.info.belt_in_words())
     for output in outputs:
         save_analysis(output, study)
         log.info("Wrote %s.", output)
-    result = study.result(trends=trends)
     if as_json:
-        print_json(result)
+        print_json(study.result(trends=trends) if isinstance(study, Study) else study.result())
+    elif isinstance(study, Study):
+        from rtdyn.figures.eit.findings import terminal_text
+
+        info, result = study.whole.info, study.result(trends=trends)
+        print_text(terminal_text(info.name, result, electrodes=bool(info.pairs)))
     else:
-        print_text(terminal_text(summary.info.name, result, electrodes=bool(summary.info.pairs)))
+        from rtdyn.figures.eeg import findings
+
+        print_text(findings.terminal_text(study))

@@ -135,7 +135,7 @@ class Header(Painted):
         ):
             button.setEnabled(name is not None)
             button.setToolTip(f"{button.text()}: {name or 'Nothing'} ({key})")
-        self._report.setVisible(session.kind in (None, "chest"))
+        self._report.setVisible(session.kind in (None, "chest", "eeg"))
         self._tables.setText("Export" if session.kind in ("tank", "eeg") else "Tables")
         endings = [kind.ending for kind in self._exports()]
         self._report.setEnabled(".html" in endings)

@@ -3,9 +3,7 @@
 import datetime
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
-import matplotlib
 import numpy as np
 
 from rtdyn import __version__
@@ -14,10 +12,9 @@ from rtdyn.analysis.lungs.study import Study
 from rtdyn.analysis.lungs.summary import Summary
 from rtdyn.analysis.lungs.tables import periods_or_whole, steps_in_trial
 from rtdyn.arrays import Array
-from rtdyn.atomic import atomic_path
-from rtdyn.figures import colours
+from rtdyn.figures import colours, page
 from rtdyn.figures.colours import colormap
-from rtdyn.figures.eit import findings, page
+from rtdyn.figures.eit import findings
 from rtdyn.figures.eit import report_charts as charts
 from rtdyn.figures.eit.change_maps import change_maps
 from rtdyn.figures.eit.index_table import Result, listed, number
@@ -41,22 +38,11 @@ _LIMITS = (
     "EELI also shifts when the belt or the body moves, on a pulsating mattress and with infusions.",
     "Dashes (--) stand for what could not be found, and a.u. for arbitrary units.",
 )
-_STYLE: dict[Any, Any] = {
-    "font.size": 8,
-    "axes.titlesize": 9,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "svg.hashsalt": "rtdyn",  # the same data give the same pictures
-    "text.parse_math": False,
-}
 
 
 def write_report(path: str | Path, study: Study) -> None:
     """Write the page; it appears whole or not at all."""
-    with matplotlib.rc_context(_STYLE):
-        text = _Report(study).html()
-    with atomic_path(path) as scratch:
-        scratch.write_text(text, encoding="utf-8", errors="replace")
+    page.write(path, lambda: _Report(study).html())
 
 
 class _Report:
@@ -99,14 +85,9 @@ class _Report:
             "Recorded": " to ".join(dict.fromkeys(days[:1] + days[-1:])) or "date not in the file",
             "Analysed": f"{datetime.date.today().isoformat()}, rtdyn {__version__}",
         }
-        line = "".join(f"<span>{key}: {page.element('em', v)}</span> " for key, v in facts.items())
         source = f"{info.electrodes} electrodes" if info.pairs else "a file of images"
         extent = f"{findings.time_span(self.result)}, at {self.result['rate_hz']:.4g} frames/s"
-        return (
-            f"<header>{page.element('h1', title)}<p>{line}</p>"
-            + page.element("p", f"{extent} from {source}. {info.belt_in_words()}", "aside")
-            + f"<p><strong>{findings.DISCLAIMER}</strong></p></header>"
-        )
+        return page.header(title, facts, f"{extent} from {source}. {info.belt_in_words()}")
 
     def _notes(self) -> str:
         notes = list(self.whole.notes)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from html import escape
 
-from rtdyn.figures.eit import page
+from rtdyn.figures import page
 from rtdyn.figures.eit.index_table import Index, Result, in_groups, tabled_indices
 
 MOST_COLUMNS = 8  # of one table

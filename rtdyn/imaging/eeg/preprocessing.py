@@ -160,6 +160,14 @@ def _design(band: Band, mains: list[float], rate_hz: float, order: int, quality:
     return np.vstack(sections)
 
 
+def power_gain(band: Band, frequencies: Array, rate_hz: float) -> Array:
+    """The part of the power at each frequency that the band-pass lets through."""
+    sections = _design(band, [], rate_hz, _BUTTERWORTH_ORDER, _NOTCH_QUALITY)
+    delays = np.exp(-2j * np.pi * np.outer(range(3), frequencies) / rate_hz)
+    gain: Array = np.abs((sections[:, :3] @ delays) / (sections[:, 3:] @ delays)).prod(axis=0) ** 2
+    return gain
+
+
 class BandFilter:
     """Filters consecutive blocks and takes the average reference over the channels in use.
 

@@ -2,13 +2,27 @@
 
 import base64
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from html import escape
+from pathlib import Path
+from typing import Any
 
+import matplotlib
 from matplotlib.figure import Figure
+
+from rtdyn.atomic import atomic_path
+from rtdyn.figures.wording import DISCLAIMER
 
 MOST_ROWS = 200  # of a list, such as that of the marks
 
+_CHARTS: dict[Any, Any] = {
+    "font.size": 8,
+    "axes.titlesize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "svg.hashsalt": "rtdyn",  # the same data give the same pictures
+    "text.parse_math": False,
+}
 _STYLE = """
 body { font: 10.5pt/1.35 Arial, Helvetica, "Liberation Sans", sans-serif;
        color: #1b2330; background: #fff; max-width: 56rem; margin: 1.5rem auto; padding: 0 1rem;
@@ -38,6 +52,8 @@ thead th { border-bottom: 1px solid #556070; vertical-align: bottom; overflow-wr
 td.meaning { padding-left: 1.2em; line-height: 1.2 }
 .pairs td:first-child { width: 26% }
 .pairs td.value { width: 19% }
+.numbers td, .numbers th { white-space: nowrap }
+.numbers td + td, .numbers th + th { text-align: right }
 .common { text-align: center }
 dl { columns: 2 18rem; margin: 0; font-size: .9em }
 dl div { break-inside: avoid; margin-bottom: .2em }
@@ -55,6 +71,23 @@ ul, ol { margin: .2em 0; padding-left: 1.5em }
 @media print { body { font-size: 9pt; margin: 0; padding: 0; max-width: none }
                .wide { overflow: visible } .indices { min-width: 0 } }
 """
+
+
+def write(path: str | Path, html: Callable[[], str]) -> None:
+    """Make a page, with its figures in the reports' style. It appears whole or not at all."""
+    with matplotlib.rc_context(_CHARTS):
+        text = html()
+    with atomic_path(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", errors="replace")
+
+
+def header(title: str, facts: Mapping[str, str], about: str) -> str:
+    """What a report begins with."""
+    line = "".join(f"<span>{escape(k)}: {element('em', v)}</span> " for k, v in facts.items())
+    return (
+        f"<header>{element('h1', title)}<p>{line}</p>{element('p', about, 'aside')}"
+        f"<p><strong>{DISCLAIMER}</strong></p></header>"
+    )
 
 
 def document(title: str, foot: str, parts: Iterable[str]) -> str:
