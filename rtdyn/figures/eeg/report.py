@@ -102,6 +102,8 @@ def _spectrum(study: BandStudy) -> Figure:
     if density.size:
         axes.semilogy(hertz, density, color="#b9c1cc", linewidth=0.4)
         axes.semilogy(hertz, density.mean(axis=1), color="#1764b5", linewidth=1.8)
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.minorticks_off()
     for place, (name, (low, high)) in enumerate(BANDS.items()):
         if hertz[0] < (middle := (low + high) / 2) < hertz[-1]:
             axes.axvspan(low, high, color="#eef2f7" if place % 2 else "#fbfcfd", zorder=0)
@@ -135,8 +137,8 @@ def _slices(slices: Slices, power: Array) -> Figure:
         axes = figure.add_axes((column / 3, 0, 1 / 3, 0.9))
         axes.imshow(slices.picture(view, power, peak, power[peak]), extent=(0, 1, 1, 0))
         axes.plot(*slices.mark(view, peak), "+", color="black", markersize=7)
-        for x, side, align in zip((0.06, 0.94), view.sides, ("left", "right"), strict=True):
-            axes.text(x, 0.03, side, ha=align, va="top", size=7)
+        for x, side, align in zip((0.12, 0.88), view.sides, ("left", "right"), strict=True):
+            axes.text(x, 0.06, side, ha=align, va="top", size=7)
         axes.text(0.5, -0.02, view.name, ha="center", size=7, color="#4a5463")
         axes.set_axis_off()
     return figure

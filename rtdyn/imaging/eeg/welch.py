@@ -86,7 +86,7 @@ class Welch:
         rows = np.flatnonzero(np.isfinite(block.coefficients[:, 0]))
         for part in np.split(rows, np.flatnonzero(np.diff(block.index[rows]) != 1) + 1):
             if not len(part):
-                return
+                break
             if self._run and block.index[part[0]] != self._run[-1][0][-1] + 1:
                 self.interrupt()
             serial = np.full(len(block), self._serial)
@@ -98,6 +98,8 @@ class Welch:
                 self._add(*(column[: self._size] for column in run))
                 self._run = [tuple(column[self._size // 2 :] for column in run)]
                 self._held -= self._size // 2
+        if len(block) - 1 not in rows:  # at once, so that a long pause keeps no inverses
+            self.interrupt()
 
     def finish(self) -> None:
         """Complete `sums`."""

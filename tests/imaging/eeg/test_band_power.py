@@ -48,7 +48,8 @@ def test_each_dipole_is_in_its_band_side_and_period(info, volts):
     early, late, brief = result.summary["periods"]
     assert late["bands"]["alpha"]["strongest_region"] == "right back"
     assert late["bands"]["beta"]["strongest_region"] == "left front"
-    assert early["regions"]["left front"]["relative"]["beta"] < 0.01
+    before, after = (part["regions"]["left front"]["power"]["beta"] for part in (early, late))
+    assert before < 0.01 * after
     assert late["regions"]["left front"]["relative"]["beta"] > 0.6
     assert early["analysed_s"] == 6 and brief["regions"]["left front"]["power"]["beta"] is None
     assert len(result.bands) == 4 * 6 * 5
@@ -145,9 +146,9 @@ def test_the_command_and_a_batch_write_the_same(info, volts, tmp_path, monkeypat
     def in_process(function, calls, *_):
         return enumerate(function(*call) for call in calls)
 
-    def batch():
+    def batch(report=save_analysis):
         files = [str(path), str(brief)]
-        return cohort.run_batch(files, out, rtdyn.Settings(), report=save_analysis)
+        return cohort.run_batch(files, out, rtdyn.Settings(), report=report)
 
     monkeypatch.setattr(cohort, "run_calls", in_process)
     first, second = batch()
@@ -160,4 +161,4 @@ def test_the_command_and_a_batch_write_the_same(info, volts, tmp_path, monkeypat
     assert html.escape(code) in page and "<b>" not in page and page.count('alt="Map of') == 5
     assert [each["resumed"] for each in batch()] == [True, True]
     (out / "a.bands.csv").unlink()
-    assert [each["resumed"] for each in batch()] == [False, True]
+    assert [each["resumed"] for each in batch(None)] == [False, True]
