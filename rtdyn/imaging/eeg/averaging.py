@@ -134,7 +134,8 @@ class Averager:
     def configure(self, settings: Settings) -> None:
         """Take settings that may change on a running stream."""
         self._settings = settings
-        band, mains = (of(settings, self._rate, True) for of in (band_of, mains_of))
+        band = band_of(settings, self._rate, averaged=True)
+        mains = mains_of(settings, self._rate, averaged=True)
         self._filter = BandFilter(self._channels, self._rate, band, mains)
         self._filters = any(band) or bool(mains)
         self.refresh()
