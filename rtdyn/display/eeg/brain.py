@@ -53,6 +53,8 @@ class TurningCard(MapCard):
         self._notes = [
             note for note in (head_caveat(sources), what_would_give_more(sources)) if note
         ]
+        self._moving = QTimer(self, singleShot=True, interval=_REST_MILLISECONDS)
+        self._moving.timeout.connect(self.repaint_soon)
         self._buttons = {name: self._button(name) for name in (*PRESETS, _PEAK)}
         self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.setAccessibleName("The head; the arrows turn it")
@@ -84,7 +86,13 @@ class TurningCard(MapCard):
         room = self.room().adjusted(-4, -10, 4, 10)  # the buttons need no painting
         self.update(QTransform.fromScale(self.unit, self.unit).mapRect(room).toRect())
 
+    @property
+    def turning(self) -> bool:
+        """Whether the operator is turning it now."""
+        return self._moving.isActive()
+
     def _turn_by(self, across: float, down: float) -> None:
+        self._moving.start()
         self._turn_to((self.view[0] - across, min(max(self.view[1] + down, -90), 90)))
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
@@ -191,14 +199,8 @@ class CortexCard(TurningCard):
     def __init__(self, parent: QWidget, sources: SourceLayout, scene: CortexScene) -> None:
         super().__init__(parent, sources, FIRST_ASPECT.view, scene.centre)
         self._scene, self._renderer = scene, CortexRenderer(self)
-        self._moving = QTimer(self, singleShot=True, interval=_REST_MILLISECONDS)
-        self._moving.timeout.connect(self.repaint_soon)
         # Of the maps that are shown and of those being prepared: their colours and their pictures.
         self._made: list[tuple[Maps | None, Array, dict[int | None, tuple[object, QImage]]]] = []
-
-    def _turn_by(self, across: float, down: float) -> None:
-        self._moving.start()
-        super()._turn_by(across, down)
 
     def _squares(self) -> dict[Aspect, QRectF]:
         room = self.room()
@@ -213,7 +215,7 @@ class CortexCard(TurningCard):
 
     def prepare(self, maps: Maps | None) -> Iterator[None]:
         for aspect, square in self._squares().items():
-            if aspect.half is not None or not self._moving.isActive():  # or it turns on meanwhile
+            if aspect.half is not None or not self.turning:  # or it turns on meanwhile
                 self._picture(maps, aspect, square)
                 yield
 
@@ -224,7 +226,7 @@ class CortexCard(TurningCard):
             self._made = [*(each for each in self._made if each[0] is shown), made]
         _, colours, pictures = made
         side = round(square.width() * self.unit * self.devicePixelRatioF())
-        coarse = self._moving.isActive() if aspect.half is None else side < _SMALL
+        coarse = self.turning if aspect.half is None else side < _SMALL
         if aspect.half not in pictures or pictures[aspect.half][0] != (aspect, side, coarse):
             picture = self._renderer.picture(self._scene.project(aspect), colours, side, coarse)
             pictures[aspect.half] = (aspect, side, coarse), picture

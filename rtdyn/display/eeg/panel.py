@@ -34,6 +34,7 @@ _BAND_ROW, _BANNER = 34, 32  # points of height
 _LEFT = 0.37  # of the width, for the traces
 _WAITING = "Waiting for the sources.\nThe first run with a new head or cap builds its model."
 _MAP_SECONDS = 0.18  # between maps, which are smoothed over much longer
+_SLOWEST_SECONDS, _MAP_SHARE = 0.5, 0.14  # the most between them; the part of the time they get
 _STEP_SECONDS = 0.006  # of preparing them, after which the rest waits for the next frame
 
 
@@ -116,7 +117,7 @@ class MapArea(Painted):
         self._regions = RegionCard(self, state)
         self._slices.alone = False
         self._work: Iterator[None] = iter(())
-        self._due = 0.0
+        self._begun = self._spent = 0.0  # when that work began, and its seconds so far
         self._kind: object = None
         self._drawn: object = None
 
@@ -126,18 +127,26 @@ class MapArea(Painted):
         assert state.evoked is not None
         self.banner.follow()
         kind = trusted, state.skipping, state.evoked.mark, state.evoked.latency, state.relative
-        if kind == self._kind and live:
-            for _ in self._work:
-                if host_time() - now > _STEP_SECONDS:
-                    return
-            if now < self._due:
-                return
+        if kind == self._kind and live and not (self._advance() and self._is_due(now)):
+            return
         drawn = kind, state.edition, self._regions.courses.watched
         if drawn != self._drawn:
-            self._work, self._due = self._steps(trusted), now + _MAP_SECONDS
+            self._work, self._begun, self._spent = self._steps(trusted), now, 0.0
         if kind != self._kind or not live:
             list(self._work)
         self._kind, self._drawn = kind, drawn
+
+    def _advance(self) -> bool:
+        """Do a frame's share of the work, and say whether it is finished."""
+        start = host_time()
+        unfinished = any(host_time() - start > _STEP_SECONDS for _ in self._work)
+        self._spent += host_time() - start
+        return not unfinished
+
+    def _is_due(self, now: float) -> bool:
+        """On a slow machine, and while the head turns, fewer maps are better than fewer frames."""
+        period = min(max(_MAP_SECONDS, self._spent / _MAP_SHARE), _SLOWEST_SECONDS)
+        return now - self._begun >= (_SLOWEST_SECONDS if self.head.turning else period)
 
     def _steps(self, trusted: bool) -> Iterator[None]:
         state = self._state
