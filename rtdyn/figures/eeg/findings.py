@@ -36,7 +36,7 @@ def percent(part: float | None) -> str:
 
 def extent(result: Result) -> str:
     """The times of the whole or of a period, and how much of them counts."""
-    start, stop, clean = result["start"], result["stop"], result["analysed_s"]
+    start, stop, clean = result["start_s"], result["stop_s"], result["analysed_s"]
     return f"{start:,.1f} to {stop:,.1f} s, of which {clean:,.1f} s were analysed"
 
 

@@ -127,7 +127,7 @@ class BandStudy:
             }
             for k, name in enumerate(names)
         }
-        times = {"start": spectra.start, "stop": spectra.stop, "analysed_s": spectra.seconds}
+        times = {"start_s": spectra.start, "stop_s": spectra.stop, "analysed_s": spectra.seconds}
         return times | {"segments": spectra.segments, "bands": bands, "regions": regions}
 
     def table(self) -> Iterator[dict[str, Array]]:
@@ -147,8 +147,8 @@ class BandStudy:
                 "relative": relative(power).T.ravel(),
                 "relative_from_hz": total[0],
                 "relative_to_hz": total[1],
-                "start": spectra.start,
-                "stop": spectra.stop,
+                "start_s": spectra.start,
+                "stop_s": spectra.stop,
                 "analysed_s": spectra.seconds,
                 "channels": len(self.layout.labels),
                 "head": self.head,
