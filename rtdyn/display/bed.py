@@ -107,7 +107,7 @@ class Bed:
         if now - self._asked < _ANSWER_SECONDS:
             self.fail(notice.text)
         elif self._outbox.waiting:
-            self._outbox.refused(notice.text, self.assess() in ("live", "paused"))
+            self._outbox.refused(notice.text)
         else:
             return False
         return True

@@ -10,9 +10,10 @@ import msgspec
 from rtdyn.figures.feed import Feed
 from rtdyn.stream.marks import pressures_in_words
 from rtdyn.stream.messages import Event, Notice
+from rtdyn.stream.subscriber import NO_SOURCE
 
 _AGAIN_SECONDS = 1.0
-_MOST_REFUSALS = 2  # while images come; a node that is being restarted may refuse once
+_MOST_REFUSALS = 2  # since one may have been meant for another viewer
 
 
 @dataclass
@@ -54,9 +55,9 @@ class Outbox:
         self._refusals = 0
         self.attend(now)
 
-    def refused(self, reason: str, flowing: bool) -> None:
-        """Take a refusal. Unless images are `flowing`, it says only that a node is away."""
-        self._refusals += flowing
+    def refused(self, reason: str) -> None:
+        """Take a refusal, which may say only that a node is away."""
+        self._refusals += reason != NO_SOURCE
         if self._refusals >= _MOST_REFUSALS:
             self._refusals = 0
             self._give_up(next(parcel for parcel in self._parcels if not parcel.taken), reason)

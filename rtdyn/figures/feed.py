@@ -5,7 +5,6 @@ import math
 import statistics
 import sys
 from collections import deque
-from collections.abc import Sequence
 from typing import Literal
 
 import msgspec
@@ -41,6 +40,7 @@ STALE_SECONDS = 1.5  # without a sign of life, or without an image from a fast s
 STALE_FRAMES = 3  # without an image from a slow one
 RECORDER_SECONDS = 5.0  # without a word from a recorder
 RECORDER_START_SECONDS = 15.0
+_MOST_EVENTS = 1000
 _BURST_SECONDS = 0.1  # blocks closer together than this came as one delivery
 _CHANGES = {  # the marks of changes that are no tuning
     "heartbeat": "Heart filter",
@@ -57,6 +57,12 @@ _NO_BASELINE = Notice(
     text="The baseline ended with the new reference, tuning or belt. B marks another.",
     topic="baseline",
 )
+_CLOSED_STEP = Notice(
+    text="A recording that has ended keeps that step as it was. Correct it in its review too."
+)
+_CLOSED_BELT = Notice(
+    text="A recording that has ended keeps the belt as it was. If that is wrong, review it."
+)
 
 
 class Feed:
@@ -71,14 +77,17 @@ class Feed:
         self.heart_filter = False  # whether the stream is set to remove the heartbeat
         self.playback: Playback | None = None
         self.end: End | None = None
-        self._events: deque[Event] = deque(maxlen=1000)
+        self._events: dict[tuple[float, str | None], Event] = {}  # by time, and text if no step
         self.so_far: MarksSoFar | None = None  # None if the nodes are of an earlier release
         self.steps: list[Event] = []  # and ends, of the latest PEEP trial that was marked
         self.last_step = -math.inf  # the time of the last of those, or of one that was found
         self.has_baseline = False
         self.on_disk: set[str] = set()  # the ids of the marks that a recorder has written
+        self.closed_at = -math.inf  # the stream's time at which a recording last ended
         self.turned = False  # whether the belt was, on the running stream
-        self.jumped_to: float | None = None  # the first image's time, after that or a seek
+        self.jumped_to: float | None = (
+            None  # the first image's time after a seek, or a turn in a trial
+        )
         self.notices = Notices()
         self.recorders: dict[str, tuple[float, RecorderStatus]] = {}  # by path
         self.recorder_asked: float | None = None  # when one was started that has not yet spoken
@@ -135,6 +144,7 @@ class Feed:
         info = description.info
         was = known and msgspec.structs.replace(known.info, belt_stated=info.belt_stated)
         if known is None or (known.stream, was) != (description.stream, info):
+            had_trial = isinstance(self.state, EitState) and self.state.trial is not None
             self.state = EegState(info) if info.modality == "eeg" else EitState(info)
             self.tuning = self.playback = self.end = self.arrived = self._first = None
             self._denoising, self.heart_filter, self.opened = None, False, now
@@ -142,12 +152,16 @@ class Feed:
             if known is not None and known.stream == description.stream:  # the belt was turned
                 self.notices.drop(lambda old: old.topic in ("fit", "trial"))
                 self._end_baseline(now)
-                self.turned, self.jumped_to = True, -math.inf
+                if math.isfinite(self.closed_at):
+                    self.notices.add(_CLOSED_BELT, now)
+                self.turned = True
+                if had_trial or self.steps or description.waits:
+                    self.jumped_to = -math.inf
                 return
             self._events.clear()
             self.so_far = self.jumped_to = self._last = None
             self.steps, self.last_step, self.has_baseline = [], -math.inf, False
-            self.on_disk, self.turned = set(), False
+            self.on_disk, self.turned, self.closed_at = set(), False, -math.inf
             self.notices.drop(lambda old: known is not None and old.level != "error")
             for note in info.notes:
                 self.notices.add(Notice(text=note), now)
@@ -189,6 +203,8 @@ class Feed:
                     self.last_step = message.time
                 if is_step(message):
                     self.steps = last_trial([*self.steps, message])
+            case Event(corrects=float(time)) if time < self.closed_at and not self.playback:
+                self.notices.add(_CLOSED_STEP, now)
             case Change():
                 names = {_CHANGES.get(setting, "Tuning") for setting in message.settings}
                 text = names.pop() if len(names) == 1 else "Tuning"
@@ -197,6 +213,7 @@ class Feed:
                 self.notices.add(message, now)
             case RecorderStatus(state="finished"):
                 self.recorders.pop(message.path, None)
+                self.closed_at = self.time
                 self.notices.add(Notice(text=f"Saved {message.path}", level="info"), now)
             case RecorderStatus():
                 self.recorders[message.path] = now, message
@@ -209,13 +226,9 @@ class Feed:
 
     def _add_event(self, event: Event) -> None:
         """Keep a mark once, although a replay meets it again after a rewind. A step may be new."""
-        for place, old in enumerate(self._events):
-            if old.time == event.time and (
-                old.text == event.text or (is_step(old) and is_step(event))
-            ):
-                self._events[place] = event
-                return
-        self._events.append(event)
+        self._events[event.time, None if is_step(event) else event.text] = event
+        if len(self._events) > _MOST_EVENTS:
+            del self._events[next(iter(self._events))]
 
     @property
     def saving(self) -> bool:
@@ -231,13 +244,13 @@ class Feed:
         return set(self.so_far.taken) - self.on_disk
 
     @property
-    def events(self) -> Sequence[Event]:
+    def events(self) -> list[Event]:
         """The marks to be drawn. One that a recorder has yet to write says so."""
         if not (self.saving and (unkept := self.unkept)):
-            return self._events
+            return list(self._events.values())
         return [
             msgspec.structs.replace(e, text=f"{e.text} (not saved yet)") if e.id in unkept else e
-            for e in self._events
+            for e in self._events.values()
         ]
 
     @property

@@ -28,7 +28,8 @@ from rtdyn.settings import field_named
 from rtdyn.settings.imaging import DrawnRegion
 from rtdyn.settings.option import checked
 from rtdyn.settings.times import MOST_PRESSURE, ORIGINS, TIDAL_VOLUMES, Span, number_in, seconds_of
-from rtdyn.stream.messages import BELT, Annotation, Event, State
+from rtdyn.stream.marks import restated
+from rtdyn.stream.messages import BELT, Annotation, Event
 from rtdyn.stream.recording import Recording
 
 ENDING = ".marks.toml"  # after the recording's whole name
@@ -191,13 +192,7 @@ class Marks:
         if belt and recording.info.image is not None:
             raise RtdynError(f"Finished images cannot be turned. Take the belt out of {self.path}.")
         belt |= {"body": self.body} if self.body and recording.info.pairs else {}
-        annotations = [
-            msgspec.structs.replace(mark, settings=mark.settings | belt)
-            if isinstance(mark, State)
-            else mark
-            for mark in recording.annotations
-            if not isinstance(mark, Event)
-        ]
+        annotations = restated((a for a in recording.annotations if not isinstance(a, Event)), belt)
         annotations += self._kept()
         for mark in self.events:
             row = recording.row_at(mark.time)

@@ -20,6 +20,8 @@ from rtdyn.formats.marks_file import ENDING, read_marks, with_marks
 from rtdyn.formats.patterns.inference import unused_flags
 from rtdyn.formats.refusals import why_refused, why_unreadable
 from rtdyn.settings import Settings
+from rtdyn.stream.marks import restated
+from rtdyn.stream.messages import BELT
 from rtdyn.stream.recording import Recording
 from rtdyn.stream.source import open_source, split_source
 
@@ -171,6 +173,8 @@ def read_recording(path: str | Path, settings: Settings) -> Recording:
         raise out_of_memory(path) from error
     recording = with_marks(recording, marks, settings.rate)
     info = recording.info.oriented(settings)
+    if belt := {name: value for name in BELT if (value := getattr(settings, name)) is not None}:
+        recording.annotations = restated(recording.annotations, belt)
     notes = tuple(note for note in info.notes if len(recording) > 1 or "--rate" not in note)
     notes += unused_flags(info, settings)
     # A file name in a foreign encoding could be neither sent nor shown.

@@ -197,8 +197,7 @@ class Pipeline:
             reference=self._reference,
             noise=self._imager.noise if self._imager else None,
             baseline=self._baseline,
-            baseline_belt=self._baseline
-            and (self._info.first_electrode, self._info.counterclockwise),
+            baseline_belt=self._baseline and self._belt,
         )
 
     def _describe(self, description: Description) -> Iterator[Message]:
@@ -220,6 +219,10 @@ class Pipeline:
         assert self._description is not None
         return self._description.info
 
+    @property
+    def _belt(self) -> tuple[float, bool]:
+        return self._info.first_electrode, self._info.counterclockwise
+
     def _start(self, description: Description) -> Description:
         """Take it with the belt of the settings, and return it as it is passed on."""
         info = description.info.oriented(self.settings)
@@ -237,9 +240,10 @@ class Pipeline:
         self.settings = self.settings.changed(belt.settings)
         if belt.is_that_of(info):
             return
+        self._trial = None  # its images lie another way
         if running:
             yield from self.flush()
-            self._trial, self._earlier_baseline = None, False
+            self._missed_step, self._earlier_baseline = None, False
             yield belt
         assert self._description is not None
         yield self._start(self._description)
@@ -328,7 +332,7 @@ class Pipeline:
         """Take over a predecessor's steps, and the mark that neither of us saw, if there is one."""
         taken, latest = self._step, self._missed_step
         if self._monitor is not None and self._trial is not None:
-            self._monitor.steps.take_over(self._trial, same_reference=imager.reference is not None)
+            self._monitor.steps.take_over(self._trial, imager.reference)
             taken = taken or self._trial.last_mark
         if latest and not (taken and (taken.time, taken.peep) == (latest.time, latest.peep)):
             yield from self._analysed([latest])
@@ -376,7 +380,8 @@ class Pipeline:
         if state.reference is not None and precedence.takes_reference(self.settings, state):
             imager.adopt(state.reference, state.noise)
             if self._monitor is not None and precedence.is_continued(self.settings, state):
-                self._monitor.baseline.level = state.baseline
+                same_belt = state.baseline_belt in (None, self._belt)
+                self._monitor.baseline.level = state.baseline if same_belt else None
 
     def _analysed(self, messages: Iterable[Message]) -> Iterator[Message]:
         for message in messages:

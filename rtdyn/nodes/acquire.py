@@ -272,7 +272,8 @@ class _Acquisition:
                 time = max(0.0, min(time, request.time))
             request = msgspec.structs.replace(request, index=self.next_index, time=time)
         if isinstance(request, Event):
-            request = self._ledger.enter(msgspec.structs.replace(request, timed=False, found=False))
+            ours = dict.fromkeys(("timed", "found", "earlier_baseline"), False)
+            request = self._ledger.enter(msgspec.structs.replace(request, **ours))
         elif isinstance(request, Orientation):
             self._orient(request)
         log.info("%s", in_words(request))

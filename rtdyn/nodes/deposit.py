@@ -8,11 +8,13 @@ from rtdyn.analysis.lungs.peep import PeepSteps
 from rtdyn.errors import RtdynError
 from rtdyn.settings import IMAGING, Settings
 from rtdyn.stream import codec
-from rtdyn.stream.messages import Event, Message, Orientation, Piece, Rewind
+from rtdyn.stream.messages import Event, Message, Orientation, Piece, Rewind, State
 from rtdyn.stream.pieces import in_pieces
 from rtdyn.stream.results import Layout, PeepTrial, Rebased, TrialSoFar, Tuning
 
 log = logging.getLogger(__name__)
+
+_CHANGES = PeepTrial, Rebased, State, Tuning, Event, Orientation, Rewind
 
 
 class TrialDeposit:
@@ -41,8 +43,7 @@ class TrialDeposit:
         self._copy.follow(result)
         if isinstance(result, Orientation):
             self.found = None
-        changes = isinstance(result, PeepTrial | Rebased | Tuning | Event | Orientation | Rewind)
-        if not (changes and (begun or self._copy.last_mark)):
+        if not (isinstance(result, _CHANGES) and (begun or self._copy.last_mark)):
             return []
         try:
             return in_pieces(self._copy.so_far(self._node))

@@ -87,6 +87,11 @@ class MarksFile:
 
     def keep(self, new: Event | Orientation) -> None:
         """Take the belt's orientation, a mark, or a step in the place of any at its time."""
+        try:
+            _with(Marks(), new).as_stored()
+        except RtdynError as error:  # it would keep all later ones from being saved
+            self.problem = str(error)
+            return
         self._owed.append(new)
         self._marks = _with(self._marks, new)
         if self._settings.marks:

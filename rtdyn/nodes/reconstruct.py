@@ -38,7 +38,7 @@ from rtdyn.stream.pieces import in_pieces
 from rtdyn.stream.publisher import SERVE_SECONDS, Publisher
 from rtdyn.stream.results import Breath, Layout, Outlines, PeepTrial, Rebased, TrialSoFar, Vitals
 from rtdyn.stream.source import NOT_SEEKABLE
-from rtdyn.stream.subscriber import Subscriber
+from rtdyn.stream.subscriber import NO_SOURCE, Subscriber
 
 if TYPE_CHECKING:
     from rtdyn.nodes.lsl.outlets import Outlets
@@ -159,7 +159,7 @@ class _Reconstruction:
             self._pipeline.check_orientation()
         # It comes back among the frames, so that a recorder sees it take effect at the same one.
         if self._ended or not self._upstream.send(request):
-            raise RtdynError("No frames are coming in. Start the acquire node, then ask again.")
+            raise RtdynError(NO_SOURCE)
 
     def _attend(self, timeout: float = 0.0) -> None:
         """What need not be done for every frame: the subscribers, and a slice of the analysis."""

@@ -1,6 +1,7 @@
 """The record node: a stream of raw frames in, an MCAP file out."""
 
 import logging
+from collections import deque
 from pathlib import Path
 from typing import Literal
 
@@ -15,7 +16,7 @@ from rtdyn.nodes.lifetime import DRAIN_SECONDS, Lifetime
 from rtdyn.nodes.requests import in_words
 from rtdyn.settings import Settings
 from rtdyn.stream.loss_count import LossCounter
-from rtdyn.stream.marks import is_step
+from rtdyn.stream.marks import is_step, step_mark, steps_among
 from rtdyn.stream.messages import (
     Description,
     End,
@@ -26,6 +27,7 @@ from rtdyn.stream.messages import (
     Notice,
     Orientation,
     RecorderStatus,
+    Rewind,
     Seek,
     StopRecording,
     host_time,
@@ -88,7 +90,9 @@ class _Recorder:
         self._writer: McapWriter | None = None
         self._frames = 0
         self._first = 0  # the number of the file's first frame
-        self._marks: dict[object, str] = {}  # the ids of those in the file, by `_identity`
+        self._marks: set[object] = set()  # the `_identity` of those in the file, since any jump
+        self._ids: deque[str] = deque(maxlen=MOST_IDS)  # of the latest in the file
+        self._stepped = self._jumped = False  # the file has a step; a replay has just jumped
         self._on_disk: tuple[str, ...] = ()  # the latest of those that have been synced
         self._belt: Orientation | None = None  # the last in the file
         self._urgent = False  # something was marked since the last sync
@@ -144,8 +148,10 @@ class _Recorder:
             if self._writer is None:  # no file is made, or replaced, until there is a frame for it
                 self._early = [*self._early[-999:], message]
             elif isinstance(message, MarksSoFar):
-                if not self._description.waits:  # a replay's tells of what it has jumped over
+                if not self._description.waits:
                     self._catch_up(self._writer, message)
+                elif self._jumped:
+                    self._land(self._writer, message)
             elif isinstance(message, Event | Orientation):
                 self._write_once(self._writer, message)
             elif (
@@ -153,6 +159,8 @@ class _Recorder:
                 or message.data.shape[1] == self._description.info.channels
             ):
                 self._writer.write(message)
+                if isinstance(message, Rewind):  # its marks may come again, with their frames
+                    self._marks, self._jumped = set(), True
                 if not self._frames:
                     self._writer.flush()  # so that the file opens from the start
                 self._frames = self._writer.frames
@@ -160,7 +168,7 @@ class _Recorder:
     def _begin(self, description: Description, frames: Frames) -> None:
         """Open the file, and write what came before these frames."""
         self._first = int(frames.index[0]) if len(frames) else 0
-        self._marks, self._belt = {}, None
+        self._marks, self._belt, self._stepped, self._jumped = set(), None, False, False
         self._writer = writer = self._open(description)
         accounts = [early for early in self._early if isinstance(early, MarksSoFar)]
         if accounts and not (description.waits and writer.frames):
@@ -178,6 +186,13 @@ class _Recorder:
         if so_far.belt is not None:
             self._write_once(writer, so_far.belt)
 
+    def _land(self, writer: McapWriter, so_far: MarksSoFar) -> None:
+        """In the file the frames go on after a replay's jump, but the step before it must not."""
+        self._jumped = False
+        for step in steps_among(so_far.marks)[-1:] or [step_mark(None)] * self._stepped:
+            self._stepped = True
+            writer.write(step)
+
     def _write_once(self, writer: McapWriter, mark: Event | Orientation) -> None:
         """One from before the first frame keeps its time, and takes effect with that frame."""
         assert self._description is not None
@@ -189,7 +204,9 @@ class _Recorder:
         elif mark.id or (is_step(mark) and not replaying):
             if _identity(mark) in self._marks:
                 return
-            self._marks[_identity(mark)] = mark.id
+            self._marks.add(_identity(mark))
+            self._ids.extend([mark.id] * bool(mark.id))
+        self._stepped |= isinstance(mark, Event) and is_step(mark)
         self._urgent |= isinstance(mark, Orientation) or bool(mark.id)
         if mark.index < self._first and not replaying:
             mark = msgspec.structs.replace(mark, index=self._first)
@@ -200,14 +217,16 @@ class _Recorder:
         writer.write(mark)
 
     def _note_synced(self) -> None:
-        self._on_disk = tuple(filter(None, self._marks.values()))[-MOST_IDS:]
+        self._on_disk = tuple(self._ids)
 
     def _open(self, description: Description) -> McapWriter:
         mode, self._mode = self._mode, "new"
         left = _recording_in(self.path) if self._resume else None
         if left is not None and left.stream == description.stream:
             mode, self._first = "continue", left.index_of(0)
-            self._marks = {_identity(mark): mark.id for mark in left.stored_marks}
+            self._marks = set(map(_identity, left.stored_marks))
+            self._ids.extend(mark.id for mark in left.stored_marks if mark.id)
+            self._stepped = any(map(is_step, left.stored_marks))
         elif mode == "new" and self.path.exists():
             self.path = free_name(self.path)
             log.warning("Recording goes on in %s.", self.path)

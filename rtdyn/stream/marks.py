@@ -1,11 +1,12 @@
 """Steps of a PEEP trial and their corrections, and the marks that hold once those are applied."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Mapping
 from typing import TypeVar
 
 import msgspec
 
-from rtdyn.stream.messages import Annotation, Event
+from rtdyn.stream.messages import Annotation, Event, State
 
 WITHDRAWN = "Step withdrawn"
 _Annotation = TypeVar("_Annotation", bound=Annotation)
@@ -58,7 +59,17 @@ def in_force(marks: Iterable[_Annotation]) -> list[_Annotation]:
     return kept[::-1]
 
 
+def restated(marks: Iterable[Annotation], facts: Mapping[str, object]) -> list[Annotation]:
+    """With these settings in every `State`, so that no copy of a recording says otherwise."""
+    return [
+        msgspec.structs.replace(mark, settings={**mark.settings, **facts})
+        if isinstance(mark, State)
+        else mark
+        for mark in marks
+    ]
+
+
 def steps_among(marks: Iterable[Event]) -> list[Event]:
     """The steps and ends that are in force, by time. Of several at one time, the last holds."""
     steps = {mark.time: mark for mark in in_force(marks) if is_step(mark)}
-    return [steps[time] for time in sorted(steps)]
+    return [steps[time] for time in sorted(filter(math.isfinite, steps))]

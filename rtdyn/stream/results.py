@@ -257,7 +257,7 @@ class Vitals(Message, kw_only=True):
 
 
 class PeepTrial(Message, kw_only=True):
-    """The steps marked so far, in rising order of PEEP."""
+    """The steps marked so far, in rising order of PEEP. None, if the last one was withdrawn."""
 
     retained: ClassVar[bool] = True
     peep: tuple[float, ...]  # cmH2O
@@ -301,6 +301,7 @@ class TrialSoFar(Message, kw_only=True):
     conditions: Conditions
     since: float | None
     counted: Conditions | None
+    reference: str = ""  # a digest of the one that `conditions` count up to
 
 
 # EEG sources. Positions are metres: +x right, +y nose, +z up; see `SourceLayout.space`.

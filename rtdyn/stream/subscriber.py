@@ -25,6 +25,7 @@ from rtdyn.stream.messages import (
 log = logging.getLogger(__name__)
 
 REFUSAL = "refusal"  # the topic of the notice that a request was refused
+NO_SOURCE = "No frames are coming in. Start the acquire node, then ask again."  # may not last
 HELLO_SECONDS = 0.25
 _JOIN_SECONDS = 0.02  # between hellos until one gets through
 _ACKNOWLEDGE_MESSAGES = 16  # of a replay, which waits for that

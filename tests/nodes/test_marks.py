@@ -112,6 +112,7 @@ def record_from_now(bed):
 
 
 def stop_recording(bed):
+    bed.sees(lambda feed: bed.connected and feed.recording(time.perf_counter()))
     bed.toggle_recording()
     bed.sees(lambda feed: not feed.recorders)
 
@@ -276,7 +277,7 @@ def test_no_mark_is_lost_when_a_node_or_the_whole_run_is_killed(tmp_path, monkey
         for name in ("reconstruct", "acquire", "record"):
             node = run.node(name)
             node.suspend()  # so that it dies with the mark in its hands
-            entered[name] = bed.feed.time
+            entered[name] = bed.feed.moment(time.perf_counter())
             bed.send(Event(text=name))
             bed.sees(
                 lambda _, name=name: (

@@ -19,6 +19,8 @@ from rtdyn.stream.messages import (
     Description,
     Event,
     Frames,
+    MarksSoFar,
+    Orientation,
     RecorderStatus,
     Retake,
     Seek,
@@ -78,7 +80,9 @@ def test_requests_are_checked_logged_and_recorded(keys, tmp_path, monkeypatch, c
                 stack.enter_context(Subscriber(endpoint, who, ready=False)) for who in (guest, desk)
             )
             next_of(watcher, Block)
-            for request in (StopRecording(), Retake(), Event(), Change(settings={"lam": 1})):
+            belt, lam = Orientation(first_electrode=0, counterclockwise=True), {"lam": 1}
+            marks = Event(), Event(corrects=0.0), MarksSoFar()
+            for request in (StopRecording(), Retake(), Change(settings=lam), belt, *marks):
                 with pytest.raises(RtdynError, match="only watch"):
                     watcher.request(request, 30)
             for request, cause in (

@@ -1,6 +1,7 @@
 """The PEEP trial of Costa et al. 2009: compliance lost to collapse and to overdistension."""
 
 import bisect
+import hashlib
 import math
 import statistics
 from collections import deque
@@ -12,10 +13,11 @@ import numpy as np
 
 from rtdyn.analysis.lungs.indices import ventilated
 from rtdyn.analysis.lungs.steps import StepFinder, is_at, trial_among
+from rtdyn.analysis.lungs.trends import LATE_BREATHS
 from rtdyn.arrays import Array
 from rtdyn.settings.imaging import AnalysisSettings
 from rtdyn.stream.marks import is_step, steps_among
-from rtdyn.stream.messages import Event, MarksSoFar, Message, Notice, Orientation, Rewind
+from rtdyn.stream.messages import Event, MarksSoFar, Message, Notice, Orientation, Rewind, State
 from rtdyn.stream.results import (
     Breath,
     Conditions,
@@ -42,6 +44,10 @@ SAME_DRIVING = 1.05  # rises of pressure within this factor are those of pressur
 _NO_PLATEAU = (
     "Some steps of PEEP show no plateau, and the pressure rises by different amounts in them, so "
     "their compliances are not known. Set an inspiratory pause, or type each step's plateau."
+)
+_TOO_LATE = (
+    "A step was marked too late for the one before it, at PEEP {:g}, to stay in this trial. Repeat "
+    "that one, or analyse the recording, which has both."
 )
 
 
@@ -175,6 +181,10 @@ def _trial_start(steps: Sequence[tuple[float, float]]) -> int:
     return first
 
 
+def _digest(reference: Array | None) -> str:
+    return "" if reference is None else hashlib.sha256(reference.tobytes()).hexdigest()[:16]
+
+
 def last_trial(marks: Iterable[Event]) -> list[Event]:
     """The steps and ends of the latest trial among those marks, corrected and in order."""
     steps = steps_among(marks)[-MOST_STEPS:]
@@ -192,6 +202,7 @@ class PeepSteps:
     def __init__(self, settings: AnalysisSettings) -> None:
         self._threshold = settings.lung_threshold
         self._conditions = Conditions()
+        self._reference = ""  # the digest of that in `_conditions`, if `follow` has told it
         self._played: dict[tuple[float, float], _Step] = {}  # by start and stop
         self._start()
 
@@ -202,9 +213,10 @@ class PeepSteps:
         self._breathed = False  # since then
         self._counted: Conditions | None = None  # those of the last breath in the trial
         self._finder = StepFinder()
-        self._recent: deque[tuple[Breath, Conditions]] = deque(maxlen=RECALLED)
+        self._recent: deque[tuple[Breath, Conditions]] = deque(maxlen=LATE_BREATHS)
         self._told = False  # that plateaus are lacking
         self._revised = False  # by a mark that came late, and not yet reported
+        self._lost: list[Message] = []  # notices of the steps that this has cost
 
     @property
     def _typed(self) -> bool:
@@ -214,7 +226,12 @@ class PeepSteps:
         """Keep up with another's trial by what it publishes, so that a third can `take_over`."""
         if isinstance(message, Breath):
             self._counted = self._conditions if self._sort([message])[1] else self._counted
+        elif isinstance(message, State) and message.reference is not None:
+            known, self._reference = self._reference, _digest(message.reference)
+            if known not in ("", self._reference):  # a restarted node has taken its own
+                self.handle(Rebased(index=message.index, time=message.time))
         else:
+            self._reference = "" if isinstance(message, Rebased) else self._reference
             self.handle(message)
 
     def so_far(self, node: str) -> TrialSoFar:
@@ -231,6 +248,7 @@ class PeepSteps:
             conditions=self._conditions,
             since=self._since,
             counted=self._counted,
+            reference=self._reference,
         )
 
     @classmethod
@@ -242,11 +260,12 @@ class PeepSteps:
             self._steps.append(_Step(start, stop, peep, driving, kept, deque(pressures, BREATHS)))
         self.last_mark, self._counted = trial.last_mark, trial.counted
         self._conditions, self._since = trial.conditions, trial.since
-        self._finder = StepFinder(trial.last_mark)
+        self._finder, self._reference = StepFinder(trial.last_mark), trial.reference
         return self
 
-    def take_over(self, other: "PeepSteps", *, same_reference: bool) -> None:
-        """Go on with its trial."""
+    def take_over(self, other: "PeepSteps", reference: Array | None) -> None:
+        """Go on with the trial that it has followed, now with images against this reference."""
+        same_reference = reference is not None and _digest(reference) == other._reference
         self.last_mark, self._steps, self._counted = other.last_mark, other._steps, other._counted
         rebases = other._conditions.rebases + (not same_reference)
         # Faulty electrodes have to be found again.
@@ -260,12 +279,9 @@ class PeepSteps:
         if isinstance(message, Event) and is_step(message):
             self._revised |= self._mark(message)
         elif isinstance(message, MarksSoFar):
-            changed, self._revised = (
-                self._catch_up(last_trial(message.marks)) | self._revised,
-                False,
-            )
-            if changed:
-                return [self._trial(self._compared())]
+            if self._catch_up(message.marks) or self._revised:
+                lost, self._lost, self._revised = self._lost, [], False
+                return [*lost, self._trial(self._compared())]
         elif isinstance(message, Rewind):
             self._put_by()
             self._start()
@@ -303,22 +319,26 @@ class PeepSteps:
             step.peep, step.driving = peep, driving
             return not same
         stop = min(event.time + LONGEST_STEP, steps[place].start if place < len(steps) else np.inf)
-        around = [_Step(event.time, stop, peep, driving)]
+        new = _Step(event.time, stop, peep, driving)
+        later = [breath for breath, _ in self._recent if breath.end > event.time]
+        self._sort_again(new)
         if place:
-            around.append(before := steps[place - 1])
+            before = steps[place - 1]
+            overran = any(map(before.holds, later))
             before.stop = min(before.stop, event.time)
-        late = any(breath.end > event.time for breath, _ in self._recent)
-        for step in around if late else ():
-            self._sort_again(step)
+            if overran:
+                self._sort_again(before)
+                if len(later) == LATE_BREATHS and not math.isnan(before.peep):
+                    self._lost = [Notice(text=_TOO_LATE.format(before.peep))]
         if place == len(steps):
             if steps and event.time - steps[-1].start > NEW_TRIAL:
                 steps.clear()
-            steps.append(around[0])
+            steps.append(new)
             if len(self._compared()) <= 1:
                 self._counted = None
         elif len(steps) < MOST_STEPS:
-            steps.insert(place, around[0])
-        return late
+            steps.insert(place, new)
+        return bool(later)
 
     def _sort_again(self, step: _Step) -> None:
         """A mark came late, so the step has other breaths than it seemed to."""
@@ -328,8 +348,11 @@ class PeepSteps:
             if step.holds(breath):
                 step.keep(breath, conditions)
 
-    def _catch_up(self, marks: list[Event]) -> bool:
+    def _catch_up(self, so_far: Sequence[Event]) -> bool:
         """Take the marks that were missed or corrected. Returns whether the trial has changed."""
+        # A withdrawal can part a trial in two, so some of ours may not be of the last any more.
+        times = {step.start for step in self._steps} | {mark.time for mark in last_trial(so_far)}
+        marks = [mark for mark in steps_among(so_far) if mark.time in times]
         changed = any([self._mark(mark) for mark in marks])  # noqa: C419  (each must be taken)
         for step in self._steps if marks else ():
             played = self._played.get((step.start, step.stop))
@@ -352,7 +375,7 @@ class PeepSteps:
         steps, self.last_mark = self._steps, event
         if steps:
             steps[-1].stop = event.time
-            steps[-1].refill(self._recent)
+            steps[-1].refill(list(self._recent)[-RECALLED:])
             while len(steps) > 1 and event.time - steps[-1].start > NEW_TRIAL:
                 steps.popleft()
         steps.append(_Step(event.time, np.inf, event.peep, None))
@@ -377,7 +400,7 @@ class PeepSteps:
                     self._found(event)
                 if alike and self._steps:
                     step = self._steps[-1]
-                    step.refill(self._recent)
+                    step.refill(list(self._recent)[-RECALLED:])
                     if is_at(breath, step.peep) and any(s is step for s in self._compared()):
                         counted = counted or breath
         return found, counted

@@ -14,7 +14,7 @@ import numpy as np
 from rtdyn.analysis.lungs.archive import Archive
 from rtdyn.analysis.lungs.peep import PeepSteps
 from rtdyn.analysis.lungs.summary import Summary
-from rtdyn.analysis.lungs.trends import Baseline
+from rtdyn.analysis.lungs.trends import Baseline, Level
 from rtdyn.settings.imaging import AnalysisSettings
 from rtdyn.stream.messages import Event, Message, Notice
 from rtdyn.stream.results import Breath, PeepTrial, Quality, Rebased, Tuning
@@ -26,12 +26,6 @@ class Trials(NamedTuple):
     after: tuple[tuple[float, PeepTrial], ...] = ()  # as it stood after the step that begins then
     found: tuple[Event, ...] = ()  # the steps, if none were marked
     notes: tuple[str, ...] = ()
-
-
-class _Level(NamedTuple):
-    end: float
-    eeli: float
-    tidal_variation: float
 
 
 # The last of each archive: it takes seconds for hours of breaths, and most edits leave it alone.
@@ -90,7 +84,7 @@ def eeli_changes(whole: Summary, archive: Archive) -> dict[float, float | None]:
             baseline.forget()
         while marks and marks[0] < end:
             baseline.mark(marks.popleft())
-        change = baseline.change(_Level(end, eeli, size))
+        change = baseline.change(Level(end, eeli, size))
         if first < end:
             changes[end] = change
     return changes

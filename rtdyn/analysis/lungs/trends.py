@@ -3,13 +3,14 @@
 import statistics
 from collections import deque
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 from rtdyn.analysis.lungs.evidence import ENOUGH, grade
 from rtdyn.stream.results import Breath
 
 BASELINE_BREATHS = 5
 BASELINE_SECONDS = 60.0  # how far before its mark a baseline reaches
+LATE_BREATHS = 256  # a mark that comes so many breaths after its time is still put in its place
 LONGEST_INTERVAL = 15.0  # seconds
 PAUSE = 2.5  # an interval of this many medians is a pause, not a slow breath
 
@@ -73,15 +74,12 @@ class BreathingRate:
         return 60 / mean if confidence >= ENOUGH else None, confidence
 
 
-class Level(Protocol):
+class Level(NamedTuple):
     """What a baseline needs of a `Breath`."""
 
-    @property
-    def end(self) -> float: ...
-    @property
-    def eeli(self) -> float: ...
-    @property
-    def tidal_variation(self) -> float: ...
+    end: float
+    eeli: float
+    tidal_variation: float
 
 
 class Baseline:
@@ -89,11 +87,11 @@ class Baseline:
 
     def __init__(self) -> None:
         self._marks: deque[float] = deque(maxlen=16)
-        self._recent: deque[Level] = deque(maxlen=BASELINE_BREATHS)
+        self._recent: deque[Level] = deque(maxlen=LATE_BREATHS)
         self.level: tuple[float, float] | None = None  # EELI and tidal variation
 
     def mark(self, time: float) -> None:
-        """Take the baseline at this time, which may be a little ahead of the breaths."""
+        """Take the baseline at this time, which may be ahead of the breaths or behind them."""
         self._marks.append(time)
 
     def forget(self) -> None:
@@ -101,14 +99,16 @@ class Baseline:
         self._recent.clear()
         self.level = None
 
-    def change(self, breath: Level) -> float | None:
+    def change(self, breath: Breath | Level) -> float | None:
         """The next breath's EELI less the baseline's, in the baseline's tidal variations."""
+        recent = self._recent
+        recent.append(Level(breath.end, breath.eeli, breath.tidal_variation))
         while self._marks and self._marks[0] < breath.end:
-            since = self._marks.popleft() - BASELINE_SECONDS
-            breaths = [before for before in self._recent if before.end > since] or [breath]
+            time = self._marks.popleft()
+            breaths = [each for each in recent if time - BASELINE_SECONDS < each.end <= time]
+            breaths = breaths[-BASELINE_BREATHS:] or [next(b for b in recent if b.end > time)]
             self.level = (
                 statistics.fmean(before.eeli for before in breaths),
                 statistics.fmean(before.tidal_variation for before in breaths),
             )
-        self._recent.append(breath)
         return None if self.level is None else (breath.eeli - self.level[0]) / self.level[1]

@@ -13,10 +13,11 @@ from rtdyn.display.widgets.controls import KNOB, Button, Slider
 from rtdyn.display.widgets.painting import CENTRE, RIGHT, Painted, Painter, painting
 from rtdyn.display.widgets.panel import Action
 from rtdyn.figures import palette
-from rtdyn.stream.messages import Event, Playback, Seek
+from rtdyn.stream.messages import Event, Playback, Seek, host_time
 
 _SPEEDS = (0.1, 0.25, 0.5, 1.0, 2.0, 5.0, 10.0, 50.0, math.inf)
 _JUMP_SECONDS = 10.0
+_LANDING_SECONDS = 3.0  # for which a seek is taken to be on its way
 _SNAP = 5  # points within which a click lands on a mark
 _STEPS = 10_000  # of the slider, from the start to the end
 _LABELS = {"Down": "−", "Up": "+", "L": "Loop"}  # of buttons, by key
@@ -48,6 +49,7 @@ class ReplayBar(Painted):
         super().__init__(parent)
         self._bed = bed
         self._dragged = 0.0  # seconds under the knob, while it is held
+        self._aim, self._aimed = 0.0, -math.inf  # of a seek on its way, and its `host_time`
         actions = {action.key: action for action in self.operations()}
 
         def button(key: str, text: str = "") -> Button:
@@ -69,6 +71,8 @@ class ReplayBar(Painted):
         if self.shown is None or self.shown[0].paused != playback.paused:
             self._buttons["Space"].setIcon(self._play_icon if playback.paused else self._pause_icon)
         self.present(playback)
+        if 0 <= playback.position - self._aim < _JUMP_SECONDS / 2:
+            self._aimed = -math.inf
         self._buttons["L"].light(playback.loop)
         self._slider.follow(round(_STEPS * self._fraction(playback.position)), 0, _STEPS)
 
@@ -102,7 +106,12 @@ class ReplayBar(Painted):
 
     def _jump(self, seconds: float) -> None:
         now = self._playback
-        self._bed.send(Seek(position=min(max(now.position + seconds, now.start), now.stop)))
+        start = self._aim if host_time() - self._aimed < _LANDING_SECONDS else now.position
+        self._go_to(min(max(start + seconds, now.start), now.stop))
+
+    def _go_to(self, position: float) -> None:
+        if self._bed.send(Seek(position=position)):
+            self._aim, self._aimed = position, host_time()
 
     def _change_speed(self, faster: bool) -> None:
         now = self._playback.speed
@@ -139,7 +148,7 @@ class ReplayBar(Painted):
         self.update()
 
     def _seek(self, step: int) -> None:
-        self._bed.send(Seek(position=self._time_at(step)[0]))
+        self._go_to(self._time_at(step)[0])
         self.update()
 
     def arrange(self, area: QRectF) -> None:

@@ -18,7 +18,7 @@ from rtdyn.formats.mcap import index as layout
 from rtdyn.formats.mcap.container import MAGIC, messages_in, record_at, records_in, walk
 from rtdyn.settings import Settings
 from rtdyn.stream.codec import MAX_MESSAGE_BYTES
-from rtdyn.stream.marks import in_force
+from rtdyn.stream.marks import in_force, restated
 from rtdyn.stream.messages import (
     BELT,
     Annotation,
@@ -135,15 +135,17 @@ def read(path: Path, settings: Settings) -> Recording:
 
 def _settled(stored: Sequence[Annotation], belt: dict[str, object]) -> list[Annotation]:
     """In order, and as if the steps and the belt had been stated rightly at first."""
-    settled = [
-        msgspec.structs.replace(mark, settings=mark.settings | belt)
-        if isinstance(mark, State)
-        else mark
-        for mark in in_force(stored)
-        if not isinstance(mark, Orientation)
-    ]
-    recorded = (msgspec.structs.replace(mark, recorded=True) for mark in settled)
-    return sorted(recorded, key=lambda mark: mark.index)
+    settled, earlier_baseline, outdated = [], False, False
+    for mark in restated(in_force(stored), belt):
+        if isinstance(mark, Event):
+            outdated |= earlier_baseline and mark.kind == "baseline"
+            earlier_baseline |= mark.earlier_baseline
+        elif isinstance(mark, State) and outdated:
+            # A later baseline's level must not pass for the earlier one's if its mark is moved.
+            mark = msgspec.structs.replace(mark, baseline=None, baseline_belt=None)
+        if not isinstance(mark, Orientation):
+            settled.append(msgspec.structs.replace(mark, recorded=True))
+    return sorted(settled, key=lambda mark: mark.index)
 
 
 def _with_defaults(

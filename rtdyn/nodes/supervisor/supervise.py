@@ -16,7 +16,17 @@ from rtdyn.nodes.supervisor.child import SPAWN, Child
 from rtdyn.nodes.supervisor.restart import RestartPolicy
 from rtdyn.nodes.supervisor.summary import RunSummary
 from rtdyn.settings import Settings
-from rtdyn.stream.messages import End, MarksSoFar, Message, Notice, State, StopRecording, host_time
+from rtdyn.stream.messages import (
+    Description,
+    End,
+    MarksSoFar,
+    Message,
+    Notice,
+    State,
+    StopRecording,
+    StreamInfo,
+    host_time,
+)
 from rtdyn.stream.security import reachable
 from rtdyn.stream.source import split_source
 from rtdyn.stream.subscriber import Subscriber
@@ -61,6 +71,7 @@ class Supervisor:
         self._state: State | None = None
         self._marks: MarksSoFar | None = None
         self._trial = PeepSteps(settings)  # a copy of the reconstruct node's, for its successor
+        self._belt: tuple[float, bool] | None = None  # that of the trial's images
         self._nodes: dict[str, RestartPolicy] = {}
         self._restarts = 0
         self._away: dict[str, int] = {}  # the nodes that have died, with their restarts by then
@@ -168,6 +179,12 @@ class Supervisor:
             resume=restarts > 0,
         )
 
+    def _note_belt(self, info: StreamInfo) -> None:
+        """A node may have died before it could pass on that the belt lies otherwise."""
+        known, self._belt = self._belt, (info.first_electrode % 360, info.counterclockwise)
+        if known not in (None, self._belt):
+            self._trial = PeepSteps(self._settings)
+
     def _follow(self, images: Subscriber, lifetime: Lifetime) -> bool:
         """Take images and watch the nodes. Returns whether the end of the stream was seen."""
         due, told = 0.0, False
@@ -183,6 +200,8 @@ class Supervisor:
                     self._state = message
                 elif isinstance(message, MarksSoFar):
                     self._marks = message
+                elif isinstance(message, Description):
+                    self._note_belt(message.info)
                 elif isinstance(message, StopRecording):
                     self._stop_request = self._stop_request or message
             if lifetime.stopping and not told:

@@ -2,12 +2,18 @@
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from msgspec.structs import replace
 
 import rtdyn
 from rtdyn.analysis.lungs.peep import PeepSteps
+from rtdyn.analysis.lungs.trends import Baseline, Level
 from rtdyn.imaging.study import analyse
-from rtdyn.stream.messages import Change, Event, Notice, Retake
-from rtdyn.stream.results import Quality, Tuning
+from rtdyn.nodes.ledger import Ledger
+from rtdyn.stream.marks import correction, step_mark
+from rtdyn.stream.messages import Change, Event, Notice, Retake, State
+from rtdyn.stream.results import PeepTrial, Quality, Tuning
 from tests.figures import patient
 from tests.imaging.scoring import lungs
 
@@ -88,22 +94,76 @@ def test_one_breath_a_step_tells_no_scatter_and_so_no_crossing():
     assert trial.collapse[0] > 30 and trial.noise is trial.crossing is None
 
 
-@pytest.mark.parametrize("late", [1, 7])
-def test_a_mark_that_comes_breaths_late_gives_the_trial_of_one_in_time(late):
-    tidals = np.random.default_rng(0).uniform(1, 2, (24, 2, 2))
+TIDALS = np.random.default_rng(0).uniform(1, 2, (300, 2, 2))
 
-    def trial(delay):
-        steps = PeepSteps(rtdyn.Settings())
-        marks = {
-            8 * k + delay * (k == 1): Event(kind="peep", time=32.0 * k, peep=20 - k)
-            for k in range(3)
-        }
-        for number, image in enumerate(tidals):
-            if number in marks:
-                steps.handle(marks[number])
-            breath = patient.breath(number)
-            breath.tidal = image
-            results = steps.add([breath])
-        return results[-1].collapse, results[-1].overdistension
 
-    assert trial(late) == trial(0)
+def breath_of(number, seconds=4.0):
+    times = {"start": number * seconds, "end": (number + 1) * seconds}
+    return replace(patient.breath(number), tidal=TIDALS[number], **times)
+
+
+def live(requests, breaths, seconds=4.0):
+    """The last trial on the screen, and the notices. `requests` are (breaths before it, mark)."""
+    steps, ledger, results = PeepSteps(rtdyn.Settings()), Ledger(None, None), []
+    for number in range(breaths + 1):
+        for mark in (mark for due, mark in requests if due == number):
+            results += steps.handle(ledger.enter(mark)) + steps.handle(ledger.so_far)
+        results += steps.add([breath_of(number, seconds)] * (number < breaths))
+    trial = [result for result in results if isinstance(result, PeepTrial)][-1]
+    notices = [result.text for result in results if isinstance(result, Notice)]
+    return (trial.peep, trial.driving, trial.collapse, trial.overdistension), notices
+
+
+def step(time, peep, plateau=None):
+    return replace(step_mark(peep, plateau), time=time)
+
+
+PRESSURES = st.sampled_from([(None, None), (8, None), (8, 20), (12, 26), (16, 27)])
+HISTORIES = st.lists(PRESSURES, min_size=1, max_size=3)  # as typed, and then corrected
+
+
+@given(st.lists(st.tuples(st.integers(0, 30), HISTORIES), max_size=4))
+def test_late_marks_and_corrections_in_any_order_give_the_trial_typed_rightly(later):
+    requests, right = [(0, step(0, 20, 35))], [(0, step(0, 20, 35))]
+    for k, (late, (first, *others)) in enumerate(later, 1):
+        requests.append((8 * k + late, typed := step(32.0 * k, *first)))
+        for n, pressures in enumerate(others, 1):
+            requests.append((min(8 * k + late + 5 * n, 64), correction(typed, *pressures)))
+        right.append((8 * k, step(typed.time, *[first, *others][-1])))
+    assert live(requests, 64) == live(right, 64)
+
+
+def test_a_step_that_a_very_late_mark_has_cost_is_named():
+    (peep, *_), (notice,) = live([(0, step(0, 20)), (290, step(16, 12))], 290, seconds=2)
+    assert peep == (12,) and "at PEEP 20" in notice
+
+
+def test_a_withdrawal_that_parts_a_trial_leaves_the_later_part():
+    marks = [(10 * k, step(1000.0 * k, 16 - 4 * k)) for k in range(3)]
+    assert live(marks, 25, seconds=100)[0][0] == (8, 12, 16)
+    assert live([*marks, (25, correction(marks[1][1], None))], 25, seconds=100)[0][0] == (8,)
+
+
+@pytest.mark.parametrize(("time", "level"), [(41, 7), (1, 0)])
+def test_a_baseline_that_comes_late_has_the_level_of_its_time(time, level):
+    baseline = Baseline()
+    for number in range(30):
+        baseline.change(Level(4.0 * number + 4, number, 2.0))
+    baseline.mark(time)
+    assert baseline.change(Level(124.0, 30, 2.0)) == (30 - level) / 2
+
+
+@pytest.mark.parametrize(("own", "left_out"), [(1.0, ()), (2.0, (12, 16))])
+def test_a_trial_is_not_compared_across_references_after_two_restarts(own, left_out):
+    copy, settings = PeepSteps(rtdyn.Settings()), rtdyn.Settings()
+    copy.follow(State(settings={}, reference=np.ones(4)))
+    for k in range(2):
+        for message in (step(20.0 * k, 16 - 4 * k), *map(breath_of, range(5 * k, 5 * k + 5))):
+            copy.follow(message)
+    copy.follow(State(time=40, settings={}, reference=np.full(4, own)))  # the second node's
+    third = PeepSteps(settings)
+    third.take_over(PeepSteps.restored(settings, copy.so_far("")), np.full(4, own))
+    for k in (2, 3):
+        third.handle(step(20.0 * k, 16 - 4 * k))
+        trial = third.add([breath_of(n) for n in range(5 * k, 5 * k + 5)])[-1]
+    assert trial.left_out == left_out

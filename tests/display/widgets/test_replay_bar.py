@@ -20,9 +20,9 @@ def test_the_replay_bar(bedside):
     stream.image = None
     stream.send(playback(paused=True, speed=50.0, marks=(Event(time=30.0, text="Suction"),)))
     viewer.shows(lambda pixels: share(pixels[632:644, 440:446], palette.GREEN) > 0)
-    viewer.press("space", "Left", "Up", "l", "Next")
+    viewer.press("space", "Left", "Up", "l", "Next", "Next")
     assert asked(paused=False) and asked(step=-1) and asked(speed=math.inf) and asked(loop=True)
-    assert asked(position=15.0)
+    assert asked(position=15.0) and asked(position=25.0)  # although it has not yet moved
     viewer.click(106, 638)
     assert asked(step=1)
     viewer.drag(300, 638, 603, 638)
