@@ -6,6 +6,7 @@ from typing import Any
 from PySide6.QtWidgets import QWidget
 
 from rtdyn.display.bed import Bed
+from rtdyn.display.status import late_start
 from rtdyn.display.widgets.dialogs import choose, confirm
 from rtdyn.figures.eit.state import EitState
 from rtdyn.stream.messages import Orientation
@@ -47,7 +48,7 @@ def offer_recording(parent: QWidget, bed: Bed) -> None:
     if bed.unrecorded:
         text = (
             "The step is marked, but nothing is being recorded: when this window closes, the trial "
-            "is gone. A recording that starts now also gets this step and all earlier marks."
+            f"is gone. {late_start(bed)}"
         )
         answers = {"Go on without": None, "Start recording": bed.start_recording}
         choose(parent, "Record this PEEP trial?", text, answers, "Start recording")

@@ -33,10 +33,7 @@ _ASSUMED = (
     "Assumed frame rate\nThe file states none. Breathing and heart rates are only as right as it "
     "is; --rate gives another."
 )
-_UNRECORDED = (
-    "Marks\nThey are gone when the stream ends, unless you record (C). A recording that starts "
-    "later gets the earlier marks too."
-)
+_UNRECORDED = "Marks\nThey are gone when the stream ends, unless you record (C)."
 NOISE = (
     "Noise and delay\nThe part of a single frame's noise that the method estimates it has removed, "
     "and the wait for later frames that this costs. It learns after a start, a seek or a new "
@@ -157,6 +154,13 @@ def reminder(bed: Bed) -> Figure:
     return Figure(f"{count} notice{'s' * (count > 1)} (I)" * bool(count), palette.AMBER, meaning)
 
 
+def late_start(bed: Bed) -> str:
+    """What becomes of the marks so far if a recording is started now."""
+    if bed.feed.so_far is None:
+        return "These nodes are of an earlier release: once it records, mark the step again."
+    return "A recording that starts now also gets all earlier marks."
+
+
 def keeping(bed: Bed) -> Figure:
     """Whether marks are being kept, where the header's badge does not say that they are."""
     feed = bed.feed
@@ -168,7 +172,7 @@ def keeping(bed: Bed) -> Figure:
     if not bed.unrecorded:
         return Figure(*NOTHING)
     colour = palette.AMBER if feed.unkept else palette.DIM
-    return Figure("not recording: marks are not kept", colour, _UNRECORDED)
+    return Figure("not recording: marks are not kept", colour, f"{_UNRECORDED} {late_start(bed)}")
 
 
 class Picture(NamedTuple):
