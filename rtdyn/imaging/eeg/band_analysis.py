@@ -21,8 +21,8 @@ from rtdyn.settings import Settings
 from rtdyn.settings.imaging import AnalysisSettings, ModelSettings
 from rtdyn.settings.option import flag
 from rtdyn.stream.cleaning import CleaningTotals
-from rtdyn.stream.messages import Change, Event, Message, State
-from rtdyn.stream.results import SourceInverse, SourceLayout, SourcePower, Tuning
+from rtdyn.stream.messages import Change, Event, Message, Notice, State
+from rtdyn.stream.results import Quality, SourceInverse, SourceLayout, SourcePower, Tuning
 
 log = logging.getLogger(__name__)
 
@@ -86,12 +86,17 @@ def analyse_bands(
     cleaning, notes, in_force = CleaningTotals(), [*info.notes, *plan.notes], settings
     welch: Welch | None = None
     inverse: SourceInverse | None = None
+    of_the_cap = False  # notices between the layout and the first verdict say what was assumed
     afresh, meant = False, tuple[object, ...]()
     for message in process(recording, settings, rows.start, rows.stop, reference):
         watch(message)
         cleaning.take(message)
         if isinstance(message, SourceLayout):
-            layout = message
+            layout, of_the_cap = message, True
+        elif isinstance(message, Quality):
+            of_the_cap = False
+        elif isinstance(message, Notice) and of_the_cap:
+            notes.append(message.text)
         elif isinstance(message, State):
             in_force = precedence.after_state(in_force, message, running=False)
         elif isinstance(message, Change):
@@ -136,7 +141,7 @@ def analyse_bands(
         frequencies=frequencies[passed],
         whole=whole,
         periods=tuple(periods),
-        notes=tuple(filter(None, [*notes, inverse.caveat, *arisen])),
+        notes=tuple(dict.fromkeys([*notes, *arisen])),
     )
 
 

@@ -52,6 +52,7 @@ def test_each_dipole_is_in_its_band_side_and_period(info, volts):
     assert before < 0.01 * after
     assert late["regions"]["left front"]["relative"]["beta"] > 0.6
     assert early["analysed_s"] == 6 and brief["regions"]["left front"]["power"]["beta"] is None
+    assert "19 electrodes place" in result.summary["notes"][0]
     assert len(result.bands) == 4 * 6 * 5
     row = next(r for r in result.bands if (r["period"], r["band"]) == ("late", "beta"))
     assert row["power"] == late["regions"][row["region"]]["power"]["beta"]
