@@ -7,6 +7,7 @@ from pathlib import Path
 
 from rtdyn.display.availability import start_qt
 from rtdyn.nodes.lifetime import until_interrupted
+from rtdyn.review.link import Link
 from rtdyn.settings import Settings
 
 _SIGNAL_MILLISECONDS = 200  # Python handles a signal only while it runs
@@ -15,6 +16,8 @@ _SIGNAL_MILLISECONDS = 200  # Python handles a signal only while it runs
 def run_application(files: Sequence[str], settings: Settings) -> None:
     """Show the start screen, or `files` as one subject's, until the window is closed."""
     with until_interrupted() as lifetime:
+        if files:  # the worker loads its libraries while the window loads its own
+            Link.warm_up()
         application = start_qt()
         from PySide6.QtCore import QTimer
 
@@ -29,9 +32,10 @@ def run_application(files: Sequence[str], settings: Settings) -> None:
         try:
             window.show()
             window.activateWindow()
-            window.prepare_review()
             if files:
                 window.open_files([Path(name) for name in files], in_order=True)
+            else:
+                window.prepare_review()
             timer.start()
             application.exec()
         finally:

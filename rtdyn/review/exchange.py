@@ -102,9 +102,3 @@ class Exported(NamedTuple):
 
     path: str
     error: str = ""
-
-
-class Ended(NamedTuple):
-    """The worker has gone unasked. Its `Link` says this."""
-
-    error: str

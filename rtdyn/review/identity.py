@@ -12,6 +12,7 @@ import numpy as np
 from rtdyn import __version__
 from rtdyn.analysis.lungs.periods import File
 from rtdyn.cache import digest_of, package_digest
+from rtdyn.formats.marks_file import marks_path
 from rtdyn.formats.reading import SIDECAR_SUFFIXES
 from rtdyn.imaging.course import Course, steers
 from rtdyn.settings import FIELDS, IMAGING, READING, Settings
@@ -40,6 +41,8 @@ def stamps(paths: Iterable[object]) -> list[object]:
 def source_key(before: Sequence[object], files: Sequence[File], settings: Settings) -> str:
     """Of the code and the files. `before` are the `stamps` from before they were opened."""
     named = [getattr(settings, n) for n, field in FIELDS.items() if field.metadata["option"].path]
+    own = {file.recording.origin for file in files}  # whose marks are in the other keys
+    named += [str(marks_path(n)) for n in named if isinstance(n, str) and n and n not in own]
     parts: list[object] = [__version__, package_digest(), np.__version__, before, stamps(named)]
     for file in files:
         recording = file.recording

@@ -1,4 +1,7 @@
-"""A review's worker process, as the window sees it. Threads do all the waiting."""
+"""A review's worker process, as the window sees it. Threads do all the waiting.
+
+It imports nothing of ours, so that a worker can be started before all else is loaded.
+"""
 
 import multiprocessing
 import pickle
@@ -7,14 +10,18 @@ import threading
 from collections.abc import Iterator
 from contextlib import suppress
 from multiprocessing.connection import Connection
-from typing import Any, ClassVar
-
-from rtdyn.review.exchange import Ended
+from typing import Any, ClassVar, NamedTuple
 
 GRACE_SECONDS = 1.5  # in which a worker that has lost its review tidies up
 
 _SPAWN = multiprocessing.get_context("spawn")
 _LARGE = 2**16  # bytes of an array that travels by itself, and so is copied less
+
+
+class Ended(NamedTuple):
+    """The worker has gone unasked."""
+
+    error: str
 
 
 def send(pipe: Connection, message: object) -> None:

@@ -16,7 +16,7 @@ from rtdyn.review.command import command_line
 from rtdyn.review.editor import Editor
 from rtdyn.review.exchange import Progress
 from rtdyn.review.exports import EXPORTS, Export
-from rtdyn.review.link import Link
+from rtdyn.review.link import Ended, Link
 from rtdyn.review.overview import Overview, Piece
 from rtdyn.review.results import Moment, OpenFile, Results, Traces
 from rtdyn.settings import Settings
@@ -226,7 +226,7 @@ class Review:
                 self._exporting.remove(path)
                 self._exported += [] if error else [Path(path)]
                 self._errors += [RtdynError(error)] if error else []
-            case exchange.Ended(error):
+            case Ended(error):
                 self._link, self._exporting = None, []
                 self._fail(error)
             case exchange.Answer(revision, answer) if revision == self._revision:
@@ -252,6 +252,8 @@ class Review:
             case exchange.Idle():
                 self.progress = None
             case exchange.Failed(error):
+                if self.results is not None:  # another program has spoilt the marks
+                    self._outdate()
                 self._fail(error)
         self._changed |= Changed.PROGRESS
 

@@ -19,7 +19,7 @@ from rtdyn.errors import RtdynError
 from rtdyn.review.packing import parts_of, unpacked
 
 MOST_BYTES = 8 * 2**30
-WHOLE = "whole"  # the file that is written last
+WHOLE = "whole"  # the file that shows the imaging to have ended
 
 _IN_USE = 120.0  # seconds since its worker last touched a folder
 _CHECKSUM = 4  # bytes

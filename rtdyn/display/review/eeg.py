@@ -173,7 +173,8 @@ class EegMaps(Painted):
     def follow(self) -> None:
         """Show the second at the cursor."""
         moment, overview = self._session.moment, self._session.review.overview
-        if not isinstance(layout := overview.layout, SourceLayout):
+        layout = overview.layout or (self._cards and self._cards[0].sources)  # to empty them
+        if not isinstance(layout, SourceLayout):
             return
         if self._cards is None or self._cards[0].sources is not layout:
             self.discard(self._cards or ())

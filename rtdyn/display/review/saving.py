@@ -77,7 +77,7 @@ class Saver:
         beside = Path(files[0].path).absolute().parent
         folder = self._folder or (beside if takes_files(beside) else documents())
         names = "-".join(dict.fromkeys([files[0].name, files[-1].name]))
-        stem = re.sub(r"[^\w-]+", "_", code).strip("_-")[:60] or names
+        stem = re.sub(r"[^\w-]+", "_", code).strip("_-")[:60] or names.replace("/", "_")
         return folder / (stem + kind.ending)
 
     def _open(self, path: Path) -> None:

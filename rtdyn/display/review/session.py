@@ -42,6 +42,7 @@ class Session:
     Attributes:
         edition: Counts the changes of the marks, the results and the notes.
         drawing: Counts those, and the changes of the waveforms and images.
+        layout: That of the latest EIT images. It outlasts them, so that their cards can be emptied.
         moment: What there is at the cursor.
         selected: The name of the period that buttons act on.
         usual_tidal: The median tidal variation so far, or 0.
@@ -53,6 +54,7 @@ class Session:
         self.view = Viewport()
         self.cursor = Cursor(review, self.view)
         self.edition = self.drawing = 0
+        self.layout: Layout | None = None
         self.moment = Moment(0.0)
         self.marks: list[Mark] = []
         self.steps: list[Step] = []
@@ -64,12 +66,6 @@ class Session:
         self.usual_tidal = 0.0
         self._moment_of: object = None
         self._noted = 0
-
-    @property
-    def layout(self) -> Layout | None:
-        """That of EIT images, once imaging has begun."""
-        layout = self.review.overview.layout
-        return layout if isinstance(layout, Layout) else None
 
     @property
     def kind(self) -> str | None:
@@ -108,6 +104,8 @@ class Session:
     def follow(self, changed: Changed) -> None:
         """Take in what is new of the review, and move the cursor on."""
         review = self.review
+        if (layout := review.overview.layout) is not None:
+            self.layout = layout if isinstance(layout, Layout) else None
         if changed & Changed.FILES and (info := review.info) is not None and review.files:
             least = max(_LEAST_FRAMES / info.rate_hz, _LEAST_SECONDS)
             self.view.bound(review.start, review.stop, least)

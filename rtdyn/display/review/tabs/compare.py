@@ -144,8 +144,8 @@ class CompareTab(Tab):
     def _show_maps(self, results: Results, current: bool) -> None:
         layout, maps = self.session.layout, results.maps
         assert layout is not None
-        names = maps["periods"].tolist()
-        tidals = [maps["tidal"][names.index(name)] for name in maps["compared"].tolist()]
+        names, compared = maps["periods"].tolist(), maps["compared"].tolist()
+        tidals = [maps["tidal"][names.index(name)] for name in compared]
         full = max(map(colours.largest, tidals))
         lung = [border_of(maps["lung_region"], dashed=True)] * current
 
@@ -156,7 +156,7 @@ class CompareTab(Tab):
             overlay = Overlay(layout, brief=card in self._changes, message=message)
             card.view.display(overlay, image, scale, full, current, borders)
 
-        for card, name, image in zip(self._tidals, self._pair, tidals, strict=True):
+        for card, name, image in zip(self._tidals, compared, tidals, strict=True):
             meaning = (
                 f"{name}\nIts mean breath. Both are on one scale, up to {full:.3g} a.u.: brighter "
                 "takes more air. The dashed line bounds the lung region."

@@ -25,9 +25,7 @@ class Tab(Card):
     def refresh(self) -> None:
         """Bring it up to date. Only the tab that is shown is asked to."""
         session = self.session
-        if (
-            state := (session.edition, session.layout is None, session.review.error)
-        ) != self._built:
+        if (state := (session.edition, id(session.layout), session.review.error)) != self._built:
             self._built = state
             self.rebuild()
             self.arrange(self.area)
