@@ -5,7 +5,10 @@ import numpy as np
 
 from rtdyn.arrays import Array
 
-_DEEP = 0.01  # metres from the cortex, beyond which a source is called deep
+_OFF_CORTEX = 0.01  # metres, beyond which a source is in no region
+# Metres under the scalp. The outer face of the cortex lies within this, with its folds. Activity
+# that is wide, or on both sides, peaks further in, where a lone deep source would.
+_DEEP = 0.04
 
 
 class Regions(msgspec.Struct, frozen=True, kw_only=True, eq=False):
@@ -23,20 +26,26 @@ class Regions(msgspec.Struct, frozen=True, kw_only=True, eq=False):
     terms: Array  # (terms, 2): a region and a source
     shares: Array  # (terms,) of the source's power; a region's add up to 1
     directions: Array  # (terms, 3): multiplies the source's x, y and z
+    under_scalp: Array | None = None  # (sources,) metres
 
     def __post_init__(self) -> None:
         count, terms = len(self.names), self.shares.size
         shapes = [self.positions.shape, self.depth.shape, self.terms.shape, self.directions.shape]
-        if shapes != [(count, 3), (self.nearest.size,), (terms, 2), (terms, 3)]:
+        fitting = [(count, 3), (self.nearest.size,), (terms, 2), (terms, 3)]
+        under = self.under_scalp
+        if shapes != fitting or not (under is None or under.shape == self.depth.shape):
             raise ValueError("the arrays of the regions do not fit each other")
         for rows, limit in ((self.nearest, count), (self.terms, (count, self.nearest.size))):
             if rows.dtype.kind != "i" or not ((rows >= 0) & (rows < limit)).all():
                 raise ValueError("the regions name a region or a source that there is not")
 
     def name_at(self, source: int) -> str:
-        """Where a source lies, in words."""
+        """Where a peak at that source lies, in words."""
         name = self.names[self.nearest[source]]
-        return name if self.depth[source] <= _DEEP else f"deep, nearest to the {name}"
+        if self.depth[source] > _OFF_CORTEX:
+            return f"deep, nearest to the {name}"
+        deep = self.under_scalp is not None and self.under_scalp[source] > _DEEP
+        return f"{name} (deep, so uncertain)" if deep else name
 
     def power(self, power: Array) -> Array:
         """(regions,) from the sources' `power`: its mean over each region's cortex.

@@ -20,6 +20,7 @@ log = logging.getLogger(__name__)
 
 _MOST_WAITING = 2**16  # messages of signals, in case their images never come
 BLOCKS_PER_SECOND = 25
+FEWEST_FOR_DEPTH = 16  # electrodes
 
 
 class Layout(Arrangement, kw_only=True):
@@ -332,8 +333,13 @@ class SourceLayout(Arrangement, kw_only=True):
         return self.space == "mni"
 
     def region_at(self, source: int) -> str | None:
-        """Where a source lies, in words; None without regions."""
-        return None if self.regions is None else self.regions.name_at(source)
+        """Where a peak at that source lies, in words and with any doubt; None without regions."""
+        if self.regions is None:
+            return None
+        if (count := len(self.labels)) < FEWEST_FOR_DEPTH:
+            name = self.regions.names[self.regions.nearest[source]]
+            return f"{name} (uncertain with {count} electrodes)"
+        return self.regions.name_at(source)
 
 
 class SourceInverse(Message, kw_only=True):

@@ -97,14 +97,14 @@ def noise(folder, levels=(10, 20, 40, 100, 300), each=1):
     recording = rtdyn.read(folder / "eegmmidb" / "S002R02.edf")
     info, data, rng = recording.info, recording.data[3200:4800], np.random.default_rng(0)
     estimate, tally = imaging(info), {level: Counter() for level in levels}
-    peak = estimate(data).peak
+    sound = estimate(data)
     for trial in range(each * info.channels):
         channel, level = trial // each, levels[trial % len(levels)]
         colour = list(COLOURS)[trial % len(COLOURS)]
         noisy = data.astype(float)
         noisy[:, channel] += 1e-6 * level * coloured(len(data), info.rate_hz, COLOURS[colour], rng)
         found = estimate(noisy)
-        moved, label = 1000 * np.linalg.norm(found.peak - peak), info.labels[channel]
+        moved, label = 1000 * np.linalg.norm(found.peak - sound.peak), info.labels[channel]
         tally[level].update(
             trials=1,
             named=label in found.bad_channels,
@@ -113,7 +113,13 @@ def noise(folder, levels=(10, 20, 40, 100, 300), each=1):
             moved_over_10_mm=int(moved > 10),
         )
         if moved > 10:
-            print(f"    {label} with {level} µV {colour}: {moved:.0f} mm", flush=True)
+            by_hand = imaging(info, bad_channels=(label,))(data).peak
+            print(
+                f"    {label} with {level} µV {colour}: {moved:.0f} mm, to a source that had "
+                f"{sound.power[found.power.argmax()] / sound.power.max():.1%} of the peak's power, "
+                f"{1000 * np.linalg.norm(found.peak - by_hand):.0f} mm from the peak without it",
+                flush=True,
+            )
     for level, counts in tally.items():
         print(f"{level} µV:", dict(counts))
 

@@ -152,7 +152,7 @@ class SourceArrays:
         if (regions := self._layout.regions) is None:
             return {}
         return {
-            "peak_region": np.array(regions.name_at(int(power.argmax()))),
+            "peak_region": np.array(self._layout.region_at(int(power.argmax()))),
             "region_names": np.array(regions.names),
             "region_positions": regions.positions,
             "region_power": regions.power(power),

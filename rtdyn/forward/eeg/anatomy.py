@@ -265,6 +265,7 @@ def _region_arrays(positions: Array) -> dict[str, Array]:
         "positions": np.array(middles),
         "nearest": nearest,
         "depth": depth,
+        "under_scalp": KDTree(template.layers()[0].vertices).query(positions)[0].astype(np.float32),
         "terms": np.concatenate(terms).astype(np.int32),
         "shares": np.concatenate(shares).astype(np.float32),
         "directions": np.concatenate(directions).astype(np.float32),

@@ -20,7 +20,7 @@ from rtdyn.imaging.eeg.preprocessing import FAULTS, BandFilter, Cleaned, Preproc
 from rtdyn.settings import Settings
 from rtdyn.settings.option import flag
 from rtdyn.stream.messages import Event, Frames, StreamInfo
-from rtdyn.stream.results import BLINK, MARKED_BAD, MUSCLE, TOO_FEW_CHANNELS
+from rtdyn.stream.results import BLINK, MARKED_BAD, MUSCLE, TOO_FEW_CHANNELS, block_size
 
 _BROAD_BAND, _FAST_BAND = (1.0, 40.0), (30.0, 95.0)  # Hz
 _LOWEST_RATE, _LOWEST_FOR_MUSCLE = 25.0, 100.0  # Hz
@@ -146,16 +146,18 @@ class Cleaner:
         text = " ".join(event.text.lower().replace("_", " ").split())
         if not (self._continuous and text.startswith("bad")):
             return
-        if event.index >= max(self._bad_until, self._open_until):
+        # Two stretches that share a block become one.
+        block_start = event.index - event.index % block_size(self._rate)
+        if block_start >= max(self._bad_until, self._open_until):
             self._bad_from = event.index
-        if text == _OPENS:
+        if event.duration > 0:  # whatever follows "bad": BAD_start often covers a file's first part
+            until = event.index + float(np.rint(event.duration * self._rate))
+            self._bad_until = max(self._bad_until, until)
+        elif text == _OPENS:
             self._open_until = np.inf
         elif text == _CLOSES and self._open_until > event.index:
             self._open_until = event.index
             self.preprocessor.interrupt()
-        elif event.duration > 0:
-            until = event.index + float(np.rint(event.duration * self._rate))
-            self._bad_until = max(self._bad_until, until)
 
     def reset(self) -> None:
         """Forget the marks and all that was learned: what follows is another time."""

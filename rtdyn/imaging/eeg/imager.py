@@ -68,6 +68,9 @@ class EegImager(Imager):
         self._news = CleaningNews(self._cleaner, self.layout)
         self._notes = [Notice(text=note) for note in (*channels.notes, caveat(count)) if note]
         self._notes += self._news.limits()
+        if patterns := len(self._head.projectors):
+            text = f"The recording's projectors ({patterns}) are applied, as in MNE."
+            self._notes.append(Notice(text=text, level="info"))
         self._baseline = Baseline(window) if window and info.averaged else None
         self._noise: NoiseEstimator | None = None
         if settings.reference_seconds and self.reference is None:

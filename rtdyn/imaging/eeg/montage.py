@@ -23,6 +23,7 @@ from rtdyn.forward.eeg.surfaces import unit
 from rtdyn.settings import Settings
 from rtdyn.settings.imaging import CAPS
 from rtdyn.stream.messages import StreamInfo
+from rtdyn.stream.results import FEWEST_FOR_DEPTH
 
 FEWEST_CHANNELS = 3
 _MOST_CHANNELS = 512
@@ -208,7 +209,7 @@ def caveat(count: int) -> str:
     """A warning of how little `count` electrodes can localise; empty from 32 on."""
     if count < 6:
         return f"{count} electrodes cannot place a source; the map only echoes the scalp."
-    if count < 16:
+    if count < FEWEST_FOR_DEPTH:
         return f"{count} electrodes tell only front from back and left from right, not depth."
     if count < 32:
         return f"{count} electrodes place a source within a lobe at best."

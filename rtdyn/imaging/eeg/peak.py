@@ -3,11 +3,15 @@
 import logging
 from typing import Any
 
+import numpy as np
+
 from rtdyn.forward.eeg.anatomy import WITHOUT_EXTRA
 from rtdyn.stream.messages import Message
 from rtdyn.stream.results import MeanPower, SourceLayout
 
 log = logging.getLogger(__name__)
+
+_NEARLY = 0.9  # of the peak's power
 
 
 class TemplatePeak:
@@ -28,8 +32,13 @@ class TemplatePeak:
         """For `--json`. The log says the same, or what would name the region."""
         if self._layout is None:
             return {}
-        source = int(self._mean.value().argmax())
-        region, position = self._layout.region_at(source), self._layout.positions[source].round(6)
+        power, positions = self._mean.value(), self._layout.positions
+        source = int(power.argmax())
+        region, position = self._layout.region_at(source), positions[source].round(6)
+        rivals = positions[power >= _NEARLY * power[source]]
+        spread = round(float(np.linalg.norm(rivals - position, axis=1).max()), 3)
         place = "The power peaks at MNI ({:g}, {:g}, {:g}) mm".format(*1000 * position)
         log.info("%s", f"{place}: {region}." if region else f"{place}. {WITHOUT_EXTRA}")
-        return {"peak_position": position.tolist(), "peak_region": region}
+        if spread:
+            log.info("Sources up to %g mm away have %g %% of that.", 1000 * spread, 100 * _NEARLY)
+        return {"peak_position": position.tolist(), "peak_region": region, "peak_spread": spread}

@@ -1,9 +1,11 @@
 """A whole recording's sources, in memory."""
 
 import logging
+import tempfile
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from rtdyn.arrays import Array
@@ -19,6 +21,7 @@ log = logging.getLogger(__name__)
 
 _ROWS_AT_ONCE = 256  # of an estimate for MNE
 _LONGEST_GAP_SECONDS = 60  # that is filled with zeros there
+_INVERSES_IN_MEMORY = 256  # cleaning brings one a second, with 185 kB of weights on the sphere
 
 Run = tuple[SourceInverse, list[Array]]  # an inverse, and the blocks of coefficients that it gave
 
@@ -166,15 +169,26 @@ def collect(messages: Iterable[Message]) -> SourceEstimate:
     mean, times, cleaning = MeanPower(), [], CleaningTotals()
     cleaning.take(layout)
     runs: list[Run] = []
-    for message in messages:
-        mean.take(message)
-        cleaning.take(message)
-        if isinstance(message, SourceInverse):
-            runs.append((message, []))
-        elif isinstance(message, SourcePower):
-            times.append(message.time)
-            indices.append(message.index)
-            runs[-1][1].append(message.coefficients)
+    with tempfile.SpooledTemporaryFile(max_size=1) as file:  # it exists once it is written to
+        for message in messages:
+            mean.take(message)
+            cleaning.take(message)
+            if isinstance(message, SourceInverse):
+                if len(runs) >= _INVERSES_IN_MEMORY:
+                    file.write(message.weights.astype(np.float32).tobytes())
+                    message = msgspec.structs.replace(message, weights=np.empty(0))
+                runs.append((message, []))
+            elif isinstance(message, SourcePower):
+                times.append(message.time)
+                indices.append(message.index)
+                runs[-1][1].append(message.coefficients)
+        if later := runs[_INVERSES_IN_MEMORY:]:
+            file.flush()
+            stored = np.memmap(file, np.float32, "r").reshape(-1, *runs[0][0].weights.shape)
+            runs[_INVERSES_IN_MEMORY:] = [
+                (msgspec.structs.replace(inverse, weights=weights), blocks)
+                for (inverse, blocks), weights in zip(later, stored, strict=True)
+            ]
     estimate = SourceEstimate(
         layout, mean.value(), np.concatenate(times), runs, np.concatenate(indices), epochs
     )

@@ -12,7 +12,7 @@ from rtdyn.imaging.pipeline import Pipeline, process
 from rtdyn.settings import Settings
 from rtdyn.stream.codec import decode, encode
 from rtdyn.stream.messages import Change, Description, End, Event, Notice
-from rtdyn.stream.results import BLINK, MARKED_BAD, MUSCLE, Quality, SourcePower
+from rtdyn.stream.results import BLINK, MARKED_BAD, MUSCLE, Quality, SourceInverse, SourcePower
 from rtdyn_firmware_sim.eeg import blink_pattern, eeg_phantom, spread_sites
 from tests.imaging.eeg.heads import (
     RATE,
@@ -165,6 +165,13 @@ def test_a_stretch_marked_bad_is_skipped_and_does_not_ring(marks):
     assert (held(excerpt) == MARKED_BAD).sum() == 100
 
 
+def test_marks_with_a_duration_cover_it_whatever_they_are_called_and_however_close():
+    spans = {"BAD_start": (0, 43), "bad": (46, 60), "BAD_end": (200, 250)}
+    marks = [Event(index=a, text=text, duration=(b - a) / RATE) for text, (a, b) in spans.items()]
+    messages = messages_of(recording_of(brain(1, LABELS[:8]), annotations=marks))
+    assert np.flatnonzero(held(messages) == MARKED_BAD).tolist() == [*range(60), *range(200, 250)]
+
+
 def test_overrides_travel_in_the_stream():
     data = brain(4)
     data[:, 3] += white(1000, 1.5e-4)
@@ -195,7 +202,7 @@ def test_unclear_wishes_are_refused(settings, words):
         estimate_of(recording_of(brain(0.1, LABELS[:8]), averaged=True), **settings)
 
 
-def test_the_phantoms_artefacts_are_met_alike_however_the_frames_arrive():
+def test_the_phantoms_artefacts_are_met_alike_however_the_frames_arrive(monkeypatch):
     phantom = eeg_phantom(Settings.of(artefacts=True, electrodes=19))
     whole = list(process(phantom, Settings.of(), 3000, 4750))
     pipeline = Pipeline(Settings.of())
@@ -206,6 +213,10 @@ def test_the_phantoms_artefacts_are_met_alike_however_the_frames_arrive():
     done = collect(live).cleaning
     assert done == collect(whole).cleaning and done["blinks_removed"] == 2
     assert list(done["left_out"]) == ["C3"] and 0.8 <= done["skipped"]["muscle"] < 1.1
+    courses = collect(whole).time_courses([5, 4000])
+    monkeypatch.setattr("rtdyn.imaging.eeg.result._INVERSES_IN_MEMORY", 2)  # as after minutes
+    assert len(only(SourceInverse, live)) > 4
+    np.testing.assert_array_equal(collect(live).time_courses([5, 4000]), courses)
 
 
 @cache

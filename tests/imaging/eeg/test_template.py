@@ -3,6 +3,7 @@
 import threading
 
 import mne
+import msgspec
 import numpy as np
 import pytest
 from PIL import Image
@@ -40,6 +41,7 @@ from tests.support import rtdyn_json
 
 LABELS = spread_sites(32)
 DATA = dipole(LABELS, 0.2)  # left, behind
+INSULA = [-0.035, -0.007, 0.007]
 
 
 @pytest.fixture(scope="module")
@@ -158,9 +160,18 @@ def test_regions_travel_and_are_saved(messages, tmp_path):
     saved = np.load(written(tmp_path / "a.npz", messages))
     assert (saved["space"], saved["peak_region"]) == ("mni", ours.peak_region)
     nearest = saved["region_names"][saved["source_regions"][ours.power.argmax()]]
-    assert ours.peak_region.endswith(nearest) and nearest.startswith("left")
+    assert nearest in ours.peak_region and nearest.startswith("left")
     stored = read_mat(written(tmp_path / "a.mat", messages))
     assert stored["region_names"][3].strip() == ours.region_names[3] == "left cuneus"
+
+
+def test_a_name_comes_with_its_doubt(messages):
+    (layout,) = only(SourceLayout, messages)
+    outer, inner = (apart(layout.positions, at).argmin() for at in ([0.06, -0.03, -0.01], INSULA))
+    assert layout.region_at(outer) == "right middle temporal gyrus"
+    assert layout.region_at(inner) == "left insula (deep, so uncertain)"
+    few = msgspec.structs.replace(layout, labels=layout.labels[:8])
+    assert few.region_at(outer) == "right middle temporal gyrus (uncertain with 8 electrodes)"
 
 
 def test_slices_tint_the_left_of_the_brain_for_a_left_source(messages, tmp_path):
@@ -236,4 +247,5 @@ def test_the_visual_responses_fall_on_their_own_sides(data, tmp_path, subject, a
     found = rtdyn_json("image", path, *options, "--head", "template", "-o", out)
     x, y, _ = found["peak_position"]
     assert f"{side} " in found["peak_region"] and x * (-1 if side == "left" else 1) > 0.02
-    assert y < -0.03
+    assert y < -0.03 and 0.007 <= found["peak_spread"] < 0.07
+    assert ("uncertain" in found["peak_region"]) == (subject == "019")  # which is on both sides
