@@ -8,6 +8,7 @@ where c_n carries the concentric shells, and is (2n + 1) / n for a uniform spher
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -72,8 +73,14 @@ def gain_of(layout: SourceLayout) -> Array:
     """A stream's lead field, channels x orientations x sources; the sphere's is computed here."""
     if layout.gain is not None:
         return layout.gain.astype(np.float64)
-    gain = lead_field(layout.electrodes, layout.positions, Shells())
-    return np.ascontiguousarray(gain.transpose(0, 2, 1))
+    places = (np.asarray(each, float).tobytes() for each in (layout.electrodes, layout.positions))
+    return _sphere_gain(*places).copy()
+
+
+@lru_cache(2)  # the imager, the time courses and the regions each ask for it
+def _sphere_gain(electrodes: bytes, positions: bytes) -> Array:
+    outer, inner = (np.frombuffer(each).reshape(-1, 3) for each in (electrodes, positions))
+    return np.ascontiguousarray(lead_field(outer, inner, Shells()).transpose(0, 2, 1))
 
 
 def _series(outward: Array, directions: Array, eccentricity: Array, shells: Shells) -> Array:

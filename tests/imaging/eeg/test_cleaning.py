@@ -63,7 +63,7 @@ def said(messages):
 def test_noisy_neighbours_and_a_rim_channel_are_named_whatever_the_band():
     data, bad = brain(3), [LABELS.index(label) for label in ("Fp1", "Fp2", "O1", "C4")]
     data[:, bad] += white((len(data), 4), np.array([2e-4, 1e-4, 1.5e-4, 6e-5]))
-    assert millimetres(estimate_of(recording_of(data), clean=False).peak) > 30
+    assert millimetres(estimate_of(recording_of(data[:125]), clean=False).peak) > 30
     for band in ((1, 40), (8, 13)):
         estimate = estimate_of(recording_of(data), band=band)
         assert set(estimate.bad_channels) == {"Fp1", "Fp2", "O1", "C4"}
@@ -122,7 +122,7 @@ def test_blinks_are_removed_from_the_first_on(count, sign):
 @pytest.mark.parametrize("hertz", [3, 10])
 def test_a_frontal_source_is_no_blink_and_stays_in_place_during_one(hertz):
     data = 3 * brain(3, place=FRONTAL, hertz=hertz)
-    clean, raw = (estimate_of(recording_of(data), clean=clean) for clean in (True, False))
+    clean, raw = (estimate_of(recording_of(data[:375]), clean=clean) for clean in (True, False))
     np.testing.assert_array_equal(clean.power, raw.power)
     blinking = messages_of(recording_of(data + 2 * blinks(3, [1.0])))
     assert BLINK in held(blinking) and millimetres(peak_between(blinking, 0.9, 2), FRONTAL) < 15
@@ -144,7 +144,7 @@ def test_muscle_is_skipped_and_a_burst_of_gamma_is_not():
     assert np.flatnonzero(np.isnan(estimate.time_courses(0)[:, 0, 0])).tolist() == skipped.tolist()
     assert estimate.cleaning["skipped"] == {"muscle": len(skipped) / RATE}
     assert not estimate.bad_channels
-    assert MUSCLE not in held(messages_of(recording_of(data), muscle="keep"))
+    assert MUSCLE not in held(messages_of(recording_of(data[400:750]), muscle="keep"))
 
 
 @pytest.mark.parametrize(

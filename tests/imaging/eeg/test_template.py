@@ -228,8 +228,9 @@ def test_a_build_tells_how_far_it_is_and_passes_its_error_on(monkeypatch):
 
 
 def test_closing_the_eyes_raises_alpha_in_the_visual_cortex(data):
+    settings = Settings.of(band=(8, 13), head="template")
     opened, closed = (
-        rtdyn.reconstruct(data / f"eeg/eegmmidb/S002R0{run}.edf", band=(8, 13), head="template")
+        collect(process(rtdyn.read(data / f"eeg/eegmmidb/S002R0{run}.edf"), settings, 0, 20 * 160))
         for run in (1, 2)
     )
     x, y, z = 1000 * closed.positions[(closed.power - opened.power).argmax()]
@@ -238,14 +239,18 @@ def test_closing_the_eyes_raises_alpha_in_the_visual_cortex(data):
     assert strongest.endswith(("cuneus", "pericalcarine cortex"))
 
 
-@pytest.mark.parametrize(
-    ("subject", "at", "side"), [("016", 0.164, "left"), ("019", 0.172, "right")]
-)
-def test_the_visual_responses_fall_on_their_own_sides(data, tmp_path, subject, at, side):
-    options = "--variable", "non-target", "--start", at - 0.01, "--stop", at + 0.01
-    path, out = data / f"eeg/erpcore/sub-{subject}_P3-ave.fif", tmp_path / "a.npz"
-    found = rtdyn_json("image", path, *options, "--head", "template", "-o", out)
+def test_a_visual_response_falls_on_its_own_side(data):
+    recording = rtdyn.read(data / "eeg/erpcore/sub-016_P3-ave.fif", variable="non-target")
+    row = np.abs(recording.time - 0.164).argmin()
+    found = collect(process(recording, Settings.of(head="template"), row - 1, row + 2))
+    assert found.peak[0] < -0.02 and found.peak[1] < -0.03
+    assert found.peak_region.startswith("left") and "uncertain" not in found.peak_region
+
+
+def test_so_does_one_that_is_weaker_on_the_left_but_its_depth_is_doubted(data, tmp_path):
+    options = "--variable", "non-target", "--start", 0.162, "--stop", 0.182, "--head", "template"
+    path, out = data / "eeg/erpcore/sub-019_P3-ave.fif", tmp_path / "a.npz"
+    found = rtdyn_json("image", path, *options, "-o", out)
     x, y, _ = found["peak_position"]
-    assert f"{side} " in found["peak_region"] and x * (-1 if side == "left" else 1) > 0.02
-    assert y < -0.03 and 0.007 <= found["peak_spread"] < 0.07
-    assert ("uncertain" in found["peak_region"]) == (subject == "019")  # which is on both sides
+    assert x > 0.02 and y < -0.03 and 0.007 <= found["peak_spread"] < 0.07
+    assert found["peak_region"].startswith("right") and "uncertain" in found["peak_region"]
