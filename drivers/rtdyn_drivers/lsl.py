@@ -92,6 +92,12 @@ class Inlet(Device):
             (frames,) = messages
             assert isinstance(frames, Frames)
             self._stated, (stamp, period) = self._number, line
+            if shift := self._line.shift:
+                self._say_once(
+                    f"{self.name} has shifted its stamps by {1000 * shift:.0f} ms, as when samples "
+                    "are lost. Marks within a second of such a shift may be that far off.",
+                    "shift",
+                )
             with suppress(RuntimeError):
                 stamp += self._inlet.time_correction(0.0) - clock_offset(self._lsl.local_clock)
                 return [MeasuredAt(index=frames.index.item(-1), taken=stamp, period=period), frames]

@@ -18,6 +18,7 @@ SETTLING = 0.3  # seconds for which late packets are watched
 CATCHING_UP = 0.05  # seconds of lateness made up in that time that show a backlog
 LONGEST_JITTER = 0.5  # seconds; a longer step between timestamps is a gap
 LINE_SECONDS, _LINE_STEP = 10.0, 0.02  # of the timestamps that a line is fitted to; between them
+_SHIFT_POINTS, _SHIFT_SPREADS = 4, 4  # the fewest that show a shift; in median deviations
 
 CLOCK_TOLERANCE = 0.03  # beyond this a device's clock is not drifting but running at another rate
 RATE_TOLERANCE = 0.05
@@ -100,11 +101,13 @@ class StampCounter:
 class StampLine:
     """The straight line through the latest timestamps, which takes out a sender's jitter.
 
-    Medians give its slope and its height, so that a sender's stall does not move it.
+    Medians give its slope and its height, so that a sender's stall does not move it. Samples that
+    are lost uncounted shift all later stamps, and the line then begins again with those.
     """
 
     def __init__(self, rate_hz: float) -> None:
-        self._rate = rate_hz
+        self.shift = 0.0  # seconds: the latest that was found
+        self._rate, self._period = rate_hz, 1 / rate_hz
         self._points: deque[tuple[int, float]] = deque(maxlen=round(LINE_SECONDS / _LINE_STEP))
 
     def add(self, number: int, stamp: float) -> None:
@@ -121,13 +124,29 @@ class StampLine:
         """The stamp of a sample, and the period; None without any stamp."""
         if not self._points:
             return None
-        points, period = np.array(self._points), 1 / self._rate
+        points = np.array(self._points)
         if points[-1, 0] - points[0, 0] > LINE_SECONDS / 5 * self._rate:
             half = len(points) // 2
             samples, seconds = (points[-half:] - points[:half]).T
             slope = float(np.median(seconds / samples))
-            period = slope if slope > 0 else period
-        return float(np.median(points[:, 1] + (number - points[:, 0]) * period)), period
+            self._period = slope if slope > 0 else self._period
+            points = points[self._drop_outdated(points) :]
+        return float(np.median(points[:, 1] + (number - points[:, 0]) * self._period)), self._period
+
+    def _drop_outdated(self, points: Array) -> int:
+        """Forget the older points, if the recent ones are all far to one side. Returns how many."""
+        heights = points[:, 1] - points[:, 0] * self._period
+        older = int(points[:, 0].searchsorted(points[-1, 0] - LONGEST_JITTER * self._rate))
+        if (older := min(older, len(points) - _SHIFT_POINTS)) < _SHIFT_POINTS:
+            return 0
+        heights -= np.median(heights[:older])
+        far = max(_SHIFT_SPREADS * np.median(np.abs(heights[:older])), 2 * self._period)
+        if heights[older:].min() < far and heights[older:].max() > -far:
+            return 0
+        self.shift = float(np.median(heights[older:]))
+        for _ in range(older):
+            self._points.popleft()
+        return older
 
 
 @dataclass

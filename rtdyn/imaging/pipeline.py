@@ -49,6 +49,9 @@ _NO_BASELINE = (
     "The baseline was marked before the recording began, and holds only for the settings, belt and "
     "reference of that time. Mark one within the recording to get a change of EELI."
 )
+_AVERAGES_AGAIN = (
+    "The averages begin again, without the epochs so far. A recording of this run gives the whole."
+)
 
 
 class Pipeline:
@@ -366,6 +369,8 @@ class Pipeline:
         assert self._description is not None
         if not state.recorded:
             self._changed |= set(state.changed)
+            if state.settings.get("average") and not self._layout_sent:  # a predecessor's
+                yield Notice(text=_AVERAGES_AGAIN)
         settings = precedence.after_state(self.settings, state, running=self._layout_sent)
         if settings != self.settings:
             self.settings = settings

@@ -35,6 +35,7 @@ class SampleClock:
         self._delays: deque[tuple[float, float]] = deque()  # time, and arrival less time; both rise
         self._known: deque[tuple[int, float]] = deque(maxlen=_KEPT)  # index and time of some frames
         self._newest = (0, 0.0)
+        self._jumped = False  # the delays hold until the next frames, for those that still wait
         self.lead = 0.0  # of the newest frame's stated time over its arrival: its clock's offset
 
     def take(self, message: Message) -> None:
@@ -42,7 +43,7 @@ class SampleClock:
         if isinstance(message, MeasuredAt):
             self._stated.append(message)
         elif isinstance(message, Rewind | Seek):
-            self._delays.clear()
+            self._jumped = True
         elif isinstance(message, Frames) and len(message):
             self._observe(message)
 
@@ -79,8 +80,9 @@ class SampleClock:
         if not self._known or time - self._known[-1][1] >= _STEP_SECONDS:
             self._known.append(self._newest)
         delays, delay = self._delays, frames.stamp.item(-1) - time
-        while delays and delays[-1][1] >= delay:
+        while delays and (self._jumped or delays[-1][1] >= delay):
             delays.pop()
+        self._jumped = False
         delays.append((time, delay))
         while delays[0][0] < time - _PUNCTUAL_SECONDS:
             delays.popleft()

@@ -7,7 +7,8 @@ from rtdyn.errors import RtdynError
 from rtdyn.nodes.live_marks import LiveMarks
 from rtdyn.nodes.lsl.markers import Marker, marker_names
 from rtdyn.settings import Settings
-from rtdyn.stream.messages import Event, Frames, MeasuredAt, Notice, StreamInfo
+from rtdyn.stream.messages import Event, Frames, MeasuredAt, Notice, Rewind, StreamInfo
+from rtdyn.stream.sample_clock import SampleClock
 from rtdyn_drivers.numbering import StampLine
 
 RATE, START = 250, 5000.0  # the host's time at sample 0
@@ -85,9 +86,31 @@ def test_the_line_through_jittered_stamps_finds_a_drifting_clock():
     for number in range(9, 5000, 10):
         stalled = 0.4 * (4000 < number < 4100)
         line.add(number, START + number / 250.7 + rng.normal(0, 0.004) + stalled)
+        line.at(number)
+    assert not line.shift
     stamp, period = line.at(5000)
     assert stamp == pytest.approx(START + 5000 / 250.7, abs=0.0015)
     assert 1 / period == pytest.approx(250.7, abs=0.12)  # 4 standard errors
+
+
+@pytest.mark.parametrize("shift", [0.08, -0.6])
+def test_the_line_follows_stamps_that_shift_as_after_an_uncounted_loss(shift):
+    line, rng = StampLine(RATE), np.random.default_rng(0)
+    for number in range(9, 5000, 10):
+        true = START + number / 250.7 + shift * (number > 3000)
+        line.add(number, true + rng.normal(0, 0.004))
+        stamp = line.at(number)[0]
+        assert stamp == pytest.approx(true, abs=0.004) or number < 600 or 3000 < number < 3150
+    assert line.shift == pytest.approx(shift, abs=0.005)
+
+
+def test_frames_whose_images_come_after_a_jump_keep_their_times():
+    clock, (*_, last) = SampleClock(RATE), bunches(800)
+    clock.take(last)
+    clock.take(Rewind())
+    assert clock.taken(last.index, last.time)[-1] == pytest.approx(last.stamp[-1], abs=1e-6)
+    clock.take(again := Frames.of(last.data, last.index - 700, last.time - 9000 - last.stamp))
+    assert clock.taken(again.index, again.time)[-1] == pytest.approx(again.stamp[-1], abs=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -57,7 +57,7 @@ class RunningSum:
         self.count = 0
         self.rejected: Counter[str] = Counter()
         self.counts = np.zeros(channels, np.int64)
-        self._sum = np.zeros((samples, channels))  # Σ P x
+        self.sum = np.zeros((samples, channels))  # Σ P x
         self._references = np.zeros((channels, channels))  # Σ P
         self._weights = np.zeros(channels)
 
@@ -65,8 +65,8 @@ class RunningSum:
         """Add an epoch. Its last sample stands for the margin after it, until `complete`."""
         used = epoch.weights > 0
         referenced = _referenced(epoch.data, used)
-        self._sum[: len(referenced)] += referenced
-        self._sum[len(referenced) :] += referenced[-1]
+        self.sum[: len(referenced)] += referenced
+        self.sum[len(referenced) :] += referenced[-1]
         self._references += _referenced(np.eye(len(used)), used)
         self._weights += epoch.weights
         self.counts += used
@@ -74,11 +74,11 @@ class RunningSum:
 
     def complete(self, sequel: Array, last: Array, used: Array) -> None:
         """Put the margin after an epoch in the place of its `last` sample."""
-        self._sum[len(self._sum) - len(sequel) :] += _referenced(sequel - last, used)
+        self.sum[len(self.sum) - len(sequel) :] += _referenced(sequel - last, used)
 
-    def mean(self, rows: slice) -> Array:
-        """Some samples x channels of the average."""
-        mean: Array = self._sum[rows] @ np.linalg.pinv(self._references, 1e-9, hermitian=True)
+    def mean(self, summed: Array) -> Array:
+        """The average, from samples x channels of `sum`, which may have been filtered."""
+        mean: Array = summed @ np.linalg.pinv(self._references, 1e-9, hermitian=True)
         return mean
 
     def weights(self) -> Array:
@@ -126,6 +126,7 @@ class Averager:
         self._imaged: dict[str, Average] = {}  # those that hold but for their rejections
         self._sent = dict.fromkeys(self._marks, -math.inf)  # the newest sample then
         self._texts = MarkTexts(self._marks)
+        self._origins: dict[str, set[str]] = {mark: set() for mark in self._marks}
         self._missed: set[str] = set()  # that have been reported absent
         self._first: int | None = None  # sample
         self._newest = 0
@@ -172,6 +173,14 @@ class Averager:
         if text not in self._sums or (event.index, text) in self._recent:
             return
         self._recent.append((event.index, text))
+        if event.by not in (origins := self._origins[text]) and len(origins) < 2:
+            origins.add(event.by)
+            if len(origins) == 2:
+                both = " and ".join(sorted(origin or "the source" for origin in origins))
+                yield Notice(
+                    text=f"The mark {text!r} comes from both {both}. All are averaged, so an event "
+                    "may count twice. Give --lsl-markers the stream that is meant, or off."
+                )
         if text in self._missed:
             self._missed.remove(text)
             yield Notice(text=f"The mark {text!r} has come.", level="info", topic=f"average {text}")
@@ -283,20 +292,24 @@ class Averager:
 
     def _evoked(self, total: RunningSum, used: Array) -> Array:
         """The samples that are shown x channels: filtered, less the baseline, and referenced."""
-        span = self._span
-        if self._filters:
-            data = total.mean(slice(None))
-            level = data.mean(axis=0)
-            data -= level
-            for _ in ("forward", "backward"):
-                self._filter.reset()
-                data = np.ascontiguousarray(self._filter(data, used)[::-1])
-            data += 0 if self._filter.band[0] else level
-        else:
-            data = np.empty((len(span.kept), self._channels))
-            data[span.rows(span.judged)] = total.mean(span.rows(span.judged))
+        span, data = self._span, self._filtered(total.sum) if self._filters else total.sum
         shown, baseline = (data[span.rows(part)] for part in (span.shown, span.baseline))
-        return _referenced(shown - baseline.mean(axis=0) if span.baseline else shown, used)
+        return _referenced(
+            total.mean(shown - baseline.mean(axis=0) if span.baseline else shown), used
+        )
+
+    def _filtered(self, data: Array) -> Array:
+        """Forward and backward. A lower edge passes no straight line, so none need ring in it."""
+        high_pass = bool(self._filter.band[0])
+        if high_pass:
+            lines = np.linalg.qr(np.vander(np.linspace(-1, 1, len(data)), 2))[0]
+            data = data - lines @ (lines.T @ data)
+        for _ in ("forward", "backward"):
+            if high_pass:
+                data[0] = 0  # from rest, not from one noisy sample
+            self._filter.reset()
+            data = np.ascontiguousarray(self._filter(data, np.ones(self._channels, bool))[::-1])
+        return data
 
 
 def marks_to_average(settings: Settings) -> tuple[str, ...]:

@@ -15,7 +15,8 @@ from rtdyn.settings import Settings
 from rtdyn.stream.results import ARTEFACTS, BLINK, MARKED_BAD, MUSCLE, TOO_FEW_CHANNELS
 
 LATEST_SECONDS = 10.0  # that a mark may come after its sample
-MARGIN_SECONDS = 2.0  # kept on each side, for a filter to settle in
+# Kept on each side, for a filter to settle in: two periods of the band's lower edge, within these.
+_MARGIN_SECONDS = (2.0, 8.0)
 _ONSET_SECONDS = 0.1  # that a blink or a burst of muscle has lasted when it is found
 _USUAL_BASELINE = (-0.2, 0.0)
 _MOST_VALUES = 2**21  # samples x channels, which one message carries twice
@@ -57,9 +58,9 @@ class Span:
                 raise RtdynError(
                     f"--baseline-window {window[0]:g} {window[1]:g} holds no sample. Widen it."
                 )
-        return cls(
-            shown, baseline, round(MARGIN_SECONDS * rate_hz), round(_ONSET_SECONDS * rate_hz)
-        )
+        low = settings.band[0] if settings.band else 0.0
+        margin = float(np.clip(2 / low if low else 0.0, *_MARGIN_SECONDS))
+        return cls(shown, baseline, round(margin * rate_hz), round(_ONSET_SECONDS * rate_hz))
 
     @property
     def judged(self) -> range:

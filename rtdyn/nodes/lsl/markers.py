@@ -65,6 +65,7 @@ class MarkerStreams:
         self._closing = threading.Event()
         self._readers: dict[str, threading.Thread] = {}  # by the outlet's own id
         self._seen: set[str] = set()  # names
+        self._reading: list[tuple[str, str]] = []  # names and hosts
         self._finder = threading.Thread(target=self._find, name="LSL markers", daemon=True)
         self._finder.start()
 
@@ -125,10 +126,8 @@ class MarkerStreams:
             self._say(name, "was found but does not answer. Check the firewall.")
         else:
             host = _decoded(found.hostname)
-            self._say(
-                name, f"on {host} {'is back' if name in self._seen else 'is read'}.", good=True
-            )
-            self._seen.add(name)
+            self._reading.append((name, host))
+            self._greet(name, host)
             try:
                 self._read(inlet, name, _Meaning(described), local=host == socket.gethostname())
             except RuntimeError:
@@ -136,8 +135,24 @@ class MarkerStreams:
             except _Flood:
                 self._say(name, f"sends over {_MOST_A_SECOND} marks a second, and is left out.")
                 pause = threading.TIMEOUT_MAX
+            self._reading.remove((name, host))
             del inlet  # pylsl closes an inlet when it is let go
         self._closing.wait(pause)
+
+    def _greet(self, name: str, host: str) -> None:
+        """A namesake may be another room's, and its marks cannot be told apart later."""
+        hosts = [where for other, where in self._reading.copy() if other == name]
+        if len(hosts) > 1:
+            self._say(
+                name,
+                f"is on offer {len(hosts)} times, on {', '.join(hosts)}, and all their marks are "
+                "taken. Rename the one that is meant, and give it to --lsl-markers.",
+            )
+        else:
+            self._say(
+                name, f"on {host} {'is back' if name in self._seen else 'is read'}.", good=True
+            )
+        self._seen.add(name)
 
     def _read(self, inlet: Any, name: str, meaning: "_Meaning", *, local: bool) -> None:
         """Marks wait for the first measurement of their clock, unless that is our own."""

@@ -3,14 +3,16 @@
 import mne
 import numpy as np
 import pytest
+from scipy.io import loadmat
 
 import rtdyn
 from rtdyn.errors import RtdynError
 from rtdyn.forward.eeg.sphere import lead_field, source_grid
 from rtdyn.imaging.pipeline import Pipeline
+from rtdyn.outputs import ImageFile
 from rtdyn.settings import Settings
 from rtdyn.stream.codec import decode, encode
-from rtdyn.stream.messages import Change, Description, End, Event, Notice, Rewind
+from rtdyn.stream.messages import Change, Description, End, Event, Notice, Rewind, State
 from rtdyn.stream.results import Average
 from rtdyn_firmware_sim.eeg import HEAD, spread_sites
 from tests.imaging.eeg.heads import (
@@ -121,6 +123,16 @@ def test_a_band_delays_nothing_and_may_be_chosen_afterwards(band, share, cheap):
     assert_close(final(changed).scalp, average.scalp)
 
 
+@pytest.mark.parametrize(("low", "share"), [(0.5, 0.004), (0.1, 0.02)])
+def test_a_low_edge_takes_out_drift_as_on_the_whole_recording(low, share, cheap):
+    onsets, rng = ONSETS + 8000, np.random.default_rng(1)
+    data = responses(onsets, 18_000)
+    data += np.cumsum(0.02 * PATTERN.std() * rng.normal(rng.normal(size=20), 1, data.shape), 0)
+    near = marked(data[6500:12_000], marks(onsets - 6500))
+    messages = messages_of(near, average="go", band=(low, 30), **cheap)
+    assert_close(final(messages).scalp, mnes(data, onsets, (low, 30)).data, share)
+
+
 def test_neither_bunches_nor_the_arrival_of_marks_matter(cheap):
     recording = marked(responses(), marks(ONSETS))
     whole = live(recording.messages(), band=(1, 30), **cheap)
@@ -180,6 +192,35 @@ def test_a_jump_of_a_replay_begins_the_average_again(cheap):
     recording = marked(responses(), marks(ONSETS))
     messages = live([*recording.messages(0, 1400), Rewind(), *recording.messages(0, 1100)], **cheap)
     assert [each.count for each in only(Average, messages)][-6:] == [4, 0, 1, 2, 3, 3]
+
+
+def test_a_restarted_node_says_that_its_averages_begin_again(cheap):
+    frames = recording_of(responses()).frames(1000, 1100)
+    for recorded in (False, True):
+        messages = live([State(settings={"average": ["go"]}, recorded=recorded), frames], **cheap)
+        assert any("begin again" in each.text for each in only(Notice, messages)) != recorded
+
+
+def test_a_mark_that_comes_two_ways_is_warned_of(cheap):
+    events = marks(ONSETS) + marks(ONSETS + 2, by="LSL stream Task") + marks([9], "x", by="y")
+    (text,) = (n.text for n in only(Notice, live(events, **cheap)) if "both" in n.text)
+    assert "'go' comes from both LSL stream Task and the source" in text
+
+
+def test_arrays_hold_each_marks_average_in_the_order_asked_for(tmp_path, cheap):
+    data, others = responses(), np.array([700, 1500])
+    recording = marked(data, marks(ONSETS) + marks([3, *others], "stop"))
+    messages = messages_of(recording, average=["stop", "go"], **cheap)
+    for name, load in (("a.npz", np.load), ("a.mat", loadmat)):
+        with ImageFile(tmp_path / name) as file:
+            for message in messages:
+                file.take(message)
+        arrays = dict(load(tmp_path / name))
+        assert [np.ravel(mark)[0].strip() for mark in arrays["marks"].ravel()] == ["stop", "go"]
+        assert [arrays[key].ravel().tolist() for key in ("count", "rejected")] == [[2, 6], [1, 0]]
+        assert_close(arrays["average"], [mnes(data, onsets).data for onsets in (others, ONSETS)])
+        assert_close(arrays["time"].ravel(), np.arange(-50, 126) / RATE)
+        assert_close(arrays["power"].ravel(), arrays["average_power"][0])
 
 
 def test_the_sources_are_those_of_mnes_average_imaged_as_a_file(tmp_path, cheap):

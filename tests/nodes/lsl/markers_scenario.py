@@ -72,6 +72,8 @@ with Subscriber(endpoint) as subscriber:
     told("is back")
     task.push_sample(["again"])
     heard(Event, lambda mark: mark.text == "again")
+    namesake = offer("PsychoPy")
+    assert told("is on offer 2 times")[0].level == "warning"
     noise.push_chunk(np.arange(1, 500)[:, None])
     told("'noise' sends over")
     assert not unasked.have_consumers()
