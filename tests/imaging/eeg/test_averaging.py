@@ -33,14 +33,18 @@ WAVE = np.exp(-0.5 * ((np.arange(-50, 126) / RATE - 0.2) / 0.03) ** 2)  # over t
 ONSETS = np.array([600, 830, 900, 1211, 1500, 1777])  # two epochs overlap
 
 
-@pytest.fixture(scope="module")
-def cheap(tmp_path_factory):
-    """Settings without cleaning and with few sources, for where neither matters."""
-    places, path = source_grid(0.03), tmp_path_factory.mktemp("head") / "coarse.npz"
+def coarse_head(folder):
+    places, path = source_grid(0.03), folder / "coarse.npz"
     np.savez(
         path, gain=lead_field(directions(LABELS), places, HEAD), positions=places, labels=LABELS
     )
-    return {"head": path, "clean": False}
+    return path
+
+
+@pytest.fixture(scope="module")
+def cheap(tmp_path_factory):
+    """Settings without cleaning and with few sources, for where neither matters."""
+    return {"head": coarse_head(tmp_path_factory.mktemp("head")), "clean": False}
 
 
 def responses(onsets=ONSETS, samples=2500, noise=1.0):

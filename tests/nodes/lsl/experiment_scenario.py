@@ -1,4 +1,7 @@
-"""An amplifier and a task offer their streams to `rtdyn run`, and a consumer takes its values."""
+"""An amplifier and a task offer their streams to `rtdyn run`, and a consumer takes its values.
+
+What was seen is saved for the test to judge, whose process has MNE and the models loaded.
+"""
 
 import json
 import queue
@@ -6,20 +9,18 @@ import sys
 import threading
 from pathlib import Path
 
-import mne
 import numpy as np
 import pylsl
 
 import rtdyn
-from rtdyn.imaging.region_values import BrainRegions
 from rtdyn.nodes.supervisor.supervise import free_endpoint
-from rtdyn.stream.results import Average, SourceInverse, SourceLayout, SourcePower
-from tests.imaging.eeg.heads import RATE, messages_of, only
-from tests.imaging.eeg.test_averaging import LABELS, ONSETS, assert_close, mnes, responses
+from rtdyn.stream.results import Average, SourcePower
+from tests.imaging.eeg.heads import RATE, only
+from tests.imaging.eeg.test_averaging import LABELS, ONSETS, final, responses
 from tests.support import started
 
-folder, endpoint = Path(sys.argv[1]), free_endpoint()
-data, triggers = responses(), np.array([700, 1300])
+head, folder, endpoint = sys.argv[1], Path(sys.argv[2]), free_endpoint()
+data, triggers = responses(), np.array(sys.argv[3:], int)
 line = np.isin(np.arange(len(data)), [triggers, triggers + 1]) * 7
 info = pylsl.StreamInfo("Amp", "EEG", len(LABELS) + 1, RATE, "double64", "amp")
 info.set_channel_labels([*LABELS, "TRG"])
@@ -52,13 +53,22 @@ def pulled(inlet, until):
 
 
 flags = ["--headless", "--average", "go", "--average", "7", "--lsl-out", "brain", "--json"]
-flags += ["--frames", len(data), "--publish", endpoint, "--record", folder / "run.mcap"]
+flags += [
+    "--head",
+    head,
+    "--frames",
+    len(data),
+    "--publish",
+    endpoint,
+    "--record",
+    folder / "run.mcap",
+]
 subscribed, orders = [], queue.SimpleQueue()
 script = threading.Thread(
     target=lambda: subscribed.extend(rtdyn.subscribe(endpoint, averages=True)), daemon=True
 )
 script.start()
-with started("run", "lsl:Amp", *flags, "--output", folder / "run-ave.fif", stderr=None) as run:
+with started("run", "lsl:Amp", *flags, "--output", folder / "run.npz", stderr=None) as run:
     assert task.wait_for_consumers(120) and amplifier.wait_for_consumers(120)
     stamps = pylsl.local_clock() + np.arange(len(data)) / (RATE * 1.0002)  # its clock is fast
     threading.Thread(target=amplify, daemon=True).start()
@@ -85,40 +95,20 @@ with started("run", "lsl:Amp", *flags, "--output", folder / "run-ave.fif", stder
     result = json.loads(run.communicate(timeout=120)[0])
 script.join()
 
-# The averages are MNE's, live and from the recording.
-replayed = messages_of(rtdyn.read(folder / "run.mcap"))
-written = mne.read_evokeds(folder / "run-ave.fif", verbose=False)
-for evoked, onsets, counts in zip(written, (ONSETS, triggers), result["averages"], strict=True):
-    assert evoked.nave == counts["count"] == len(onsets), result
-    assert_close(evoked.data, mnes(data, onsets).data)
-    live, again = (
-        [a for a in only(Average, m) if a.mark == evoked.comment][-1]
-        for m in (subscribed, replayed)
-    )
-    assert_close(live.scalp, evoked.data)
-    assert_close(again.coefficients, live.coefficients)
-
-# LSL's values are those of the recording and of a script, at the times of their samples.
-regions, offline = BrainRegions(only(SourceLayout, replayed)[0]), []
-for message in replayed:
-    if isinstance(message, SourceInverse):
-        inverse = message
-    elif isinstance(message, SourcePower):
-        offline.append((message.index, regions.power(message), regions.courses(message, inverse)))
-index, offline_power, offline_courses = zip(*offline, strict=True)
-assert len(power) > 190 and len(courses) > 1900
-np.testing.assert_allclose(power, offline_power[-len(power) :], rtol=1e-5)
-assert_close(courses, np.concatenate(offline_courses)[-len(courses) :], 1e-5)
-np.testing.assert_allclose(course_stamps, stamps[-len(courses) :], rtol=0, atol=5e-4)
-middles = [stamps[rows].mean() for rows in index[-len(power) :]]
-np.testing.assert_allclose(power_stamps, middles, rtol=0, atol=5e-4)
+place = described.desc().child("channels").child("channel").child("location")
 maps = only(SourcePower, subscribed)[-190:]
-np.testing.assert_allclose([each.region_power for each in maps], power[-190:], rtol=1e-6)
-scripted = np.concatenate([each.region_courses for each in maps])
-np.testing.assert_array_equal(scripted, courses[-len(scripted) :])
-assert described.get_channel_labels() == list(maps[0].region_names)
-first = described.desc().child("channels").child("channel").child("location")
-place = [float(first.child_value(axis)) for axis in "XYZ"]
-np.testing.assert_allclose(place, 1000 * maps[0].region_positions[0], rtol=1e-3)
-assert maps[0].region_names[np.nanmean(power, axis=0).argmax()].startswith("left")
-print("passed")
+np.savez(
+    folder / "seen.npz",
+    stamps=stamps,
+    power=power,
+    power_stamps=power_stamps,
+    courses=courses,
+    course_stamps=course_stamps,
+    names=described.get_channel_labels(),
+    place=[float(place.child_value(axis)) for axis in "XYZ"],
+    counts=[each["count"] for each in result["averages"]],
+    coefficients=[final(subscribed, mark).coefficients for mark in ("go", "7")],
+    script_names=maps[0].region_names,
+    script_power=[each.region_power for each in maps],
+    script_courses=np.concatenate([each.region_courses for each in maps]),
+)
