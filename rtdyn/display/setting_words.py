@@ -25,6 +25,7 @@ _FOR_A_TERMINAL = {  # remedies, and what takes their place
     "its errors stand above": "try again",
     "Check the warnings above, and that": "Check that",
 }
+_MANUAL = re.compile(r"(\. )?(?<![\w/\\])docs/([a-z-]+)\.md")
 _DEFAULT = re.compile(r"\s*\[default: (.*)\]")
 
 
@@ -107,6 +108,7 @@ def for_window(text: str) -> str:
 
     for advice, instead in _FOR_A_TERMINAL.items():
         text = text.replace(f". {advice}", f". {instead.capitalize()}").replace(advice, instead)
+    text = _MANUAL.sub(lambda page: f"{'. The' if page[1] else 'the'} manual's “{page[2]}”", text)
     return _FLAG.sub(field, text)
 
 

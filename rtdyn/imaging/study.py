@@ -14,7 +14,7 @@ from rtdyn.analysis.lungs.archive import Archive
 from rtdyn.analysis.lungs.monitor import SLOWEST_HZ
 from rtdyn.analysis.lungs.periods import File, Plan
 from rtdyn.analysis.lungs.study import Study
-from rtdyn.analysis.lungs.summary import Summary
+from rtdyn.analysis.lungs.summary import NO_LUNGS, Summary
 from rtdyn.arrays import Array
 from rtdyn.errors import RtdynError
 from rtdyn.imaging.course import Course, check_in_time, course_of, marked, marks_on, steers
@@ -180,10 +180,7 @@ def _caveats(summary: Summary, settings: Settings) -> Iterator[str]:
             "seconds, give --rate."
         )
     if summary.breaths and settings.lung_region == "anatomical" != summary.lung.name:
-        yield (
-            "This body has no lungs, so inhomogeneity is over the functional region and misses "
-            "lung that takes no air. For a chest, give --lung-region FILE or another --body."
-        )
+        yield NO_LUNGS
 
 
 # ---- Several files as one stream

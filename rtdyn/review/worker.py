@@ -7,6 +7,7 @@ import time
 import traceback
 from collections import deque
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -34,6 +35,8 @@ if TYPE_CHECKING:
 
 _LOOK_SECONDS = 1.0  # between looks at the files of marks, while there is nothing to do
 _TELL_SECONDS = 0.2  # between reports of progress
+_SOON_CHECKED = 20_000  # frames; before the electrodes of more are checked, the first are shown
+_FIRST_FRAMES = 256
 _RESULTS = "results"
 
 
@@ -160,6 +163,8 @@ class Worker:
         if key not in self._verdicts:
             entry = Entry.found(key)
             if entry is None or (verdicts := entry.load(WHOLE)) is None:
+                if self._imagery is None:
+                    self._show_first_frames()
                 advance = self._progress(f"Checking the electrodes of {file.name}", len(rows))
                 verdicts = list(verdicts_on(file, rows, settings, advance))
                 (entry := entry or Entry.begun(key)).save(WHOLE, verdicts)
@@ -167,6 +172,20 @@ class Worker:
                     entry.discard()
             self._verdicts[key] = verdicts
         return self._verdicts[key]
+
+    def _show_first_frames(self) -> None:
+        """For the time of a long check. They are never confirmed, so they have no numbers."""
+        assert self._subject is not None
+        files, settings = self._subject.files, self._subject.settings
+        if sum(len(file.recording) for file in files) <= _SOON_CHECKED:
+            return
+        course = course_of(files, settings, plan_of(Request(), files), lambda *_: ())
+        file, rows = course.parts[0]
+        self._imagery = imagery = Imagery("", Entry.begun("first"))
+        imagery.damaged = True
+        with suppress(RtdynError):  # the imaging of all will tell, if it is so of all
+            first = course._replace(parts=[(file, rows[:_FIRST_FRAMES])])
+            imagery.make(first, self._send, lambda _frames: None)
 
     def _analyse(self) -> None:
         imagery = self._imagery

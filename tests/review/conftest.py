@@ -47,26 +47,45 @@ def reviews(tmp_path, monkeypatch):
     return tmp_path / "reviews"
 
 
+@pytest.fixture(scope="session")
+def common(tmp_path_factory):
+    return tmp_path_factory.mktemp("reviewed")
+
+
 @pytest.fixture
-def opened(reviews, monkeypatch):
+def made(common):
+    """Gives a recording that tests share, without marks, so that it is imaged only once."""
+
+    def recording(name, make, *arguments):
+        return path if (path := common / name).exists() else make(path, *arguments)
+
+    yield recording
+    for marks in common.glob("*.toml"):
+        marks.unlink()
+
+
+@pytest.fixture
+def opened(request, common, monkeypatch):
     """Opens reviews whose workers are threads, and waits for them."""
     from tests.review.rig import settled
 
+    if "reviews" not in request.fixturenames:
+        monkeypatch.setattr(store, "reviews_folder", lambda: common / "reviews")
     monkeypatch.setattr("rtdyn.review.review.Link", ThreadLink)
     monkeypatch.setattr(worker, "_LOOK_SECONDS", 0.02)
-    made = []
+    begun = []
 
     def open_review(*paths, settings=None, wait=True):
-        made.append(Review(paths, settings))
-        return settled(made[-1]) if wait else made[-1]
+        begun.append(Review(paths, settings))
+        return settled(begun[-1]) if wait else begun[-1]
 
     yield open_review
-    for review in made:
+    for review in begun:
         review.close()
 
 
 @pytest.fixture
-def imagings(monkeypatch):
+def imagings(reviews, monkeypatch):
     """A list that grows whenever a review begins to image."""
     begun, make = [], worker.Imagery.make
     monkeypatch.setattr(worker.Imagery, "make", lambda *given: (begun.append(1), make(*given)))

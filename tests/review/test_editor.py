@@ -13,9 +13,9 @@ from tests.review.rig import at, chest, settled, until
 
 
 @pytest.fixture
-def pair(opened, tmp_path):
+def pair(made, opened):
     step = [at(2.0, kind="peep", peep=9.0)]
-    return opened(chest(tmp_path / "a.mcap", 12, step), chest(tmp_path / "b.mcap", 12))
+    return opened(made("a.mcap", chest, 12, step), made("b.mcap", chest, 12))
 
 
 def stored(review):
@@ -93,6 +93,13 @@ def test_anothers_marks_are_taken_in_and_never_overwritten(pair):
     until(pair, lambda: len(pair.edit.marks) == 5)
     assert [m.event.text for m in pair.edit.marks[1:]] == ["theirs", "unasked", "ours", "again"]
     assert pair.edit.undoable is None
+
+    good = (path := marks_path(settled(pair).paths[1])).read_bytes()
+    saving.write_durably(path, b"[[step]]\ntime = 1\npeep = 1O")
+    (error,) = until(pair, lambda: pair.error)
+    assert "not valid TOML" in str(error) and pair.results is pair.moment(5).image is None
+    saving.write_durably(path, good)
+    assert until(pair, lambda: pair.results) == []
 
 
 def test_a_found_step_is_corrected_with_the_others_adopted(opened, tmp_path):

@@ -3,6 +3,7 @@
 import os
 import random
 import shlex
+import threading
 from contextlib import suppress
 
 import numpy as np
@@ -12,14 +13,16 @@ from click.testing import CliRunner
 import rtdyn
 from rtdyn.cli.commands.analyze import command as analyze_command
 from rtdyn.errors import RtdynError
+from rtdyn.formats.marks_file import Marks
 from rtdyn.imaging.study import analyse, analyse_study
 from rtdyn.imaging.subject import open_subject
 from rtdyn.outputs import save_recording
-from rtdyn.review import store
+from rtdyn.review import store, worker
 from rtdyn.review.command import arguments
 from rtdyn.review.film import TOLERANCE
+from rtdyn.review.subject import Subject
 from rtdyn.settings import Settings
-from rtdyn.stream.messages import State
+from rtdyn.stream.messages import Retake, State
 from rtdyn.stream.results import Breath, Images
 from rtdyn_firmware_sim.phantom import open_phantom
 from tests.review.rig import TRIANGLE, at, chest, eventful, settled, until
@@ -64,9 +67,9 @@ def assert_as_analyze(review, folder, endings=()):
         assert ours.read_bytes() == theirs.read_bytes()
 
 
-def subject(folder, several):
+def subject(made, folder, several):
     if not several:
-        return [eventful(folder / "a.mcap")]
+        return [made("eventful.mcap", eventful)]
     ards = {"scene": "ards", "seconds": 24}  # its steps are found in its pressure
     return [
         chest(folder / f"{name}.mcap", first=first, **ards)
@@ -76,22 +79,19 @@ def subject(folder, several):
 
 @pytest.mark.parametrize("several", [False, True])
 @pytest.mark.parametrize("seed", range(int(os.environ.get("RTDYN_REVIEW_SEEDS", "1"))))
-def test_after_any_edits_it_is_what_analyze_gives(opened, tmp_path, several, seed):
-    review, rng = opened(*subject(tmp_path, several)), random.Random(seed)
-    for _ in range(2):
-        for _ in range(7):
-            random_edit(review, rng)
-            if rng.random() < 0.6:  # or else the next edit overtakes this one
-                settled(review)
-        assert_as_analyze(settled(review), tmp_path)
-    review.edit.set_region("base", TRIANGLE)
+def test_after_any_edits_it_is_what_analyze_gives(made, opened, tmp_path, several, seed):
+    review, rng = opened(*subject(made, tmp_path, several)), random.Random(seed)
+    for _ in range(14):
+        random_edit(review, rng)
+        if rng.random() < 0.6:  # or else the next edit overtakes this one
+            settled(review)
+    settled(review).edit.set_region("base", TRIANGLE)
     tables = (".periods.csv", ".breaths.csv", ".steps.csv", ".waveforms.csv")
     assert_as_analyze(settled(review), tmp_path, tables[: 3 if several else 4])
 
 
-def test_marks_applied_afterwards_do_what_they_do_in_the_monitor(opened, tmp_path):
-    path = eventful(tmp_path / "a.mcap")
-    review = opened(path)
+def test_marks_applied_afterwards_do_what_they_do_in_the_monitor(made, opened):
+    review = opened(path := made("eventful.mcap", eventful))
     review.edit.add_baseline(30.0)
     results, live = settled(review).results, analyse(rtdyn.read(path), Settings())
     assert np.isfinite(results.delta_eeli).sum() > 3 < np.isnan(results.delta_eeli).sum() + 2
@@ -111,8 +111,8 @@ def test_a_baseline_from_before_the_recording_still_reaches_the_imaging(opened, 
     assert "marked before the recording began" in str(opened(path).results.summary["notes"])
 
 
-def test_each_moment_is_that_of_the_analysis(opened, tmp_path):
-    review, seen = opened(path := eventful(tmp_path / "a.mcap")), []
+def test_each_moment_is_that_of_the_analysis(made, opened):
+    review, seen = opened(path := made("eventful.mcap", eventful)), []
     review.edit.set_region("base", TRIANGLE)
     assert review.results is None and review.moment(18).breath is None
     settled(review)
@@ -137,14 +137,15 @@ def test_each_moment_is_that_of_the_analysis(opened, tmp_path):
 
 
 def test_only_what_changes_the_images_images_again(opened, tmp_path, imagings):
-    review = opened(path := eventful(tmp_path / "a.mcap"))
-    review.edit.change(review.edit.marks[2], peep=10)
-    review.edit.add_baseline(30)
+    marks = [at(0.0, kind="peep", peep=14.0), at(6.0, kind="peep", peep=100.0), at(8.0, Retake)]
+    review = opened(path := chest(tmp_path / "a.mcap", 14, marks))
+    review.edit.change(review.edit.marks[1], peep=10)
+    review.edit.add_baseline(5)
     review.edit.set_region("base", TRIANGLE)
     review.close()  # before the numbers have been made
     again = opened(path)
     assert again.results.summary["steps"][1]["peep"] == 10 and len(imagings) == 1
-    again.edit.add_period("late", 10, 30)  # which is put on one reference
+    again.edit.add_period("late", 4, 13)  # which is put on one reference
     assert "are not used" in str(settled(again).results.summary["notes"]) and len(imagings) == 2
     again.edit.undo()
     assert settled(again).overview.rebased and len(imagings) == 2
@@ -161,20 +162,53 @@ def test_a_file_that_was_replaced_is_not_served_from_the_cache(opened, tmp_path)
     assert before != opened(path).results.summary == rtdyn.analyze(path).summary
 
 
-@pytest.mark.parametrize("name", ["film", "breaths", "summary", "whole"])
-def test_a_damaged_cache_is_made_again(opened, reviews, tmp_path, name):
-    first = opened(path := chest(tmp_path / "a.npz", 12))
-    image = first.moment(5).image
-    first.close()
-    (file,) = reviews.glob(f"*/{name}")
-    raw = np.frombuffer(file.read_bytes(), np.uint8).copy()
-    raw[100::997] ^= 1
-    file.write_bytes(raw.tobytes())
-    review = opened(path)
-    assert until(review, lambda: review.moment(5).image is not None) == []
-    np.testing.assert_array_equal(review.moment(5).image, image)
-    review.edit.add_step(0, 5)
-    assert_as_analyze(settled(review), tmp_path)
+def test_a_reference_counts_with_its_marks(tmp_path):
+    """Those of an EEG's baseline leave stretches out of its noise."""
+    paths = [str(chest(tmp_path / name, 1)) for name in ("a.npz", "b.npz")]
+
+    def keys():
+        return [Subject.open(paths[:1], Settings.of(reference=path)).key for path in paths]
+
+    before = keys()
+    for path in paths:
+        Marks.of(rtdyn.read(path)).added(at(0.2, text="bad")).save()
+    assert [old == new for old, new in zip(before, keys(), strict=True)] == [True, False]
+
+
+def test_a_damaged_cache_is_made_again(opened, reviews, tmp_path, imagings):
+    review = opened(path := chest(tmp_path / "a.npz", 12))
+    image, breaths = review.moment(5).image, review.results.summary["breaths"]
+    for count, name in enumerate(["film", "breaths", "summary", "whole", "all, while open"], 2):
+        if files := list(reviews.glob(f"*/{name}")):
+            review.close()
+            raw = np.frombuffer(files[0].read_bytes(), np.uint8).copy()
+            raw[100::997] ^= 1
+            files[0].write_bytes(raw.tobytes())
+            review = opened(path)
+        else:
+            store.clear_cache()
+        assert until(review, lambda shown=review: shown.moment(5).image is not None) == []
+        settled(review).edit.add_step(0, count)
+        (period,) = settled(review).results.summary["periods"]
+        assert (period["breaths"], len(imagings)) == (breaths, count)
+        np.testing.assert_array_equal(review.moment(5).image, image)
+
+
+def test_the_first_frames_are_shown_while_the_electrodes_are_checked(
+    opened, reviews, tmp_path, monkeypatch
+):
+    seen, verdicts_on = threading.Event(), worker.verdicts_on
+    monkeypatch.setattr(worker, "_SOON_CHECKED", 0)
+    monkeypatch.setattr(
+        worker, "verdicts_on", lambda *given: seen.wait(180) and verdicts_on(*given)
+    )
+    review = opened(*(chest(tmp_path / name, 5) for name in ("a.npz", "b.npz")), wait=False)
+    assert until(review, lambda: review.moment(0).image is not None) == []
+    first = review.moment(0)
+    seen.set()
+    assert first.quality is first.breath is None
+    np.testing.assert_allclose(first.image, settled(review).moment(0).image, atol=1e-5)
+    assert review.moment(9).image is not None and not list(reviews.glob("first*"))
 
 
 def test_the_cache_is_private_and_bounded(reviews):

@@ -31,6 +31,10 @@ from rtdyn.stream.signals import Signal
 Report = TypeVar("Report", Quality, Denoising)
 
 SIDES = ("right", "left", "ventral", "dorsal")
+NO_LUNGS = (
+    "This body has no lungs, so inhomogeneity is over the functional region and misses "
+    "lung that takes no air. For a chest, give --lung-region FILE or another --body."
+)
 QUADRANTS = ("ventral_right", "ventral_left", "dorsal_right", "dorsal_left")
 TIMING = ("delay_inhomogeneity", "pendelluft")
 # Each heading of the table of breaths, and its value from a breath and its rate per minute.

@@ -4,6 +4,7 @@ from functools import partial
 
 from PySide6.QtWidgets import QPlainTextEdit, QWidget
 
+from rtdyn.analysis.lungs.summary import NO_LUNGS
 from rtdyn.display.review import forms
 from rtdyn.display.review.parts import Command, named, row_of
 from rtdyn.display.review.session import Session
@@ -23,7 +24,7 @@ def notes_of(session: Session) -> list[str]:
         if not known.summary["breaths"] and session.kind == "chest":
             notes.insert(0, "No breath was found, so there are no tidal images or lung indices.")
     if session.kind == "tank":  # whose lung analysis is not shown
-        notes = [note for note in notes if "lung" not in note]
+        notes = [note for note in notes if note != NO_LUNGS]
     return [for_window(note) for note in dict.fromkeys(notes) if not note.endswith(f"{ENDING}.")]
 
 
