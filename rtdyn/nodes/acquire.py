@@ -276,7 +276,7 @@ class _Acquisition:
             request = self._ledger.enter(msgspec.structs.replace(request, **ours))
         elif isinstance(request, Orientation):
             self._orient(request)
-        log.info("%s", in_words(request))
+        log.info("%s", in_words(request, self._source.info.modality))
         return request
 
     def _orient(self, belt: Orientation) -> None:

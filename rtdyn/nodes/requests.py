@@ -37,7 +37,7 @@ def admitted(request: _Request, sender: str) -> _Request:
     return msgspec.structs.replace(request, by=by, recorded=False)
 
 
-def in_words(request: Steering) -> str:
+def in_words(request: Steering, modality: str = "eit") -> str:
     """A sentence for the log, and for a recording of what is no annotation."""
     match request:
         case Change():
@@ -50,7 +50,7 @@ def in_words(request: Steering) -> str:
             way = "counterclockwise" if request.counterclockwise else "clockwise"
             what = f"the belt runs {way} from {request.first_electrode:g} degrees"
         case Retake():
-            what = "new reference"
+            what = "new noise baseline" if modality == "eeg" else "new reference"
         case Seek():
             fields = msgspec.to_builtins(msgspec.structs.replace(request, by=""))
             what = "replay " + ", ".join(f"{name} {value}" for name, value in fields.items())

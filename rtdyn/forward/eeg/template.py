@@ -92,8 +92,11 @@ def _lattice_points_in(skull: Surface) -> Array:
     from scipy.spatial import KDTree
 
     points = lattice()
-    distance, nearest = KDTree(skull.vertices).query(points)
-    inside = np.einsum("pa,pa->p", skull.vertices[nearest] - points, skull.normals[nearest]) > 0
+    distance = KDTree(skull.vertices).query(points)[0]
+    # By rays, not by the nearest normal: the shipped surface is folded under the temporal lobes.
+    rays, faces = even_sphere(_VERTICES)
+    wall = Surface(skull.towards(rays), faces).towards(points - MIDDLE)
+    inside = np.linalg.norm(points - MIDDLE, axis=1) < np.linalg.norm(wall - MIDDLE, axis=1)
     x, y, z = 1000 * points.T
     roof = np.interp(y, _TENT_Y, _TENT_RIDGE) - _TENT_SLOPE * np.abs(x)
     above = z > np.maximum(roof, np.interp(y, _TENT_Y, _TENT_FOOT))

@@ -134,7 +134,7 @@ class Projection:
         lost = root @ seen * inverse.steady_gain  # M − M' is lostᵀ lost; a blink's rows are last
         self._fit = (root.T @ lost @ inverse.mixing).T
         if inverse.method != "mne":
-            modes = len(inverse.power) - np.count_nonzero(passed == 0)
+            modes = len(inverse.power) - int(np.count_nonzero(passed == 0))
             whitened = inverse.method != "sloreta" and modes > len(inverse.weights)
             of_channels, of_blink = np.split(lost, [lessened.sum()])
             blocks = _restandardising(inverse, of_channels, of_blink, whitened)
