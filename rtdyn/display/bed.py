@@ -184,6 +184,8 @@ class Bed:
         elif self.connected and self._subscriber.send(request):
             self._asked = host_time()
             return True
+        elif self.assess() == "waiting":  # a node that builds its model is silent meanwhile
+            self.fail("That was not done: the model is being built. Try again when images come.")
         else:
             self.fail("That was not done: the connection is lost. Try again when it is back.")
         return False

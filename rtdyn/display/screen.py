@@ -30,7 +30,7 @@ AnyPanel = Panel[EitState] | Panel[EegState]
 
 # Sizes in points.
 _HEADER, _REPLAY, _BUTTONS, _STATUS, _SIDE = 46, 28, 34, 26, 270
-_WAITING = "Waiting for the stream.\nThe first run with a new belt or body builds its model."
+_WAITING = "Waiting for the stream.\nThe first run with a new belt, body or cap builds its model."
 _FIGURES_SECONDS = 0.5  # numbers that change faster cannot be read
 
 

@@ -1,6 +1,7 @@
 """What the cleaning of an EEG stream has done, gathered from its messages."""
 
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,8 @@ import numpy as np
 from rtdyn.arrays import Array
 from rtdyn.stream.messages import Message
 from rtdyn.stream.results import ARTEFACTS, BLINK, Quality, SourceInverse, SourceLayout, SourcePower
+
+_OVER_METRES = 0.04  # the depth of the cortex, and as much again
 
 
 class CleaningTotals:
@@ -81,6 +84,12 @@ class CleaningTotals:
         assert self._layout is not None
         labels = self._layout.spellings or self._layout.labels
         return [labels[channel] for channel in channels if 0 <= channel < len(labels)]
+
+
+def channels_over(layout: SourceLayout, source: int, channels: Sequence[int]) -> list[str]:
+    """The labels of those `channels` that are so near a source that their noise would map to it."""
+    away = np.linalg.norm(layout.electrodes[list(channels)] - layout.positions[source], axis=1)
+    return [layout.labels[channels[k]] for k in np.argsort(away) if away[k] < _OVER_METRES]
 
 
 def cleaning_in_words(summary: dict[str, Any] | None) -> str:

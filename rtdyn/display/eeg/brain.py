@@ -28,6 +28,7 @@ from rtdyn.figures.eeg.head import FIRST_VIEW, GlassHead
 from rtdyn.figures.eeg.slices import head_caveat
 from rtdyn.figures.eeg.state import Maps
 from rtdyn.figures.eeg.views import PRESETS, Angles, facing, sides_seen
+from rtdyn.stream.cleaning import channels_over
 from rtdyn.stream.results import SourceLayout
 
 _DEGREES_A_POINT, _DEGREES_A_KEY = 0.6, 15
@@ -130,10 +131,14 @@ class TurningCard(MapCard):
         if self.sources.regions is not None:
             region = self.sources.region_at(maps.peak) if maps and trusted else palette.DASHES
             heading = f"Peak: {region}"
-        self.title(
-            painter, heading, "drag to turn" * (text_width(heading, 16, True) < area.width() - 120)
-        )
+        noisy = channels_over(self.sources, maps.peak, maps.poor) if maps and trusted else []
+        used = text_width(heading, 16, True)
+        self.title(painter, heading, "drag to turn" * (not noisy and used < area.width() - 120))
         painter.explain(QRectF(0, 0, area.width(), self.TITLE), explanations.PEAK)
+        if noisy:
+            beside = QRectF(used + 24, 2, area.width() - used - 36, self.TITLE - 2)
+            painter.text(beside, f"under noisy {', '.join(noisy)}", 13, palette.AMBER, RIGHT)
+            painter.explain(beside, explanations.UNDER_NOISE)
         room = self.room()
         self.paint_head(painter, room)
         line = QRectF(12, room.bottom(), area.width() - 24, LINE)
@@ -229,6 +234,7 @@ class CortexCard(TurningCard):
         coarse = self.turning if aspect.half is None else side < _SMALL
         if aspect.half not in pictures or pictures[aspect.half][0] != (aspect, side, coarse):
             picture = self._renderer.picture(self._scene.project(aspect), colours, side, coarse)
+            picture.setDevicePixelRatio(self.devicePixelRatioF())
             pictures[aspect.half] = (aspect, side, coarse), picture
         return pictures[aspect.half][1]
 
@@ -237,10 +243,9 @@ class CortexCard(TurningCard):
         squares = self._squares()
         painter.setOpacity(1.0 if trusted else 0.35)
         for aspect, square in squares.items():
-            painter.drawImage(square, self._picture(maps, aspect, square))
+            _copy(painter, square, self._picture(maps, aspect, square))
         painter.setOpacity(1.0)
         whole = Aspect(self.view)
-        self.paint_sides(painter, squares[whole], self._scene.project(whole).sides)
         for name, aspect in INNER_FACES.items():
             square = squares[aspect]
             line = QRectF(
@@ -255,7 +260,17 @@ class CortexCard(TurningCard):
         for aspect, square in squares.items():
             if maps is not None and (mark := self._scene.mark(aspect, maps.peak)):
                 _paint_mark(painter, square, mark, labelled=aspect == whole)
+        self.paint_sides(painter, squares[whole], self._scene.project(whole).sides)
         painter.explain(room, explanations.BEHIND)
+
+
+def _copy(painter: Painter, square: QRectF, picture: QImage) -> None:
+    """Draw a picture that has the square's size pixel for pixel, which is quick and sharp."""
+    corner = painter.worldTransform().map(square.topLeft()).toPoint()
+    painter.save()
+    painter.resetTransform()
+    painter.drawImage(corner, picture)
+    painter.restore()
 
 
 def _paint_mark(painter: Painter, square: QRectF, mark: PeakMark, labelled: bool) -> None:
@@ -269,7 +284,8 @@ def _paint_mark(painter: Painter, square: QRectF, mark: PeakMark, labelled: bool
         painter.drawEllipse(place, radius, radius)
     if labelled and mark.words:
         tag = QRectF(0, 0, text_width(mark.words, 12) + 10, 17)
-        tag.moveCenter(place + QPointF(0, 19 * (np.sign(mark.y) or 1)))
+        inward = -0.6 * mark.x * tag.width(), 19 * (np.sign(mark.y) or 1)  # off the sides' names
+        tag.moveCenter(place + QPointF(*inward))
         painter.box(tag, palette.BACKGROUND, 4)
         painter.text(tag, mark.words, 12, palette.TEXT, CENTRE)
 

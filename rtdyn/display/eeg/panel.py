@@ -187,6 +187,7 @@ class EegPanel(Panel[EegState]):
         self._bands = BandRow(self, bed)
         self._average: AverageCard | None = None
         self._maps: MapArea | None = None
+        self._traces_rest = False  # in this frame
 
     def operations(self) -> list[Action]:
         state, maps, average = self.state, self._maps, self._average
@@ -230,7 +231,11 @@ class EegPanel(Panel[EegState]):
         state, trusted = self.state, self.bed.trusted
         self._add_cards()
         self.present(self._maps is None)
-        self._traces.refresh(trusted, self._cleaning.uncleaned)
+        # A software renderer has not the time for both in each frame.
+        turning = trusted and self._maps is not None and self._maps.head.turning
+        self._traces_rest = turning and not self._traces_rest
+        if not self._traces_rest:
+            self._traces.refresh(trusted, self._cleaning.uncleaned)
         self._cleaning.refresh()
         self._bands.follow(state.inverse.band if state.inverse else None)
         if self._average is not None:

@@ -10,7 +10,7 @@ from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
-from PySide6.QtCore import QByteArray, QDataStream, QEvent, QPoint, QPointF, QRectF, Qt
+from PySide6.QtCore import QEvent, QPoint, QPointF, QRectF, Qt
 from PySide6.QtGui import (
     QColor,
     QFont,
@@ -27,6 +27,7 @@ from PySide6.QtGui import (
     QResizeEvent,
 )
 from PySide6.QtWidgets import QToolTip, QWidget
+from shiboken6 import VoidPtr
 
 from rtdyn.arrays import Array
 from rtdyn.figures import palette
@@ -222,7 +223,8 @@ class Painted(QWidget):
     @property
     def area(self) -> QRectF:
         """The whole widget, in points."""
-        return QRectF(0, 0, self.width() / self.unit, self.height() / self.unit)
+        unit = self.unit
+        return QRectF(0, 0, self.width() / unit, self.height() / unit)
 
     def present(self, *content: object) -> None:
         """Keep `content` as `shown`, and repaint if it differs. Arrays count by identity."""
@@ -311,8 +313,11 @@ class Painted(QWidget):
 
 
 def polygon(x: Array, y: Array) -> QPolygonF:
-    """Points as a Qt polygon. Reading its serialised form is far quicker than a `QPointF` each."""
-    points = np.column_stack([x, y]).astype(">f8")
-    result, stored = QPolygonF(), QByteArray(len(points).to_bytes(4, "big") + points.tobytes())
-    QDataStream(stored) >> result
+    """Points as a Qt polygon. Filling its memory is far quicker than a `QPointF` each."""
+    result = QPolygonF()
+    if count := len(x):
+        result.resize(count)
+        memory: Any = VoidPtr(result.data(), 16 * count, True)  # pairs of doubles
+        points = np.frombuffer(memory, np.float64)
+        points[0::2], points[1::2] = x, y
     return result

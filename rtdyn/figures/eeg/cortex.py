@@ -20,6 +20,7 @@ _SHALLOW = 0.015  # metres: the crown of a gyrus lies up to this far over its so
 _INNER = 0.025  # metres from an inner face, beyond which a peak has nothing to do with it
 _GYRUS, _SULCUS, _WALL = 185, 120, 75  # greys
 _AMBIENT = 0.45
+_OUTLINE_STRIDE = 16  # so few of the vertices place a label well enough
 
 
 class Aspect(NamedTuple):
@@ -95,7 +96,9 @@ class CortexScene:
             return None
         x, y, z = (position - self.centre) / self._radius @ camera_at(aspect.view)
         points = self.project(aspect).points[self._part(aspect, len(self._points))]
-        in_line = np.hypot(points[:, 0] - x, points[:, 1] - y) < _SIGHT / self._radius
+        sight = _SIGHT / self._radius
+        points = points[np.abs(points[:, 0] - np.float32(x)) < sight]  # quickly, to a few
+        in_line = np.hypot(points[:, 0] - x, points[:, 1] - y) < sight
         behind = (points[in_line, 2].max(initial=z) - z) * self._radius
         if aspect.half is not None and max(behind, abs(position[0])) > _INNER:
             return None
@@ -105,8 +108,9 @@ class CortexScene:
         camera = camera_at(aspect.view).astype(np.float32)
         points = self._points @ camera
         light = _AMBIENT + (1 - _AMBIENT) * (self._normals @ camera[:, 2:]).clip(0, 1)
+        sample = points[::_OUTLINE_STRIDE, :2]
         sides = {
-            name: direction * (points[:, :2] @ direction).max()
+            name: direction * (sample @ direction).max()
             for name, direction in sides_seen(aspect.view).items()
         }
         fine, coarse = (each[self._part(aspect, len(each))] for each in (self._faces, self._coarse))

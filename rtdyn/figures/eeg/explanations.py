@@ -30,6 +30,11 @@ PEAK = (
     "The strongest source, in mm: +x right, +y front, +z up. MNI coordinates and regions "
     "(Desikan-Killiany) are the template's. Expect an error of centimetres."
 )
+UNDER_NOISE = (
+    "A peak under a noisy channel\n"
+    "What is left of that channel's noise would peak just there. Leave the channel out (X): a "
+    "source in the brain stays."
+)
 BEHIND = (
     "Ring\n"
     "The peak. A dashed ring lies that far under the surface in view: deep, on an inner face, or "

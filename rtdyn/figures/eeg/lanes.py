@@ -61,11 +61,16 @@ def lanes_of(
         rms = np.sqrt(np.mean(np.nan_to_num(stretch.high[:, :count]) ** 2, axis=0))
         wanted = _LANE_RMS * np.quantile(rms, 0.7)
         volts = next((scale for scale in SCALES if scale >= wanted), SCALES[-1])
-    both = channels + [count + channel for channel in channels]
+    # The lanes that can have something removed to draw. Seldom any, which halves the work.
+    doubled = np.flatnonzero(uncleaned | np.isnan(stretch.high[:, channels]).any(axis=0))
+    both = channels + [count + channels[lane] for lane in doubled]
     stretch = stretch._replace(low=stretch.low[:, both], high=stretch.high[:, both])
     time, values = stretch.merged(TRACE_SECONDS / columns).line(_GAP_SECONDS + 2 / layout.rate_hz)
-    cleaned, before = np.hsplit(values, 2)
-    removed = np.where(cleaned != before if uncleaned else np.isnan(cleaned), before, np.nan)
+    cleaned, before = np.hsplit(values, [len(channels)])
+    after, removed = cleaned[:, doubled], np.full_like(cleaned, np.nan)
+    removed[:, doubled] = np.where(
+        after != before if uncleaned else np.isnan(after), before, np.nan
+    )
     zeros, treatments = np.arange(len(channels)) + 0.5, treatments_of(state.quality)
     return Lanes(
         channels=tuple(channels),

@@ -52,7 +52,9 @@ def _html(study: BandStudy) -> str:
             page.picture(_spectrum(study), "Spectrum"),
             page.listing(findings.band_rows(result)),
             caption="At the scalp, against the average reference, after cleaning. Grey lines are "
-            "the channels and the blue one their mean, which the table gives.",
+            "the channels and the blue one their mean, which the table gives; a channel that is "
+            "weighted down counts in full. The strongest region has the greatest mean power of "
+            "the sources, and need not hold their peak.",
         ),
         *(_cleaning(study, result), _maps(study), _periods(result), _regions(study, result)),
         page.section("Methods", *(page.element("p", text) for text in findings.methods(study))),
@@ -81,7 +83,10 @@ def _cleaning(study: BandStudy, result: Result) -> str:
     removes = settings.clean and settings.blinks == "remove"
     rows = {
         "Channels left out": "; ".join(f"{k} ({timed(v)})" for k, v in done["left_out"].items()),
-        "Channels weighted down": timed(done["weighted_down"]),
+        "Channels weighted down": ", ".join(
+            f"{name} ({seconds:,.1f}\N{NO-BREAK SPACE}s)"
+            for name, seconds in done["weighted_down"].items()
+        ),
         "Blinks removed": f"{done['blinks_removed']:,}" if removes else "not looked for",
         "Skipped": timed(done["skipped"]),
     }

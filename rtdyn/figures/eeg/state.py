@@ -195,7 +195,8 @@ class EegState:
             taken = f"{self._baseline.seconds:.0f} of {BASELINE_SECONDS:g} s"
             return f"Power{band}; power baseline {taken}"
         relative = self.relative and self._baseline
-        return f"Change from the power baseline{band}" if relative else f"Power{band}"
+        power = "Power of the average as it plays" if self.averaged else "Power"
+        return f"Change from the power baseline{band}" if relative else f"{power}{band}"
 
     def why_no_maps(self) -> str:
         """The sentence that stands in their place."""

@@ -1,5 +1,7 @@
 """Points of view on a head, and where the names of its sides then stand."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from rtdyn.arrays import Array
@@ -18,12 +20,15 @@ _END_ON = 0.45  # an axis that is foreshortened to this has no direction worth a
 _APART = 0.85  # the greatest cosine between the directions of two labels
 
 
+@lru_cache(8)
 def camera_at(view: Angles) -> Array:
     """3 x 3: points times this are right, up and towards the viewer. It never mirrors."""
     around, above = np.radians(view)
     right = np.array([np.cos(around), np.sin(around), 0])
     eye = np.array([*(np.cos(above) * right[[1, 0]] * (1, -1)), np.sin(above)])
-    return np.array([right, np.cross(eye, right), eye]).T
+    camera = np.array([right, np.cross(eye, right), eye]).T
+    camera.flags.writeable = False
+    return camera
 
 
 def facing(offset: Array) -> Angles:

@@ -20,7 +20,7 @@ from rtdyn.imaging.request import Request
 from rtdyn.settings import Settings
 from rtdyn.settings.imaging import AnalysisSettings, ModelSettings
 from rtdyn.settings.option import flag
-from rtdyn.stream.cleaning import CleaningTotals
+from rtdyn.stream.cleaning import CleaningTotals, channels_over
 from rtdyn.stream.messages import Change, Event, Message, Notice, State
 from rtdyn.stream.results import Quality, SourceInverse, SourceLayout, SourcePower, Tuning
 
@@ -125,7 +125,7 @@ def analyse_bands(
         _spectra(name, sums, widths, restoring, info.rate_hz)
         for name, sums in zip(names, welch.sums, strict=True)
     )
-    arisen = _doubts([whole, *periods], afresh)
+    arisen = _doubts([whole, *periods], afresh) + _under_noise(whole, layout, cleaning)
     for note in arisen:
         log.warning("%s", note)
     return BandStudy(
@@ -180,6 +180,26 @@ def _spectra(name: str, sums: Sums, widths: Array, restoring: Array, rate_hz: fl
         scalp=widths @ scalp.sum(axis=1) * known / (sums.counts.sum() or np.nan),
         density=scalp[restoring > 0] / np.where(sums.counts, sums.counts, np.nan),
     )
+
+
+def _under_noise(whole: Spectra, layout: SourceLayout, cleaning: CleaningTotals) -> list[str]:
+    """Name the bands that peak under a channel that was weighted down for most of the time."""
+    done, names = cleaning.summary(), layout.spellings or layout.labels
+    assert done is not None
+    noisy = [
+        names.index(k) for k, time in done["weighted_down"].items() if 2 * time > done["seconds"]
+    ]
+    over = {
+        band: channels
+        for band, power in zip(BANDS, whole.sources, strict=True)
+        if np.isfinite(power).all()
+        and (channels := channels_over(layout, int(power.argmax()), noisy))
+    }
+    which = "; ".join(f"{band} under {', '.join(channels)}" for band, channels in over.items())
+    return [
+        f"A peak lies under a noisy channel, and may be its noise: {which}. "
+        "See whether it stays when --bad-channels leaves them out."
+    ] * bool(over)
 
 
 def _doubts(parts: Sequence[Spectra], afresh: bool) -> list[str]:

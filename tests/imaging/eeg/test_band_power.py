@@ -13,9 +13,13 @@ from rtdyn.batch import cohort
 from rtdyn.cli.commands.analyze import command
 from rtdyn.errors import RtdynError
 from rtdyn.forward.eeg.sphere import Shells, lead_field
+from rtdyn.imaging.eeg.band_analysis import _under_noise
 from rtdyn.outputs import save_analysis, save_recording
-from rtdyn.stream.messages import Event, Retake
+from rtdyn.stream.cleaning import CleaningTotals
+from rtdyn.stream.messages import Change, Event, Retake
+from rtdyn.stream.results import Quality, SourcePower
 from rtdyn_firmware_sim.eeg import eeg_phantom
+from tests.imaging.eeg.heads import messages_of, only
 
 RATE = 100
 TIME = np.arange(12 * RATE) / RATE
@@ -56,6 +60,22 @@ def test_each_dipole_is_in_its_band_side_and_period(info, volts):
     assert len(result.bands) == 4 * 6 * 5
     row = next(r for r in result.bands if (r["period"], r["band"]) == ("late", "beta"))
     assert row["power"] == late["regions"][row["region"]]["power"]["beta"]
+
+
+def test_a_band_that_was_chosen_live_changes_nothing(info, volts):
+    live = Change(index=300, settings={"band": (8.0, 13.0), "window": 3}, recorded=True)
+    changed, plain = (analysed(info, volts, marks, **PLAIN).summary for marks in ([live], []))
+    assert changed["bands"] == plain["bands"]
+
+
+def test_a_peak_under_a_noisy_channel_is_noted(info, volts):
+    study = analysed(info, volts, **PLAIN).study  # beta lies under F3, and far from T8
+    totals, noisy = CleaningTotals(), tuple(map(study.layout.labels.index, ("F3", "T8")))
+    totals.take(study.layout)
+    totals.take(Quality(index=0, time=0.0, poor=noisy, weights=(0.5, 0.5)))
+    totals.take(only(SourcePower, messages_of(rtdyn.ArrayRecording(info, volts[:50])))[0])
+    (note,) = _under_noise(study.whole, study.layout, totals)
+    assert "beta under F3" in note and "alpha" not in note and "T8" not in note
 
 
 def test_sources_and_scalp_have_the_spectra_of_scipy(info):
