@@ -258,7 +258,7 @@ class Vitals(Message, kw_only=True):
 
 
 class PeepTrial(Message, kw_only=True):
-    """The steps marked so far, in rising order of PEEP. None, if the last one was withdrawn."""
+    """The steps marked so far, in rising order of PEEP; after a withdrawal there may be none."""
 
     retained: ClassVar[bool] = True
     peep: tuple[float, ...]  # cmH2O

@@ -27,7 +27,7 @@ def test_a_trial_from_its_first_step_to_a_correction(bedside):
             stream.send(marks[-1], so_far := replace(so_far, marks=marks, taken=ids))
         return request
 
-    viewer.reads("not recording: marks are not kept")
+    viewer.reads("not recording: marks are not kept", ASSUMED, "LIVE")
     viewer.press("p")
     viewer.enter("41\t52,5")
     viewer.reads("PEEP 41 is unusually high. Enter again keeps it.")
