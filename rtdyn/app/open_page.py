@@ -60,7 +60,7 @@ class OpenPage(FormPage):
         self._unknown = push_button("I do not know the belt", partial(self._open, False), tip=tip)
         self._review = push_button("Review", partial(self._open, True), "primary")
         self.header.addWidget(more := push_button("More settings…", self._edit_settings))
-        self._held = (more, self._review, self._unknown, *self._list_buttons)
+        self._held = (more, self._code, self._review, self._unknown, *self._list_buttons)
         self.finish(self._unknown, self._review)
         for widget in (self._unknown, self._order, self._also, *self._list_buttons[:3]):
             widget.hide()  # until the files have been read
@@ -130,8 +130,8 @@ class OpenPage(FormPage):
 
     def _wait(self, waiting: bool) -> None:
         self._bar.setVisible(waiting)
-        for button in self._held:
-            button.setEnabled(not waiting)
+        for control in self._held:
+            control.setEnabled(not waiting)
 
     def _give_up(self, error: Exception) -> None:
         self._show()
@@ -265,7 +265,9 @@ class OpenPage(FormPage):
             dialogs.show_error(self, words.for_window(str(error)), "Something is amiss")
             return
         paths = list(self._paths)
-        with_answers = self._values | {name: answers[name] for name in STORED if name in answers}
+        held = {name: answers[name] for name in STORED if name in answers}
+        if not all(file.info.rate_assumed for file in self._files()):
+            held.pop("rate", None)  # as a setting it would replace the rates that files state
         if not answers:
             self.ready.emit(paths, self._values, "")
             return
@@ -274,7 +276,11 @@ class OpenPage(FormPage):
             self.ready.emit(paths, {k: v for k, v in self._values.items() if k not in answers}, "")
 
         def unsaved(error: Exception) -> None:
-            self.ready.emit(paths, with_answers, described(error))
+            if isinstance(cause := error.__cause__, OSError) and cause.strerror:
+                why = f"Nothing can be saved beside the recordings: {cause.strerror}."
+            else:
+                why = described(error)
+            self.ready.emit(paths, self._values | held, why)
 
         self._wait(True)
         self.in_background(partial(store, paths, self._values, answers), saved, unsaved)

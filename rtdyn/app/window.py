@@ -117,7 +117,10 @@ class AppWindow(QWidget):
         with remembering() as memory:
             memory.files_folder = str(paths[0].parent)
         if unsaved:
-            remedy = "The belt, the body and the rate hold for now, but not the study code."
+            remedy = (
+                "The belt and the body hold for now. To keep marks and the study code, copy the "
+                "recordings to a folder that can be written, and open the copies."
+            )
             show_error(self, f"{for_window(unsaved)} {remedy}", "Your answers were not saved")
 
     # ---- Devices and demos

@@ -13,6 +13,7 @@ _LABELS = {  # where the name does not read well
     "adc_range": "Input range",
     "eeg_unit": "EEG unit",
     "baud": "Baud rate",
+    "skip": "Electrodes skipped",
     "lam": "Lambda",
     "marks": "Use saved marks",
 }
@@ -55,7 +56,8 @@ def help_of(name: str) -> str:
 def default_of(name: str) -> str:
     """What holds while it is left empty; or for a list without a default, its form."""
     if stated := _DEFAULT.search(option_of(name).help):
-        return for_window(stated[1])
+        plain = stated[1].replace("by the values", "as detected")
+        return "default" if plain == "the source's" else for_window(plain)
     form = option_of(name).metavar or ""
     if " " in form or "," in form:
         return f"as in {form}"

@@ -214,7 +214,7 @@ class Worker:
 
     def _image(self) -> Imagery:
         assert self._course is not None
-        self._answer(Progress("Preparing the model"))
+        self._answer(Progress("Preparing the model, which can take a minute the first time"))
         make_room()
         self._imagery = imagery = Imagery(self._key, Entry.begun(self._key))
         advance = self._progress("Imaging", sum(len(rows) for _, rows in self._course.parts))

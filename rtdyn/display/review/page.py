@@ -117,6 +117,8 @@ class ReviewPage(Painted):
         self._timer.setTimerType(Qt.TimerType.PreciseTimer)
         self._timer.timeout.connect(self.refresh)
         self._timer.start()
+        self._header.follow()  # or their first drawing would offer every button
+        self._status.follow()
         self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
 
     @property
