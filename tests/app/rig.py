@@ -13,17 +13,17 @@ from contextlib import contextmanager, suppress
 import psutil
 from PIL import ImageGrab
 
-from tests.display.rig import Page, Text, Viewer
+from tests.display.review.rig import Reviewer, controls
 from tests.support import ROOT, environment, started
 
-FAULT = b"!"  # on its input, makes the next drawing of the monitor fail
 
-
-class Application(Viewer):
+class Application(Reviewer):
     """`rtdyn ARGUMENTS`, with its home, its memory and its log in `folder`.
 
     While a dialog is open, `page` has only that, as nothing else can be used.
     """
+
+    patience = 180  # a model may have to be built
 
     def __init__(self, screen, folder, *arguments, env=None):
         self.config = folder / "config"
@@ -46,15 +46,15 @@ class Application(Viewer):
     def errors(self):
         return self._errors.read_text()
 
-    def page(self):
-        print(file=self.process.stdin, flush=True)
+    def ask(self, request):
+        print(request, file=self.process.stdin, flush=True)
         answer = self.process.stdout.readline()
         assert answer, self.errors
-        return Page(Text(*each) for each in json.loads(answer))
+        return json.loads(answer)
 
-    def mentions(self, part, seconds=180):
+    def mentions(self, part):
         """Wait for a text that has `part` in it, and return that."""
-        deadline = time.monotonic() + seconds
+        deadline = time.monotonic() + self.patience
         while not (found := [each for each in self.page() if part in each.text]):
             assert time.monotonic() < deadline, f"{part!r} not in {self.page().words}"
             time.sleep(0.1)
@@ -68,7 +68,23 @@ class Application(Viewer):
         field = min(beside, key=lambda each: each.x)
         self.click(round(field.x), round(field.y))
         self.press("ctrl+a", "BackSpace")
+        self.type(text)
+
+    def type(self, text):
         self._xdotool("type", "--delay", 1, "--", text)
+
+    def answer(self, field, text):
+        """Type into the dialog whose `field` has the keyboard, and press Enter."""
+        super().fill(field, text)
+
+    def says(self, words):
+        """Wait for Review's status line to begin so, with its work done. Return the controls."""
+
+        def done(shown):
+            status = shown["status"].text if "status" in shown else ""
+            return status.startswith(words) and not status.endswith("…")
+
+        return self.until(done)
 
     def picture(self, path):
         ImageGrab.grab(xdisplay=self._env["DISPLAY"]).save(path)
@@ -77,7 +93,8 @@ class Application(Viewer):
         return psutil.Process(self.process.pid).children(recursive=True)
 
     def inject_fault(self):
-        print(FAULT.decode(), end="", file=self.process.stdin, flush=True)
+        """Make the next drawing of the monitor fail."""
+        self.ask("fault")
 
     def __exit__(self, kind, *_):
         """One that still runs is told to end, and must do so in order."""
@@ -104,24 +121,27 @@ def emulated(*arguments):
 
 
 def _serve():
-    """Answer each line of input with the texts on the screen."""
+    """Answer each line of input, which names a request."""
     from PySide6.QtCore import QSocketNotifier
 
     from tests.display import transcript
 
+    def break_monitor():
+        from rtdyn.display.screen import BedScreen
+
+        def fail(screen, refresh=BedScreen.refresh):
+            BedScreen.refresh = refresh
+            raise ZeroDivisionError("injected")
+
+        BedScreen.refresh = fail
+
+    requests = {"transcript": transcript.on_screen, "controls": controls, "fault": break_monitor}
+
     def answer():
-        if not (asked := os.read(0, 1)):
-            notifier.setEnabled(False)
-        elif asked == FAULT:
-            from rtdyn.display.screen import BedScreen
-
-            def fail(screen, refresh=BedScreen.refresh):
-                BedScreen.refresh = refresh
-                raise ZeroDivisionError("injected")
-
-            BedScreen.refresh = fail
+        if request := sys.stdin.readline().strip():
+            print(json.dumps(requests[request]()), flush=True)
         else:
-            print(json.dumps(transcript.on_screen()), flush=True)
+            notifier.setEnabled(False)
 
     transcript.listen()
     notifier = QSocketNotifier(0, QSocketNotifier.Type.Read)

@@ -160,6 +160,8 @@ class Stream:
 class Viewer:
     """`options` are settings, and `close_at_end`. It prints each endpoint that it is to record."""
 
+    patience = 30  # seconds
+
     def __init__(self, screen, folder, *streams, **options):
         self._env = environment(screen | {"PYTHONPATH": str(ROOT)})
         self._size = options.get("size", (1280, 720))
@@ -198,7 +200,7 @@ class Viewer:
 
     def reads(self, *texts):
         """Wait for a screen with all these texts, and return its `Page`."""
-        deadline = time.monotonic() + 30
+        deadline = time.monotonic() + self.patience
         while missing := set(texts) - set((page := self.page()).words):
             assert time.monotonic() < deadline, f"{missing} not among {page.words}"
             time.sleep(0.05)
