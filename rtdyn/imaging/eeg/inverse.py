@@ -135,7 +135,7 @@ class Projection:
         self._fit = (root.T @ lost @ inverse.mixing).T
         if inverse.method != "mne":
             modes = len(inverse.power) - int(np.count_nonzero(passed == 0))
-            whitened = inverse.method != "sloreta" and modes > len(inverse.weights)
+            whitened = inverse.method != "sloreta" and bool(modes > len(inverse.weights))
             of_channels, of_blink = np.split(lost, [lessened.sum()])
             blocks = _restandardising(inverse, of_channels, of_blink, whitened)
             self.weights = minimum_norm.product(blocks, inverse.weights).astype(np.float32)
