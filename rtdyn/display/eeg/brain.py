@@ -27,7 +27,7 @@ from rtdyn.figures.eeg.cortex import (
 from rtdyn.figures.eeg.head import FIRST_VIEW, GlassHead
 from rtdyn.figures.eeg.slices import head_caveat
 from rtdyn.figures.eeg.state import Maps
-from rtdyn.figures.eeg.views import PRESETS, Angles, facing, sides_seen
+from rtdyn.figures.eeg.views import PRESETS, Angles, facing, sides_seen, view_in_words
 from rtdyn.stream.cleaning import channels_over
 from rtdyn.stream.results import SourceLayout
 
@@ -141,6 +141,7 @@ class TurningCard(MapCard):
             painter.explain(beside, explanations.UNDER_NOISE)
         room = self.room()
         self.paint_head(painter, room)
+        painter.text(QRectF(room.left(), room.top(), 190, 14), view_in_words(self.view), 12)
         line = QRectF(12, room.bottom(), area.width() - 24, LINE)
         for note in filter(None, (caveat, *self._notes)):
             painter.text(line, note, 13, palette.AMBER if note is caveat else palette.DIM)

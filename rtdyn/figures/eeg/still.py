@@ -19,6 +19,7 @@ from rtdyn.figures.eeg.lanes import REMOVED, Lanes, artefact_look, lanes_of, mic
 from rtdyn.figures.eeg.scalp import OUTLINE, ScalpMap
 from rtdyn.figures.eeg.slice_sheet import Box, draw_slices
 from rtdyn.figures.eeg.state import TRACE_SECONDS, EegState, Maps
+from rtdyn.figures.eeg.views import view_in_words
 from rtdyn.stream.results import Average
 
 
@@ -43,9 +44,9 @@ def draw_eeg(figure: Figure, state: EegState) -> None:
         _draw_head(head, GlassHead(layout).scene(maps.sources, FIRST_VIEW))
     else:
         scalp = _head_axes(figure, (0.43, 0.55, 0.17, 0.3), "Scalp")
-        _draw_cortex(
-            _head_axes(figure, (0.59, 0.52, 0.27, 0.37), "Cortex"), cortex, FIRST_ASPECT, maps
-        )
+        title = f"Cortex, {view_in_words(FIRST_ASPECT.view)}"
+        axes = _head_axes(figure, (0.59, 0.52, 0.27, 0.37), title)
+        _draw_cortex(axes, cortex, FIRST_ASPECT, maps)
         for row, (name, aspect) in enumerate(INNER_FACES.items()):
             axes = _head_axes(figure, (0.85, 0.72 - 0.2 * row, 0.14, 0.16), name)
             _draw_cortex(axes, cortex, aspect, maps)

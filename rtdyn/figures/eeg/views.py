@@ -17,6 +17,7 @@ PRESETS: dict[str, Angles] = {
     "Below": (0.0, -90.0),
 }
 _END_ON = 0.45  # an axis that is foreshortened to this has no direction worth a label
+_LEVEL = 15  # degrees of slant that need no mention
 _APART = 0.85  # the greatest cosine between the directions of two labels
 
 
@@ -35,6 +36,16 @@ def facing(offset: Array) -> Angles:
     """The view of someone who stands in that direction from the head's middle."""
     x, y, z = offset
     return float(np.degrees(np.arctan2(x, -y))), float(np.degrees(np.arctan2(z, np.hypot(x, y))))
+
+
+def view_in_words(view: Angles) -> str:
+    """Where the viewer stands. A slanting view is easily taken for the one from above."""
+    around, above = view
+    side = ("behind", "the right", "the front", "the left")[round(around / 90) % 4]
+    height = "above" if above > 0 else "below"
+    if abs(above) >= 90 - _LEVEL:
+        return f"from {height}"
+    return f"from {side} and {height}" if abs(above) > _LEVEL else f"from {side}"
 
 
 def sides_seen(view: Angles) -> dict[str, Array]:

@@ -159,7 +159,7 @@ def peak_of(page):
 def test_a_source_on_the_left_is_beside_the_l_in_every_view(monitor):
     _, viewer = monitor(*template_stream())
     page = viewer.reads("A template head (fsaverage), not this person's anatomy")
-    assert peak_of(page).startswith("Peak: left")
+    assert peak_of(page).startswith("Peak: left") and "from behind and above" in page.words
     assert any(text.startswith("peak MNI x -") for text in page.words)
     viewer.shows(lambda pixels: side_of(CORTEX)(pixels) == side_of(SLICES[0])(pixels) == -1)
     for view in PRESETS:
@@ -171,7 +171,7 @@ def test_a_source_on_the_left_is_beside_the_l_in_every_view(monitor):
         hidden = any(text.endswith("mm deeper") for text in labels.words)
         if view == "Left":
             x = middle(tinted(pixels), CORTEX)[0]
-            assert "Left side" in labels.words and not hidden
+            assert {"Left side", "from the left"} <= {*labels.words} and not hidden
             assert abs(x - labels.one("Back").x) < abs(x - labels.one("Front").x)
         elif view == "Right":
             assert "Right side" in labels.words and hidden

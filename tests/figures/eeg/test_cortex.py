@@ -65,7 +65,7 @@ def test_the_still_tints_the_cortex_beside_its_l(tmp_path):
         still.take(message)
     with saved_figures() as figures:
         still.save(tmp_path / "still.png")
-    axes = next(axes for axes in figures[0].axes if axes.get_title() == "Cortex")
+    axes = next(axes for axes in figures[0].axes if axes.get_title().startswith("Cortex"))
     (mesh,) = axes.collections
     red, _, blue, _ = mesh.get_facecolor().T
     x = np.mean([mesh.get_paths()[k].vertices[0, 0] for k in np.flatnonzero(red > blue + 0.3)])
