@@ -7,6 +7,7 @@ import sys
 from collections.abc import Iterator, Sequence
 
 from rtdyn.errors import RtdynError
+from rtdyn.review.exports import export_for
 from rtdyn.settings import IMAGING, READING, Settings, field_named
 from rtdyn.settings.imaging import EegSettings
 from rtdyn.settings.option import flag
@@ -18,7 +19,10 @@ def arguments(
     """What follows `rtdyn`. Marks, periods and regions need none: they are beside the files."""
     groups = [group for group in (*READING, *IMAGING) if eeg or group is not EegSettings]
     fields = [field for group in groups for field in dataclasses.fields(group)]
-    words = ["image" if eeg else "analyze", *(f"./{p}" if p.startswith("-") else p for p in paths)]
+    kinds = [export_for(output, "eeg") for output in outputs]
+    images = eeg and not any(kind and not kind.of_images for kind in kinds)
+    words = ["image" if images else "analyze"]
+    words += (f"./{path}" if path.startswith("-") else path for path in paths)
     for field in (field for field in fields if field.name in settings.given):
         words += _flag(field.name, getattr(settings, field.name), field.default)
     for output in outputs or (["sources.png"] if eeg else []):

@@ -281,6 +281,7 @@ def test_the_band_power_of_an_eeg_is_that_of_analyze(opened, tmp_path):
 
 def test_flags_of_several_values_are_spelt_as_they_are_read():
     settings = Settings.of(average=["a b", "c"], band=(1, 30), channels=["Cz", "Pz"], clean=False)
+    assert arguments(["x.edf"], settings, ["y.html"], eeg=True)[0] == "analyze"
     assert shlex.join(arguments(["x.edf"], settings, ["y.npz"], eeg=True)) == (
         "image x.edf --band 1.0 30.0 --channels Cz,Pz --no-clean --average 'a b' --average c "
         "-o y.npz"
