@@ -205,6 +205,13 @@ def test_every_tab_fits_a_small_screen_and_is_reached_by_keys(user, tmp_path):
     user.press("Down", "Down", "Delete")
     assert [row[3] for row in user.says("Done: Delete")["marks"].cells[1:]] == ["12", "8"]
 
+    (tmp_path / "a.mcap.marks.toml").write_text("spoilt by another program")
+    user.until(lambda shown: "dialog" in shown)
+    user.press("Escape")
+    user.until(lambda shown: "dialog" not in shown and "try-again" in shown)
+    words = " ".join(user.page().words)
+    assert "No image" in words and not re.search(r"\d : \d", words)
+
 
 def test_a_tank_has_no_lung_numbers(user, tmp_path):
     path = chest(tmp_path / "tank.mcap", 8)
