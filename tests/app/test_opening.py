@@ -8,10 +8,11 @@ from tests.app.rig import Application
 
 
 def choose_file(application, button, path):
+    """One in the home folder. Its name alone: Qt's completer can garble a quickly typed path."""
     application.choose(button)
-    application.reads("File &name:")
+    application.until(lambda shown: "fileNameEdit" in shown and shown["fileNameEdit"].focused)
     application.press("ctrl+a")
-    application.enter(str(path))
+    application.enter(path.name)
 
 
 def test_files_are_asked_about_once_and_set_ups_come_back(screen, tmp_path, save_chest):
