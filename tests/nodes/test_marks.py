@@ -286,7 +286,8 @@ def test_no_mark_is_lost_when_a_node_or_the_whole_run_is_killed(tmp_path, monkey
             )
             node.kill()
             bed.sees(lambda _, name=name: bed.told == f"Saved in the recording: {name}")
-            bed.sees(lambda feed: time.perf_counter() - feed.stamp < 0.2)
+            back = time.perf_counter()  # images of the frames before a gap may still come
+            bed.sees(lambda feed, back=back: feed.stamp > back + 0.3)
         bed.marks(correction(bed.feed.steps[0], 12, 27), "Saved in the recording")
         for process in run.children():
             process.send_signal(signal.SIGKILL)

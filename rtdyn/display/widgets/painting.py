@@ -317,7 +317,7 @@ def polygon(x: Array, y: Array) -> QPolygonF:
     result = QPolygonF()
     if count := len(x):
         result.resize(count)
-        memory: Any = VoidPtr(result.data(), 16 * count, True)  # pairs of doubles
-        points = np.frombuffer(memory, np.float64)
+        memory: Any = VoidPtr(result.data(), 16 * count, True)  # type: ignore[call-arg, arg-type]
+        points = np.frombuffer(memory, np.float64)  # pairs of doubles
         points[0::2], points[1::2] = x, y
     return result
