@@ -4,7 +4,7 @@ import numpy as np
 
 from rtdyn.arrays import Array
 from rtdyn.figures.colours import largest
-from rtdyn.figures.eit.levels import LEAST_BREATH, LEAST_CHANGE, LiveImage
+from rtdyn.figures.eit.levels import LEAST_BREATH, LEAST_CHANGE, LiveImage, are_lone
 from rtdyn.review.results import Moment
 from rtdyn.review.review import Review
 from rtdyn.stream.results import Breath
@@ -45,7 +45,10 @@ class MomentLevels:
         """The full scale for a breath: a small one after large ones stays dim."""
         times, sizes = self._review.overview.samples("breaths", "tidal_variation")
         since = max(breath.peak - _NEAR, self._section(breath.peak)[0])
-        recent = largest(sizes[slice(*times.searchsorted([since, breath.peak]))])
+        first, own = times.searchsorted([since, breath.peak])
+        before = max(first - 1, 0)
+        around = sizes[before : own + 1]
+        recent = largest(np.where(are_lone(around), 0, around)[first - before : own - before])
         ratio = recent / breath.tidal_variation if breath.tidal_variation > 0 else 1.0
         return largest(breath.tidal) * max(ratio, 1.0)
 

@@ -16,6 +16,14 @@ BREATH_SECONDS = 40.0  # for this long a breath's level and readings hold
 LEAST_BREATH, LEAST_CHANGE = 2e-3, 1e-4
 _HEADROOM = 1.05
 _UNDERUSED = 0.6  # a scale of which only this much is used shrinks
+_LONE = 2.0  # times both its neighbours: a sigh, or a rise of PEEP
+
+
+def are_lone(sizes: Array) -> Array:
+    """Which of consecutive breaths are to set no scale but their own. Never the first or last."""
+    lone = np.zeros(len(sizes), bool)
+    lone[1:-1] = sizes[1:-1] > _LONE * np.maximum(sizes[:-2], sizes[2:])
+    return lone
 
 
 class Moment(NamedTuple):
@@ -61,6 +69,10 @@ class SteadyScale:
         self._peaks: deque[tuple[float, float]] = deque(maxlen=256)  # (time, magnitude), falling
         self.full = least
 
+    def forget(self) -> None:
+        """Let the next image set the scale."""
+        self._peaks.clear()
+
     def fit(self, magnitude: float, time: float) -> float:
         """Take note of an image's largest magnitude, and return the full scale."""
         peaks = self._peaks
@@ -95,6 +107,7 @@ class Levels:
         self._shortest = 3 * period  # some devices take half a minute for a frame
         self.tidal = SteadyScale(max(15, self._shortest), least * LEAST_CHANGE)
         self._breath: Breath | None = None
+        self._sizes: deque[tuple[float, float]] = deque(maxlen=3)  # (magnitude, time) of breaths
         self.forget_images()
 
     def forget_images(self) -> None:
@@ -116,7 +129,11 @@ class Levels:
     def add_breath(self, breath: Breath) -> None:
         """Take a breath's end as the baseline, and fit the scale to its tidal image."""
         self._breath = breath
-        self.tidal.fit(largest(breath.tidal), breath.end)
+        self._sizes.append((largest(breath.tidal), breath.end))
+        if are_lone(np.array(self._sizes)[:, 0]).any():
+            self.tidal.forget()
+            self.tidal.fit(*self._sizes[0])
+        self.tidal.fit(*self._sizes[-1])
 
     def live(
         self, pixels: Array, time: float, zeroed: bool, reference: Array | None = None

@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from rtdyn.figures.eit.levels import SteadyScale
+from rtdyn.figures.eit.levels import Levels, SteadyScale
 from rtdyn.figures.eit.readings import readings
 from rtdyn.figures.eit.state import SIGNALS, EitState
 from rtdyn.figures.palette import DASHES
 from rtdyn.stream.messages import Rewind
 from rtdyn.stream.results import Quality, Rebased, Signals, Vitals
+from tests.display import made_up
 from tests.display.made_up import breath, description, images, layout, spot
 
 LUNG = spot(-0.4, 0.2)
@@ -84,6 +85,22 @@ def test_unusable_images_spoil_nothing():
     state = fed(images(0, [blank]), images(2, [0 * LUNG, blank, LUNG]))
     np.testing.assert_equal(state.live(zeroed=True).pixels, LUNG)
     assert np.isnan(state.waveforms.since(0).low[:, 0]).tolist() == [True, False, True, False]
+
+
+@pytest.mark.parametrize(
+    ("sizes", "fulls"),
+    [
+        ([1, 7, 1, 1], [1, 7, 1, 1]),  # a rise of PEEP does not darken the breaths after it
+        ([7, 7, 1, 1], [7, 7, 7, 7]),  # a loss of ventilation does
+        ([4, 9, 1, 1], [4, 9, 4, 4]),
+    ],
+)
+def test_a_lone_large_breath_sets_only_its_own_scale(sizes, fulls):
+    levels, shown = Levels(period=0.02), []
+    for number, size in enumerate(sizes):
+        levels.add_breath(made_up.breath(3.0 * number, np.full((2, 2), size), np.zeros((2, 2))))
+        shown.append(levels.tidal.full)
+    assert shown == fulls
 
 
 def test_the_scale_holds_through_breaths_and_recovers_from_a_spike():
