@@ -10,7 +10,6 @@ from rtdyn.figures.eit.state import SIGNALS, EitState
 from rtdyn.figures.palette import DASHES
 from rtdyn.stream.messages import Rewind
 from rtdyn.stream.results import Quality, Rebased, Signals, Vitals
-from tests.display import made_up
 from tests.display.made_up import breath, description, images, layout, spot
 
 LUNG = spot(-0.4, 0.2)
@@ -98,7 +97,7 @@ def test_unusable_images_spoil_nothing():
 def test_a_lone_large_breath_sets_only_its_own_scale(sizes, fulls):
     levels, shown = Levels(period=0.02), []
     for number, size in enumerate(sizes):
-        levels.add_breath(made_up.breath(3.0 * number, np.full((2, 2), size), np.zeros((2, 2))))
+        levels.add_breath(breath(3.0 * number, np.full((2, 2), size), np.zeros((2, 2))))
         shown.append(levels.tidal.full)
     assert shown == fulls
 
