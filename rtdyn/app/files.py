@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from rtdyn.app.memory import Values, is_named_body
+from rtdyn.app.memory import Values, is_word_of
 from rtdyn.errors import RtdynError
 from rtdyn.formats.marks_file import ENDING, Marks
 from rtdyn.formats.reading import detect, is_recording, read_recording
@@ -59,7 +59,7 @@ def examine(path: Path, values: Values) -> Examined:
     stated = [mark.settings for mark in recording.annotations if isinstance(mark, State)]
     recorded = {name: stated[0].get(name) for name in ("body", "rings")} if stated else {}
     body = recorded.get("body") or info.body
-    if isinstance(body, str) and not is_named_body(body):  # a recording may not name a file
+    if isinstance(body, str) and not is_word_of("body", body):  # a recording may not name a file
         body = None
     shape = {
         "first_electrode": info.first_electrode % 360,

@@ -25,8 +25,9 @@ _MOST_RECENT = 20
 _MOST_LOG_BYTES = 2**21
 _OF_ONE_SUBJECT = (
     *("leave_out", "reference", "reference_variable", "calibration"),
-    *("high_current", "mesh", "lung_region"),
+    *("high_current", "mesh", "lung_region", "bad_channels", "good_channels"),
 )
+_OWN_IF_A_FILE = ("body", "head", "montage")  # an outline, a lead field, digitised places
 
 
 class Recent(msgspec.Struct):
@@ -62,14 +63,15 @@ class Memory(msgspec.Struct):
     def keep_set_up(self, driver: str, address: str, values: Mapping[str, Any]) -> None:
         """Keep what will also hold for the next subject."""
         lasting = {name: value for name, value in values.items() if name not in _OF_ONE_SUBJECT}
-        if not is_named_body(lasting.get("body")):
-            lasting.pop("body", None)  # an outline is one subject's too
+        for name in _OWN_IF_A_FILE:
+            if not is_word_of(name, lasting.get(name)):
+                lasting.pop(name, None)
         self.driver, self.set_ups[driver] = driver, SetUp(address, lasting)
 
 
-def is_named_body(body: object) -> bool:
-    """Whether it is one of the generic bodies, and no outline."""
-    return body in FIELDS["body"].metadata["option"].words
+def is_word_of(setting: str, value: object) -> bool:
+    """Whether it is one of that setting's own words, such as a generic body, and no file."""
+    return value in FIELDS[setting].metadata["option"].words
 
 
 def config_folder() -> Path:

@@ -10,8 +10,14 @@ def test_a_set_up_keeps_nothing_of_its_subject(config):
     with remembering() as memory:
         memory.keep_set_up("sciospec", "COM3", own | {"electrodes": 32})
         memory.keep_set_up("openeit", "COM4", {"body": "neonate"})
-    kept = {name: set_up.values for name, set_up in recalled().set_ups.items()}
-    assert kept == {"sciospec": {"electrodes": 32}, "openeit": {"body": "neonate"}}
+        memory.keep_set_up("cyton", "COM5", {"bad_channels": "O1", "head": "template"})
+        memory.keep_set_up("lsl", "a", {"head": "/p07-fwd.fif", "montage": "/p07.elc"})
+    assert {name: set_up.values for name, set_up in recalled().set_ups.items()} == {
+        "sciospec": {"electrodes": 32},
+        "openeit": {"body": "neonate"},
+        "cyton": {"head": "template"},
+        "lsl": {},
+    }
 
 
 def test_files_that_are_opened_again_come_first_and_once(config):
