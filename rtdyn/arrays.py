@@ -1,4 +1,4 @@
-"""The array type of annotations, and that of kernels. Shapes and units stand in docstrings."""
+"""The array types, and small helpers on arrays. Shapes and units stand in docstrings."""
 
 import math
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -32,3 +32,9 @@ def for_json(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [for_json(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def weighted(rows: Array, weights: Array) -> Array:
+    """Rows x parts x groups, with each group's parts multiplied by its block of `weights`."""
+    result: Array = np.einsum("abg,kbg->kag", weights, rows)
+    return result

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtdyn.arrays import Array
+from rtdyn.arrays import Array, weighted
 from rtdyn.inverse._kernels import ROWS, STRIP, mix_parts, summed_squares
 
 # From the modes' power s² to the temporal filter's gain on each: 1 / (s² + λ²) without a window.
@@ -67,12 +67,6 @@ def eloreta(jacobian: Array, gain: Gain) -> Weighted:
         change = np.linalg.norm(result.weights - previous) / np.linalg.norm(previous)
         if change < _ELORETA_TOLERANCE:
             break
-    return result
-
-
-def weighted(rows: Array, weights: Array) -> Array:
-    """Rows x parts x groups, with each group's parts multiplied by its block of `weights`."""
-    result: Array = np.einsum("abg,kbg->kag", weights, rows)
     return result
 
 

@@ -14,10 +14,10 @@ from itertools import product
 import numpy as np
 from scipy.signal import savgol_filter
 
+from rtdyn.arrays import weighted
 from rtdyn.forward.eeg.sites import sites
 from rtdyn.forward.eeg.sphere import Shells, lead_field, source_grid
 from rtdyn.imaging.eeg.inverse import Choice, Inverse
-from rtdyn.inverse.minimum_norm import weighted
 from rtdyn.settings import Settings
 from rtdyn_firmware_sim.eeg import HEAD, spread_sites
 from scripts.experiments.eeg_peer import forward_for, info_for, kernel_for, operator_for

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from rtdyn.arrays import Array
+from rtdyn.arrays import Array, weighted
 from rtdyn.forward.eeg.sphere import gain_of
-from rtdyn.inverse.minimum_norm import weighted
 from rtdyn.stream.results import SourceInverse, SourceLayout
 
 

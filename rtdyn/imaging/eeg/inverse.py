@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from rtdyn.arrays import Array
+from rtdyn.arrays import Array, weighted
 from rtdyn.errors import RtdynError
 from rtdyn.forward.eeg.surfaces import unit
 from rtdyn.inverse import minimum_norm
@@ -91,7 +91,7 @@ class Inverse:
         del jacobian  # as large as the lead field, like each of the steps below
         self.power, self.weights = modes.power, modes.weights
         self.mixing = modes.basis.T @ whitener  # modes x channels
-        patterns = minimum_norm.weighted(np.tensordot(self.mixing, gain, 1), self.weights)
+        patterns = weighted(np.tensordot(self.mixing, gain, 1), self.weights)
         self.power_map = PowerMap(patterns)
         self.method = choice.method
         self.steady_gain = np.maximum(choice.filter(modes.power).response()[0], 0)
