@@ -9,4 +9,5 @@ if __name__ == "__main__":
     bootstrap.install("test")
     workers = str(min(4, (os.cpu_count() or 1) + 1))  # many tests wait on a live stream
     # Each worker takes whole runs of tests, and so builds fewer of the modules' fixtures.
-    bootstrap.run("pytest", "-n", workers, "--dist", "worksteal", *sys.argv[1:], cwd=bootstrap.ROOT)
+    usual = "-n", workers, "--dist", "worksteal", "-m", "not slow"  # a later -m wins
+    bootstrap.run("pytest", *usual, *sys.argv[1:], cwd=bootstrap.ROOT)

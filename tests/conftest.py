@@ -12,6 +12,7 @@ from tests.support import ROOT, SHARED
 # Tests run side by side and start processes of their own.
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
+os.environ.setdefault("MNE_USE_NUMBA", "false")  # as a peer, it would compile for a minute
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each would compile the source anew
 os.environ.setdefault("RTDYN_CACHE_DIR", str(ROOT / ".rtdyn_cache"))
 

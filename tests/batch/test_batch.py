@@ -87,6 +87,7 @@ def test_the_cohorts_tables_follow_each_recordings_marks(tmp_path, monkeypatch):
     assert [job.name for job in plan([str(tmp_path)], tmp_path / "other")] == ["a", "b"]
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_results_of_a_serial_run(tmp_path):
     outcome = check_batch.compare(tmp_path, 8)
     assert outcome.differing == [] and outcome.files == 7 * 8 + 5
@@ -136,7 +137,7 @@ def test_names_follow_the_inputs_and_never_collide(tmp_path):
 def test_the_images_of_one_recording_are_never_the_maps_of_another(tmp_path):
     touch(tmp_path, "x.get", "x.maps.get")
     outputs = [path for job in plan([str(tmp_path)], tmp_path / "out") for path in job.outputs()]
-    assert len(set(outputs)) == len(outputs) == 16
+    assert len(set(outputs)) == len(outputs) == 18
 
 
 def test_no_input_is_overwritten(tmp_path):

@@ -11,7 +11,7 @@ import pytest
 from click.testing import CliRunner
 
 import rtdyn
-from rtdyn.cli.commands.analyze import command as analyze_command
+from rtdyn.cli.main import rtdyn_command
 from rtdyn.errors import RtdynError
 from rtdyn.formats.marks_file import Marks
 from rtdyn.imaging.study import analyse, analyse_study
@@ -227,7 +227,7 @@ def test_the_command_line_repeats_it(opened, tmp_path):
     review = opened(chest(tmp_path / "it's a.npz", 12), settings=settings)
     review.export(tmp_path / "ours.csv")
     words = shlex.split(review.command_line(str(tmp_path / "theirs.csv")))
-    assert CliRunner().invoke(analyze_command, words[2:]).exit_code == 0
+    assert CliRunner().invoke(rtdyn_command, words[1:]).exit_code == 0
     settled(review)
     assert (tmp_path / "ours.csv").read_bytes() == (tmp_path / "theirs.csv").read_bytes()
 

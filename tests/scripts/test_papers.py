@@ -9,9 +9,11 @@ import pytest
 from scripts.checks.papers import computed, disagreements, on_the_page
 from tests.support import ROOT
 
+SLOW = [pytest.param(name, marks=pytest.mark.slow) for name in ("dai", "schmitt_ct")]
 
-# `python -m scripts.checks.papers` also runs the slow ones.
-@pytest.mark.parametrize("name", ["adler", "dai", "grebennikov", "schmitt_eeg"])
+
+# `python -m scripts.checks.papers` also runs the slowest.
+@pytest.mark.parametrize("name", ["adler", "grebennikov", "schmitt_eeg", *SLOW])
 def test_the_page_gives_the_numbers_and_verdicts_that_are_computed(name):
     assert disagreements(on_the_page(name), computed(name)) == []
 
@@ -34,6 +36,7 @@ def test_only_rounding_and_times_may_differ(computed_cells, noticed):
     )
 
 
+@pytest.mark.slow
 def test_every_experiment_runs_and_has_its_place_in_the_docs(tmp_path):
     script = [sys.executable, "-m", "scripts.experiments.papers"]
     subprocess.run([*script, "--quick", "-o", tmp_path], check=True, cwd=ROOT)

@@ -36,6 +36,7 @@ def test_real_water_against_water_holds_nothing(data):
     assert summary["drift"] == pytest.approx(1, abs=0.01)
 
 
+@pytest.mark.slow
 def test_two_real_plastic_rods_given_as_npz_are_two_objects(data, tmp_path):
     for name in ("plastic_2_180", "water_3"):
         volts = np.loadtxt(data / f"eit/manchester/{name}.txt")[:208, 0]
@@ -47,6 +48,7 @@ def test_two_real_plastic_rods_given_as_npz_are_two_objects(data, tmp_path):
     assert degrees_apart(*found.regions) == pytest.approx(180, abs=15) and not found.doubts
 
 
+@pytest.mark.slow
 def test_two_real_metal_rods_are_two_objects(data):
     folder = data / "eit/manchester"
     found = rtdyn.segment(folder / "metal_2_90.txt", reference=folder / "water_1.txt", body="disc")
@@ -81,6 +83,7 @@ def test_glass_in_a_tank_that_is_not_round_is_resistive_and_the_doubt_is_shown()
     assert "--body" in figure.get_supxlabel() and figure.axes[0].texts[0].get_text() == "A?"
 
 
+@pytest.mark.slow
 def test_a_tank_that_is_squeezed_after_its_reference_shows_only_what_is_in_it():
     empty = measured_in_bent([], seed=1)
     assert not segmented(measured_in_bent([], 0.03), empty).regions
@@ -89,6 +92,7 @@ def test_a_tank_that_is_squeezed_after_its_reference_shows_only_what_is_in_it():
     assert any("have moved" in doubt for doubt in found.doubts)
 
 
+@pytest.mark.slow
 def test_a_plain_object_is_found_through_a_device_with_offsets(data):
     recording = rtdyn.read(data / "ordinary/eit/leaky_tank.npz")
     found = rtdyn.segment(recording, reference=recording.data[0], frame=10, body="disc")

@@ -22,6 +22,7 @@ def found_by(method, discs, materials, gain=1.0):
     return find_shapes(coarse_tank(), measurement(discs, gain), method, materials, ShapePrior())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", SCHEMES)
 @pytest.mark.parametrize(("discs", "starts"), [(ONE, [(-0.1, 0.2), (0.5, 0.2)]), (TWO, [(0, 0.5)])])
 def test_level_sets_merge_into_one_object_and_split_into_two(method, discs, starts):
@@ -42,6 +43,7 @@ def test_every_method_tells_resistive_from_conductive(method):
     assert dice(truth(MIXED), labels_of(found.curves)) >= 0.85
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["outlines", "mumford-shah"])
 def test_unknown_conductivities_are_estimated(method):
     discs = [(-0.35, 0.3, 0.35, 0.5), (0.35, -0.35, 0.35, 2)]

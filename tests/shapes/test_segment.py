@@ -38,6 +38,7 @@ def test_the_command_scores_on_a_real_target_with_a_third_of_the_electrodes_gone
     assert picture.read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_two_real_balls_in_a_tall_tank_have_their_place_and_size(data):
     path = data / "eit/mat/phantom_16elec_1planeA.mat"
     found = segment(path, variable="vvAvg3", reference_variable="vvRef", body="disc")
@@ -95,6 +96,7 @@ def centre_of(outline):
     return np.array(Curve(1, outline[:-1]).centre)
 
 
+@pytest.mark.slow
 def test_the_tracker_follows_a_real_rod(data):
     path = data / "eit/mat/montreal_data_1995.mat"
     facts = json.loads((data / "eit/expected.json").read_text())

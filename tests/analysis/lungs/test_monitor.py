@@ -190,7 +190,9 @@ def test_block_sizes_do_not_matter(rate):
     compare()
 
 
-def test_memory_stays_flat(minute):
+def test_memory_stays_flat(minute, monkeypatch):
+    for module in ("peep", "trends"):  # so that their queues are full after two minutes
+        monkeypatch.setattr(f"rtdyn.analysis.lungs.{module}.LATE_BREATHS", 20)
     watcher, block, used = monitor(20), images(minute, 20, slice(1200)), []
     tracemalloc.start()
     for turn in range(6):

@@ -10,7 +10,7 @@ from scipy import signal
 
 import rtdyn
 from rtdyn.batch import cohort
-from rtdyn.cli.commands.analyze import command
+from rtdyn.cli.main import rtdyn_command
 from rtdyn.errors import RtdynError
 from rtdyn.forward.eeg.sphere import Shells, lead_field
 from rtdyn.imaging.eeg.band_analysis import _under_noise
@@ -161,8 +161,8 @@ def test_the_command_and_a_batch_write_the_same(info, volts, tmp_path, monkeypat
     save_recording(rtdyn.ArrayRecording(info, volts[:100]), brief)
     code, table = "=<b>$x$", tmp_path / "a.csv"
     flags = ["--study-code", code, "--save-marks", "--json", "-o", str(table)]
-    printed = json.loads(CliRunner().invoke(command, [str(path), *flags]).stdout)
-    assert "right back" in CliRunner().invoke(command, [str(path)]).stdout
+    printed = json.loads(CliRunner().invoke(rtdyn_command, ["analyze", str(path), *flags]).stdout)
+    assert "right back" in CliRunner().invoke(rtdyn_command, ["analyze", str(path)]).stdout
 
     def in_process(function, calls, *_):
         return enumerate(function(*call) for call in calls)

@@ -14,6 +14,7 @@ from tests.imaging.eeg.heads import millimetres
 from tests.support import refusal, rtdyn_cli, rtdyn_json
 
 
+@pytest.mark.slow
 def test_closing_the_eyes_raises_alpha_at_the_back(data, tmp_path):
     opened, closed = (data / "eeg" / "eegmmidb" / f"S002R0{run}.edf" for run in (1, 2))
     options = "--band", 8, 13, "--headless", "--speed", "max"

@@ -42,7 +42,9 @@ def test_an_insulator_is_positive_and_in_place(pattern, difference, values):
     )
 
 
-@pytest.mark.parametrize(("electrodes", "skip"), [(32, 4), (64, 0)])
+@pytest.mark.parametrize(
+    ("electrodes", "skip"), [(32, 4), pytest.param(64, 0, marks=pytest.mark.slow)]
+)
 def test_larger_belts(electrodes, skip):
     image, series = image_of(*rod(electrodes=electrodes, skip=skip, dimensions=2), dimensions=2)
     assert np.linalg.norm(centroid(image, series) - ROD_CENTRE) < 0.05

@@ -18,6 +18,7 @@ def variation(recording, **values):
     return np.nan_to_num(images - images.mean(axis=0))
 
 
+@pytest.mark.slow
 def test_the_proposal_is_as_good_as_it_says_on_average(monkeypatch):
     monkeypatch.setattr("rtdyn.imaging.eit.tuning.WINDOWS", (0, 2, 5, 12))  # a coarser search
     monkeypatch.setattr("rtdyn.imaging.eit.tuning.GAMMAS", (0.0, 0.8, 0.95, 0.99, 0.998))

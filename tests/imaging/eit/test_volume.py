@@ -93,6 +93,7 @@ def test_cells_share_out_the_whole_body():
     assert relative_error(cells["jacobian"].sum(axis=1), by_element.sum(axis=1)) < 1e-10
 
 
+@pytest.mark.slow
 def test_the_spiralling_sphere_is_followed_in_three_dimensions():
     values = {"body": "disc", "grid": 16}
     phantom = eit_phantom("spiral", rtdyn.Settings.of(noise=1e-5, **values))
