@@ -7,6 +7,7 @@ from functools import partial
 from PySide6.QtCore import QRectF, Qt, QTimer, Signal
 from PySide6.QtGui import QKeyEvent, QKeySequence
 from PySide6.QtWidgets import QApplication, QWidget
+from threadpoolctl import threadpool_limits
 
 from rtdyn.display.review.bars import Header, StatusLine, show_keys
 from rtdyn.display.review.eeg import EegMaps, TraceCard
@@ -117,6 +118,7 @@ class ReviewPage(Painted):
         self._timer.setTimerType(Qt.TimerType.PreciseTimer)
         self._timer.timeout.connect(self.refresh)
         self._timer.start()
+        self._limits = threadpool_limits(1)  # idle threads of BLAS would spin on the worker's core
         self._header.follow()  # or their first drawing would offer every button
         self._status.follow()
         self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
@@ -133,6 +135,7 @@ class ReviewPage(Painted):
         """Save a study code that is being typed, stop the timer, and close the review."""
         self._header.keep_code()
         self._timer.stop()
+        self._limits.restore_original_limits()
         self.review.close()
 
     def leave(self) -> None:
