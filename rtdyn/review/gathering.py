@@ -10,7 +10,7 @@ import numpy as np
 from rtdyn.analysis.lungs import indices, trends
 from rtdyn.analysis.lungs.archive import Archive
 from rtdyn.analysis.lungs.shelf import Shelf
-from rtdyn.analysis.lungs.summary import BREATH_COLUMNS, QUADRANTS, to_quadrants
+from rtdyn.analysis.lungs.summary import BREATH_COLUMNS, QUADRANTS
 from rtdyn.arrays import Array
 from rtdyn.imaging.course import Course
 from rtdyn.review.film import FILM_FILE, Film, Reel
@@ -155,13 +155,10 @@ class Gatherer:
         layout = self.blank.layout
         assert isinstance(layout, Layout)
         if not self.frames:
-            layers = indices.bands(len(layout.inside), 4).T[np.nonzero(layout.inside)[0]]
-            self._to_sums = np.hstack([to_quadrants(layout), layers], dtype=np.float32)
+            self._to_sums = indices.waveform_weights(layout.inside)
         sums = images.pixels[:, layout.inside] @ self._to_sums
-        columns = dict(zip((*QUADRANTS, *LAYERS), sums.T, strict=True))
-        self._add(
-            "waves", images.time, {"global": sums[:, :4].sum(axis=1), **columns}, images.index
-        )
+        columns = dict(zip(("global", *LAYERS, *QUADRANTS), sums.T, strict=True))
+        self._add("waves", images.time, columns, images.index)
         holds = max(_HOLD, 2 / self._info.rate_hz, 1.5 * _usual_step(images))
         for first in range(0, len(images), _REEL):
             part = images.rows(slice(first, first + _REEL))
